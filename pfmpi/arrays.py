@@ -1,0 +1,9 @@
+"""Type names that every layer shares."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from numpy.typing import NDArray
+
+type Array = NDArray[Any]
+type Parameters = Mapping[str, float]

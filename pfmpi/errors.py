@@ -1,0 +1,33 @@
+"""The failures that pfmpi explains to its user, each with its exit status."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class PfmpiError(Exception):
+    """A failure whose message is complete without a traceback."""
+
+    exit_status = 1
+
+
+class InputError(PfmpiError):
+    """The job, model, mesh or command line is wrong."""
+
+    exit_status = 2
+
+
+class NumericalError(PfmpiError):
+    """A solver failed. Every rank of its communicator raises it, so it is safe to catch."""
+
+
+class StorageError(PfmpiError):
+    """The run directory could not be written or read."""
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
+    """Say that `name` is no `kind`, with the nearest known name or else all of them."""
+    choices = {choice.lower(): choice for choice in known}
+    nearest = difflib.get_close_matches(name.lower(), choices, n=1)
+    if nearest:
+        return f"unknown {kind} '{name}'; did you mean '{choices[nearest[0]]}'?"
+    return f"unknown {kind} '{name}'; choose from: {', '.join(choices.values()) or '(none)'}"

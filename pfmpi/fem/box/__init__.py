@@ -1,0 +1,1 @@
+"""Gauss-Lobatto elements on boxes, as Kronecker products of one-dimensional factors."""

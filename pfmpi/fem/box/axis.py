@@ -1,0 +1,94 @@
+"""One axis of a box: its Gauss-Lobatto nodes and matrices, assembled by DOLFINx."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import basix
+import basix.ufl
+import dolfinx
+import numpy as np
+import scipy.sparse
+import ufl
+
+from pfmpi.arrays import Array
+from pfmpi.fem.compiler import compile_form
+from pfmpi.stack import MPI
+
+
+@dataclass(frozen=True)
+class Axis:
+    """Matrices act on nodal values times `sqrt(weights)`, which makes the mass the identity."""
+
+    edges: Array
+    degree: int
+    boundary: str
+    """"neumann", "dirichlet" (its end nodes are zero and dropped) or "periodic" (the last is)."""
+    nodes: Array
+    weights: Array
+    """Quadrature weights over the axis's length."""
+    stiffness: Any
+    derivative: Any
+
+
+def flat_axis() -> Axis:
+    """The single node that stands for a dimension which the box lacks."""
+    nothing = scipy.sparse.csr_array((1, 1))
+    return Axis(np.zeros(1), 0, "neumann", np.zeros(1), np.ones(1), nothing, nothing)
+
+
+def gauss_lobatto_element(cell: str, degree: int) -> Any:
+    return basix.ufl.element(
+        "Lagrange", cell, degree, lagrange_variant=basix.LagrangeVariant.gll_warped
+    )
+
+
+def gauss_lobatto_measure(degree: int) -> Any:
+    """Quadrature at the element's own nodes."""
+    return ufl.dx(metadata={"quadrature_rule": "GLL", "quadrature_degree": 2 * degree - 1})
+
+
+@cache
+def _unit_cell(degree: int) -> tuple[Array, list[Array]]:
+    """The nodes of the cell (0, 1) in order, and its mass, stiffness and derivative matrices."""
+    mesh = dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, 1)
+    space = dolfinx.fem.functionspace(mesh, gauss_lobatto_element("interval", degree))
+    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
+    nodes = space.tabulate_dof_coordinates()[:, 0]
+    order = np.argsort(nodes)
+    matrices = []
+    for integrand in (u * v, u.dx(0) * v.dx(0), u.dx(0) * v):
+        form = compile_form(integrand * gauss_lobatto_measure(degree))
+        matrices.append(dolfinx.fem.assemble_matrix(form).to_dense()[np.ix_(order, order)])
+    return nodes[order], matrices
+
+
+def build_axis(edges: Array, degree: int, boundary: str) -> Axis:
+    """Not collective: an axis is small, so every rank builds all of it."""
+    unit_nodes, (unit_mass, unit_stiffness, unit_derivative) = _unit_cell(degree)
+    widths = np.diff(edges)
+    count = len(widths) * degree + 1
+    dofs = np.arange(len(widths))[:, None] * degree + np.arange(degree + 1)
+    nodes = np.empty(count)
+    nodes[dofs] = edges[:-1, None] + widths[:, None] * unit_nodes
+    if boundary == "periodic":
+        dofs %= count - 1
+    kept = {"neumann": slice(None), "dirichlet": slice(1, -1), "periodic": slice(-1)}[boundary]
+    weights = np.bincount(dofs.ravel(), np.outer(widths, unit_mass.diagonal()).ravel(), count)[kept]
+    unscale = scipy.sparse.diags_array(weights**-0.5)
+
+    def assemble(unit: Array, factors: Array) -> Any:
+        rows, columns = np.broadcast_arrays(dofs[:, :, None], dofs[:, None, :])
+        entries = (np.multiply.outer(factors, unit).ravel(), (rows.ravel(), columns.ravel()))
+        matrix = scipy.sparse.csr_array(entries, shape=(count, count))[kept, kept]
+        return (unscale @ matrix @ unscale).tocsr()
+
+    return Axis(
+        edges=edges,
+        degree=degree,
+        boundary=boundary,
+        nodes=nodes[kept],
+        weights=weights / (edges[-1] - edges[0]),
+        stiffness=assemble(unit_stiffness, 1 / widths),
+        derivative=assemble(unit_derivative, np.ones_like(widths)),
+    )

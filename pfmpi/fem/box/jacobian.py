@@ -1,0 +1,79 @@
+"""The Jacobian on a box, `sum_k C_k A^k + pointwise blocks`, and its three solvers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.fem.box.space import BoxSpace
+from pfmpi.linalg.fast_diagonal import multiply_blocks, polynomial
+from pfmpi.linalg.operators import Inverse, Operator
+from pfmpi.linalg.vectors import total
+
+
+def apply_powers(space: BoxSpace, coefficients: Array, fields: Array) -> Array:
+    """`sum_k coefficients[k] A^k fields` over k > 0, by Horner's rule."""
+    result = None
+    for matrix in coefficients[:0:-1]:
+        term = matrix[0, 0] * fields if len(matrix) == 1 else matrix @ fields
+        result = space.minus_laplacian(term if result is None else term + result)
+    return np.zeros_like(fields) if result is None else result
+
+
+@dataclass(frozen=True, eq=False)
+class BoxJacobian(Operator):
+    space: BoxSpace
+    coefficients: Array
+    """Shape (highest power + 1, m, m). The zeroth power is zero: `blocks` holds it."""
+    blocks: Array
+    """Shape (m, m, nodes on this rank)."""
+    masses: Array
+    solver: Callable[["BoxJacobian"], Inverse]
+    shift: float = 0.0
+    """The multiple of the mass that `blocks` includes."""
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(comm=self.space.comm, size=self.space.size)
+
+    def apply(self, vector: Array) -> Array:
+        fields = self.space.split(vector)
+        image = apply_powers(self.space, self.coefficients, fields)
+        image += multiply_blocks(self.blocks, fields)
+        return image.ravel()
+
+    def build_inverse(self) -> Inverse:
+        return self.solver(self)
+
+    def shifted(self, shift: float) -> "BoxJacobian":
+        blocks = self.blocks + shift * np.diag(self.masses)[..., None]
+        return replace(self, blocks=blocks, shift=self.shift + shift)
+
+    def transposed(self) -> "BoxJacobian":
+        coefficients = self.coefficients.transpose(0, 2, 1)
+        return replace(self, coefficients=coefficients, blocks=self.blocks.transpose(1, 0, 2))
+
+    @cached_property
+    def moments(self) -> tuple[Array, Array]:
+        """The mean and the standard deviation of the blocks over the box."""
+        weights = self.space.scale**2
+        local = np.array([self.blocks @ weights, self.blocks**2 @ weights])
+        first, second = total(self.comm, local) / total(self.comm, [weights.sum()])
+        return first, np.sqrt(np.maximum(second - first**2, 0.0))
+
+    def symbol_eigenvalues(self, block: Array) -> Array:
+        """Decay rates over a range of wave numbers, were the pointwise block `block` throughout."""
+        symbols = (
+            polynomial(self.coefficients, self.space.wave_numbers**2).transpose(2, 0, 1) + block
+        )
+        dynamic = self.masses > 0
+        reduced = symbols[:, dynamic][:, :, dynamic]
+        if not np.isfinite(symbols).all():
+            return np.zeros(1)
+        if not dynamic.all():
+            algebraic = np.linalg.pinv(symbols[:, ~dynamic][:, :, ~dynamic])
+            into, out = symbols[:, ~dynamic][:, :, dynamic], symbols[:, dynamic][:, :, ~dynamic]
+            reduced = reduced - out @ algebraic @ into
+        reduced = reduced / self.masses[dynamic, None]
+        return reduced.ravel() if dynamic.sum() == 1 else np.linalg.eigvals(reduced).ravel()

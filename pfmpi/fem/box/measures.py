@@ -1,0 +1,52 @@
+"""Branch measures on a box."""
+
+from typing import Any
+
+import numpy as np
+import sympy
+
+from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.pointwise import Pointwise, Values
+from pfmpi.linalg.vectors import extremes
+from pfmpi.models import Expr
+from pfmpi.models.calculus import OPERATORS, PARTIALS, lap, maximum, mean, minimum
+from pfmpi.models.symbolic import SymbolicModel, standard_measures
+
+
+class BoxMeasures:
+    """Evaluates expressions from the inside out, one operator at a time. Collective."""
+
+    def __init__(self, space: BoxSpace, model: SymbolicModel) -> None:
+        self._space = space
+        volume = np.prod([axis.edges[-1] - axis.edges[0] for axis in space.axes])
+        measures = standard_measures(model.fields[0], float(volume)) | model.measures
+        if any(axis.boundary == "dirichlet" for axis in space.axes):  # whose zeros are not stored
+            measures |= {"min": sympy.Min(measures["min"], 0), "max": sympy.Max(measures["max"], 0)}
+        self.symbols = set().union(*(one.free_symbols for one in measures.values()))
+        self._stages: list[tuple[Expr, Expr, Pointwise]] = []
+        results: dict[Expr, Expr] = {}
+        for expression in measures.values():
+            for term in sympy.postorder_traversal(expression):
+                if term.func in OPERATORS.values() and term not in results:
+                    argument = Pointwise([term.args[0].xreplace(results)])
+                    results[term] = sympy.Dummy(real=True)
+                    self._stages.append((results[term], term.func, argument))
+        self._names = list(measures)
+        self._final = Pointwise([one.xreplace(results) for one in measures.values()])
+
+    def __call__(self, values: Values) -> dict[str, float]:
+        known = dict(values)
+        for result, operator, argument in self._stages:
+            known[result] = self._apply(operator, argument(known)[0])
+        return dict(zip(self._names, map(float, self._final(known)), strict=True))
+
+    def _apply(self, operator: Expr, values: Any) -> Any:
+        space = self._space
+        if operator == mean:
+            return space.means([values])[0]
+        if operator in (minimum, maximum):
+            return np.float64(extremes(space.comm, np.asarray(values))[operator == maximum])
+        field = (values * space.scale)[None]
+        if operator == lap:
+            return -space.minus_laplacian(field)[0] / space.scale
+        return space.differentiate(PARTIALS.index(operator), field)[0] / space.scale

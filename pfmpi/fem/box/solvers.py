@@ -1,0 +1,122 @@
+"""The three ways to invert a box's Jacobian."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.fem.box.jacobian import BoxJacobian
+from pfmpi.fem.box.space import BoxSpace
+from pfmpi.linalg.direct import REGULARISATION, Factoriser
+from pfmpi.linalg.fast_diagonal import FastDiagonal
+from pfmpi.linalg.multigrid import HelmholtzCycles, LeadingTermInverse
+from pfmpi.linalg.operators import Inverse
+from pfmpi.stack import PETSc
+
+_SMALLEST_MARGIN = 0.02
+
+
+def box_solver(method: str, space: BoxSpace, symmetric: bool) -> Callable[[BoxJacobian], Inverse]:
+    if method == "direct":
+        return _Direct(space, symmetric)
+    return _Multigrid(space) if method == "multigrid" else _fast_diagonal
+
+
+def _definite_mean(jacobian: BoxJacobian) -> Array:
+    """The mean block, shifted so that no wave decays more slowly than the blocks vary."""
+    mean, deviation = jacobian.moments
+    dynamic = jacobian.masses > 0
+    variation = (deviation.diagonal()[dynamic] / jacobian.masses[dynamic]).min()
+    slowest = jacobian.symbol_eigenvalues(mean).real.min()
+    margin = max(0.7 * variation, -0.5 * slowest, _SMALLEST_MARGIN)
+    return mean + max(margin - slowest, 0.0) * np.diag(jacobian.masses)
+
+
+def _fast_diagonal(jacobian: BoxJacobian) -> Inverse:
+    coefficients = jacobian.coefficients.copy()
+    coefficients[0] = _definite_mean(jacobian)
+    remainder = jacobian.blocks - coefficients[0][..., None]
+    return FastDiagonal(jacobian.space.modes, coefficients, remainder)
+
+
+class _Multigrid:
+    def __init__(self, space: BoxSpace) -> None:
+        self._cycles = HelmholtzCycles(space.stiffness, None, space.scale)
+
+    def __call__(self, jacobian: BoxJacobian) -> Inverse:
+        coefficients = jacobian.coefficients.copy()
+        coefficients[0] = _definite_mean(jacobian)
+        count = len(jacobian.masses)
+        orders = [int(np.flatnonzero(coefficients[:, :, j].any(axis=1))[-1]) for j in range(count)]
+        leading = np.array([coefficients[order, :, j] for j, order in enumerate(orders)]).T
+        if np.linalg.matrix_rank(leading) < count:
+            leading = np.diag(np.abs(leading).max(axis=0))
+        relative = np.abs(np.linalg.solve(leading, coefficients[0]).diagonal())
+        shifts = np.nan_to_num(relative, nan=1.0, posinf=1.0) ** (1 / np.maximum(orders, 1))
+        floor = jacobian.space.wave_numbers[1] ** 2
+        return LeadingTermInverse(self._cycles, leading, orders, np.maximum(shifts, floor))
+
+
+class _Direct:
+    """Factors the second-order system. `A^2 u` becomes `A w` with `w = A u`, which fills less."""
+
+    def __init__(self, space: BoxSpace, symmetric: bool) -> None:
+        self._space, self._symmetric = space, symmetric
+        self._starts, self._columns, self._entries = space.stiffness.getValuesCSR()
+        self._patterns: dict[bytes, tuple[Any, Factoriser]] = {}
+
+    def __call__(self, jacobian: BoxJacobian) -> Inverse:
+        exact = jacobian.shift != 0.0
+        if not exact:
+            jacobian = jacobian.shifted(REGULARISATION)
+        diffusion, pointwise = _second_order(jacobian)
+        coupled = diffusion != 0
+        if coupled.tobytes() not in self._patterns:
+            self._patterns[coupled.tobytes()] = (
+                self._allocate(coupled),
+                Factoriser(self._space.comm, symmetric=self._symmetric),
+            )
+        matrix, factoriser = self._patterns[coupled.tobytes()]
+        spread = np.outer(diffusion[coupled], self._entries)
+        matrix.setValuesCOO(np.concatenate([spread.ravel(), pointwise.ravel()]))
+        return factoriser.factor(matrix, exact=exact)
+
+    def _allocate(self, coupled: Array) -> Any:
+        count, size = len(coupled), self._space.pencils.size
+        owners = self._space.stiffness.getOwnershipRanges().astype(np.int64)
+
+        def position(field: int, node: Array) -> Array:
+            rank = np.searchsorted(owners, node, side="right") - 1
+            return count * owners[rank] + field * np.diff(owners)[rank] + node - owners[rank]
+
+        nodes = owners[self._space.comm.rank] + np.arange(size)
+        rows = np.repeat(nodes, np.diff(self._starts))
+        parts = [(position(i, rows), position(j, self._columns)) for i, j in np.argwhere(coupled)]
+        parts += [(position(i, nodes), position(j, nodes)) for i, j in np.ndindex(count, count)]
+        sizes = (count * size, PETSc.DETERMINE)
+        matrix = PETSc.Mat().create(self._space.comm)
+        matrix.setSizes((sizes, sizes))
+        matrix.setType("aij")
+        rows, columns = np.concatenate(parts, axis=1).astype(PETSc.IntType)
+        matrix.setPreallocationCOO(rows, columns)
+        return matrix
+
+
+def _second_order(jacobian: BoxJacobian) -> tuple[Array, Array]:
+    """The multiples of A, and the pointwise blocks, with a further field for each `A^2 u`."""
+    count = len(jacobian.masses)
+    padding = np.zeros((3 - len(jacobian.coefficients), count, count))
+    _, second, fourth = np.concatenate([jacobian.coefficients, padding])
+    left, values, right = np.linalg.svd(fourth)
+    rank = np.linalg.matrix_rank(fourth)
+    if np.array_equal(fourth, fourth.T):  # keep the matrix symmetric, whatever the signs
+        values = values * np.sign((left.T * right).sum(axis=1))
+        left = right.T
+    diffusion = np.zeros((count + rank, count + rank))
+    diffusion[:count, :count] = second
+    diffusion[:count, count:], diffusion[count:, :count] = left[:, :rank], right[:rank]
+    pointwise = np.zeros((*diffusion.shape, jacobian.blocks.shape[2]))
+    pointwise[:count, :count] = jacobian.blocks
+    pointwise[count:, count:] = np.diag(-1 / values[:rank])[..., None]
+    return diffusion, pointwise

@@ -1,0 +1,164 @@
+"""Fields on a box, distributed in pencils."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import scipy.sparse
+
+from pfmpi.arrays import Array
+from pfmpi.fem.box.axis import Axis, flat_axis
+from pfmpi.linalg.fast_diagonal import Modes
+from pfmpi.linalg.pencils import Pencils
+from pfmpi.linalg.vectors import total
+from pfmpi.stack import Comm, PETSc
+from pfmpi.system import LinearMap, Space
+
+
+class BoxSpace(Space):
+    """A vector holds one field after the other, each as this rank's block in C order."""
+
+    def __init__(self, comm: Comm, axes: Sequence[Axis], fields: tuple[str, ...]) -> None:
+        self.comm, self.axes, self.fields = comm, tuple(axes), fields
+        self.dimension = len(axes)
+        self.slots = {1: (0,), 2: (0, 2), 3: (0, 1, 2)}[self.dimension]
+        """Which of the three array axes each axis of the box takes. The last is never cut."""
+        self._padded = [flat_axis()] * 3
+        for slot, axis in zip(self.slots, axes, strict=True):
+            self._padded[slot] = axis
+        n0, n1, n2 = (len(axis.nodes) for axis in self._padded)
+        self.pencils = Pencils(comm, (n0, n1, n2))
+        self.nodes = n0 * n1 * n2
+        self.size = len(fields) * self.pencils.size
+        i, j, k = self.pencils.indices()
+        first, second, third = (np.sqrt(axis.weights) for axis in self._padded)
+        self.scale = (first[i] * second[j] * third[k]).ravel()
+        """Entries over nodal values; also the vector of the constant one."""
+
+    def coordinate(self, axis: int) -> Array:
+        """One coordinate of this rank's nodes. Not collective."""
+        if axis >= self.dimension:
+            return np.zeros(self.pencils.size)
+        along = self.axes[axis].nodes[self.pencils.indices()[self.slots[axis]]]
+        return np.broadcast_to(along, self.pencils.local_shape).ravel()
+
+    def split(self, vector: Array) -> Array:
+        """A view with one row a field."""
+        return vector.reshape(len(self.fields), self.pencils.size)
+
+    def means(self, integrands: Sequence[Array | float]) -> Array:
+        """The means of nodal values, or of numbers."""
+        local = [
+            (one * self.scale) @ self.scale if np.ndim(one) else one * (self.comm.rank == 0)
+            for one in integrands
+        ]
+        return total(self.comm, np.array(local, float))
+
+    def points(self, field: str) -> Array:
+        return np.array([self.coordinate(axis) for axis in range(3)])
+
+    def values(self, vector: Array) -> dict[str, Array]:
+        return dict(zip(self.fields, self.split(vector) / self.scale, strict=True))
+
+    def vector(self, values: Mapping[str, Array | float]) -> Array:
+        return np.concatenate([values.get(field, 0.0) * self.scale for field in self.fields])
+
+    def stored_index(self, field: str) -> Array:
+        i, j, k = self.pencils.indices()
+        return ((i * self.pencils.shape[1] + j) * self.pencils.shape[2] + k).ravel()
+
+    def write_mesh(self, path: Path) -> None:
+        if self.comm.rank != 0:
+            return
+        with h5py.File(path, "w") as file:
+            file.attrs.update(kind="box", dimension=self.dimension)
+            for name, axis in zip("xyz", self.axes, strict=False):
+                group = file.create_group(name)
+                group.attrs.update(degree=axis.degree, boundary=axis.boundary)
+                group["edges"], group["nodes"] = axis.edges, axis.nodes
+
+    def generators(self) -> dict[str, LinearMap]:
+        return {
+            f"drift_{'xyz'[number]}": partial(self.differentiate, number)
+            for number, axis in enumerate(self.axes)
+            if axis.boundary == "periodic"
+        }
+
+    @cached_property
+    def modes(self) -> Modes:
+        return Modes(self.pencils, [axis.stiffness.toarray() for axis in self._padded])
+
+    @cached_property
+    def wave_numbers(self) -> Array:
+        """Zero, then a sample from the longest wave that fits to the shortest that the mesh has."""
+        longest = max(axis.edges[-1] - axis.edges[0] for axis in self.axes)
+        highest = sum(abs(axis.stiffness).sum(axis=1).max() for axis in self.axes)
+        return np.concatenate([[0.0], np.geomspace(np.pi / longest, np.sqrt(highest), 160)])
+
+    @cached_property
+    def stiffness(self) -> Any:
+        """Minus the Laplacian of one field, as a PETSc matrix."""
+        return self._kronecker_sum({slot: self._padded[slot].stiffness for slot in self.slots})
+
+    @cached_property
+    def _partials(self) -> list[Any]:
+        return [self._kronecker_sum({slot: self._padded[slot].derivative}) for slot in self.slots]
+
+    @cached_property
+    def _work(self) -> tuple[Any, Any]:
+        return self.stiffness.createVecs()
+
+    def _multiply(self, matrix: Any, vector: Array, count: int) -> Array:
+        source, target = self._work
+        result = np.empty((count, self.pencils.size))
+        for field, image in zip(vector.reshape(result.shape), result, strict=True):
+            source.array_w[:] = field
+            matrix.mult(source, target)
+            image[:] = target.array_r
+        return result.reshape(vector.shape)
+
+    def minus_laplacian(self, fields: Array) -> Array:
+        """Of fields given as rows."""
+        return self._multiply(self.stiffness, fields, len(fields))
+
+    def differentiate(self, axis: int, vector: Array) -> Array:
+        """The projected derivative along an axis, of a whole vector or of fields as rows."""
+        if axis >= self.dimension:
+            return np.zeros_like(vector)
+        count = len(vector) if vector.ndim == 2 else len(self.fields)
+        return self._multiply(self._partials[axis], vector, count)
+
+    def _kronecker_sum(self, factors: Mapping[int, Any]) -> Any:
+        """The sum of one-dimensional matrices, each acting along its array axis."""
+        pencils = self.pencils
+        blocks = [self._rows(factors, plane) for plane in pencils.ranges[0]]
+        lengths = [np.diff(block.indptr) for block in blocks]
+        starts = np.cumsum(np.concatenate([[0], *lengths]), dtype=PETSc.IntType)
+        columns = np.concatenate([np.empty(0, PETSc.IntType), *(b.indices for b in blocks)])
+        entries = np.concatenate([np.empty(0), *(block.data for block in blocks)])
+        del blocks
+        sizes = (pencils.size, self.nodes)
+        return PETSc.Mat().createAIJ((sizes, sizes), csr=(starts, columns, entries), comm=self.comm)
+
+    def _rows(self, factors: Mapping[int, Any], plane: int) -> Any:
+        """This rank's rows within one plane; working by planes bounds the memory."""
+        spans = (range(plane, plane + 1), *self.pencils.ranges[1:])
+        shape = tuple(len(span) for span in spans)
+        parts = []
+        for slot, factor in factors.items():
+            entries = factor[spans[slot].start : spans[slot].stop].tocoo()
+            local = [np.arange(length) for length in shape]
+            target = [np.arange(span.start, span.stop) for span in spans]
+            local[slot], target[slot] = entries.row, entries.col
+            i, j, k = np.ix_(*local)
+            rows = (i * shape[1] + j) * shape[2] + k
+            values = entries.data.reshape([-1 if axis == slot else 1 for axis in range(3)])
+            columns = self.pencils.position(*np.ix_(*target))
+            parts.append([part.ravel() for part in np.broadcast_arrays(values, rows, columns)])
+        values, rows, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
+        where = (rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
+        return scipy.sparse.csr_array((values, where), shape=(math.prod(shape), self.nodes))

@@ -1,0 +1,78 @@
+"""Scalar unknowns, each with an integral condition, around any discretisation.
+
+A constraint's multiplier and a global mean are the same thing here: one more border.
+"""
+
+import itertools
+from abc import abstractmethod
+
+import numpy as np
+
+from pfmpi.arrays import Array, Parameters
+from pfmpi.linalg.operators import Bordered, Operator
+from pfmpi.linalg.vectors import holds_tail, join_tail, split_tail
+from pfmpi.system import Direction, RateBounds, System
+
+
+class FieldSystem(System):
+    """A discretisation whose scalar unknowns are still ordinary parameters."""
+
+    conditioned: tuple[str, ...] = ()
+    """The parameter that each condition determines."""
+
+    @abstractmethod
+    def conditions(self, u: Array, p: Parameters, *directions: Direction) -> Array:
+        """The conditions' values, or their mixed derivative; the same on every rank."""
+
+    @abstractmethod
+    def condition_gradients(self, u: Array, p: Parameters) -> Array:
+        """One row a condition."""
+
+
+class ConstrainedSystem(System):
+    def __init__(self, base: FieldSystem) -> None:
+        self.base, self.comm, self.space = base, base.comm, base.space
+        self.unknowns, self.method = base.conditioned, base.method
+        self.size = base.size + (len(self.unknowns) if holds_tail(self.comm) else 0)
+        self.unit_mass, self.forcing_period = base.unit_mass, base.forcing_period
+
+    def residual(self, u: Array, p: Parameters) -> Array:
+        fields, p = self.unpack(u, p)
+        return join_tail(self.comm, self.base.residual(fields, p), self.base.conditions(fields, p))
+
+    def jacobian(self, u: Array, p: Parameters) -> Operator:
+        fields, p = self.unpack(u, p)
+        return Bordered(
+            self.base.jacobian(fields, p),
+            columns=np.array([self.base.derivative(fields, p, name) for name in self.unknowns]),
+            rows=self.base.condition_gradients(fields, p),
+            corner=np.array([self.base.conditions(fields, p, name) for name in self.unknowns]).T,
+        )
+
+    def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
+        fields, p = self.unpack(u, p)
+        head, tail = np.zeros_like(fields), np.zeros(len(self.unknowns))
+        for terms in itertools.product(*map(self._terms, directions)):
+            factor = np.prod([weight for weight, _ in terms])
+            along = [direction for _, direction in terms]
+            head += factor * self.base.derivative(fields, p, *along)
+            tail += factor * self.base.conditions(fields, p, *along)
+        return join_tail(self.comm, head, tail)
+
+    def _terms(self, direction: Direction) -> list[tuple[float, Direction]]:
+        """A direction as a sum of the base system's directions."""
+        if isinstance(direction, str):
+            return [] if direction in self.unknowns else [(1.0, direction)]
+        head, scalars = split_tail(self.comm, direction, len(self.unknowns))
+        named = zip(scalars, self.unknowns, strict=True)
+        return [(1.0, head), *((weight, name) for weight, name in named if weight)]
+
+    def mass(self, vector: Array) -> Array:
+        head = self.base.mass(vector[: self.base.size])
+        return join_tail(self.comm, head, np.zeros(len(self.unknowns)))
+
+    def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
+        return self.base.rate_bounds(*self.unpack(u, p))
+
+    def measures(self, u: Array, p: Parameters) -> dict[str, float]:
+        return self.base.measures(*self.unpack(u, p))

@@ -1,0 +1,70 @@
+"""NumPy functions, and their derivatives of any order, from SymPy expressions."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from pfmpi.models import Expr
+
+type Values = Mapping[Expr, Any]
+
+
+class Pointwise:
+    """A list of expressions in `fields` and other symbols. Nothing here is collective."""
+
+    def __init__(self, expressions: Sequence[Expr], fields: Sequence[Expr] = ()) -> None:
+        self._expressions, self._fields = list(expressions), list(fields)
+        self._compiled: dict[tuple[Expr | None, ...], tuple[list[Expr], Callable[..., Any]]] = {}
+        self.symbols: set[Expr] = set().union(*(e.free_symbols for e in self._expressions))
+
+    def __call__(self, values: Values, *directions: Expr | Sequence[Any]) -> list[Any]:
+        """Evaluate, differentiated along each direction: a symbol, or an array for each field.
+
+        An entry that depends on no array comes back as a number.
+        """
+        key = tuple(one if isinstance(one, sympy.Symbol) else None for one in directions)
+        if key not in self._compiled:
+            self._compiled[key] = self._compile(key)
+        symbols, function = self._compiled[key]
+        arrays = [
+            row for one, name in zip(directions, key, strict=True) if name is None for row in one
+        ]
+        with np.errstate(all="ignore"):  # the solvers report values that are not finite
+            return function(*(values[name] for name in symbols), *arrays)
+
+    def _compile(self, key: tuple[Expr | None, ...]) -> tuple[list[Expr], Callable[..., Any]]:
+        expressions, increments = self._expressions, []
+        for name in key:
+            if name is None:
+                steps = [sympy.Dummy(real=True) for _ in self._fields]
+                pairs = list(zip(self._fields, steps, strict=True))
+                expressions = [
+                    sum(e.diff(field) * step for field, step in pairs) for e in expressions
+                ]
+                increments += steps
+            else:
+                expressions = [expression.diff(name) for expression in expressions]
+        # Kinks (abs, max) have no second derivative at a node worth keeping.
+        expressions = [e.replace(sympy.DiracDelta, lambda *_: sympy.S.Zero) for e in expressions]
+        symbols = sorted(self.symbols, key=sympy.default_sort_key)
+        arguments = [*symbols, *increments]
+        modules = [{"_power": _power}, "numpy"]
+        plain = [_with_products(expression) for expression in expressions]
+        return symbols, sympy.lambdify(arguments, plain, modules, cse=True, dummify=True)
+
+
+def _with_products(expression: Expr) -> Expr:
+    """NumPy's `u**3` calls pow(), which is fifty times slower than multiplying."""
+    return expression.replace(
+        lambda term: term.is_Pow and term.exp.is_Integer and term.exp > 2,
+        lambda term: sympy.Function("_power")(term.base, term.exp),
+    )
+
+
+def _power(base: Any, exponent: int) -> Any:
+    if exponent == 1:
+        return base
+    half = _power(base, exponent // 2)
+    return half * half * base if exponent % 2 else half * half

@@ -1,0 +1,51 @@
+"""Finding out, by trying it, whether a discretised system is self-adjoint."""
+
+import numpy as np
+
+from pfmpi.arrays import Parameters
+from pfmpi.linalg.operators import Bordered, Operator
+from pfmpi.linalg.vectors import dot, norm, total
+from pfmpi.system import System
+
+_ROUND_OFF = 1e-11
+
+
+def is_gradient(system: System, p: Parameters) -> bool:
+    """Tried at an arbitrary state and parameters near `p`, so that no coincidence decides."""
+    space, comm = system.space, system.comm
+    draws = np.random.default_rng(0)
+    p = {name: p.get(name, 0.0) + draws.uniform(0.01, 0.1) for name in (*p, *system.unknowns)}
+    fields = space.vector(dict.fromkeys(space.fields, 0.7)) + 0.2 * space.random(0)
+    jacobian = system.jacobian(system.pack(fields, p), p)
+    block = jacobian.block if isinstance(jacobian, Bordered) else jacobian
+    # Smooth vectors, because the Laplacian of noise would drown an unsymmetric reaction.
+    left, right = (
+        space.vector(
+            {
+                field: np.cos(
+                    draws.uniform(0.1, 0.5, 3) @ space.points(field) + draws.uniform(0, 1)
+                )
+                for field in space.fields
+            }
+        )
+        for _ in range(2)
+    )
+    image = block.apply(right)
+    defect = dot(comm, left, image) - dot(comm, right, block.apply(left))
+    noise = norm(comm, block.apply(space.random(1)))
+    return abs(defect) <= _ROUND_OFF * (norm(comm, image) + 1e-2 * noise) and _borders_match(
+        jacobian
+    )
+
+
+def _borders_match(jacobian: Operator) -> bool:
+    """Whether scaling each condition can make the borders symmetric."""
+    if not isinstance(jacobian, Bordered):
+        return True
+    comm, rows, columns = jacobian.comm, jacobian.rows, jacobian.columns
+    sums = [(a * b).sum(axis=1) for a, b in ((rows, rows), (rows, columns), (columns, columns))]
+    row_square, product, column_square = total(comm, np.array(sums))
+    if not np.allclose(product**2, row_square * column_square, rtol=_ROUND_OFF, atol=0):
+        return False
+    corner = (product / np.maximum(row_square, np.finfo(float).tiny))[:, None] * jacobian.corner
+    return bool(np.allclose(corner, corner.T, rtol=1e-9, atol=1e-13))

@@ -1,0 +1,1 @@
+"""Linear solves, preconditioners and eigenvalues on distributed NumPy vectors."""

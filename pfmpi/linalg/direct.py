@@ -1,0 +1,95 @@
+"""MUMPS factorisations that reuse the analysis of a fixed sparsity pattern."""
+
+import weakref
+from typing import Any
+
+from pfmpi.arrays import Array
+from pfmpi.errors import NumericalError
+from pfmpi.linalg.operators import Inverse
+from pfmpi.linalg.vectors import total
+from pfmpi.stack import MPI, Comm, PETSc
+
+REGULARISATION = 1e-6
+"""An unshifted Jacobian is factored with this multiple of the mass added. Folds and branch points
+make it singular on purpose, and GMRES removes the difference in an iteration or two."""
+
+_WORKSPACE_TOO_SMALL = {-8, -9, -11, -12, -14, -15, -17, -20}  # MUMPS's INFOG(1)
+_WORKSPACE_RETRIES = 8
+
+
+class Factoriser:
+    """Factors PETSc matrices that all have one sparsity pattern. Collective."""
+
+    def __init__(self, comm: Comm, *, symmetric: bool) -> None:
+        self._comm, self._symmetric = comm, symmetric
+        self._slots: list[_Slot] = []
+
+    def factor(self, matrix: Any, *, exact: bool) -> "Factorisation":
+        """Factor a copy of `matrix`. `exact` says that it is the operator itself."""
+        in_use = total(self._comm, [slot.in_use() for slot in self._slots], MPI.MAX)
+        slot = next((s for s, used in zip(self._slots, in_use, strict=True) if not used), None)
+        if slot is None:
+            slot = _Slot(matrix, self._symmetric)
+            self._slots.append(slot)
+        slot.factor(matrix)
+        return Factorisation(slot, exact)
+
+
+class _Slot:
+    def __init__(self, pattern: Any, symmetric: bool) -> None:
+        self._matrix = pattern.duplicate(copy=True)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
+        self._matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, symmetric)
+        self._symmetric = symmetric
+        self.solution, self.rhs = self._matrix.createVecs()
+        self.user: weakref.ref[Factorisation] | None = None
+        self.pc = self._create(workspace=None)
+
+    def in_use(self) -> bool:
+        return self.user is not None and self.user() is not None
+
+    def _create(self, workspace: int | None) -> Any:
+        pc = PETSc.PC().create(self._matrix.getComm())
+        pc.setOptionsPrefix("direct_" if workspace is None else "direct_retry_")
+        pc.setOperators(self._matrix)
+        pc.setType("cholesky" if self._symmetric else "lu")
+        pc.setFactorSolverType("mumps")
+        pc.setFromOptions()
+        pc.setFactorSetUpSolverType()
+        if workspace is not None:
+            pc.getFactorMatrix().setMumpsIcntl(14, workspace)
+        return pc
+
+    def factor(self, matrix: Any) -> None:
+        matrix.copy(self._matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+        for _ in range(_WORKSPACE_RETRIES):
+            self.pc.setUp()
+            factors = self.pc.getFactorMatrix()
+            status = factors.getMumpsInfog(1)
+            if status >= 0:
+                return
+            spare_percent = factors.getMumpsIcntl(14)
+            if status not in _WORKSPACE_TOO_SMALL:
+                break
+            self.pc = self._create(workspace=2 * max(spare_percent, 20))
+        self.pc = self._create(workspace=None)
+        cause = {-10: "the matrix is singular", -13: "it ran out of memory"}.get(
+            status, "it failed"
+        )
+        raise NumericalError(f"MUMPS could not factor the Jacobian: {cause} (INFOG(1) = {status})")
+
+
+class Factorisation(Inverse):
+    """Holds its slot for as long as it lives."""
+
+    def __init__(self, slot: _Slot, exact: bool) -> None:
+        self._slot, self.exact = slot, exact
+        slot.user = weakref.ref(self)
+
+    def solve(self, rhs: Array) -> Array:
+        """A right-hand side shorter than the matrix is padded with zeros, and the result cut."""
+        slot = self._slot
+        padded = slot.rhs.array_w
+        padded[: len(rhs)], padded[len(rhs) :] = rhs, 0.0
+        slot.pc.apply(slot.rhs, slot.solution)
+        return slot.solution.array_r[: len(rhs)].copy()

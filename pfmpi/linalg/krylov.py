@@ -1,0 +1,135 @@
+"""GMRES on a whole bordered system, with PCFIELDSPLIT between the PDE block and the borders.
+
+The unknown is `P x`, with P the block's preconditioner. That lets the block skip work that
+cancels in `A P^-1`, and leaves the field split a block near the identity. Iterating on the whole
+system stays accurate at folds, where eliminating the singular block would not.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.errors import NumericalError
+from pfmpi.linalg.operators import BlockElimination, Bordered, Operator
+from pfmpi.linalg.shells import Callback, borrowed, reason_name, shell_matrix
+from pfmpi.linalg.vectors import holds_tail, join_tail, norm, split_tail
+from pfmpi.stack import Comm, PETSc
+
+ROUGH_TOLERANCE = 1e-5
+"""Down to this tolerance, preconditioners may work in single precision."""
+_BASIS_BYTES = 2**31  # over all ranks; but never fewer vectors than _SHORTEST_RESTART
+_SHORTEST_RESTART, _LONGEST_RESTART = 40, 300
+_MAX_ITERATIONS = 1500
+
+
+@dataclass
+class Tally:
+    """What this process has solved so far, for logs and benchmarks."""
+
+    solves: int = 0
+    iterations: int = 0
+
+
+tally = Tally()
+
+
+def solve(operator: Operator, rhs: Array, *, tolerance: float = 1e-10) -> Array:
+    """Solve to a relative residual, or raise NumericalError. Collective."""
+    comm = operator.comm
+    if operator.inverse.exact:
+        solution = operator.inverse.solve(rhs)
+        if not np.isfinite(norm(comm, solution)):
+            raise NumericalError("a direct solve gave values that are not finite")
+        return solution
+    borders = len(operator.corner) if isinstance(operator, Bordered) else 0
+    block_size = operator.size - (borders if holds_tail(comm) else 0)
+    with borrowed(
+        comm, block_size, ("gmres", borders), lambda: _Gmres(comm, block_size, borders)
+    ) as gmres:
+        return gmres.solve(operator, rhs, tolerance)
+
+
+class _Gmres:
+    def __init__(self, comm: Comm, block_size: int, borders: int) -> None:
+        self._product = Callback()
+        size = block_size + (borders if holds_tail(comm) else 0)
+        matrix = shell_matrix(comm, size, self._product)
+        self._solution, self._rhs = matrix.createVecs()
+        self._ksp = ksp = PETSc.KSP().create(comm)
+        ksp.setOptionsPrefix("linear_")
+        ksp.setType("gmres")
+        ksp.setPCSide(PETSc.PC.Side.RIGHT)
+        affordable = _BASIS_BYTES // (8 * max(self._rhs.getSize(), 1))
+        ksp.setGMRESRestart(int(np.clip(affordable, _SHORTEST_RESTART, _LONGEST_RESTART)))
+        ksp.setTolerances(atol=0.0, max_it=_MAX_ITERATIONS)
+        if borders:
+            self._split = _FieldSplit(comm, block_size, borders)
+            ksp.setOperators(matrix, self._split.matrix)
+            self._split.configure(ksp.getPC())
+        else:
+            ksp.setOperators(matrix)
+            ksp.getPC().setType("none")
+        ksp.setFromOptions()
+
+    def solve(self, operator: Operator, rhs: Array, tolerance: float) -> Array:
+        rough = tolerance >= ROUGH_TOLERANCE
+        bordered = operator if isinstance(operator, Bordered) else None
+        block, borders = (bordered.block, len(bordered.corner)) if bordered else (operator, 0)
+        comm, inverse = operator.comm, block.inverse
+
+        def product(vector: Array) -> Array:
+            head, scalars = split_tail(comm, vector, borders)
+            head, image = inverse.solve_and_apply(block, head, rough)
+            return bordered.add_borders(head, image, scalars) if bordered else image
+
+        if bordered:
+            self._split.load(bordered)
+        self._product.function = product
+        self._rhs.array_w[:] = rhs
+        self._ksp.setTolerances(rtol=tolerance)
+        self._ksp.solve(self._rhs, self._solution)
+        self._product.function = None
+        tally.solves += 1
+        tally.iterations += self._ksp.getIterationNumber()
+        if (reason := self._ksp.getConvergedReason()) < 0:
+            raise NumericalError(
+                f"GMRES stopped after {self._ksp.getIterationNumber()} iterations: "
+                + reason_name(PETSc.KSP.ConvergedReason, reason)
+            )
+        head, scalars = split_tail(comm, self._solution.array_r, borders)
+        return join_tail(comm, inverse.solve(head), scalars)
+
+
+class _FieldSplit:
+    """The upper block factor `[[I, B], [0, S]]`, with S the borders' Schur complement."""
+
+    def __init__(self, comm: Comm, block_size: int, borders: int) -> None:
+        block = (block_size, PETSc.DETERMINE)
+        border = (borders if holds_tail(comm) else 0, borders)
+        self._columns = PETSc.Mat().createDense((block, border), comm=comm)
+        self._schur_inverse = PETSc.Mat().createDense((border, border), comm=comm)
+        for dense in (self._columns, self._schur_inverse):
+            dense.setUp()
+            dense.assemble()
+        identity = PETSc.Mat().createConstantDiagonal((block, block), 1.0, comm=comm)
+        blocks = [[identity, self._columns], [None, self._schur_inverse]]
+        self.matrix = PETSc.Mat().createNest(blocks, comm=comm)
+
+    def configure(self, pc: PETSc.PC) -> None:
+        pde, border = self.matrix.getNestISs()[0]
+        pc.setType("fieldsplit")
+        pc.setFieldSplitType(PETSc.PC.CompositeType.MULTIPLICATIVE)
+        pc.setFieldSplitIS(("border", border), ("pde", pde))
+        for ksp, kind in zip(pc.getFieldSplitSubKSP(), ("mat", "none"), strict=True):
+            ksp.setType("preonly")
+            ksp.getPC().setType(kind)
+
+    def load(self, operator: Bordered) -> None:
+        assert isinstance(operator.inverse, BlockElimination)
+        if operator.block.size:
+            self._columns.getDenseArray()[:] = operator.columns.T
+        if holds_tail(operator.comm):
+            self._schur_inverse.getDenseArray()[:] = operator.inverse.schur_inverse
+        for matrix in (self._columns, self._schur_inverse, self.matrix):
+            matrix.assemble()

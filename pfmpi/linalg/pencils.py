@@ -1,0 +1,131 @@
+"""A three-dimensional array cut into pencils, and dense transforms along its axes."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.stack import MPI, Comm
+
+
+def cuts(length: int, parts: int) -> list[int]:
+    """Where to cut a range into parts that differ by at most one. Parts may be empty."""
+    return [length * part // parts for part in range(parts + 1)]
+
+
+def process_grid(shape: Sequence[int], ranks: int) -> tuple[int, int]:
+    """Ranks along the first two axes: slabs, which need half the exchanges, unless unbalanced."""
+
+    def cost(grid: tuple[int, int]) -> float:
+        largest = math.ceil(shape[0] / grid[0]) * math.ceil(shape[1] / grid[1])
+        return largest * (1.0 + 0.2 * sum(count > 1 for count in grid))
+
+    return min(
+        ((ranks // rows, rows) for rows in range(1, ranks + 1) if ranks % rows == 0), key=cost
+    )
+
+
+@cache
+def _line_communicators(handle: int, grid: tuple[int, int]) -> tuple[Comm, Comm]:
+    """The ranks that share this rank's lines along each cut axis; cached, so that none leak."""
+    comm = MPI.Intracomm(MPI.Comm.f2py(handle))
+    if 1 in grid:
+        return (comm, MPI.COMM_SELF) if grid[1] == 1 else (MPI.COMM_SELF, comm)
+    first, second = divmod(comm.rank, grid[1])
+    return MPI.Intracomm(comm.Split(second, first)), MPI.Intracomm(comm.Split(first, second))
+
+
+class Pencils:
+    """Each rank holds a block `[a:b, c:d, :]` of the array, in C order. Collective.
+
+    Transformed arrays have their own layout: all of axis 0, by a share of the other two.
+    """
+
+    def __init__(self, comm: Comm, shape: tuple[int, int, int]) -> None:
+        self.comm, self.shape = comm, shape
+        self.grid = process_grid(shape, comm.size)
+        self._lines = _line_communicators(comm.py2f(), self.grid)
+        self._cuts = [cuts(shape[axis], self.grid[axis]) for axis in (0, 1)]
+        first, second = divmod(comm.rank, self.grid[1])
+        self.ranges = (
+            range(*self._cuts[0][first : first + 2]),
+            range(*self._cuts[1][second : second + 2]),
+            range(shape[2]),
+        )
+        self.local_shape = tuple(len(span) for span in self.ranges)
+        self.size = math.prod(self.local_shape)
+        self._depths = range(*cuts(shape[2], self.grid[1])[second : second + 2])
+        columns = cuts(shape[1] * len(self._depths), self.grid[0])
+        self._columns = slice(*columns[first : first + 2])
+
+    def position(self, i: Array, j: Array, k: Array) -> Array:
+        """Where entries stand when the ranks' blocks are laid end to end. Not collective."""
+        first, second = (np.array(edges) for edges in self._cuts)
+        a = np.searchsorted(first, i, side="right") - 1
+        b = np.searchsorted(second, j, side="right") - 1
+        start = first[a] * self.shape[1] + (first[a + 1] - first[a]) * second[b]
+        line = start + (i - first[a]) * (second[b + 1] - second[b]) + (j - second[b])
+        return line * self.shape[2] + k
+
+    def indices(self) -> tuple[Array, ...]:
+        """This rank's indices along each axis, shaped to broadcast. Not collective."""
+        return np.ix_(*(np.arange(span.start, span.stop) for span in self.ranges))
+
+    def transformed_sum(self, per_axis: Sequence[Array]) -> Array:
+        """`a[i] + b[j] + c[k]` in the layout of transformed arrays. Not collective."""
+        across = np.add.outer(per_axis[1], per_axis[2][self._depths]).ravel()[self._columns]
+        return np.add.outer(per_axis[0], across).ravel()
+
+    def forward(self, block: Array, bases: Sequence[Array]) -> Array:
+        """Multiply along each axis by the transpose of its matrix."""
+        n0, n1, n2 = self.shape
+        rows, width, _ = self.local_shape
+        data = (block.reshape(rows * width, n2) @ bases[2]).reshape(rows, width, n2)
+        data = _exchange(self._lines[1], data, whole=1, length=n1)
+        if n1 > 1:
+            data = bases[1].T @ data
+        data = data.reshape(1, rows, n1 * len(self._depths))
+        return (bases[0].T @ _exchange(self._lines[0], data, whole=1, length=n0)[0]).ravel()
+
+    def backward(self, modes: Array, bases: Sequence[Array]) -> Array:
+        """Multiply along each axis by its matrix; for orthogonal ones, the inverse of `forward`."""
+        n0, n1, n2 = self.shape
+        rows, width, _ = self.local_shape
+        data = (bases[0] @ modes.reshape(n0, len(modes) // n0))[None]
+        data = _exchange(self._lines[0], data, whole=2, length=n1 * len(self._depths))
+        data = data.reshape(rows, n1, len(self._depths))
+        if n1 > 1:
+            data = bases[1] @ data
+        data = _exchange(self._lines[1], data, whole=2, length=n2)
+        return (data.reshape(rows * width, n2) @ bases[2].T).ravel()
+
+
+def _exchange(comm: Comm, data: Array, *, whole: int, length: int) -> Array:
+    """Make axis `whole` (1 or 2, of that global length) local, and share out the other."""
+    if comm.size == 1:
+        return data
+    shared = 3 - whole
+    outgoing = np.split(data, cuts(data.shape[shared], comm.size)[1:-1], axis=shared)
+    kept = outgoing[comm.rank]
+    shape = list(kept.shape)
+    shape[whole] = length
+    result = np.empty(shape, data.dtype)
+    incoming = np.split(result, cuts(length, comm.size)[1:-1], axis=whole)
+    others = [(comm.rank + offset) % comm.size for offset in range(1, comm.size)]
+    inboxes = {
+        rank: incoming[rank] if incoming[rank].flags.c_contiguous else np.empty_like(incoming[rank])
+        for rank in others
+    }
+    requests = [comm.Irecv(inboxes[rank], rank, tag=whole) for rank in others]
+    parcels = [np.ascontiguousarray(outgoing[rank]) for rank in others]
+    requests += [
+        comm.Isend(parcel, rank, tag=whole) for parcel, rank in zip(parcels, others, strict=True)
+    ]
+    incoming[comm.rank][...] = kept
+    MPI.Request.Waitall(requests)
+    for rank, inbox in inboxes.items():
+        if inbox is not incoming[rank]:
+            incoming[rank][...] = inbox
+    return result

@@ -1,0 +1,95 @@
+"""PETSc objects around Python functions on NumPy vectors, and their reuse.
+
+Nothing here is destroyed by hand: petsc4py queues a parallel object when its last reference
+goes, and `borrowed` frees the queue collectively.
+"""
+
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from pfmpi.arrays import Array
+from pfmpi.errors import PfmpiError
+from pfmpi.stack import Comm, PETSc
+
+_IDLE_LIMIT = 12
+_LARGE = 500_000  # entries on a rank from which an idle Krylov basis is not worth its memory
+_idle: dict[int, dict[Hashable, Any]] = {}
+
+
+class Callback:
+    """The context of a Python matrix or preconditioner. `function` may be replaced at any time."""
+
+    def __init__(self, function: Callable[[Array], Array] | None = None) -> None:
+        self.function = function
+
+    def mult(self, _owner: Any, source: Any, target: Any) -> None:
+        assert self.function is not None
+        target.array_w[:] = self.function(source.array_r)
+
+    apply = mult
+
+
+def shell_matrix(comm: Comm, size: int, callback: Callback) -> Any:
+    sizes = (size, PETSc.DETERMINE)
+    matrix = PETSc.Mat().createPython((sizes, sizes), callback, comm=comm)
+    matrix.setUp()
+    return matrix
+
+
+def precondition_with(ksp: Any, callback: Callback) -> None:
+    """Make a KSP do nothing but call `callback`."""
+    ksp.setType("preonly")
+    ksp.getPC().setType("python")
+    ksp.getPC().setPythonContext(callback)
+
+
+def wrap(comm: Comm, array: Array) -> Any:
+    """A PETSc vector that shares a contiguous array's memory."""
+    return PETSc.Vec().createWithArray(array, size=(len(array), PETSc.DETERMINE), comm=comm)
+
+
+def reason_name(reasons: type, code: int) -> str:
+    """A PETSc converged reason in words."""
+    names = [name for name, value in vars(reasons).items() if value == code]
+    return names[0].lower().replace("_", " ") if names else f"reason {code}"
+
+
+@contextmanager
+def callback_errors() -> Iterator[None]:
+    """Raise what a Python callback raised, rather than the PETSc error that carries it."""
+    try:
+        yield
+    except PETSc.Error as error:
+        cause = error.__cause__ or error.__context__
+        if isinstance(cause, PfmpiError):
+            raise cause from None
+        raise
+
+
+@contextmanager
+def borrowed[T](comm: Comm, size: int, key: Hashable, create: Callable[[], T]) -> Iterator[T]:
+    """Lend out a solver for vectors of this layout, creating it if none is idle. Collective.
+
+    Creating PETSc solvers costs as much as a small solve. One that raised is not taken back.
+    """
+    sizes = tuple(comm.allgather(size)) if comm.size > 1 else (size,)
+    idle = _idle.setdefault(comm.py2f(), {})
+    solver = idle.pop((key, sizes), None)
+    if solver is None and max(sizes) > _LARGE:
+        idle.clear()
+    if comm.size > 1:
+        PETSc.garbage_cleanup(comm)
+    if solver is None:
+        solver = create()
+    with callback_errors():
+        yield solver
+    idle[key, sizes] = solver
+    if len(idle) > _IDLE_LIMIT:
+        del idle[next(iter(idle))]
+
+
+def release_solvers(comm: Comm) -> None:
+    """Free the idle solvers of a communicator; call it before freeing that. Collective."""
+    _idle.pop(comm.py2f(), None)
+    PETSc.garbage_cleanup(comm)

@@ -1,0 +1,35 @@
+"""What a model is: equations stated once, with no derivative and no discretisation."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+type Expr = Any
+"""A SymPy expression, or in a weak form a UFL one."""
+
+
+class Model:
+    """`mass * du/dt = rates`. Each method takes what it needs as arguments, by name.
+
+    The names on offer are the fields, the parameters, `x`, `y`, `z`, `t` and `dimension`.
+
+    `rates` returns one expression a field: constant multiples of `lap(...)` or `lap(lap(...))`
+    of fields, plus a pointwise reaction, which may hold global means, `mean(...)`.
+
+    `constraints` returns `{parameter: expression}`. Each expression, linear in means, is held at
+    zero by solving for that parameter.
+
+    `measures` returns `{column: expression}`, built from `mean`, `minimum` and `maximum`.
+
+    `forcing_period` returns the period of a model whose rates depend on `t`.
+    """
+
+    fields: ClassVar[tuple[str, ...]] = ("u",)
+    parameters: ClassVar[Mapping[str, float]] = {}
+    """Names and default values."""
+    mass: ClassVar[tuple[float, ...] | None] = None
+    """One number a field, zero for a field without a time derivative. Ones by default."""
+
+    rates: Callable[..., Expr]
+    constraints: Callable[..., Mapping[str, Expr]]
+    measures: Callable[..., Mapping[str, Expr]]
+    forcing_period: Callable[..., Expr]

@@ -1,0 +1,1 @@
+"""The sections of a job file, as immutable values. Nothing here needs MPI."""

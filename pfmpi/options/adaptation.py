@@ -1,0 +1,7 @@
+"""`[adaptation]`."""
+
+from pfmpi.options.base import Section
+
+
+class Adaptation(Section):
+    pass

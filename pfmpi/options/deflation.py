@@ -1,0 +1,7 @@
+"""`[deflation]`."""
+
+from pfmpi.options.base import Section
+
+
+class Deflation(Section):
+    pass

@@ -1,0 +1,7 @@
+"""`[slurm]`."""
+
+from pfmpi.options.base import Section
+
+
+class Slurm(Section):
+    pass

@@ -1,0 +1,7 @@
+"""`[time]`."""
+
+from pfmpi.options.base import Section
+
+
+class Time(Section):
+    pass
