@@ -1,0 +1,1 @@
+"""Following solutions: Newton, arclength, events, switching, curves and time stepping."""

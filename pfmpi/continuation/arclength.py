@@ -1,0 +1,166 @@
+"""Pseudo-arclength steps along a curve of solutions."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pfmpi.arrays import Array, Parameters
+from pfmpi.continuation.family import Family
+from pfmpi.continuation.newton import newton
+from pfmpi.errors import NumericalError
+from pfmpi.linalg.krylov import ROUGH_TOLERANCE, solve
+from pfmpi.linalg.operators import Bordered, Operator
+from pfmpi.linalg.spectrum import Spectrum
+from pfmpi.linalg.vectors import dot, holds_tail, join_tail, norm, split_tail, unit
+from pfmpi.state import State
+from pfmpi.system import Roots
+
+_AIMED_TURN, _SHARPEST_TURN = 0.25, 0.5  # radians a step
+_LARGEST_OFFSET = 0.06  # of the chord from the mean tangent, which a jump sideways shows in
+
+
+class StepRejected(NumericalError):
+    """A shorter step should do better."""
+
+
+@dataclass(frozen=True)
+class Point:
+    """`x` and the unit `tangent` end with the parameter over its scale."""
+
+    x: Array
+    tangent: Array
+    value: float
+    """Of the parameter."""
+    slope: float
+    """The tangent's last entry."""
+    spectrum: Spectrum | None = None
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A family's solutions as one parameter varies. Collective."""
+
+    family: Family
+    parameter: str
+    scale: float
+    """The change of the parameter that counts as unit arclength."""
+    fixed: Parameters
+
+    def unpack(self, x: Array) -> tuple[Array, dict[str, float]]:
+        u, (last,) = split_tail(self.family.equations.comm, x, 1)
+        return u, {**self.fixed, self.parameter: float(last) * self.scale}
+
+    def pack(self, u: Array, value: float) -> Array:
+        return join_tail(self.family.equations.comm, u, [value / self.scale])
+
+    def point(self, x: Array, tangent: Array) -> Point:
+        comm = self.family.equations.comm
+        tangent = unit(comm, tangent)
+        value, slope = (float(split_tail(comm, vector, 1)[1][0]) for vector in (x, tangent))
+        return Point(x, tangent, value * self.scale, slope)
+
+    def load(self, state: State) -> Point:
+        family = self.family
+        rest = {name: np.zeros_like(vector) for name, vector in state.fields.items()}
+        u = family.project(family.join(state.fields, state.parameters))
+        heading = family.project(family.join(rest | state.tangent_fields, state.tangent_parameters))
+        return self.point(
+            self.pack(u, state.parameters[self.parameter]),
+            self.pack(heading, state.tangent_parameters.get(self.parameter, 0.0)),
+        )
+
+    def state(self, point: Point, notes: dict[str, Any]) -> State:
+        u, p = self.unpack(point.x)
+        fields, scalars = self.family.split(u)
+        heading, turning = self.family.split(point.tangent[: len(u)])
+        turning[self.parameter] = point.slope * self.scale
+        p |= scalars | {self.parameter: point.value}
+        return State(
+            self.family.system, p, fields, heading, turning, {**notes, **self.family.notes}
+        )
+
+    def project(self, x: Array) -> Array:
+        size = self.family.equations.size
+        u = x[:size]
+        projected = self.family.project(u)
+        return x if projected is u else np.concatenate([projected, x[size:]])
+
+    def correct(self, guess: Array, normal: Array) -> Array:
+        """The solution in the hyperplane through `guess`."""
+        plane = _InPlane(self, guess, normal)
+        return newton(plane, guess, {}, tolerance=self.family.tolerance, project=self.project)
+
+    def jacobian(self, x: Array, normal: Array) -> Operator:
+        equations = self.family.equations
+        u, p = self.unpack(x)
+        row, corner = split_tail(equations.comm, normal, 1)
+        column = self.scale * equations.derivative(u, p, self.parameter)
+        return Bordered(equations.jacobian(u, p), column[None], row[None], corner[None])
+
+    def with_tangent(self, x: Array, estimate: Array) -> Point:
+        """The point with the tangent on the side of `estimate`, which is good to a few degrees."""
+        jacobian = self.jacobian(x, estimate)
+        defect = jacobian.apply(estimate)
+        if holds_tail(jacobian.comm):
+            defect[-1] = 0.0
+        if norm(jacobian.comm, defect) > self.family.tolerance:
+            estimate = estimate - self.project(solve(jacobian, defect, tolerance=ROUGH_TOLERANCE))
+        return self.point(x, estimate)
+
+    def with_spectrum(
+        self, point: Point, previous: Spectrum | None, precise: bool = False
+    ) -> Point:
+        return replace(
+            point, spectrum=self.family.spectrum(*self.unpack(point.x), previous, precise)
+        )
+
+    def advance(self, before: Point | None, point: Point, length: float) -> tuple[Point, float]:
+        """The next point, and the factor for the next step's length. Raises NumericalError.
+
+        Only the curve's geometry decides, so the steps do not depend on solvers or rank counts.
+        """
+        comm = self.family.equations.comm
+        guess, heading = point.x + length * point.tangent, point.tangent
+        if before is not None:
+            span = norm(comm, point.x - before.x)
+            guess, heading = hermite(before, point, span, 1 + length / span)
+            guess += (length - dot(comm, point.tangent, guess - point.x)) * point.tangent
+        new = self.with_tangent(self.correct(guess, point.tangent), unit(comm, heading))
+        turn = 2 * math.asin(min(norm(comm, new.tangent - point.tangent) / 2, 1.0))
+        if turn > _SHARPEST_TURN:
+            raise StepRejected("the branch turns too sharply")
+        mean_tangent = unit(comm, point.tangent + new.tangent)
+        offset = norm(comm, unit(comm, new.x - point.x) - mean_tangent)
+        if offset > _LARGEST_OFFSET:
+            raise StepRejected("the corrector jumps to another branch")
+        ideal = min(
+            _AIMED_TURN / max(turn, 1e-9), math.sqrt(0.3 * _LARGEST_OFFSET / max(offset, 1e-9))
+        )
+        return new, 2 ** (round(2 * math.log2(np.clip(ideal, 0.5, 2.0))) / 2)
+
+
+def hermite(start: Point, end: Point, span: float, s: float) -> tuple[Array, Array]:
+    """The cubic through two points `span` apart, and its direction, at the fraction s."""
+    chord = end.x - start.x
+    position = start.x + s**2 * (3 - 2 * s) * chord
+    position += span * s * (1 - s) * ((1 - s) * start.tangent - s * end.tangent)
+    heading = 6 * s * (1 - s) / span * chord
+    heading += (1 - s) * (1 - 3 * s) * start.tangent + s * (3 * s - 2) * end.tangent
+    return position, heading
+
+
+class _InPlane(Roots):
+    """The family's equations with the parameter unknown, and a linear condition."""
+
+    def __init__(self, curve: Curve, anchor: Array, normal: Array) -> None:
+        self._curve, self._anchor, self._normal = curve, anchor, normal
+        self.comm, self.size = curve.family.equations.comm, len(anchor)
+
+    def residual(self, u: Array, p: Parameters) -> Array:
+        residual = self._curve.family.equations.residual(*self._curve.unpack(u))
+        return join_tail(self.comm, residual, [dot(self.comm, self._normal, u - self._anchor)])
+
+    def jacobian(self, u: Array, p: Parameters) -> Operator:
+        return self._curve.jacobian(u, self._normal)

@@ -1,0 +1,152 @@
+"""All that happens within one step: events, requested values, and the end of the branch."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from pfmpi.continuation.arclength import Point
+from pfmpi.continuation.crossings import Crossing, CrossingSearch
+from pfmpi.continuation.folds import Turn, find_turn
+from pfmpi.continuation.segment import Segment
+from pfmpi.errors import NumericalError
+from pfmpi.linalg.vectors import dot, norm
+from pfmpi.options.continuation import Continuation
+
+_SAME_POINT = 1e-5
+_TIP_KERNEL = 1e-5
+
+
+@dataclass(frozen=True)
+class Located:
+    place: float
+    kind: str
+    point: Point
+    multiplicity: int = 1
+    details: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    point: Point
+    """Where the step ends, which is short of the segment's end if the branch ends."""
+    events: list[Located]
+    end: str | None
+
+
+def examine(
+    segment: Segment, options: Continuation, origin: Point | None, suspect: bool
+) -> Outcome:
+    """Collective; raises NumericalError if the step must be shorter.
+
+    `origin` is the branch's first point, if a return to it is to close the branch.
+    """
+    curve, end = segment.curve, None
+    turn = find_turn(segment)
+    exits = [found for bound in options.range for found in _at_value(segment, turn, bound)]
+    stops = [(place, point, "range") for place, point in exits]
+    if origin is not None and (place := _place_of(segment, origin)) is not None:
+        stops.append((place, origin, "closed"))
+    if turn and turn.approach:
+        stops.append((turn.place, turn.point, "reconnected"))
+    if stops:
+        place, point, end = min(stops, key=lambda stop: stop[0])
+        if end == "reconnected":
+            assert turn is not None
+            return _up_to_tip(segment, turn, options)
+        segment = Segment(curve, segment.start, point)
+        turn = replace(turn, place=turn.place / place) if turn and turn.place < place else None
+    last = curve.with_spectrum(segment.end, segment.start.spectrum) if stops else segment.end
+    segment.end = last
+    return Outcome(last, _events(segment, turn, options, suspect), end)
+
+
+def _up_to_tip(segment: Segment, turn: Turn, options: Continuation) -> Outcome:
+    """Beyond the tip the branch would only retrace its mirror image."""
+    assert turn.approach is not None
+    curve, events = segment.curve, []
+    if turn.approach is not segment.start:
+        approach = curve.with_spectrum(turn.approach, segment.start.spectrum)
+        events = _events(Segment(curve, segment.start, approach), None, options, False)
+    tip = curve.with_spectrum(turn.point, segment.start.spectrum, True)
+    kinds: list[tuple[str, int, dict[str, Any]]] = [("branch_point", 1, {})]
+    if tip.spectrum is not None:
+        rates = tip.spectrum.values
+        kernel = rates[np.abs(rates.real) <= max(_TIP_KERNEL, 10 * np.abs(rates.real).min())]
+        kinds = curve.family.classify(kernel, curve.state(tip, {}).parameters)
+        tip = replace(
+            tip, spectrum=replace(tip.spectrum, values=np.where(np.isin(rates, kernel), 0, rates))
+        )
+    events += [Located(1.0, kind, tip, count, {**more, "tip": True}) for kind, count, more in kinds]
+    return Outcome(tip, events, "reconnected")
+
+
+def _events(
+    segment: Segment, turn: Turn | None, options: Continuation, suspect: bool
+) -> list[Located]:
+    events = [Located(turn.place, "fold", turn.point)] if turn else []
+    for value in options.store_at:
+        events += [Located(s, "mark", point) for s, point in _at_value(segment, turn, value)]
+    if segment.start.spectrum is not None:
+        search = CrossingSearch(segment)
+        if not (turn and search.is_one_plain_crossing()):
+            events += _classified(segment, search.between(0.0, 1.0, suspect=suspect), turn)
+    return sorted(events, key=lambda event: event.place)
+
+
+def _classified(segment: Segment, crossings: list[Crossing], turn: Turn | None) -> list[Located]:
+    curve, events = segment.curve, []
+
+    gaps = [norm(segment.comm, one.point.x - turn.point.x) if turn else np.inf for one in crossings]
+    for crossing, gap in zip(crossings, gaps, strict=True):
+        parameters = curve.state(crossing.point, {}).parameters
+        for kind, count, details in curve.family.classify(crossing.rates, parameters):
+            if kind == "branch_point" and gap == min(gaps) and gap < 0.02 * segment.length:
+                count -= 1  # the fold's own eigenvalue
+            if crossing.spread > 1e-7:
+                details = {
+                    **details,
+                    "spread": crossing.spread * curve.scale * abs(crossing.point.slope),
+                }
+            if count:
+                events.append(Located(crossing.place, kind, crossing.point, count, details))
+    return events
+
+
+def _at_value(segment: Segment, turn: Turn | None, value: float) -> list[tuple[float, Point]]:
+    """Where the parameter takes a value, after the segment's start and up to its end."""
+    stations = [
+        (0.0, segment.start),
+        *([(turn.place, turn.point)] if turn else []),
+        (1.0, segment.end),
+    ]
+    small, found = 1e-12 * segment.curve.scale, []
+    for (left, first), (right, last) in zip(stations, stations[1:], strict=False):
+        misses = (first.value - value, last.value - value)
+        if abs(misses[0]) > small and (misses[0] * misses[1] < 0 or abs(misses[1]) <= small):
+            place = segment.root(
+                lambda s: segment.solution(s).value - value, (left, right), misses, small
+            )
+            point = segment.solution(place)
+            u, _ = segment.curve.unpack(point.x)
+            found.append((place, replace(point, x=segment.curve.pack(u, value), value=value)))
+    return found
+
+
+def _place_of(segment: Segment, origin: Point) -> float | None:
+    """Where the segment runs through `origin`, if it does."""
+    comm = segment.comm
+    place = dot(comm, segment.normal, origin.x - segment.start.x) / segment.length
+    if not 1e-6 < place <= 1 + 1e-6:
+        return None
+    estimate = segment.estimate(place)
+    if norm(comm, estimate.x - origin.x) > 0.02 * segment.length:
+        return None
+    if dot(comm, estimate.tangent, origin.tangent) < 0.9:
+        return None
+    shift = dot(comm, segment.normal, origin.x - estimate.x)
+    try:
+        x = segment.curve.correct(estimate.x + shift * segment.normal, segment.normal)
+    except NumericalError:  # the origin is a branch point, where the corrector is singular
+        return place
+    return place if norm(comm, x - origin.x) < max(_SAME_POINT, 1e-3 * segment.length) else None

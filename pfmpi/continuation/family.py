@@ -1,0 +1,60 @@
+"""What a branch is made of: steady states, folds, orbits. Arclength continuation takes any."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
+
+from pfmpi.arrays import Array, Parameters
+from pfmpi.linalg.spectrum import Spectrum
+from pfmpi.state import State
+from pfmpi.system import Equations, System
+
+
+class Family(ABC):
+    """Equations, with how their solutions are stored, measured and classified. Collective."""
+
+    system: System
+    """The PDE, as stored states name it."""
+    equations: Equations
+    tolerance: float
+    """For Newton's method."""
+    merge_distance: float
+    """Crossings within this arclength are one event."""
+    notes: Mapping[str, Any] = {}
+    """Added to the notes of its states."""
+
+    @abstractmethod
+    def split(self, u: Array) -> tuple[dict[str, Array], dict[str, float]]:
+        """An unknown, or a tangent, as named vectors of the space and named scalars. Linear."""
+
+    @abstractmethod
+    def join(self, fields: Mapping[str, Array], scalars: Parameters) -> Array:
+        """The inverse of `split`; missing scalars are zero."""
+
+    @abstractmethod
+    def measures(self, u: Array, p: Parameters) -> dict[str, float]: ...
+
+    def project(self, u: Array) -> Array:
+        """Onto the subspace that the branch's symmetry confines it to."""
+        return u
+
+    def spectrum(
+        self, u: Array, p: Parameters, previous: Spectrum | None, precise: bool
+    ) -> Spectrum | None:
+        """Decay rates, whose crossings of the imaginary axis are the events; None for no events."""
+        return None
+
+    def classify(self, rates: Array, p: Parameters) -> list[tuple[str, int, dict[str, Any]]]:
+        """The kind, multiplicity and details of each event, from the rates that cross together."""
+        return [("branch_point", len(rates), {})]
+
+    def recentred(self, u: Array, p: Parameters) -> "Family":
+        """Before each step: the family with its phase conditions referred to this solution.
+
+        The solution must solve the new equations too, as the same vector.
+        """
+        return self
+
+    def rebuilt(self, state: State) -> "tuple[Family, State] | None":
+        """Before each step: a new discretisation with the state carried over, if one is due."""
+        return None

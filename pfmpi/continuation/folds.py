@@ -1,0 +1,66 @@
+"""Where a branch turns back: at a fold, or at the tip of a pitchfork met along its side branch."""
+
+from dataclasses import dataclass
+
+from pfmpi.continuation.arclength import Point, StepRejected
+from pfmpi.continuation.segment import Segment
+from pfmpi.linalg.krylov import ROUGH_TOLERANCE, solve
+from pfmpi.linalg.vectors import holds_tail, split_tail
+
+_LEVEL = 1e-8  # a slope below this is noise, as on a branch along which the parameter is constant
+_MARGIN = 0.08  # of the step, on each side of the turn
+
+
+@dataclass(frozen=True)
+class Turn:
+    place: float
+    point: Point
+    approach: Point | None
+    """For the tip of a pitchfork, where the corrector is singular: a solution just before it."""
+
+
+def find_turn(segment: Segment) -> Turn | None:
+    """Collective. Raises StepRejected if the segment may hold more than one."""
+    start, end = segment.start, segment.end
+    places = segment.turning_places()
+    if min(abs(start.slope), abs(end.slope)) < _LEVEL:
+        return None
+    if start.slope * end.slope > 0:
+        if len(places) == 2 and abs(segment.estimate(sum(places) / 2).slope) > 1e3 * _LEVEL:
+            raise StepRejected("two folds lie within one step")
+        return None
+    if not _MARGIN / 4 < places[0] < 1 - _MARGIN / 4:
+        if _is_singular_between(segment, start, end):
+            raise StepRejected("the step ends on a branch point")
+        bracket, ends = (0.0, 1.0), (start, end)
+    else:
+        bracket = (max(places[0] - _MARGIN, 0.0), min(places[0] + _MARGIN, 1.0))
+        ends = (segment.with_tangent(bracket[0]), segment.with_tangent(bracket[1]))
+        if ends[0].slope * ends[1].slope > 0:
+            raise StepRejected("the fold is not where the step's ends put it")
+        if _is_singular_between(segment, *ends):
+            close = Segment(segment.curve, *ends)
+            tip = close.turning_places()[0]
+            return Turn(bracket[0] + tip * (bracket[1] - bracket[0]), close.estimate(tip), ends[0])
+    points = dict(zip(bracket, ends, strict=True))
+
+    def slope(s: float) -> float:
+        points[s] = segment.with_tangent(s)
+        return points[s].slope
+
+    change = abs(start.slope - end.slope) / segment.length
+    place = segment.root(slope, bracket, (ends[0].slope, ends[1].slope), 1e-8 * max(change, 1.0))
+    return Turn(place, points[place], None)
+
+
+def _is_singular_between(segment: Segment, *ends: Point) -> bool:
+    """The parameter's response to a push along the tangent has a pole at a tip, not at a fold."""
+    responses = []
+    for point in ends:
+        push = segment.normal.copy()
+        if holds_tail(segment.comm):
+            push[-1] = 0.0
+        jacobian = segment.curve.jacobian(point.x, point.tangent)
+        response = solve(jacobian, push, tolerance=100 * ROUGH_TOLERANCE)
+        responses.append(split_tail(segment.comm, response, 1)[1][0])
+    return bool(responses[0] * responses[1] < 0)

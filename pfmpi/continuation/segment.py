@@ -1,0 +1,91 @@
+"""The piece of a curve between two points, and roots along it."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.optimize
+
+from pfmpi.arrays import Array
+from pfmpi.continuation.arclength import Curve, Point, StepRejected, hermite
+from pfmpi.linalg.vectors import norm
+
+PRECISION = 2e-9
+"""The arclength to which roots are located."""
+
+
+class Segment:
+    """Places along it are fractions from 0 to 1. Collective."""
+
+    def __init__(self, curve: Curve, start: Point, end: Point) -> None:
+        self.curve, self.start, self.end = curve, start, end
+        self.comm = curve.family.equations.comm
+        self.length = norm(self.comm, end.x - start.x)
+        self.normal = (end.x - start.x) / self.length
+        self._errors: dict[float, Array] = {}
+
+    def estimate(self, s: float) -> Point:
+        """By interpolation alone."""
+        position, heading = hermite(self.start, self.end, self.length, s)
+        nearest = sorted(self._errors, key=lambda known: abs(known - s))[:2]
+        if len(nearest) == 2 and abs(nearest[0] - s) < 2 * abs(nearest[0] - nearest[1]):
+            share = (s - nearest[0]) / (nearest[1] - nearest[0])
+            error = (1 - share) * self._errors[nearest[0]] + share * self._errors[nearest[1]]
+            position += _error_shape(s) * error
+        elif nearest:
+            position += _error_shape(s) * self._errors[nearest[0]]
+        return self.curve.point(position, heading)
+
+    def solution(self, s: float) -> Point:
+        """On the curve, with an interpolated tangent: at a branch point none can be solved for.
+
+        The guess learns from earlier solutions, so next to a singular point, where Newton's
+        method would slide along the kernel, it needs no correction.
+        """
+        if s in (0.0, 1.0):
+            return self.end if s else self.start
+        guess = self.estimate(s)
+        x = self.curve.correct(guess.x, self.normal)
+        if 0.01 < s < 0.99:
+            cubic, _ = hermite(self.start, self.end, self.length, s)
+            self._errors[s] = (x - cubic) / _error_shape(s)
+            if len(self._errors) > 3:
+                del self._errors[max(self._errors, key=lambda known: abs(known - s))]
+        return self.curve.point(x, guess.tangent)
+
+    def with_tangent(self, s: float) -> Point:
+        point = self.solution(s)
+        return self.curve.with_tangent(point.x, point.tangent) if 0 < s < 1 else point
+
+    def turning_places(self) -> list[float]:
+        """Where the interpolated parameter turns back."""
+        first, last = self.start.slope, self.end.slope
+        mean = (self.end.value - self.start.value) / (self.curve.scale * self.length)
+        roots = np.roots([3 * (first + last) - 6 * mean, 6 * mean - 4 * first - 2 * last, first])
+        return sorted(float(root.real) for root in roots if not root.imag and 0 < root.real < 1)
+
+    def root(
+        self,
+        function: Callable[[float], float],
+        bracket: tuple[float, float],
+        values: tuple[float, float],
+        small: float,
+    ) -> float:
+        """Where a function is within `small` of zero, given its values at two places."""
+        known = dict(zip(bracket, values, strict=True))
+
+        def remembered(s: float) -> float:
+            if s not in known:
+                known[s] = function(s)
+            return 0.0 if abs(known[s]) <= small else known[s]
+
+        place = scipy.optimize.brentq(
+            remembered, *bracket, xtol=PRECISION / self.length, disp=False
+        )
+        remembered(place)
+        if abs(known[place]) > max(1e-3 * max(map(abs, values)), 100 * small):
+            raise StepRejected("a test function jumps, so the step changed branches")
+        return float(place)
+
+
+def _error_shape(s: float) -> float:
+    return s**2 * (1 - s) ** 2
