@@ -1,0 +1,58 @@
+"""Rank 0's view of the graph: it hands out tasks, and keeps graph.json."""
+
+from pfmpi.graph.planner import Plan, Results, plan
+from pfmpi.graph.tasks import Follow, Task
+from pfmpi.options.job import Job
+from pfmpi.store.directory import RunDirectory, write_record
+from pfmpi.store.records import BranchRecord, GraphRecord, Sprouts
+
+
+class Controller:
+    """Not collective."""
+
+    def __init__(self, job: Job, directory: RunDirectory) -> None:
+        self._job, self._directory = job, directory
+        self._results, self._running = Results(), set[str]()
+        self._earlier = set(directory.graph().branches) if directory.graph().complete else set()
+        for path in sorted((directory.path / "seeds").glob("*.json")):
+            if (sprouts := directory.sprouts(path.stem)) and not sprouts.failure:
+                self._results.sprouts[path.stem] = sprouts
+        for path in sorted((directory.path / "branches").glob("*.json")):
+            if record := directory.branch(path.stem):
+                self._results.branches[path.stem] = record
+        self._written: GraphRecord | None = None
+        self._plan = self._replan()
+
+    @property
+    def graph(self) -> GraphRecord:
+        return self._plan.graph
+
+    def next_task(self) -> Task | None:
+        task = next((one for one in self._plan.tasks if one.key not in self._running), None)
+        if task is not None:
+            self._running.add(task.key)
+        return task
+
+    def finished(self, task: Task, result: BranchRecord | Sprouts | None) -> None:
+        self._running.remove(task.key)
+        if isinstance(result, Sprouts):
+            self._results.sprouts[task.key] = result
+        elif isinstance(task, Follow) and result is not None:
+            self._results.branches[task.seed.name] = result
+        self._plan = self._replan()
+
+    def _replan(self) -> Plan:
+        new = plan(self._job, self._results)
+        if new.graph != self._written:
+            write_record(self._directory.graph_file, new.graph)
+            self._written = new.graph
+        return new
+
+    def discard_duplicates(self) -> None:
+        """Remove branches that a group began before they turned out to be covered by another."""
+        for name in set(self.graph.duplicates) - self._earlier:
+            self._directory.branch_file(name).unlink(missing_ok=True)
+            self._directory.table_file(name).unlink(missing_ok=True)
+            for path in (self._directory.path / "states" / name).glob("*"):
+                if path.stem != "seed":
+                    path.unlink()

@@ -1,0 +1,69 @@
+"""Recognising a point or a direction again, in any symmetric copy, by a few invariants."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from pfmpi.linalg.vectors import extremes, total
+from pfmpi.state import State
+from pfmpi.store.records import Seed, StoredPoint
+
+_SAME_POINT = 2e-5
+_SAME_HEADING = 0.05
+
+
+def heading(state: State, parameter: str | None) -> list[float]:
+    """Invariants of the unit tangent: three that change sign with it, then two that do not."""
+    if parameter is None or "u" not in state.tangent_fields:
+        return []
+    space = state.system.space
+    first = space.fields[0]
+    weights = space.vector({first: 1.0})
+    u, along = (space.values(one["u"])[first] for one in (state.fields, state.tangent_fields))
+    powers = (np.ones_like(u), u * u, along * u, along**2, along**3, along**4)
+    volume, size, overlap, square, cube, fourth = total(
+        space.comm, [weights @ space.vector({first: power}) for power in powers]
+    )
+    slope = state.tangent_parameters.get(parameter, 0.0)
+    if square <= 1e-12 * slope**2 * volume:
+        return [float(np.sign(slope)), 0.0, 0.0, 0.0, 0.0]
+    length = np.sqrt(square / volume)
+    least, greatest = extremes(space.comm, along)
+    invariants = (
+        slope / np.hypot(slope, length),
+        overlap / volume / length / max(np.sqrt(size / volume), 1e-3),
+        cube / volume / length**3,
+        np.log(fourth / volume / length**4),
+        np.log(max(greatest, -least) / length),
+    )
+    return [float(value) for value in invariants]
+
+
+def reversed_heading(invariants: Sequence[float]) -> list[float]:
+    return [-value for value in invariants[:3]] + list(invariants[3:])
+
+
+def heading_gap(first: Sequence[float], second: Sequence[float]) -> float:
+    if not first or len(first) != len(second):
+        return np.inf
+    return float(np.abs(np.subtract(first, second)).max() / max(1.0, np.abs(first).max()))
+
+
+def is_close_heading(gap: float) -> bool:
+    return gap <= _SAME_HEADING
+
+
+def same_point(first: StoredPoint | Seed, second: StoredPoint | Seed) -> bool:
+    """Whether two solutions agree up to a symmetry, which may change their sign."""
+    if not (first.measures and second.measures):
+        return False
+    shared = [name for name in first.parameters if name in second.parameters]
+    pairs = [(first.parameters[name], second.parameters[name]) for name in shared]
+    sizes = list(zip(_invariants(first.measures), _invariants(second.measures), strict=True))
+    return all(abs(a - b) <= _SAME_POINT * max(1.0, abs(a)) for a, b in pairs) and all(
+        abs(a - b) <= 10 * _SAME_POINT * max(1.0, abs(a)) for a, b in sizes
+    )
+
+
+def _invariants(measures: Mapping[str, float]) -> list[float]:
+    return [measures["rms"], measures.get("l8", 0.0), measures.get("period", 0.0)]

@@ -1,0 +1,175 @@
+"""The branch graph as a function of the finished records.
+
+Branches are taken in breadth-first order, and each is judged only against those before it. So
+the graph does not depend on which group finished first, and planning again resumes a run.
+"""
+
+from collections import deque
+from dataclasses import dataclass, field
+
+from pfmpi.errors import InputError, unknown_name
+from pfmpi.graph.duplicates import covering_branch, was_switched_before
+from pfmpi.graph.tasks import Follow, Sprout, Task
+from pfmpi.options.continuation import Continuation
+from pfmpi.options.job import Job
+from pfmpi.options.start import Start
+from pfmpi.store.points import event_labels, find_point
+from pfmpi.store.records import BranchRecord, EventRecord, GraphRecord, Seed, Sprouts
+
+_SWITCHED = {
+    "steady": {"branch_point": "switch", "hopf": "orbit"},
+    "orbit": {"branch_point": "switch", "period_doubling": "switch"},
+}
+
+
+@dataclass
+class Results:
+    """What is finished, by a sprout's key or a branch's name."""
+
+    sprouts: dict[str, Sprouts] = field(default_factory=dict)
+    branches: dict[str, BranchRecord] = field(default_factory=dict)
+
+
+@dataclass
+class Plan:
+    graph: GraphRecord = field(default_factory=GraphRecord)
+    tasks: list[Task] = field(default_factory=list)
+    """That can run now, the most surely needed first."""
+
+
+def is_finished(record: BranchRecord | None, options: Continuation | None) -> bool:
+    """A larger budget or range takes up a branch that ended by the old one."""
+    if record is None or record.end is None:
+        return False
+    if options is None or not record.checkpoints:
+        return True
+    if record.end == "max_steps":
+        return record.steps >= options.max_steps
+    if record.end == "range" and record.options and record.options.range != options.range:
+        value = record.checkpoints[-1].parameters[options.parameter]
+        return not options.range[0] < value < options.range[1]
+    return True
+
+
+def plan(job: Job, results: Results) -> Plan:
+    walk = _Walk(job, results)
+    for start in job.starts:
+        walk.explore(start)
+    walk.plan.graph.complete = not walk.plan.tasks
+    return walk.plan
+
+
+class _Walk:
+    def __init__(self, job: Job, results: Results) -> None:
+        self._job, self._results = job, results
+        self.plan = Plan()
+        self._finished: dict[str, BranchRecord] = {}
+        self._switched: list[EventRecord] = []
+        self._budget = job.graph.max_branches
+        self._waiting = False
+        """An earlier part of the order is unknown, so that the budget left is too."""
+
+    def explore(self, start: Start) -> None:
+        options = self._job.continuation_of(start)
+        task = self._first_task(start, options)
+        sprouts = self._sprouts(task) if task else None
+        if task is None or sprouts is None:
+            self._waiting = True
+            return
+        depth = next(
+            d for d in (start.depth, self._job.graph.depth, int(sprouts.uniform)) if d is not None
+        )
+        queue: deque[Sprout | str] = deque(self._accept(sprouts, options))
+        while queue:
+            item = queue.popleft()
+            if isinstance(item, str):
+                if item not in self._finished:
+                    self._waiting |= any(s.name == item and s.depth < depth for s in self._seeds)
+                elif self._finished[item].seed.depth < depth and not self._waiting:
+                    queue.extend(self._switches(self._finished[item], options))
+            elif self._budget <= 0:
+                self.plan.graph.unexplored += 1
+            elif (found := self._sprouts(item)) is None:
+                self._waiting = True
+            elif not self._waiting:
+                queue.extend(self._accept(found, options))
+
+    @property
+    def _seeds(self) -> list[Seed]:
+        return [task.seed for task in self.plan.tasks if isinstance(task, Follow)]
+
+    def _first_task(self, start: Start, options: Continuation | None) -> Sprout | None:
+        """None while the point that it begins from is not known."""
+        if start.source is None or start.run is not None:
+            return Sprout(start.name, start, start.name, options, prefix=start.name)
+        name, _, label = start.source.partition("/")
+        if name not in self._finished:
+            if self.plan.tasks:
+                return None
+            raise InputError(
+                f"start '{start.name}': {unknown_name('branch', name, self._finished)}"
+            )
+        record = self._finished[name]
+        state = find_point(record, label or "end").state
+        return Sprout(start.name, start, start.name, options, state, name, prefix=start.name)
+
+    def _sprouts(self, task: Sprout) -> Sprouts | None:
+        if task.key not in self._results.sprouts:
+            self.plan.tasks.append(task)
+            return None
+        self.plan.graph.sprouts.append(task.key)
+        return self._results.sprouts[task.key]
+
+    def _accept(self, sprouts: Sprouts, options: Continuation | None) -> list[str]:
+        graph, accepted = self.plan.graph, []
+        for seed in sprouts.seeds:
+            if cover := covering_branch(seed, sprouts.seeds, self._finished.values()):
+                graph.duplicates[seed.name] = cover
+                continue
+            if seed.depth > 0 and self._budget <= 0:
+                graph.unexplored += 1
+                continue
+            if seed.name in graph.branches:
+                raise InputError(f"two branches would be named '{seed.name}'; rename a start")
+            self._budget -= seed.depth > 0
+            graph.branches.append(seed.name)
+            accepted.append(seed.name)
+            record = self._results.branches.get(seed.name)
+            if record is not None and is_finished(record, options):
+                self._finished[seed.name] = record
+            else:
+                self.plan.tasks.append(Follow(seed, options))
+        return accepted
+
+    def _switches(self, record: BranchRecord, options: Continuation | None) -> list[Sprout]:
+        seed, tasks = record.seed, []
+        actions = _SWITCHED.get(seed.kind, {})
+        events = [
+            (index, label, event)
+            for index, (label, event) in enumerate(
+                zip(event_labels(record), record.events, strict=True)
+            )
+            if event.kind in actions and not event.details.get("tip")
+            if event.kind != "hopf" or self._job.orbits.from_hopf
+        ]
+        for number, (index, label, event) in enumerate(
+            events[: self._job.graph.max_events], start=1
+        ):
+            if was_switched_before(event, self._switched):
+                continue
+            self._switched.append(event)
+            start = Start.model_validate({"follow": actions[event.kind]})
+            tasks.append(
+                Sprout(
+                    key=f"{seed.name}.{label}",
+                    start=start,
+                    root=seed.root,
+                    options=options,
+                    state=event.state,
+                    parent=seed.name,
+                    parent_event=index,
+                    depth=seed.depth + 1,
+                    prefix=f"{seed.name}-{number}",
+                )
+            )
+        return tasks

@@ -1,0 +1,40 @@
+"""The units of work. A task's result depends on the task alone, never on what runs beside it."""
+
+from dataclasses import dataclass
+
+from pfmpi.options.continuation import Continuation
+from pfmpi.options.start import Start
+from pfmpi.store.records import Seed
+
+
+@dataclass(frozen=True)
+class Sprout:
+    """Find the branches that begin at one of the job's starts, or at an event."""
+
+    key: str
+    start: Start
+    root: str
+    options: Continuation | None
+    state: str | None = None
+    """The stored point in this run to begin from."""
+    parent: str | None = None
+    parent_event: int | None = None
+    """Set, with a depth above zero, for a switch that the graph makes by itself."""
+    depth: int = 0
+    prefix: str = ""
+    """Of the new branches' names."""
+
+
+@dataclass(frozen=True)
+class Follow:
+    """Follow a branch to its end, from its last checkpoint if it has one."""
+
+    seed: Seed
+    options: Continuation | None
+
+    @property
+    def key(self) -> str:
+        return f"branch {self.seed.name}"
+
+
+type Task = Sprout | Follow

@@ -1,0 +1,1 @@
+"""Diagrams, pictures and the HTML report."""

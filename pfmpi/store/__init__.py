@@ -1,0 +1,1 @@
+"""The run directory. Reading one needs no MPI; only `states` and `recorder` load it."""

@@ -1,0 +1,36 @@
+"""Writing files so that a kill at any moment leaves the old content or the new."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pfmpi.errors import StorageError
+
+
+def partial_path(path: Path) -> Path:
+    return path.with_name(path.name + ".partial")
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Name the file and the cause if the system refuses a write."""
+    try:
+        yield
+    except OSError as error:
+        raise StorageError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+def publish(path: Path) -> None:
+    """Put the finished `partial_path(path)` in its place."""
+    with writing(path):
+        with partial_path(path).open("rb+") as file:
+            os.fsync(file.fileno())
+        partial_path(path).replace(path)
+
+
+def write_text(path: Path, text: str) -> None:
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial_path(path).write_text(text, encoding="utf-8")
+    publish(path)

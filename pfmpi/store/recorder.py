@@ -1,0 +1,139 @@
+"""Writing a branch as it grows, and taking it up again.
+
+States go to disk first, then the rows, then the record that lists them. Whatever a kill leaves
+beyond the record's last checkpoint is cut off on resuming, and computed again.
+"""
+
+import os
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from pfmpi.errors import StorageError
+from pfmpi.options.continuation import Continuation
+from pfmpi.state import Problem, State, Step
+from pfmpi.store.directory import RunDirectory, write_record
+from pfmpi.store.files import write_text, writing
+from pfmpi.store.records import BranchRecord, Checkpoint, EventRecord, Seed, StoredPoint
+from pfmpi.store.states import load_state, on_leader, save_state
+
+
+class BranchRecorder:
+    """Collective on the problem's ranks, each of which keeps the same record."""
+
+    def __init__(
+        self,
+        directory: RunDirectory,
+        problem: Problem,
+        seed: Seed,
+        options: Continuation | None,
+        heading: Callable[[State], Sequence[float]],
+    ) -> None:
+        self._directory, self._problem, self._heading = directory, problem, heading
+        self._comm, self._name = problem.comm, seed.name
+        stored = on_leader(self._comm, lambda: directory.branch(seed.name))
+        self.record = stored or BranchRecord(seed=seed)
+        self.record.options, self.record.end, self.record.cause = options, None, None
+        self._columns: list[str] = []
+
+    def load(self, relative: str) -> State:
+        return load_state(self._directory, relative, self._comm, self._problem.system)
+
+    def resume(self) -> State | None:
+        """The last checkpoint that is whole, with all after it forgotten; None if there is none."""
+        record, state = self.record, None
+        rows = on_leader(self._comm, lambda: len(self._lines())) - 1
+        while record.checkpoints and state is None:
+            try:
+                if record.steps >= rows:
+                    raise StorageError(f"the table of '{self._name}' lacks rows")
+                state = self.load(record.checkpoints[-1].state)
+            except StorageError as error:
+                self.note(f"{error}; went back to the checkpoint before")
+                record.checkpoints.pop()
+        record.events = [event for event in record.events if event.step <= record.steps]
+        record.marks = [mark for mark in record.marks if mark.step <= record.steps]
+        self._columns = on_leader(self._comm, self._cut_back)
+        self._began = time.perf_counter() - record.seconds
+        return state
+
+    def _lines(self) -> list[str]:
+        table = self._directory.table_file(self._name)
+        text = table.read_text(encoding="utf-8", errors="replace") if table.exists() else ""
+        return text.split("\n")[:-1]
+
+    def _cut_back(self) -> list[str]:
+        self._write_record()
+        lines = self._lines()[: self.record.steps + 2] if self.record.checkpoints else []
+        write_text(self._directory.table_file(self._name), "".join(f"{line}\n" for line in lines))
+        return lines[0].split(",") if lines else []
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._began
+
+    def note(self, text: str) -> None:
+        if text not in self.record.notes:
+            self.record.notes.append(text)
+
+    def add(self, number: int, step: Step) -> None:
+        """Append a step's row, and store its events."""
+        for event in step.events:
+            listed: list[Any] = self.record.marks if event.kind == "mark" else self.record.events
+            label = f"{'mark' if event.kind == 'mark' else 'event'}-{len(listed) + 1:04d}"
+            point = self._store(label, number, event.state, event.measures)
+            if event.kind == "mark":
+                listed.append(StoredPoint(**point))
+            else:
+                more: dict[str, Any] = {
+                    "multiplicity": event.multiplicity,
+                    "details": event.details,
+                }
+                heading = list(self._heading(event.state))
+                listed.append(EventRecord(**point, **more, kind=event.kind, heading=heading))
+        row = {"step": number, **step.state.parameters, **step.row}
+        lines = [] if self._columns else [",".join(row)]
+        self._columns = self._columns or list(row)
+        lines.append(",".join(_cell(row.get(column, 0.0)) for column in self._columns))
+        on_leader(self._comm, lambda: self._append("".join(f"{line}\n" for line in lines)))
+
+    def _append(self, text: str, flush: bool = False) -> None:
+        path = self._directory.table_file(self._name)
+        with writing(path), path.open("a", encoding="utf-8") as table:
+            table.write(text)
+            if flush:
+                os.fsync(table.fileno())
+
+    def _store(
+        self, label: str, number: int, state: State, measures: dict[str, float]
+    ) -> dict[str, Any]:
+        relative = save_state(self._directory, f"{self._name}/{label}", state)
+        return {
+            "step": number,
+            "state": relative,
+            "parameters": state.parameters,
+            "measures": measures,
+        }
+
+    def checkpoint(
+        self, number: int, step: Step, end: str | None = None, cause: str | None = None
+    ) -> None:
+        """Make all up to this step, which `add` has had, safe from a kill."""
+        if not self.record.checkpoints or self.record.steps < number:
+            point = self._store(f"step-{number:06d}", number, step.state, step.row)
+            self.record.checkpoints.append(
+                Checkpoint(**point, seconds=self._comm.bcast(self.seconds))
+            )
+        self.finish(end, cause)
+
+    def finish(self, end: str | None, cause: str | None = None) -> None:
+        self.record.end, self.record.cause = end, cause
+        on_leader(self._comm, lambda: self._append("", flush=True))
+        on_leader(self._comm, self._write_record)
+
+    def _write_record(self) -> None:
+        write_record(self._directory.branch_file(self._name), self.record)
+
+
+def _cell(value: float) -> str:
+    return str(value) if isinstance(value, int) else repr(float(value))

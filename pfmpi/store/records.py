@@ -1,0 +1,123 @@
+"""The JSON documents of a run directory. Paths in them are relative to that directory."""
+
+from typing import Any
+
+from pydantic import BaseModel
+
+from pfmpi.options.continuation import Continuation
+
+FORMAT_VERSION = 1
+
+
+class Launch(BaseModel):
+    """One invocation of `pfmpi run`."""
+
+    started: str
+    ranks: int
+    groups: int
+    versions: dict[str, str]
+
+
+class RunRecord(BaseModel):
+    """run.json"""
+
+    format_version: int = FORMAT_VERSION
+    job: dict[str, Any]
+    """With its defaults filled in."""
+    job_folder: str
+    """What the job's file names were relative to."""
+    input_hashes: dict[str, str] = {}
+    """SHA-256 of the model and mesh files, by their names in the job. `inputs/` holds copies."""
+    fields: list[str]
+    nodes: int
+    solver: str
+    launches: list[Launch] = []
+
+
+class Seed(BaseModel):
+    """How a branch begins."""
+
+    name: str
+    kind: str
+    state: str
+    root: str
+    """The name of the job's start that it descends from."""
+    parent: str | None = None
+    parent_event: int | None = None
+    """An index into the parent's events, if it was switched to there."""
+    depth: int = 0
+    symmetry: str = ""
+    parameter: str | None = None
+    parameters: dict[str, float] = {}
+    measures: dict[str, float] = {}
+    heading: list[float] = []
+    """Invariants of the first tangent, which symmetric copies share."""
+
+
+class Sprouts(BaseModel):
+    """seeds/ID.json: the branches that begin at one start, or at one event."""
+
+    seeds: list[Seed] = []
+    report: dict[str, Any] = {}
+    uniform: bool = False
+    """The state that they begin at is constant in space."""
+    failure: str | None = None
+
+
+class StoredPoint(BaseModel):
+    step: int
+    """For a point between two steps, the later."""
+    state: str
+    parameters: dict[str, float]
+    measures: dict[str, float]
+
+
+class EventRecord(StoredPoint):
+    kind: str
+    multiplicity: int = 1
+    details: dict[str, Any] = {}
+    heading: list[float] = []
+    """As a seed's, for the tangent of the branch that meets the event."""
+
+
+class Checkpoint(StoredPoint):
+    seconds: float
+    """Spent on the branch up to here."""
+
+
+class BranchRecord(BaseModel):
+    """branches/NAME.json. It is replaced atomically, and what it lists is on disk."""
+
+    seed: Seed
+    options: Continuation | None = None
+    checkpoints: list[Checkpoint] = []
+    events: list[EventRecord] = []
+    marks: list[StoredPoint] = []
+    """The solutions at requested parameter values."""
+    end: str | None = None
+    """range, max_steps, closed, reconnected, duration or failed; None while it is unfinished."""
+    cause: str | None = None
+    """Of a failure."""
+    notes: list[str] = []
+    """Warnings for the user."""
+
+    @property
+    def steps(self) -> int:
+        return self.checkpoints[-1].step if self.checkpoints else 0
+
+    @property
+    def seconds(self) -> float:
+        return self.checkpoints[-1].seconds if self.checkpoints else 0.0
+
+
+class GraphRecord(BaseModel):
+    """graph.json: which of the records make up the diagram."""
+
+    complete: bool = False
+    branches: list[str] = []
+    """In the graph's own order, which no number of ranks or groups changes."""
+    sprouts: list[str] = []
+    duplicates: dict[str, str] = {}
+    """Seeds that were not followed, each with the branch that covers it."""
+    unexplored: int = 0
+    """Seeds and events that the budget left."""

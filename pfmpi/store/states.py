@@ -1,0 +1,161 @@
+"""States as HDF5 files, written and read in parallel, on any number of ranks."""
+
+import json
+import weakref
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.errors import StorageError
+from pfmpi.linalg.shells import wrap
+from pfmpi.stack import Comm, PETSc
+from pfmpi.state import State
+from pfmpi.store.directory import RunDirectory
+from pfmpi.store.files import partial_path, publish, writing
+from pfmpi.system import Space, System
+
+
+def on_leader[T](comm: Comm, action: Callable[[], T]) -> T:
+    """Do something on rank 0, and give every rank its result or its exception. Collective."""
+    outcome: tuple[Any, Exception | None] = (None, None)
+    if comm.rank == 0:
+        try:
+            outcome = (action(), None)
+        except Exception as error:
+            outcome = (None, error)
+    shared = comm.bcast(outcome)
+    result, failure = outcome if comm.rank == 0 else shared
+    if failure is not None:
+        raise failure
+    return result
+
+
+class _Order:
+    """Moves a field between its ranks' nodes and contiguous shares of the stored order."""
+
+    def __init__(self, space: Space, field: str) -> None:
+        index = space.stored_index(field).astype(PETSc.IntType)
+        self.size = len(index)
+        self.local = wrap(space.comm, np.zeros(self.size))
+        self.stored = self.local.duplicate()
+        targets = PETSc.IS().createGeneral(index, comm=space.comm)
+        self.scatter = PETSc.Scatter().create(self.local, None, self.stored, targets)
+
+
+_orders: weakref.WeakKeyDictionary[Space, dict[str, _Order]] = weakref.WeakKeyDictionary()
+
+
+def _order(space: Space, field: str) -> _Order:
+    orders = _orders.setdefault(space, {})
+    if field not in orders:
+        orders[field] = _Order(space, field)
+    return orders[field]
+
+
+def save_state(directory: RunDirectory, name: str, state: State) -> str:
+    """Write `states/NAME.h5` whole or not at all, and return that relative path. Collective."""
+    space, relative = state.system.space, f"states/{name}.h5"
+    path, comm = directory.path / relative, space.comm
+    _save_mesh(directory, space)
+    on_leader(comm, lambda: _make_folder(path))
+    try:
+        viewer = PETSc.ViewerHDF5().create(str(partial_path(path)), "w", comm=comm)
+        for group, vectors in (("fields", state.fields), ("tangent", state.tangent_fields)):
+            for key, vector in vectors.items():
+                viewer.pushGroup(f"/{group}/{key}")
+                for field, values in space.values(vector).items():
+                    order = _order(space, field)
+                    order.local.array_w[:] = values
+                    order.scatter.scatter(order.local, order.stored)
+                    order.stored.setName(field)
+                    order.stored.view(viewer)
+                viewer.popGroup()
+        viewer.destroy()
+    except PETSc.Error as error:
+        raise StorageError(f"cannot write {path}; is the disk full?") from error
+    on_leader(comm, lambda: _finish(path, state))
+    return relative
+
+
+def _make_folder(path: Path) -> None:
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+
+
+def _finish(path: Path, state: State) -> None:
+    description = {
+        "mesh": state.system.space.key,
+        "parameters": state.parameters,
+        "tangent_parameters": state.tangent_parameters,
+        "notes": state.notes,
+    }
+    with writing(path), h5py.File(partial_path(path), "r+", locking=False) as file:
+        file["description"] = json.dumps(description)
+    publish(path)
+
+
+def _save_mesh(directory: RunDirectory, space: Space) -> None:
+    path, comm = directory.meshes / f"{space.key}.h5", space.comm
+    if on_leader(comm, path.exists):
+        return
+    # Groups may write the same mesh at once, so each does it under a name of its own.
+    own = path.with_suffix(f".{comm.bcast(PETSc.COMM_WORLD.rank)}.h5")
+    on_leader(comm, lambda: _make_folder(path))
+    with writing(path):
+        space.write_mesh(partial_path(own))
+    comm.Barrier()
+    on_leader(comm, lambda: publish(own))
+    on_leader(comm, lambda: own.replace(path))
+
+
+def load_state(
+    directory: RunDirectory, relative: str, comm: Comm, systems: Callable[[str], System]
+) -> State:
+    """`systems` gives the system on a mesh by its key. Collective; raises StorageError."""
+    path = directory.path / relative
+    description = on_leader(comm, lambda: _describe(path))
+    system = systems(description["mesh"])
+    vectors: dict[str, dict[str, Array]] = {"fields": {}, "tangent": {}}
+    failure = None
+    for group, key in description["vectors"]:
+        values = {}
+        for field in system.space.fields:
+            order = _order(system.space, field)
+            try:
+                order.stored.array_w[:] = _read_share(path, f"{group}/{key}/{field}", order.stored)
+            except (OSError, KeyError, ValueError) as error:
+                failure = str(error)
+            order.scatter.scatter(order.stored, order.local, mode=PETSc.ScatterMode.REVERSE)
+            values[field] = order.local.array_r.copy()
+        vectors[group][key] = system.space.vector(values)
+    if failures := [one for one in comm.allgather(failure) if one]:
+        raise StorageError(f"{path} is damaged: {failures[0]}")
+    return State(
+        system,
+        description["parameters"],
+        vectors["fields"],
+        vectors["tangent"],
+        description["tangent_parameters"],
+        description["notes"],
+    )
+
+
+def _describe(path: Path) -> dict[str, Any]:
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            groups = [group for group in ("fields", "tangent") if group in file]
+            vectors = [(group, key) for group in groups for key in file[group]]
+            return {**json.loads(file["description"][()]), "vectors": vectors}
+    except (OSError, KeyError, ValueError) as error:
+        raise StorageError(f"{path} is missing or damaged") from error
+
+
+def _read_share(path: Path, name: str, vector: Any) -> Array:
+    with h5py.File(path, "r", locking=False) as file:
+        if len(file[name]) != vector.getSize():
+            raise ValueError(f"{name} has {len(file[name])} values for {vector.getSize()} nodes")
+        return file[name][slice(*vector.getOwnershipRange())]

@@ -1,0 +1,38 @@
+"""Small jobs, systems and runs for tests."""
+
+from pfmpi.fem.problem import Discretisation
+from pfmpi.options.job import Job
+from pfmpi.runner import run_job
+from pfmpi.stack import MPI
+from pfmpi.store.directory import RunDirectory
+from pfmpi.store.status import run_status
+
+
+def make_job(model="swift-hohenberg", *, size=None, cells=None, **sections):
+    """`size` and `cells` are short for those keys of `domain`."""
+    box = {"size": size, "cells": cells} if size else {}
+    return Job.model_validate(
+        {"model": model, **sections, "domain": box | sections.get("domain", {})}
+    )
+
+
+def make_state(job, comm=MPI.COMM_WORLD):
+    """The job's problem, and the state of its `[start]` expressions."""
+    problem = Discretisation(job, comm)
+    return problem, problem.guess(job.start, None)
+
+
+def run(job, out, comm=MPI.COMM_WORLD, **options):
+    """The status of the finished run."""
+    run_job(job, out, comm=comm, **options)
+    status = run_status(RunDirectory(out))
+    comm.Barrier()
+    return status
+
+
+def event_values(status, kind, parameter="lam", branch=None):
+    return [
+        event["parameters"][parameter]
+        for event in status["events"]
+        if event["kind"] == kind and branch in (None, event["branch"])
+    ]
