@@ -1,16 +1,67 @@
 """`[domain]`: the shape and its mesh."""
 
-from typing import Annotated, Literal, Self
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
+from pfmpi.errors import unknown_name
 from pfmpi.options.base import Count, Number, Positive, Section
+from pfmpi.options.expressions import parse_number
 
 type Boundary = Literal["neumann", "dirichlet", "periodic"]
+Degree = Annotated[int, Field(ge=1, le=8)]
 
 
-class Box(Section):
-    """A line, rectangle or cuboid."""
+def _number_or_name(value: Any) -> float | str:
+    if isinstance(value, str) and value.isidentifier() and value != "pi":
+        return value
+    number = parse_number(value)
+    if isinstance(number, bool) or not isinstance(number, int | float) or not math.isfinite(number):
+        raise ValueError("must be a finite number or the name of a parameter")
+    return float(number)
+
+
+Length = Annotated[float | str, PlainValidator(_number_or_name)]
+"""A number, or the name of a parameter, in which branches can then be continued."""
+
+
+class Shape(Section):
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        """The keys that may name a parameter. Every coordinate is linear in them."""
+        return {}
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The parameters that the geometry depends on."""
+        return tuple(dict.fromkeys(v for v in self.lengths.values() if isinstance(v, str)))
+
+    def sizes(self, parameters: Mapping[str, float]) -> dict[str, float]:
+        """The `lengths` as numbers. Raises ValueError if they give no such shape."""
+        for name in self.parameters:
+            if name not in parameters:
+                raise ValueError(f"'{name}' has no value; give it one under [parameters]")
+        sizes = {k: parameters[v] if isinstance(v, str) else v for k, v in self.lengths.items()}
+        self._check(**sizes)
+        return sizes
+
+    def _check(self, **sizes: float) -> None:
+        for key, size in sizes.items():
+            if size <= 0:
+                raise ValueError(f"{key} must be positive, not {size:g}")
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if not self.parameters:
+            self.sizes({})
+        return self
+
+
+class Box(Shape):
+    """A line, rectangle or cuboid. Its sides are "left" and "right" along x, "front" and "back"
+    along y in 3D, and "bottom" and "top" along the last axis."""
 
     shape: Literal["box"] = "box"
     size: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=3)]
@@ -23,6 +74,9 @@ class Box(Section):
     """Where (0, 0, 0) lies, or the coordinates of the lowest corner."""
     boundary: tuple[Boundary, ...] | Boundary = "neumann"
     """For all sides, or for each axis. "dirichlet" holds every field at zero."""
+    simplices: bool = False
+    """Cut each cell into 4 triangles or 24 tetrahedra. This keeps the box's symmetries and gives
+    up the fast-diagonal method."""
 
     @model_validator(mode="after")
     def _one_entry_an_axis(self) -> Self:
@@ -50,4 +104,183 @@ class Box(Section):
         return tuple(-side / 2 if self.origin == "centre" else 0.0 for side in self.size)
 
 
-Domain = Box
+class Hexagon(Shape):
+    """A regular hexagon about the origin, with two corners on the x axis."""
+
+    shape: Literal["hexagon"]
+    side: Length = 1.0
+    """The length of a side: a number, or a parameter's name."""
+    cells: Count = 4
+    """Triangles along a side."""
+    degree: Degree = 4
+    """Of the elements."""
+    boundary: Literal["neumann", "dirichlet"] = "neumann"
+    """With "dirichlet", every field is held at zero."""
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"side": self.side}
+
+
+class DistortedSquare(Shape):
+    """The square (0, side)^2, with each side bent inwards by half a sine wave."""
+
+    shape: Literal["distorted-square"]
+    side: Length = 2 * math.pi
+    """The distance between neighbouring corners: a number, or a parameter's name."""
+    distortion: Length
+    """How far the middle of a side moves inwards: a number, or a parameter's name."""
+    cells: Count = 6
+    """Cells along a side."""
+    degree: Degree = 4
+    """Of the elements and of their curved sides."""
+    boundary: Literal["neumann", "dirichlet"] = "neumann"
+    """With "dirichlet", every field is held at zero."""
+    simplices: bool = False
+    """Cut each cell into 4 triangles."""
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"side": self.side, "distortion": self.distortion}
+
+    def _check(self, **sizes: float) -> None:
+        super()._check(side=sizes["side"])
+        if abs(sizes["distortion"]) >= sizes["side"] / math.pi:
+            raise ValueError("distortion must be smaller than side/pi, or the corners degenerate")
+
+
+class Sphere(Shape):
+    """The surface of a ball about the origin."""
+
+    shape: Literal["sphere"]
+    radius: Length = 1.0
+    """A number, or a parameter's name."""
+    cells: Count = 4
+    """Cells along an edge of the cube, or the icosahedron, that is blown up to the sphere."""
+    degree: Degree = 4
+    """Of the elements and of their curved shape."""
+    simplices: bool = False
+    """Triangles with the icosahedron's symmetries, in place of quadrilaterals with the cube's."""
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"radius": self.radius}
+
+
+class Torus(Shape):
+    """The surface of a ring about the z axis."""
+
+    shape: Literal["torus"]
+    major_radius: Length
+    """From the axis to the middle of the tube: a number, or a parameter's name."""
+    minor_radius: Length
+    """Of the tube: a number, or a parameter's name."""
+    half: bool = False
+    """Keep only x > 0. The two cuts are the "boundary"."""
+    cells: tuple[Annotated[int, Field(ge=3)], Annotated[int, Field(ge=3)]] = (12, 6)
+    """Cells around the axis and around the tube."""
+    degree: Degree = 4
+    """Of the elements and of their curved shape."""
+    simplices: bool = False
+    """Cut each cell into 4 triangles."""
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"major_radius": self.major_radius, "minor_radius": self.minor_radius}
+
+    def _check(self, **sizes: float) -> None:
+        super()._check(**sizes)
+        if sizes["minor_radius"] >= sizes["major_radius"]:
+            raise ValueError("minor_radius must be smaller than major_radius")
+
+
+class LiddedCylinder(Shape):
+    """A "mantle" about the z axis, with |z| < height/2, and a "lid" on top. They meet at the
+    "rim"; the open end is the "bottom"."""
+
+    shape: Literal["lidded-cylinder"]
+    radius: Length = 1.0
+    """A number, or a parameter's name."""
+    height: Length
+    """A number, or a parameter's name."""
+    cells: tuple[Count, Count] = (2, 6)
+    """Cells along a quarter of the rim, and along the axis."""
+    degree: Degree = 4
+    """Of the elements and of their curved shape."""
+    simplices: bool = False
+    """Cut each cell into 4 triangles."""
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"radius": self.radius, "height": self.height}
+
+
+class Ball(Shape):
+    """A solid ball about the origin. Its "surface" is a sphere."""
+
+    shape: Literal["ball"]
+    radius: Length = 1.0
+    """A number, or a parameter's name."""
+    cells: Count = 2
+    """Cells along a quarter of the equator."""
+    degree: Degree = 3
+    """Of the elements and of their curved shape."""
+    boundary: Literal["neumann", "dirichlet"] = "neumann"
+    """With "dirichlet", every field is held at zero."""
+    simplices: bool = False
+    """Cut each cell into 24 tetrahedra."""
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"radius": self.radius}
+
+
+class MeshFile(Shape):
+    """A mesh from a Gmsh or XDMF file. Its physical groups name regions and boundaries."""
+
+    shape: Literal["file"]
+    path: str
+    """A `.msh` or `.xdmf` file, relative to the job file."""
+    scale: Length = 1.0
+    """Multiplies the coordinates: a number, or a parameter's name."""
+    degree: Degree = 3
+    """Of the elements. The cells keep the shape that the file gives them."""
+    boundary: Literal["neumann", "dirichlet"] | dict[str, Literal["neumann", "dirichlet"]] = (
+        "neumann"
+    )
+    """For the whole boundary, or by physical group. "dirichlet" holds every field at zero."""
+    rotations: tuple[Literal["x", "y", "z"], ...] | None = None
+    """The coordinate axes about which the shape is round. Discs, rings, spheres and balls about
+    the origin are recognised without this."""
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"scale": self.scale}
+
+
+_SHAPES = (
+    "box",
+    "hexagon",
+    "distorted-square",
+    "sphere",
+    "torus",
+    "lidded-cylinder",
+    "ball",
+    "file",
+)
+
+
+def _with_shape(section: Any) -> Any:
+    if not isinstance(section, dict):
+        return section
+    shape = section.get("shape", "file" if "path" in section else "box")
+    if shape not in _SHAPES:
+        raise ValueError(unknown_name("shape", str(shape), _SHAPES))
+    return section | {"shape": shape}
+
+
+Domain = Annotated[
+    Box | Hexagon | DistortedSquare | Sphere | Torus | LiddedCylinder | Ball | MeshFile,
+    Field(discriminator="shape"),
+    BeforeValidator(_with_shape),
+]
