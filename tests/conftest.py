@@ -33,7 +33,17 @@ def _counts(item):
 
 
 def _under_mpirun(nodes, ranks):
-    command = [sys.executable, "-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *nodes]
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-x",
+        "--tb=short",
+        "-p",
+        "no:cacheprovider",
+        *nodes,
+    ]
     result = launch(command, ranks=ranks, timeout=900, env={"PFMPI_TEST_RANKS": str(ranks)})
     assert result.returncode == 0, result.stdout + result.stderr
 

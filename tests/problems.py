@@ -1,5 +1,7 @@
 """Small jobs, systems and runs for tests."""
 
+from pathlib import Path
+
 from pfmpi.fem.problem import Discretisation
 from pfmpi.options.job import Job
 from pfmpi.runner import run_job
@@ -36,3 +38,12 @@ def event_values(status, kind, parameter="lam", branch=None):
         for event in status["events"]
         if event["kind"] == kind and branch in (None, event["branch"])
     ]
+
+
+def normal_form(name, span, *, continuation=None, **sections):
+    """A job for a model of normal_forms.py, continued in lam on a short line."""
+    return make_job(
+        f"{Path(__file__).parent / 'normal_forms.py'}:{name}",
+        **{"size": [1], "cells": [3], "graph": {"depth": 0}, **sections},
+        continuation={"parameter": "lam", "range": span, **(continuation or {})},
+    )

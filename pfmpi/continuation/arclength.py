@@ -18,7 +18,9 @@ from pfmpi.state import State
 from pfmpi.system import Roots
 
 _AIMED_TURN, _SHARPEST_TURN = 0.25, 0.5  # radians a step
-_LARGEST_OFFSET = 0.06  # of the chord from the mean tangent, which a jump sideways shows in
+# The offset is that of the chord from the mean tangent, where a jump sideways shows.
+_DOUBTFUL_OFFSET, _AIMED_OFFSET, _LARGEST_OFFSET = 0.01, 0.02, 0.1
+_LARGEST_GAP = 0.15
 
 
 class StepRejected(NumericalError):
@@ -101,7 +103,9 @@ class Curve:
 
     def with_tangent(self, x: Array, estimate: Array) -> Point:
         """The point with the tangent on the side of `estimate`, which is good to a few degrees."""
-        jacobian = self.jacobian(x, estimate)
+        return self._with_tangent(x, estimate, self.jacobian(x, estimate))
+
+    def _with_tangent(self, x: Array, estimate: Array, jacobian: Operator) -> Point:
         defect = jacobian.apply(estimate)
         if holds_tail(jacobian.comm):
             defect[-1] = 0.0
@@ -127,18 +131,31 @@ class Curve:
             span = norm(comm, point.x - before.x)
             guess, heading = hermite(before, point, span, 1 + length / span)
             guess += (length - dot(comm, point.tangent, guess - point.x)) * point.tangent
-        new = self.with_tangent(self.correct(guess, point.tangent), unit(comm, heading))
+        x, heading = self.correct(guess, point.tangent), unit(comm, heading)
+        jacobian = self.jacobian(x, heading)
+        new = self._with_tangent(x, heading, jacobian)
         turn = 2 * math.asin(min(norm(comm, new.tangent - point.tangent) / 2, 1.0))
         if turn > _SHARPEST_TURN:
             raise StepRejected("the branch turns too sharply")
         mean_tangent = unit(comm, point.tangent + new.tangent)
         offset = norm(comm, unit(comm, new.x - point.x) - mean_tangent)
-        if offset > _LARGEST_OFFSET:
+        if offset > _LARGEST_OFFSET or (
+            offset > _DOUBTFUL_OFFSET and self._gap(point, new, jacobian) > _LARGEST_GAP * offset
+        ):
             raise StepRejected("the corrector jumps to another branch")
-        ideal = min(
-            _AIMED_TURN / max(turn, 1e-9), math.sqrt(0.3 * _LARGEST_OFFSET / max(offset, 1e-9))
-        )
+        ideal = min(_AIMED_TURN / max(turn, 1e-9), math.sqrt(_AIMED_OFFSET / max(offset, 1e-9)))
         return new, 2 ** (round(2 * math.log2(np.clip(ideal, 0.5, 2.0))) / 2)
+
+    def _gap(self, start: Point, end: Point, jacobian: Operator) -> float:
+        """How far the cubic through two points passes from a solution, over their distance.
+
+        On one smooth branch this is of higher order than the offset; across a jump it is not.
+        """
+        comm = jacobian.comm
+        span = norm(comm, end.x - start.x)
+        between, _ = hermite(start, end, span, 0.6)
+        residual = join_tail(comm, self.family.equations.residual(*self.unpack(between)), [0.0])
+        return norm(comm, self.project(solve(jacobian, residual, tolerance=1e-3))) / span
 
 
 def hermite(start: Point, end: Point, span: float, s: float) -> tuple[Array, Array]:

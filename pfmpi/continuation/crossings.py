@@ -16,7 +16,7 @@ from pfmpi.linalg.vectors import total
 from pfmpi.stack import Comm
 
 _LOCATED = 1e-10
-_MOST_HALVINGS = 12
+_NARROWEST = 1e-4  # of a step
 
 
 @dataclass(frozen=True)
@@ -53,25 +53,47 @@ class CrossingSearch:
             return False
         return not _modes_swap(self._segment.comm, first, last)
 
-    def between(
-        self, left: float, right: float, halvings: int = 0, suspect: bool = False
-    ) -> list[Crossing]:
-        """`suspect` says that a rate may have crossed and come back."""
+    def crossings(self, probe: float | None) -> list[Crossing]:
+        """In order. `probe` is a place to look at besides the ends."""
+        if probe is None:
+            return self._between(0.0, 1.0)
+        middle = self._clear_place(0.0, 1.0, probe)
+        return self._between(0.0, middle) + self._between(middle, 1.0)
+
+    def _between(self, left: float, right: float) -> list[Crossing]:
         first, last = self.spectrum(left), self.spectrum(right)
         if not (first.complete or last.complete):
             return []
-        hidden = suspect or _modes_swap(self._segment.comm, first, last)
-        if hidden and halvings < _MOST_HALVINGS and right - left > 4 * self._merge:
-            middle = left + 0.48 * (right - left)  # off centre, where symmetry may put a crossing
-            return self.between(left, middle, halvings + 1) + self.between(
-                middle, right, halvings + 1
-            )
+        if _modes_swap(self._segment.comm, first, last):
+            if right - left <= max(2 * self._merge, _NARROWEST):
+                return self._both_ways(left, right)
+            middle = self._clear_place(left, right, 0.48)  # symmetry may put a crossing at a half
+            return self._between(left, middle) + self._between(middle, right)
         calm, unstable = (left, right) if first.unstable < last.unstable else (right, left)
         return sorted(self._one_way(calm, unstable), key=lambda crossing: crossing.place)
 
+    def _clear_place(self, left: float, right: float, share: float) -> float:
+        """A place between two others that is not on a crossing, which neither half would own."""
+        for trial in (share, 0.8 * share):
+            place = left + trial * (right - left)
+            self.spectrum(place)
+            if not ends_on_crossing(self._points[left], self._points[place], 0.0):
+                break
+        return place
+
+    def _both_ways(self, left: float, right: float) -> list[Crossing]:
+        """Rates that cross in opposite directions at one point."""
+        before, after = (self.spectrum(s).values.real for s in (left, right))
+        rising = (-before[before < 0].max(), after[after > 0].min())
+        falling = (before[before > 0].min(), -after[after < 0].max())
+        place = left + (right - left) * rising[0] / sum(rising)
+        values = self.spectrum(place).values
+        rates = values[np.abs(values.real) <= max(sum(rising), sum(falling))]
+        return [Crossing(place, self._points[place], rates, 0.0)]
+
     def _one_way(self, calm: float, unstable: float) -> list[Crossing]:
         """The crossings, if every one of them makes the state less stable towards `unstable`."""
-        found = []
+        found, ends = [], set(self._points)
         far = self.spectrum(unstable).values.real
         index = int((self.spectrum(calm).values.real <= NEUTRAL).sum())
         while index < self.spectrum(unstable).unstable and self.spectrum(calm).complete:
@@ -94,14 +116,15 @@ class CrossingSearch:
                 Crossing(place, self._points[place], values[index : index + count], spread)
             )
             calm, index = place, index + count
-            self._forget(keep={0.0, 1.0, calm, unstable})
+            self._forget(keep={*ends, calm})
         return self._merged(found)
 
     def _bracket(self, calm: float, unstable: float, index: int) -> tuple[float, float]:
         """The tightest that the points computed so far give."""
         inside = [s for s in self._points if min(calm, unstable) <= s <= max(calm, unstable)]
         inside.sort(key=lambda s: abs(s - calm))
-        beyond = next(i for i, s in enumerate(inside) if self.spectrum(s).unstable > index)
+        negatives = [(self.spectrum(s).values.real < 0).sum() for s in inside]
+        beyond = next(i for i, count in enumerate(negatives) if count > index)
         return inside[max(beyond - 1, 0)], inside[beyond]
 
     def _merged(self, crossings: list[Crossing]) -> list[Crossing]:
@@ -123,18 +146,22 @@ class CrossingSearch:
             del self._points[s]
 
 
-def may_cross_twice(before: Point | None, start: Point, end: Point, ratio: float) -> bool:
-    """Whether a rate was heading across zero, yet the count is unchanged.
+def grazing_place(before: Point | None, start: Point, end: Point, ratio: float) -> float | None:
+    """Where in the step a rate may dip across zero and return, going by a parabola through it.
 
     `ratio` is the length of this step over that of the one before.
     """
     if before is None or not (before.spectrum and start.spectrum and end.spectrum):
-        return False
-    count = min(len(before.spectrum.values), len(start.spectrum.values))
-    old, now = (point.values.real[:count] for point in (before.spectrum, start.spectrum))
-    expected = now + ratio * (now - old)
-    heading_across = (expected * now < 0) & (old * now > 0) & (np.abs(now) > 100 * NEUTRAL)
-    return start.spectrum.unstable == end.spectrum.unstable and bool(heading_across.any())
+        return None
+    spectra = (before.spectrum, start.spectrum, end.spectrum)
+    for old, now, new in zip(*(spectrum.values.real for spectrum in spectra), strict=False):
+        bend = ((new - now) - ratio * (now - old)) / (1 + 1 / ratio)
+        if now * new > 0 and bend * now > 0 and min(abs(now), abs(new)) > 10 * NEUTRAL:
+            place = (bend - (new - now)) / (2 * bend)
+            lowest = (now - bend * place**2) * np.sign(now)
+            if 0 < place < 1 and lowest < 0.3 * min(abs(now), abs(new)):
+                return float(place)
+    return None
 
 
 def ends_on_crossing(start: Point, end: Point, share: float) -> bool:

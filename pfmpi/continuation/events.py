@@ -35,7 +35,7 @@ class Outcome:
 
 
 def examine(
-    segment: Segment, options: Continuation, origin: Point | None, suspect: bool
+    segment: Segment, options: Continuation, origin: Point | None, probe: float | None
 ) -> Outcome:
     """Collective; raises NumericalError if the step must be shorter.
 
@@ -55,10 +55,11 @@ def examine(
             assert turn is not None
             return _up_to_tip(segment, turn, options)
         segment = Segment(curve, segment.start, point)
+        probe = probe / place if probe and probe < place else None
         turn = replace(turn, place=turn.place / place) if turn and turn.place < place else None
     last = curve.with_spectrum(segment.end, segment.start.spectrum) if stops else segment.end
     segment.end = last
-    return Outcome(last, _events(segment, turn, options, suspect), end)
+    return Outcome(last, _events(segment, turn, options, probe), end)
 
 
 def _up_to_tip(segment: Segment, turn: Turn, options: Continuation) -> Outcome:
@@ -67,7 +68,7 @@ def _up_to_tip(segment: Segment, turn: Turn, options: Continuation) -> Outcome:
     curve, events = segment.curve, []
     if turn.approach is not segment.start:
         approach = curve.with_spectrum(turn.approach, segment.start.spectrum)
-        events = _events(Segment(curve, segment.start, approach), None, options, False)
+        events = _events(Segment(curve, segment.start, approach), None, options, None)
     tip = curve.with_spectrum(turn.point, segment.start.spectrum, True)
     kinds: list[tuple[str, int, dict[str, Any]]] = [("branch_point", 1, {})]
     if tip.spectrum is not None:
@@ -82,15 +83,15 @@ def _up_to_tip(segment: Segment, turn: Turn, options: Continuation) -> Outcome:
 
 
 def _events(
-    segment: Segment, turn: Turn | None, options: Continuation, suspect: bool
+    segment: Segment, turn: Turn | None, options: Continuation, probe: float | None
 ) -> list[Located]:
     events = [Located(turn.place, "fold", turn.point)] if turn else []
     for value in options.store_at:
         events += [Located(s, "mark", point) for s, point in _at_value(segment, turn, value)]
     if segment.start.spectrum is not None:
         search = CrossingSearch(segment)
-        if not (turn and search.is_one_plain_crossing()):
-            events += _classified(segment, search.between(0.0, 1.0, suspect=suspect), turn)
+        if probe or not (turn and search.is_one_plain_crossing()):
+            events += _classified(segment, search.crossings(probe), turn)
     return sorted(events, key=lambda event: event.place)
 
 

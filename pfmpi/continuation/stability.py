@@ -10,7 +10,7 @@ from pfmpi.linalg.spectrum import Eigenproblem, Spectrum
 from pfmpi.options.continuation import Stability
 from pfmpi.system import System
 
-_GUARD = 2
+_GUARD, _FIRST_GUARD = 2, 4
 _NEAR = 1e-4
 _COUNTING, _LOCATING = 1e-5, 1e-9
 
@@ -24,12 +24,13 @@ def steady_spectrum(
     previous: Spectrum | None = None,
     precise: bool = False,
     near: float = _NEAR,
-    guard: int = _GUARD,
+    guard: int | None = None,
 ) -> Spectrum:
     """Every decay rate up to `near`, and `guard` more, in the full space. Collective.
 
     Rates are good enough to count, or if `precise` (or close to zero) good to about 1e-9.
     """
+    spare = guard or (_GUARD if previous else _FIRST_GUARD)
     jacobian = system.jacobian(u, p)
     dynamic = system.comm.allreduce(int(np.count_nonzero(system.mass(np.ones(system.size)))))
     limit = max(min(options.max_modes, (dynamic - len(system.unknowns)) // 3), 1)
@@ -43,7 +44,7 @@ def steady_spectrum(
     )
 
     def compute(tolerance: float, previous: Spectrum | None) -> Spectrum:
-        problem = Eigenproblem(jacobian, system.mass, near, guard, limit, tolerance, previous)
+        problem = Eigenproblem(jacobian, system.mass, near, spare, limit, tolerance, previous)
         if block:
             return lowest_spectrum(problem)
         if system.gradient and previous is not None and previous.complete:

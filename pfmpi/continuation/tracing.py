@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from pfmpi.continuation.arclength import Curve, Point, StepRejected
-from pfmpi.continuation.crossings import ends_on_crossing, may_cross_twice
+from pfmpi.continuation.crossings import ends_on_crossing, grazing_place
 from pfmpi.continuation.events import Outcome, examine
 from pfmpi.continuation.family import Family
 from pfmpi.continuation.segment import Segment
@@ -100,18 +100,15 @@ def _attempt(
         try:
             new, factor = curve.advance(before, point, length)
             new = curve.with_spectrum(new, point.spectrum)
-            if singular:  # its zero eigenvalues belong to the point that the branch comes from
-                return examine(
-                    Segment(curve, replace(point, spectrum=None), new), options, None, False
-                ), length * factor
-            segment = Segment(curve, point, new)
+            # The zero eigenvalues of a singular start are no events of this branch.
+            segment = Segment(curve, replace(point, spectrum=None) if singular else point, new)
             share = 2 * curve.family.merge_distance / length
-            if stretches < 2 and share < 0.3 and ends_on_crossing(point, new, share):
+            if stretches < 2 and share < 0.3 and ends_on_crossing(segment.start, new, share):
                 length, stretches = length * (0.7 - share), stretches + 1
                 continue
             ratio = segment.length / norm(comm, point.x - before.x) if before else 0.0
-            outcome = examine(segment, options, origin, may_cross_twice(before, point, new, ratio))
-            return outcome, length * factor
+            probe = grazing_place(before, point, new, ratio)
+            return examine(segment, options, origin, probe), length * factor
         except NumericalError as error:
             length /= 2
             if length < _SHORTEST_STEP:

@@ -8,7 +8,7 @@ from pfmpi.store.records import BranchRecord, GraphRecord, Sprouts
 
 
 class Controller:
-    """Not collective."""
+    """Not collective. What failed in an earlier launch is tried again."""
 
     def __init__(self, job: Job, directory: RunDirectory) -> None:
         self._job, self._directory = job, directory
@@ -18,7 +18,7 @@ class Controller:
             if (sprouts := directory.sprouts(path.stem)) and not sprouts.failure:
                 self._results.sprouts[path.stem] = sprouts
         for path in sorted((directory.path / "branches").glob("*.json")):
-            if record := directory.branch(path.stem):
+            if (record := directory.branch(path.stem)) and record.end != "failed":
                 self._results.branches[path.stem] = record
         self._written: GraphRecord | None = None
         self._plan = self._replan()

@@ -13,7 +13,7 @@ _SAME_HEADING = 0.05
 
 
 def heading(state: State, parameter: str | None) -> list[float]:
-    """Invariants of the unit tangent: three that change sign with it, then two that do not."""
+    """Invariants of the unit tangent: two that change sign with it, then three that do not."""
     if parameter is None or "u" not in state.tangent_fields:
         return []
     space = state.system.space
@@ -25,14 +25,14 @@ def heading(state: State, parameter: str | None) -> list[float]:
         space.comm, [weights @ space.vector({first: power}) for power in powers]
     )
     slope = state.tangent_parameters.get(parameter, 0.0)
-    if square <= 1e-12 * slope**2 * volume:
+    if square <= 1e-8 * slope**2 * volume:
         return [float(np.sign(slope)), 0.0, 0.0, 0.0, 0.0]
     length = np.sqrt(square / volume)
     least, greatest = extremes(space.comm, along)
     invariants = (
         slope / np.hypot(slope, length),
         overlap / volume / length / max(np.sqrt(size / volume), 1e-3),
-        cube / volume / length**3,
+        abs(cube) / volume / length**3,
         np.log(fourth / volume / length**4),
         np.log(max(greatest, -least) / length),
     )
@@ -40,7 +40,7 @@ def heading(state: State, parameter: str | None) -> list[float]:
 
 
 def reversed_heading(invariants: Sequence[float]) -> list[float]:
-    return [-value for value in invariants[:3]] + list(invariants[3:])
+    return [-value for value in invariants[:2]] + list(invariants[2:])
 
 
 def heading_gap(first: Sequence[float], second: Sequence[float]) -> float:

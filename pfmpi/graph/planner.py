@@ -79,24 +79,22 @@ class _Walk:
         depth = next(
             d for d in (start.depth, self._job.graph.depth, int(sprouts.uniform)) if d is not None
         )
-        queue: deque[Sprout | str] = deque(self._accept(sprouts, options))
+        # None stands in the queue for the children of a branch that is not finished.
+        queue: deque[Seed | Sprout | None] = deque(self._accept(sprouts, options))
         while queue:
             item = queue.popleft()
-            if isinstance(item, str):
-                if item not in self._finished:
-                    self._waiting |= any(s.name == item and s.depth < depth for s in self._seeds)
-                elif self._finished[item].seed.depth < depth and not self._waiting:
-                    queue.extend(self._switches(self._finished[item], options))
+            if item is None:
+                self._waiting = True
+            elif isinstance(item, Seed):
+                record = self._finished.get(item.name)
+                if item.depth < depth:
+                    queue.extend(self._switches(record, options) if record else [None])
             elif self._budget <= 0:
                 self.plan.graph.unexplored += 1
             elif (found := self._sprouts(item)) is None:
                 self._waiting = True
             elif not self._waiting:
                 queue.extend(self._accept(found, options))
-
-    @property
-    def _seeds(self) -> list[Seed]:
-        return [task.seed for task in self.plan.tasks if isinstance(task, Follow)]
 
     def _first_task(self, start: Start, options: Continuation | None) -> Sprout | None:
         """None while the point that it begins from is not known."""
@@ -120,7 +118,7 @@ class _Walk:
         self.plan.graph.sprouts.append(task.key)
         return self._results.sprouts[task.key]
 
-    def _accept(self, sprouts: Sprouts, options: Continuation | None) -> list[str]:
+    def _accept(self, sprouts: Sprouts, options: Continuation | None) -> list[Seed]:
         graph, accepted = self.plan.graph, []
         for seed in sprouts.seeds:
             if cover := covering_branch(seed, sprouts.seeds, self._finished.values()):
@@ -133,7 +131,7 @@ class _Walk:
                 raise InputError(f"two branches would be named '{seed.name}'; rename a start")
             self._budget -= seed.depth > 0
             graph.branches.append(seed.name)
-            accepted.append(seed.name)
+            accepted.append(seed)
             record = self._results.branches.get(seed.name)
             if record is not None and is_finished(record, options):
                 self._finished[seed.name] = record

@@ -1,0 +1,109 @@
+"""Events against the closed forms of normal_forms.py."""
+
+import math
+
+import pytest
+from problems import make_state, normal_form
+
+from pfmpi.continuation.steady import follow_steady, start_steady
+
+
+def follow(job):
+    problem, guess = make_state(job)
+    state = start_steady(problem, job.start, guess, job.continuation).branches[-1].state
+    steps = []
+    for step in follow_steady(problem, state, state, job.continuation):
+        steps.append(step)
+        if step.end or len(steps) > 400:
+            return steps
+    raise AssertionError("the iterator of a branch never ends by itself")
+
+
+def events(steps):
+    return [
+        (event.kind, pytest.approx(event.state.parameters["lam"], abs=1e-8), event.multiplicity)
+        for step in steps
+        for event in step.events
+    ]
+
+
+@pytest.mark.ranks(3)
+def test_folds_are_located_and_stability_changes_at_them():
+    steps = follow(normal_form("Hysteresis", [-1, 1], start={"u": -1.3}))
+    fold = 2 / math.sqrt(27)
+    assert events(steps) == [("fold", fold, 1), ("fold", -fold, 1)]
+    assert all(step.row["unstable"] == (step.row["rms"] < 3**-0.5) for step in steps)
+    assert (steps[-1].end, steps[-1].state.parameters["lam"]) == ("range", 1.0)
+
+
+def test_requested_values_are_met_on_every_pass():
+    job = normal_form("Hysteresis", [-1, 1], start={"u": -1.3}, continuation={"store_at": [0]})
+    marks = [e for step in follow(job) for e in step.events if e.kind == "mark"]
+    assert [mark.state.parameters["lam"] for mark in marks] == [0, 0, 0]
+    assert [mark.measures["max"] for mark in marks] == pytest.approx([-1, 0, 1], abs=1e-8)
+
+
+def test_a_fold_just_outside_the_range_ends_the_branch():
+    steps = follow(normal_form("Hysteresis", [-1, 0.3848], start={"u": -1.3}))
+    assert events(steps) == []
+    assert steps[-1].row["max"] < -(3**-0.5)
+
+
+def test_an_isola_closes():
+    steps = follow(normal_form("Isola", [-1, 1], start={"u": 1.3}))
+    assert events(steps) == [("fold", 0.2, 1), ("fold", -0.2, 1)]
+    assert steps[-1].end == "closed"
+
+
+@pytest.mark.ranks(3)
+@pytest.mark.parametrize("step", [0.05, 0.021])
+def test_a_pitchfork_met_along_its_side_branch_is_no_fold(step):
+    options = {"direction": "down", "max_step_size": step}
+    steps = follow(normal_form("Pitchfork", [-1, 1], start={"u": 0.6}, continuation=options))
+    assert events(steps) == [("branch_point", 0.1, 1)]
+    assert steps[-1].end == "reconnected"
+
+
+def test_the_corrector_does_not_jump_to_a_neighbouring_branch():
+    job = normal_form("Neighbours", [0, 0.2], stability={"enabled": False})
+    for step in follow(job):
+        assert step.row["max"] == pytest.approx(
+            0.2 * math.sin(40 * step.state.parameters["lam"]), abs=1e-7
+        )
+
+
+@pytest.mark.parametrize(
+    ("places", "expected"),
+    [
+        pytest.param((0.31, 0.312, 2), [(0.31, 1), (0.312, 1)], id="two in one step"),
+        pytest.param((0.31, 0.31, 2), [(0.31, 2)], id="even multiplicity"),
+        pytest.param((0.31, 0.3102, 2), [(0.31, 1), (0.3102, 1)], id="nearly coincident"),
+        pytest.param((0.31, 2, 0.311), [(0.31, 1), (0.311, 1)], id="opposite, count rises first"),
+        pytest.param((0.311, 2, 0.31), [(0.31, 1), (0.311, 1)], id="opposite, count falls first"),
+        pytest.param((0.31, 2, 0.31), [(0.31, 2)], id="opposite and coincident"),
+        pytest.param((0.025, 0.025, 2), [(0.025, 2)], id="on the end of a step"),
+    ],
+)
+def test_every_crossing_is_found(places, expected):
+    job = normal_form("Crossings", [0, 0.5], parameters=dict(zip("abc", places, strict=True)))
+    assert events(follow(job)) == [("branch_point", *one) for one in expected]
+
+
+def test_a_rate_that_crosses_and_returns_within_a_step_is_found():
+    steps = follow(normal_form("Graze", [0, 1]))
+    assert events(steps) == [("branch_point", 0.388, 1), ("branch_point", 0.412, 1)]
+
+
+@pytest.mark.ranks(3)
+def test_a_branch_point_next_to_a_fold_is_told_from_it():
+    job = normal_form(
+        "FoldAndCrossing", [-1, 0.3], start={"u": 0.5}, continuation={"direction": "down"}
+    )
+    assert events(follow(job)) == [("fold", 0, 1), ("branch_point", 0.003**2, 1)]
+
+
+def test_a_hopf_point_has_its_frequency():
+    steps = follow(normal_form("Oscillator", [0, 0.5]))
+    assert events(steps) == [("hopf", 0.3, 1)]
+    (event,) = (event for step in steps for event in step.events)
+    assert event.details["frequency"] == pytest.approx(2, abs=1e-7)

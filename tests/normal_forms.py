@@ -1,0 +1,101 @@
+"""Models whose uniform states have closed forms. Strong diffusion keeps every other mode stable."""
+
+from sympy import sin
+
+from pfmpi.models import Model, lap
+
+
+def stirred(*pairs):
+    return tuple(30 * lap(field) + reaction for field, reaction in pairs)
+
+
+class Hysteresis(Model):
+    """Folds at lam = -+2 / sqrt(27)."""
+
+    parameters = {"lam": -1.0}
+
+    def rates(self, u, lam):
+        return stirred((u, lam + u - u**3))
+
+
+class Isola(Model):
+    parameters = {"lam": 0.0}
+
+    def rates(self, u, lam):
+        return stirred((u, 0.04 - (u - 1) ** 2 - lam**2))
+
+
+class Pitchfork(Model):
+    parameters = {"lam": 0.5}
+
+    def rates(self, u, lam):
+        return stirred((u, (lam - 0.1) * u - u**3))
+
+
+class Bubble(Model):
+    """The circle u^2 + lam^2 = 0.04 leaves zero and returns to it."""
+
+    parameters = {"lam": -0.3}
+
+    def rates(self, u, lam):
+        return stirred((u, u * (0.04 - lam**2 - u**2)))
+
+
+class Neighbours(Model):
+    """Parallel wavy branches, `gap` apart."""
+
+    parameters = {"lam": 0.0, "gap": 0.004}
+
+    def rates(self, u, lam, gap):
+        return stirred((u, -gap * sin(3.141592653589793 * (u - 0.2 * sin(40 * lam)) / gap)))
+
+
+class Crossings(Model):
+    """Zero has the growth rates lam - a, lam - b and c - lam."""
+
+    fields = ("u", "v", "w")
+    parameters = {"lam": 0.0, "a": 0.3, "b": 0.5, "c": 0.7}
+
+    def rates(self, u, v, w, lam, a, b, c):
+        return stirred((u, (lam - a) * u), (v, (lam - b) * v), (w, (c - lam) * w))
+
+
+class Graze(Model):
+    """Zero is unstable only for lam within 0.012 of 0.4."""
+
+    parameters = {"lam": 0.0}
+
+    def rates(self, u, lam):
+        return stirred((u, (0.012**2 - (lam - 0.4) ** 2) * u))
+
+
+class FoldAndCrossing(Model):
+    """The fold at lam = 0 destabilises u just before the branch point at u = -0.003 steadies v."""
+
+    fields = ("u", "v")
+    parameters = {"lam": 0.25}
+
+    def rates(self, u, v, lam):
+        return stirred((u, lam - u**2), (v, (u + 0.003) * v))
+
+
+class Oscillator(Model):
+    """A Hopf point at lam = 0.3, with frequency 2."""
+
+    fields = ("u", "v")
+    parameters = {"lam": 0.0}
+
+    def rates(self, u, v, lam):
+        growth = lam - 0.3 - u**2 - v**2
+        return stirred((u, growth * u - 2 * v), (v, growth * v + 2 * u))
+
+
+class TwoFieldSwiftHohenberg(Model):
+    """Swift-Hohenberg with a singular mass matrix."""
+
+    fields = ("u", "v")
+    parameters = {"lam": -0.1, "nu": 0.0}
+    mass = (1, 0)
+
+    def rates(self, u, v, lam, nu):
+        return -(v + lap(v)) + lam * u + nu * u**2 - u**3, v - u - lap(u)
