@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from pfmpi.runtime.failures import complain, explain, on_all_ranks
+
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
 
@@ -19,8 +21,12 @@ def run(
     """Run a job, or resume it."""
     from pfmpi.job import load_job
     from pfmpi.runner import run_job
+    from pfmpi.stack import MPI
 
-    run_job(load_job(job, overrides or []), out, groups=groups)
+    def action() -> int:
+        return 0 if run_job(load_job(job, overrides or []), out, groups=groups) else 75
+
+    raise typer.Exit(on_all_ranks(MPI.COMM_WORLD, action))
 
 
 @app.command()
@@ -33,4 +39,9 @@ def status(directory: Path, as_json: Annotated[bool, typer.Option("--json")] = F
 
 
 def main() -> None:
-    app()
+    try:
+        app()
+    except Exception as error:
+        status, message = explain(error)
+        complain(message)
+        raise SystemExit(status) from None

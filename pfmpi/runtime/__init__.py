@@ -1,0 +1,1 @@
+"""A run as a process: its launcher, signals, failures, resources and batch scripts."""
