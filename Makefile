@@ -1,0 +1,50 @@
+# `make help` lists the targets. `make PYTHON=/path/to/python3.12 ...` chooses the interpreter.
+
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: install demo test lint validate soak test-slurm test-install bench bench-large help
+
+install: .venv/installed  ## set up .venv with pfmpi, its extras and the development tools
+
+.venv/installed: pyproject.toml constraints.txt
+	@python=$$(PYTHON="$(PYTHON)" sh install/find-python.sh) && \
+	    { test -x $(BIN)/pip || "$$python" -m venv .venv; }
+	$(PIP) -e '.[dev]'
+	@$(BIN)/python -c 'import importlib.util as u, sys; sys.exit(not u.find_spec("dolfinx"))' || \
+	    { echo 'DOLFINx has a wheel for Linux x86-64 only; see docs/clusters.md' >&2; exit 1; }
+	@touch $@
+
+demo: install  ## follow the BCC front on two ranks, and draw it
+	$(BIN)/mpirun -n 2 $(BIN)/pfmpi run jobs/sh3d/bcc_front.toml --out runs/bcc_front
+	$(BIN)/pfmpi plot runs/bcc_front
+
+test: install  ## run the tests
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+lint: install  ## check style and types
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+validate: install  ## compare every shipped job with its reference values
+	cd tests && python -m validation --parallel 2
+
+soak: install  ## kill a run twenty times, and compare it with an undisturbed one
+	PFMPI_TEST_KILLS=20 $(BIN)/python -m pytest -q -s tests/runtime/test_kills.py
+
+test-slurm: install  ## run the batch templates under a one-node SLURM (as root, on Debian)
+	bash tests/slurm/with-slurm.sh $(BIN)/python -m pytest -q tests/slurm/under_slurm.py
+
+test-install: install  ## install from a wheel and from a git URL, and run the main job
+	$(BIN)/python -m pytest -q tests/install/outside_checkout.py
+
+bench: install  ## measure the figures of docs/performance.md
+	$(BIN)/python benchmarks/run.py
+
+bench-large: install  ## the same, with the largest meshes
+	$(BIN)/python benchmarks/run.py --large
+
+help:
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 14
