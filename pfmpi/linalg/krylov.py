@@ -34,6 +34,11 @@ class Tally:
 tally = Tally()
 
 
+def restart_length(unknowns: int) -> int:
+    """The most vectors that GMRES keeps. It allocates them only as it needs them."""
+    return min(max(_BASIS_BYTES // (8 * max(unknowns, 1)), _SHORTEST_RESTART), _LONGEST_RESTART)
+
+
 def solve(operator: Operator, rhs: Array, *, tolerance: float = 1e-10) -> Array:
     """Solve to a relative residual, or raise NumericalError. Collective."""
     comm = operator.comm
@@ -60,8 +65,7 @@ class _Gmres:
         ksp.setOptionsPrefix("linear_")
         ksp.setType("gmres")
         ksp.setPCSide(PETSc.PC.Side.RIGHT)
-        affordable = _BASIS_BYTES // (8 * max(self._rhs.getSize(), 1))
-        ksp.setGMRESRestart(int(np.clip(affordable, _SHORTEST_RESTART, _LONGEST_RESTART)))
+        ksp.setGMRESRestart(restart_length(self._rhs.getSize()))
         ksp.setTolerances(atol=0.0, max_it=_MAX_ITERATIONS)
         if borders:
             self._split = _FieldSplit(comm, block_size, borders)

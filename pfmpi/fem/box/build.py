@@ -8,6 +8,7 @@ import numpy as np
 
 from pfmpi.arrays import Array
 from pfmpi.fem.box.axis import build_axis
+from pfmpi.fem.box.choice import fastest_method
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.box.system import BoxSystem
 from pfmpi.models import Expr, Model
@@ -15,8 +16,6 @@ from pfmpi.models.symbolic import SymbolicModel, analyse
 from pfmpi.options.domain import Box
 from pfmpi.options.job import Job
 from pfmpi.stack import Comm
-
-_DIRECT_LIMITS = {1: np.inf, 2: 60_000, 3: 6_000}  # unknowns
 
 
 def box_system(
@@ -44,11 +43,6 @@ def graded_box_system(
     ]
     space = BoxSpace(comm, axes, tuple(field.name for field in model.fields))
     method = job.solver.method
-    return BoxSystem(model, space, _fastest_method(model, space) if method == "auto" else method)
-
-
-def _fastest_method(model: SymbolicModel, space: BoxSpace) -> str:
-    """A factorisation pays on a line, and on small meshes where stability takes many solves."""
-    needs_shift_invert = not (model.symmetric and set(model.mass) == {1.0})
-    small = space.nodes * len(space.fields) <= _DIRECT_LIMITS[space.dimension]
-    return "direct" if small and (needs_shift_invert or space.dimension == 1) else "fast-diagonal"
+    if method == "auto":
+        method = fastest_method(model, [len(axis.nodes) for axis in axes])
+    return BoxSystem(model, space, method)
