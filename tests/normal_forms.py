@@ -44,7 +44,7 @@ class Bubble(Model):
 class Neighbours(Model):
     """Parallel wavy branches, `gap` apart."""
 
-    parameters = {"lam": 0.0, "gap": 0.004}
+    parameters = {"lam": 0.0, "gap": 0.01}
 
     def rates(self, u, lam, gap):
         return stirred((u, -gap * sin(3.141592653589793 * (u - 0.2 * sin(40 * lam)) / gap)))

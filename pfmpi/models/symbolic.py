@@ -100,7 +100,7 @@ def analyse(model: Model, dimension: int, measures: Mapping[str, Expr]) -> Symbo
         raise InputError(f"{title}.rates returns {len(rates)} rates for {len(fields)} fields")
     rates, means = _name_means(rates)
     varying = {*fields, *COORDINATES}
-    linear, reactions = _split_laplacians(title, rates, fields)
+    linear, reactions = split_laplacians(title, rates, fields)
     conditions = {str(name): name - integrand for name, integrand in means.items()}
     for name, constraint in optional("constraints", {}).items():
         if name not in model.parameters:
@@ -119,7 +119,7 @@ def analyse(model: Model, dimension: int, measures: Mapping[str, Expr]) -> Symbo
         linear=linear,
         reactions=reactions,
         conditions=conditions,
-        measures=_checked_measures({**optional("measures", {}), **measures}, model, varying),
+        measures=checked_measures({**optional("measures", {}), **measures}, model, varying),
         forcing_period=None if period is None else sympy.S(period),
     )
 
@@ -141,7 +141,7 @@ def _integrand(title: str, constraint: Expr, varying: set[Expr]) -> Expr:
     return outer.xreplace({one: term.args[0] for term, one in stand_ins.items()})
 
 
-def _split_laplacians(
+def split_laplacians(
     title: str, rates: list[Expr], fields: tuple[Expr, ...]
 ) -> tuple[dict[int, Expr], tuple[Expr, ...]]:
     powers = [fields] + [tuple(sympy.Dummy() for _ in fields) for _ in range(_HIGHEST_POWER)]
@@ -171,7 +171,7 @@ def _split_laplacians(
     return present, tuple(reactions)
 
 
-def _checked_measures(
+def checked_measures(
     measures: Mapping[str, Expr], model: Model, varying: set[Expr]
 ) -> dict[str, Expr]:
     checked = {name: sympy.S(expression) for name, expression in measures.items()}

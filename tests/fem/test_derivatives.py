@@ -1,4 +1,4 @@
-"""Taylor tests of the generated derivatives, with scalar unknowns and parameters in the diffusion."""
+"""Taylor tests of the generated derivatives, with scalar unknowns and parameters in diffusion."""
 
 import numpy as np
 import pytest
