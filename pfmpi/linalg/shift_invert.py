@@ -12,6 +12,7 @@ import scipy.linalg
 from pfmpi.arrays import Array
 from pfmpi.errors import NumericalError
 from pfmpi.linalg.krylov import solve
+from pfmpi.linalg.operators import Bordered, Operator
 from pfmpi.linalg.shells import Callback, callback_errors, reason_name, shell_matrix, wrap
 from pfmpi.linalg.spectrum import Eigenproblem, Spectrum
 from pfmpi.linalg.vectors import total
@@ -20,10 +21,13 @@ from pfmpi.stack import Comm, SLEPc
 _PROBE_TOLERANCE = 1e-3
 _SMALLEST_SHIFT = 0.02
 _ROOT_TWO = np.sqrt(2)
+_TINY = 100  # unknowns; a Krylov space would exhaust so few, and the QZ algorithm is quicker
 
 
 def real_spectrum(problem: Eigenproblem, growth: float) -> Spectrum:
     """For a self-adjoint problem whose modes grow no faster than `growth`. Collective."""
+    if _is_tiny(problem):
+        return _whole_spectrum(problem, real=True)
     shift = 1.2 * max(growth, 0.0) + _SMALLEST_SHIFT
     resolvent = _resolvent(problem, shift)
     return _search(problem, resolvent, lambda mu: np.abs(shift / (mu + shift)), 0.0, real=True)
@@ -35,6 +39,9 @@ def complex_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
     A plain shifted inverse ranks modes by their distance from the shift, which hides a Hopf pair
     behind slow real modes. One step of an L-stable time integrator ranks them by growth instead.
     """
+    if _is_tiny(problem):
+        return _whole_spectrum(problem, real=False)
+    reach += _coupling_frequency(problem.jacobian)
     shift = 2.5 * max(reach, _SMALLEST_SHIFT)
     resolvent = _resolvent(problem, shift)
 
@@ -47,6 +54,38 @@ def complex_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
         return np.abs((1 + _ROOT_TWO) * once**2 - _ROOT_TWO * once)
 
     return _search(problem, step, gain, reach, real=False)
+
+
+def _coupling_frequency(jacobian: Operator) -> float:
+    """How fast global coupling can turn a mode: the norm of the skew part of its low-rank term."""
+    if not isinstance(jacobian, Bordered):
+        return 0.0
+    inverse, sides = np.linalg.pinv(jacobian.corner), np.vstack([jacobian.columns, jacobian.rows])
+    skew = np.block([[0 * inverse, inverse], [-inverse.T, 0 * inverse]]) / 2
+    return float(np.abs(np.linalg.eigvals(skew @ total(jacobian.comm, sides @ sides.T))).max())
+
+
+def _is_tiny(problem: Eigenproblem) -> bool:
+    return bool(problem.jacobian.comm.allreduce(problem.jacobian.size) <= _TINY)
+
+
+def _whole_spectrum(problem: Eigenproblem, *, real: bool) -> Spectrum:
+    comm = problem.jacobian.comm
+    edges = np.cumsum([0, *comm.allgather(problem.jacobian.size)])
+    identity = np.eye(edges[-1])[:, edges[comm.rank] : edges[comm.rank + 1]].copy()
+    stiffness, mass = _projections(problem, identity)
+    if not np.isfinite(stiffness).all():
+        raise NumericalError("the Jacobian has values that are not finite")
+    infinite = 1e7 * max(np.abs(stiffness).max(), 1.0) / np.abs(mass).max()
+
+    def finite(alpha: Array, beta: Array) -> Array:
+        return np.abs(alpha) < infinite * np.abs(beta)
+
+    *_, alpha, beta, _, right = scipy.linalg.ordqz(stiffness, mass, sort=finite)
+    basis = comm.bcast(right[:, : finite(alpha, beta).sum()])
+    stiffness, mass = (basis.T @ matrix @ basis for matrix in (stiffness, mass))
+    spectrum = problem.spectrum(*_ritz_pairs(comm, stiffness, mass, basis.T @ identity, real=real))
+    return Spectrum(spectrum.values, spectrum.vectors)
 
 
 def _resolvent(problem: Eigenproblem, shift: float) -> Callable[[Array], Array]:
@@ -74,7 +113,7 @@ def _search(
     while True:
         _, found = dominant_subspace(comm, transform, start, count, problem.tolerance, basis)
         basis = np.vstack([basis, found])
-        values, vectors = _rayleigh_ritz(problem, basis, real)
+        values, vectors = _ritz_pairs(comm, *_projections(problem, basis), basis, real=real)
         gains = np.sort(gain(values))[::-1]
         wanted = int((gains >= edge).sum()) + problem.guard
         if len(basis) >= problem.limit and wanted > len(basis):
@@ -133,12 +172,18 @@ def dominant_subspace(
     return values, np.array([vector.array_r for vector in eps.getInvariantSubspace()])
 
 
-def _rayleigh_ritz(problem: Eigenproblem, basis: Array, real: bool) -> tuple[Array, Array]:
-    comm = problem.jacobian.comm
+def _projections(problem: Eigenproblem, basis: Array) -> tuple[Array, Array]:
+    """Of the Jacobian and the mass, onto the rows of `basis`."""
     stiffness, mass = (
-        total(comm, basis @ np.array([apply(row) for row in basis]).T)
+        total(problem.jacobian.comm, basis @ np.array([apply(row) for row in basis]).T)
         for apply in (problem.jacobian.apply, problem.mass)
     )
+    return stiffness, mass
+
+
+def _ritz_pairs(
+    comm: Comm, stiffness: Array, mass: Array, basis: Array, *, real: bool
+) -> tuple[Array, Array]:
     if real:
         values, mixtures = scipy.linalg.eigh((stiffness + stiffness.T) / 2, mass)
     else:

@@ -1,0 +1,45 @@
+"""Linear models whose spectra hide a Hopf pair from a careless eigensolver."""
+
+from pfmpi.models import Model, lap, mean
+
+
+class SlowAndFast(Model):
+    """Many slow real modes in w, and one unstable pair with frequency 7."""
+
+    fields = ("u", "v", "w")
+    parameters = {"lam": 0.01}
+
+    def rates(self, u, v, w, lam):
+        return lap(u) + lam * u - 7 * v, lap(v) + lam * v + 7 * u, 1e-3 * lap(w) - 1e-3 * w
+
+
+class Algebraic(Model):
+    """The feedback passes through a field without mass."""
+
+    fields = ("u", "v", "w")
+    parameters = {"lam": 0.3}
+    mass = (1, 2, 0)
+
+    def rates(self, u, v, w, lam):
+        return lap(u) + lam * u - 3 * w, lap(v) + 2 * u, lap(w) - w + v
+
+
+class GlobalRotation(Model):
+    """Only the means turn, so no pointwise block has a frequency."""
+
+    fields = ("u", "v")
+    parameters = {"lam": 0.1}
+
+    def rates(self, u, v, lam):
+        return lap(u) - u + (1 + lam) * mean(u) - 5 * mean(v), lap(v) + 5 * mean(u)
+
+
+class Constrained(Model):
+    fields = ("u", "v")
+    parameters = {"lam": 0.5, "force": 0.0}
+
+    def rates(self, u, v, lam, force):
+        return lap(u) + lam * u - 2 * v + force, lap(v) + 2 * u
+
+    def constraints(self, u):
+        return {"force": mean(u)}
