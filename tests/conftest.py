@@ -48,7 +48,7 @@ def _under_mpirun(nodes, ranks):
     assert result.returncode == 0, result.stdout + result.stderr
 
 
-@pytest.hookimpl(trylast=True)
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     if _RANKS:
         return

@@ -102,8 +102,17 @@ class Curve:
         return Bordered(equations.jacobian(u, p), column[None], row[None], corner[None])
 
     def with_tangent(self, x: Array, estimate: Array) -> Point:
-        """The point with the tangent on the side of `estimate`, which is good to a few degrees."""
-        return self._with_tangent(x, estimate, self.jacobian(x, estimate))
+        """The point with the tangent on the side of `estimate`, which is good to a few degrees.
+
+        It takes one more Newton step too: near an event a small residual hides a larger error.
+        """
+        jacobian = self.jacobian(x, estimate)
+        return self._with_tangent(x - self._newton_step(x, jacobian), estimate, jacobian)
+
+    def _newton_step(self, x: Array, jacobian: Operator) -> Array:
+        residual = self.family.equations.residual(*self.unpack(x))
+        rhs = join_tail(jacobian.comm, residual, [0.0])
+        return self.project(solve(jacobian, rhs, tolerance=1e-3))
 
     def _with_tangent(self, x: Array, estimate: Array, jacobian: Operator) -> Point:
         defect = jacobian.apply(estimate)
@@ -154,8 +163,7 @@ class Curve:
         comm = jacobian.comm
         span = norm(comm, end.x - start.x)
         between, _ = hermite(start, end, span, 0.6)
-        residual = join_tail(comm, self.family.equations.residual(*self.unpack(between)), [0.0])
-        return norm(comm, self.project(solve(jacobian, residual, tolerance=1e-3))) / span
+        return norm(comm, self._newton_step(between, jacobian)) / span
 
 
 def hermite(start: Point, end: Point, span: float, s: float) -> tuple[Array, Array]:

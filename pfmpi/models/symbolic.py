@@ -98,7 +98,7 @@ def analyse(model: Model, dimension: int, measures: Mapping[str, Expr]) -> Symbo
     rates = [sympy.S(rate) for rate in (rates if isinstance(rates, tuple | list) else [rates])]
     if len(rates) != len(fields):
         raise InputError(f"{title}.rates returns {len(rates)} rates for {len(fields)} fields")
-    rates, means = _name_means(rates)
+    rates, means = name_means(rates)
     varying = {*fields, *COORDINATES}
     linear, reactions = split_laplacians(title, rates, fields)
     conditions = {str(name): name - integrand for name, integrand in means.items()}
@@ -124,7 +124,7 @@ def analyse(model: Model, dimension: int, measures: Mapping[str, Expr]) -> Symbo
     )
 
 
-def _name_means(rates: list[Expr]) -> tuple[list[Expr], dict[Expr, Expr]]:
+def name_means(rates: list[Expr]) -> tuple[list[Expr], dict[Expr, Expr]]:
     """Replace each global mean by a scalar unknown, which keeps the Jacobian's block sparse."""
     found = sorted(set().union(*(rate.atoms(mean) for rate in rates)), key=sympy.default_sort_key)
     names = {term: symbol(f"mean_{number}") for number, term in enumerate(found, start=1)}
