@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
@@ -28,6 +28,18 @@ Length = Annotated[float | str, PlainValidator(_number_or_name)]
 
 
 class Shape(Section):
+    if TYPE_CHECKING:  # each shape has its own bounds and default
+        degree: int
+
+    @property
+    def extent(self) -> tuple[int, int] | None:
+        """The dimension of the cells and about how many nodes there are; None for a file."""
+        return None
+
+    def _extent(self, dimension: int, blocks: float, cut: bool) -> tuple[int, int]:
+        """Of a mesh of squares or cubes, which may be cut into simplices."""
+        return dimension, round(blocks * self.degree**dimension * 2 ** (cut * (dimension - 1)))
+
     @property
     def lengths(self) -> dict[str, float | str]:
         """The keys that may name a parameter. Every coordinate is linear in them."""
@@ -92,6 +104,10 @@ class Box(Shape):
         return self
 
     @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(len(self.size), math.prod(self.cells), self.simplices)
+
+    @property
     def boundaries(self) -> tuple[Boundary, ...]:
         return (
             self.boundary if isinstance(self.boundary, tuple) else (self.boundary,) * len(self.size)
@@ -118,6 +134,10 @@ class Hexagon(Shape):
     """With "dirichlet", every field is held at zero."""
 
     @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(2, 3 * self.cells**2, False)
+
+    @property
     def lengths(self) -> dict[str, float | str]:
         return {"side": self.side}
 
@@ -138,6 +158,10 @@ class DistortedSquare(Shape):
     """With "dirichlet", every field is held at zero."""
     simplices: bool = False
     """Cut each cell into 4 triangles."""
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(2, self.cells**2, self.simplices)
 
     @property
     def lengths(self) -> dict[str, float | str]:
@@ -163,6 +187,10 @@ class Sphere(Shape):
     """Triangles with the icosahedron's symmetries, in place of quadrilaterals with the cube's."""
 
     @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(2, 6 * self.cells**2, self.simplices)
+
+    @property
     def lengths(self) -> dict[str, float | str]:
         return {"radius": self.radius}
 
@@ -183,6 +211,10 @@ class Torus(Shape):
     """Of the elements and of their curved shape."""
     simplices: bool = False
     """Cut each cell into 4 triangles."""
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(2, math.prod(self.cells), self.simplices)
 
     @property
     def lengths(self) -> dict[str, float | str]:
@@ -211,6 +243,12 @@ class LiddedCylinder(Shape):
     """Cut each cell into 4 triangles."""
 
     @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(
+            2, self.cells[0] * (3 * self.cells[0] + 4 * self.cells[1]), self.simplices
+        )
+
+    @property
     def lengths(self) -> dict[str, float | str]:
         return {"radius": self.radius, "height": self.height}
 
@@ -231,6 +269,10 @@ class Ball(Shape):
     """Cut each cell into 24 tetrahedra."""
 
     @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(3, 4 * self.cells**3, self.simplices)
+
+    @property
     def lengths(self) -> dict[str, float | str]:
         return {"radius": self.radius}
 
@@ -239,7 +281,7 @@ class MeshFile(Shape):
     """A mesh from a Gmsh or XDMF file. Its physical groups name regions and boundaries."""
 
     shape: Literal["file"]
-    path: str
+    file: str
     """A `.msh` or `.xdmf` file, relative to the job file."""
     scale: Length = 1.0
     """Multiplies the coordinates: a number, or a parameter's name."""
@@ -273,7 +315,7 @@ _SHAPES = (
 def _with_shape(section: Any) -> Any:
     if not isinstance(section, dict):
         return section
-    shape = section.get("shape", "file" if "path" in section else "box")
+    shape = section.get("shape", "file" if "file" in section else "box")
     if shape not in _SHAPES:
         raise ValueError(unknown_name("shape", str(shape), _SHAPES))
     return section | {"shape": shape}

@@ -1,0 +1,96 @@
+"""What makes a mesh unfit to compute on. Each check raises ValueError with the cause."""
+
+import basix
+import numpy as np
+import scipy.sparse
+import scipy.spatial
+
+from pfmpi.arrays import Array
+from pfmpi.fem.meshes.data import MeshData
+from pfmpi.fem.meshes.patches import coincident
+
+_FLATTEST = 1e-9  # a cell's volume over that of a cube of its longest side
+
+
+def check_mesh(data: MeshData) -> None:
+    if not np.isfinite(data.points).all():
+        raise ValueError("some of its coordinates are not finite")
+    check_cells(data)
+    _check_neighbours(data)
+    _check_joints(data)
+    for name, facets in data.boundaries.items():
+        if not data.among_sides(facets)[1].all():
+            raise ValueError(f"its group '{name}' holds elements that are no side of any cell")
+
+
+def _refuse(places: Array, what: str) -> None:
+    """`places` has the nodes of each offender, if there are any."""
+    if len(places):
+        where = ", ".join(f"{value:.6g}" for value in places[0].mean(axis=0))
+        more = f" and in {len(places) - 1} more places" if len(places) > 1 else ""
+        raise ValueError(what.format(f"near ({where}){more}"))
+
+
+def check_cells(data: MeshData) -> None:
+    """No cell may be flat or turned partly inside out."""
+    cell = basix.CellType[data.cell]
+    corners = basix.geometry(cell)
+    samples = corners.mean(axis=0)[None]
+    if data.degree > 1 or len(corners) > data.dimension + 1:
+        lattice = basix.create_lattice(cell, data.degree + 1, basix.LatticeType.equispaced, True)
+        samples = np.concatenate([samples, lattice])
+    jacobians = data.jacobians(samples)
+    products = np.linalg.det(jacobians[:, :1].swapaxes(2, 3) @ jacobians)
+    longest = np.linalg.norm(jacobians[:, 0], axis=1).max(axis=1)
+    if jacobians.shape[2] == data.dimension:
+        volumes = np.abs(np.linalg.det(jacobians[:, 0]))
+    else:
+        volumes = np.linalg.svd(jacobians[:, 0], compute_uv=False).prod(axis=1)
+    nodes = data.points[data.vertices]
+    _refuse(nodes[volumes <= _FLATTEST * longest**data.dimension], "a cell has no volume {}")
+    # A cell on a curved boundary may flatten at one of its corners, which does no harm.
+    tangled = (products < -1e-6 * products[:, :1]).any(axis=1)
+    _refuse(nodes[tangled], "a cell is twisted or turned partly inside out {}")
+
+
+def _check_neighbours(data: MeshData) -> None:
+    numbers, sides = data.facet_numbers.ravel(), data.sides.reshape(-1, data.sides.shape[2])
+    owners = np.repeat(np.arange(len(data.cells)), data.sides.shape[1])
+    counts = np.bincount(numbers)
+    first = np.unique(numbers, return_index=True)[1]
+    _refuse(data.points[sides[first[counts > 2]]], "more than two cells share a side {}")
+    if data.points.shape[1] == data.dimension:
+        cell = basix.CellType[data.cell]
+        middles = np.array([basix.geometry(cell)[f].mean(axis=0) for f in basix.topology(cell)[-2]])
+        inverses = np.linalg.pinv(data.jacobians(middles))
+        normals = np.einsum("cfdg,fd->cfg", inverses, basix.cell.facet_outward_normals(cell))
+        normals = normals.reshape(len(numbers), -1)
+        second = first[numbers] != np.arange(len(numbers))
+        alike = (normals * normals[first[numbers]]).sum(axis=1) > 0
+        _refuse(data.points[sides[second & alike]], "cells overlap {}")
+    vertices = np.unique(data.vertices)
+    _refuse(
+        data.points[vertices[coincident(data.points[vertices])]],
+        "separate nodes coincide {}, so the cells there are not joined; merge them "
+        "(in Gmsh: Coherence, or BooleanFragments)",
+    )
+    links = scipy.sparse.coo_array(
+        (np.ones(len(numbers)), (owners, owners[first[numbers]])), shape=(len(data.cells),) * 2
+    )
+    pieces, _ = scipy.sparse.csgraph.connected_components(links, directed=False)
+    if pieces > 1:
+        raise ValueError(f"it falls into {pieces} pieces that share no side")
+
+
+def _check_joints(data: MeshData) -> None:
+    """A vertex in the middle of an outer edge means that the cells there do not match."""
+    outer = data.sides[data.exterior]
+    if outer.size == 0 or data.dimension == 1:
+        return
+    vertices = np.unique(outer)
+    tree = scipy.spatial.KDTree(data.points[vertices])
+    for first, last in zip(*np.triu_indices(outer.shape[1], 1), strict=True):
+        ends = data.points[outer[:, [first, last]]]
+        gaps, _ = tree.query(ends.mean(axis=1))
+        hanging = gaps <= 1e-9 * np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
+        _refuse(ends[hanging], "a node hangs in the middle of another cell's side {}")

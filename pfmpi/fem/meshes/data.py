@@ -1,0 +1,120 @@
+"""A whole mesh as plain arrays, before it is distributed."""
+
+import json
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from typing import Any, Self
+
+import basix
+import numpy as np
+
+from pfmpi.arrays import Array
+
+BOUNDARY = "boundary"
+"""The name of all exterior facets."""
+
+
+@cache
+def lagrange(cell: str, degree: int, variant: str = "gll_warped") -> Any:
+    return basix.create_element(
+        basix.ElementFamily.P, basix.CellType[cell], degree, basix.LagrangeVariant[variant]
+    )
+
+
+def shape_functions(element: Any, points: Array) -> Array:
+    """One row a reference point."""
+    return element.tabulate(0, np.ascontiguousarray(points))[0, :, :, 0]
+
+
+def row_numbers(rows: Array) -> Array:
+    """Numbers from zero that are equal for rows with the same entries in any order."""
+    ordered = np.sort(rows, axis=1)
+    order = np.lexsort(ordered.T)
+    numbers = np.zeros(len(rows), np.int64)
+    numbers[order[1:]] = np.cumsum((np.diff(ordered[order], axis=0) != 0).any(axis=1))
+    return numbers
+
+
+@dataclass(frozen=True)
+class MeshData:
+    cell: str
+    """The name of a Basix cell type."""
+    degree: int
+    """Of the cells' shapes, whose nodes are the Gauss-Lobatto points."""
+    points: Array
+    """One row a node, with as many columns as the space that the mesh lies in has dimensions."""
+    cells: Array
+    """One row of node numbers a cell, in the order of Basix: its vertices come first."""
+    regions: dict[str, Array] = field(default_factory=dict)
+    """Cell numbers."""
+    boundaries: dict[str, Array] = field(default_factory=dict)
+    """One row of vertices a facet."""
+
+    @property
+    def dimension(self) -> int:
+        """Of the cells."""
+        return len(basix.topology(basix.CellType[self.cell])) - 1
+
+    @property
+    def vertices(self) -> Array:
+        """One row a cell."""
+        return self.cells[:, : lagrange(self.cell, 1).dim]
+
+    @cached_property
+    def sides(self) -> Array:
+        """The vertices of each facet of each cell."""
+        return self.cells[:, basix.topology(basix.CellType[self.cell])[-2]]
+
+    @cached_property
+    def facet_numbers(self) -> Array:
+        """For each of the `sides`; neighbours share a number."""
+        return row_numbers(self.sides.reshape(-1, self.sides.shape[2])).reshape(len(self.cells), -1)
+
+    @cached_property
+    def exterior(self) -> Array:
+        """Which `sides` have no neighbour."""
+        return np.bincount(self.facet_numbers.ravel())[self.facet_numbers] == 1
+
+    def among_sides(self, facets: Array) -> tuple[Array, Array]:
+        """Which `sides` are among these facets, and which of the facets are sides."""
+        numbers = row_numbers(np.concatenate([facets, self.sides.reshape(-1, facets.shape[1])]))
+        given, own = numbers[: len(facets)], numbers[len(facets) :]
+        return np.isin(own, given).reshape(len(self.cells), -1), np.isin(given, own)
+
+    def facets_within(self, nodes: Array) -> Array:
+        """The facets with all their vertices among the nodes that a mask selects."""
+        chosen = nodes[self.sides].all(axis=2)
+        return self.sides[chosen][np.unique(self.facet_numbers[chosen], return_index=True)[1]]
+
+    def jacobians(self, points: Array) -> Array:
+        """At reference points; indexed by cell, point, coordinate and reference direction."""
+        slopes = lagrange(self.cell, self.degree).tabulate(1, points)[1:, :, :, 0]
+        return np.einsum("dqn,cng->cqgd", slopes, self.points[self.cells], optimize=True)
+
+    def compacted(self) -> Self:
+        """Without the points that no cell has."""
+        used = np.unique(self.cells)
+        numbers = np.full(len(self.points), -1)
+        numbers[used] = np.arange(len(used))
+        boundaries = {name: numbers[facets] for name, facets in self.boundaries.items()}
+        return replace(
+            self, points=self.points[used], cells=numbers[self.cells], boundaries=boundaries
+        )
+
+    def write(self, group: Any) -> None:
+        """Into an HDF5 group."""
+        group.attrs.update(cell=self.cell, degree=self.degree)
+        group["points"], group["cells"] = self.points, self.cells
+        for kind, named in (("regions", self.regions), ("boundaries", self.boundaries)):
+            group.attrs[kind] = json.dumps(list(named))  # a name may hold a slash
+            for number, members in enumerate(named.values()):
+                group[f"{kind}-{number}"] = members
+
+    @classmethod
+    def read(cls, group: Any) -> Self:
+        regions, boundaries = (
+            {name: group[f"{kind}-{n}"][:] for n, name in enumerate(json.loads(group.attrs[kind]))}
+            for kind in ("regions", "boundaries")
+        )
+        cell, degree = str(group.attrs["cell"]), int(group.attrs["degree"])
+        return cls(cell, degree, group["points"][:], group["cells"][:], regions, boundaries)

@@ -1,0 +1,196 @@
+"""A job's domain as a distributed DOLFINx mesh."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import basix.ufl
+import dolfinx
+import h5py
+import numpy as np
+import ufl
+
+from pfmpi.arrays import Array, Parameters
+from pfmpi.errors import InputError, unknown_name
+from pfmpi.fem.meshes.checks import check_cells
+from pfmpi.fem.meshes.data import BOUNDARY, MeshData
+from pfmpi.fem.meshes.files import read_mesh_file
+from pfmpi.fem.meshes.rotations import rotations, splitting
+from pfmpi.fem.meshes.shapes import BOX_SIDES, shape_mesh, shape_points
+from pfmpi.options.domain import Box, MeshFile, Shape
+from pfmpi.stack import Comm
+
+
+@dataclass(frozen=True)
+class Geometry:
+    mesh: Any
+    """With a layer of ghost cells."""
+    data: MeshData
+    """The whole mesh, on every rank. `mesh.topology.original_cell_index` numbers its cells."""
+    degree: int
+    """Of the elements."""
+    regions: dict[str, Array]
+    """This rank's cells, ghosts included, in order."""
+    boundaries: dict[str, Array]
+    """This rank's facets, ghosts included, in order."""
+    dirichlet: tuple[str, ...]
+    """The boundaries on which the job holds every field at zero."""
+    periods: dict[int, tuple[float, float]]
+    """The ends of each periodic axis."""
+    rotations: dict[str, Array]
+    """For each continuous symmetry, the matrix that gives the velocity of a point."""
+    splitting: float
+    reference: dict[str, float]
+    """The parameters that the shape depends on, at the values that `mesh` has."""
+    motions: dict[str, Array]
+    """The derivative of the mesh's nodes in each of them. The nodes are linear in them."""
+
+
+def on_first_rank[Result](comm: Comm, task: Callable[[], Result]) -> Result:
+    """Do serial work once. Every rank gets its result, or raises its error."""
+    outcome: Any = None
+    if comm.rank == 0:
+        try:
+            outcome = task()
+        except Exception as error:
+            outcome = error
+    shared = comm.bcast(outcome)
+    if isinstance(shared, Exception):
+        raise outcome or shared
+    return shared
+
+
+def build_mesh(
+    domain: Shape,
+    comm: Comm,
+    parameters: Parameters,
+    folder: Path = Path(),
+    stored: Path | None = None,
+) -> Geometry:
+    """The domain's own mesh, or an adapted one from a run directory. Collective."""
+    try:
+        sizes = domain.sizes(parameters)
+    except ValueError as error:
+        raise InputError(f"domain: {error}") from error
+    data = on_first_rank(
+        comm, lambda: _stored_mesh(stored) if stored else _own_mesh(domain, sizes, folder)
+    )
+    return distribute(data, domain, comm, parameters)
+
+
+def _stored_mesh(path: Path) -> MeshData:
+    with h5py.File(path, "r") as file:
+        return MeshData.read(file["source"])
+
+
+def _own_mesh(domain: Shape, sizes: Mapping[str, float], folder: Path) -> MeshData:
+    if isinstance(domain, MeshFile):
+        data = read_mesh_file(folder / domain.file)
+        return replace(data, points=data.points * sizes["scale"])
+    data = shape_mesh(domain, sizes)
+    try:
+        check_cells(data)
+    except ValueError as error:
+        raise InputError(f"domain: {error}; use more cells, or a milder shape") from error
+    return data
+
+
+def distribute(data: MeshData, domain: Shape, comm: Comm, parameters: Parameters) -> Geometry:
+    """`data` is a mesh of the domain at these parameters, the same on every rank. Collective."""
+    mesh = _dolfinx_mesh(data, comm)
+    cells = np.asarray(mesh.topology.original_cell_index)
+    mesh.topology.create_connectivity(data.dimension, data.dimension - 1)
+    mesh.topology.create_connectivity(data.dimension - 1, data.dimension)
+    facets = mesh.topology.connectivity(data.dimension, data.dimension - 1).array
+    marked = {BOUNDARY: data.exterior} if data.exterior.any() else {}
+    marked |= {name: data.among_sides(members)[0] for name, members in data.boundaries.items()}
+    nodes = np.asarray(mesh.geometry.input_global_indices)
+    return Geometry(
+        mesh=mesh,
+        data=data,
+        degree=domain.degree,
+        regions={
+            name: np.flatnonzero(np.isin(cells, members)).astype(np.int32)
+            for name, members in data.regions.items()
+        },
+        boundaries={
+            name: np.unique(facets[sides[cells].ravel()]) for name, sides in marked.items()
+        },
+        dirichlet=_dirichlet(domain, list(marked)),
+        periods=_periods(domain),
+        rotations=rotations(domain, data),
+        splitting=splitting(domain, data),
+        reference={name: parameters[name] for name in domain.parameters},
+        motions={
+            name: _motion(domain, data, parameters, name)[nodes] for name in domain.parameters
+        },
+    )
+
+
+def _dolfinx_mesh(data: MeshData, comm: Comm) -> Any:
+    element = basix.ufl.element(
+        "Lagrange",
+        data.cell,
+        data.degree,
+        lagrange_variant=basix.LagrangeVariant.gll_warped,
+        shape=data.points.shape[1:],
+    )
+    owners = _bisect(data.points[data.vertices].mean(axis=1), comm.size)
+    first = comm.rank == 0
+
+    def partitioner(*_: Any) -> Any:
+        return _destinations(data, owners, len(data.cells) * first)
+
+    cells, points = (array if first else array[:0] for array in (data.cells, data.points))
+    return dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)
+
+
+def _bisect(centres: Array, parts: int) -> Array:
+    """The part of each cell, by cuts across the longest side. Unlike a graph partitioner, this
+    gives the same answer each time, and takes more parts than cells."""
+    owners = np.zeros(len(centres), np.int32)
+    if parts > 1 and len(centres) > 1:
+        order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
+        lower, upper = np.split(order, [max(len(order) * (parts // 2) // parts, 1)])
+        owners[lower] = _bisect(centres[lower], parts // 2)
+        owners[upper] = parts // 2 + _bisect(centres[upper], parts - parts // 2)
+    return owners
+
+
+def _destinations(data: MeshData, owners: Array, count: int) -> Any:
+    """For each of the first `count` cells: its owner, then the other owners of its neighbours."""
+    sums = np.bincount(data.facet_numbers.ravel(), np.repeat(owners, data.sides.shape[1]))
+    across = sums[data.facet_numbers].astype(np.int32) - owners[:, None]
+    across = np.sort(np.where(data.exterior, owners[:, None], across), axis=1)
+    ranks = np.column_stack([owners, across])[:count]
+    new = np.diff(ranks, prepend=-1).astype(bool) & (ranks != ranks[:, :1])
+    new[:, 0] = True
+    offsets = np.concatenate([[0], np.cumsum(new.sum(axis=1))]).astype(np.int32)
+    return dolfinx.graph.adjacencylist(ranks[new].astype(np.int32), offsets)._cpp_object
+
+
+def _dirichlet(domain: Shape, known: list[str]) -> tuple[str, ...]:
+    if isinstance(domain, Box):
+        axes = zip(BOX_SIDES[len(domain.size)], domain.boundaries, strict=True)
+        return tuple(side for sides, kind in axes if kind == "dirichlet" for side in sides)
+    kinds = getattr(domain, "boundary", "neumann")
+    if not isinstance(kinds, dict):
+        kinds = {BOUNDARY: kinds} if kinds == "dirichlet" else {}
+    for name in kinds:
+        if name not in known:
+            raise InputError(f"domain.boundary: {unknown_name('boundary', name, known)}")
+    return tuple(name for name, kind in kinds.items() if kind == "dirichlet")
+
+
+def _periods(domain: Shape) -> dict[int, tuple[float, float]]:
+    if not isinstance(domain, Box):
+        return {}
+    axes = enumerate(zip(domain.corner, domain.size, domain.boundaries, strict=True))
+    return {axis: (low, low + size) for axis, (low, size, kind) in axes if kind == "periodic"}
+
+
+def _motion(domain: Shape, data: MeshData, parameters: Parameters, name: str) -> Array:
+    if len(domain.lengths) == 1:  # a pure scale, which holds for an adapted mesh too
+        return data.points / parameters[name]
+    return shape_points(domain, {k: float(v == name) for k, v in domain.lengths.items()}, data)
