@@ -16,6 +16,7 @@ import numpy as np
 from pfmpi.arrays import Array, Parameters
 from pfmpi.linalg.operators import Operator
 from pfmpi.linalg.vectors import join_tail, split_tail
+from pfmpi.motions import Motions
 from pfmpi.stack import Comm
 
 type Direction = Array | str
@@ -40,6 +41,8 @@ class Space(ABC):
     """Nodes of the whole mesh."""
     dimension: int
     """Of the space that the mesh lies in."""
+    motions: Motions
+    """Its discrete symmetries; set when its system is completed."""
     key: str = INITIAL_MESH
     """Names the mesh in a run directory; an adapted mesh has a hash of its content."""
     splitting: float = 1e-5

@@ -8,7 +8,7 @@ from pfmpi.linalg.krylov import ROUGH_TOLERANCE, solve
 from pfmpi.linalg.vectors import holds_tail, split_tail
 
 _LEVEL = 1e-8  # a slope below this is noise, as on a branch along which the parameter is constant
-_MARGIN = 0.08  # of the step, on each side of the turn
+_MARGIN = 0.04  # of the step, on each side of the turn
 
 
 @dataclass(frozen=True)
@@ -29,19 +29,14 @@ def find_turn(segment: Segment) -> Turn | None:
         if len(places) == 2 and abs(segment.estimate(sum(places) / 2).slope) > 1e3 * _LEVEL:
             raise StepRejected("two folds lie within one step")
         return None
-    if not _MARGIN / 4 < places[0] < 1 - _MARGIN / 4:
-        if _is_singular_between(segment, start, end):
+    (left, first), (right, last) = _narrowed(segment, places[0] if places else 0.5)
+    bracket, ends = (left, right), (first, last)
+    if _is_singular_between(segment, *ends):
+        close = Segment(segment.curve, *ends)
+        tip = close.turning_places()[0]
+        if right - left > 3 * _MARGIN or not 0.05 < tip < 0.95:
             raise StepRejected("the step ends on a branch point")
-        bracket, ends = (0.0, 1.0), (start, end)
-    else:
-        bracket = (max(places[0] - _MARGIN, 0.0), min(places[0] + _MARGIN, 1.0))
-        ends = (segment.with_tangent(bracket[0]), segment.with_tangent(bracket[1]))
-        if ends[0].slope * ends[1].slope > 0:
-            raise StepRejected("the fold is not where the step's ends put it")
-        if _is_singular_between(segment, *ends):
-            close = Segment(segment.curve, *ends)
-            tip = close.turning_places()[0]
-            return Turn(bracket[0] + tip * (bracket[1] - bracket[0]), close.estimate(tip), ends[0])
+        return Turn(left + tip * (right - left), close.estimate(tip), first)
     points = dict(zip(bracket, ends, strict=True))
 
     def slope(s: float) -> float:
@@ -51,6 +46,22 @@ def find_turn(segment: Segment) -> Turn | None:
     change = abs(start.slope - end.slope) / segment.length
     place = segment.root(slope, bracket, (ends[0].slope, ends[1].slope), 1e-8 * max(change, 1.0))
     return Turn(place, points[place], None)
+
+
+def _narrowed(segment: Segment, place: float) -> list[tuple[float, Point]]:
+    """Two places close to the turn, one on each side of it, with their points."""
+    known = [(0.0, segment.start), (1.0, segment.end)]
+    for _ in range(3):
+        for s in (place - _MARGIN, place + _MARGIN):
+            if known[0][0] < s < known[1][0]:
+                point = segment.with_tangent(s)
+                known[point.slope * segment.start.slope <= 0] = (s, point)
+        (left, first), (right, last) = known
+        if right - left <= 3 * _MARGIN:
+            break
+        share = Segment(segment.curve, first, last).turning_places() or [0.5]
+        place = left + share[0] * (right - left)
+    return known
 
 
 def _is_singular_between(segment: Segment, *ends: Point) -> bool:

@@ -10,6 +10,7 @@ from pfmpi.fem.build import field_system
 from pfmpi.fem.constrained import ConstrainedSystem, FieldSystem
 from pfmpi.fem.pointwise import Pointwise
 from pfmpi.fem.structure import is_gradient
+from pfmpi.fem.symmetry import space_motions
 from pfmpi.linalg.vectors import norm
 from pfmpi.models.calculus import OPERATORS, symbol
 from pfmpi.models.catalogue import load_model
@@ -47,7 +48,7 @@ class Discretisation:
 
     def adopt(self, base: FieldSystem, mesh: str) -> System:
         """Complete a discretisation, and keep it in place of the last adapted one."""
-        base.space.key = mesh
+        base.space.key, base.space.motions = mesh, space_motions(base.space)
         system = ConstrainedSystem(base) if base.conditioned else base
         system.gradient = is_gradient(system, self.parameters)
         self._systems = {key: one for key, one in self._systems.items() if key == INITIAL_MESH}

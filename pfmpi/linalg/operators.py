@@ -19,6 +19,10 @@ class Inverse(ABC):
     @abstractmethod
     def solve(self, rhs: Array) -> Array: ...
 
+    def solve_roughly(self, rhs: Array) -> Array:
+        """`solve`, with a residual that may be as large as in single precision."""
+        return self.solve(rhs)
+
     def solve_and_apply(self, operator: "Operator", rhs: Array, rough: bool) -> tuple[Array, Array]:
         """`solve(rhs)` and the operator times it; `rough` permits single precision."""
         solution = self.solve(rhs)
@@ -88,7 +92,7 @@ class Bordered(Operator):
     def add_borders(self, head: Array, block_image: Array, scalars: Array) -> Array:
         """The image of (head, scalars), given the block's image of the head."""
         tail = total(self.comm, self.rows @ head) + self.corner @ scalars
-        return join_tail(self.comm, block_image + scalars @ self.columns, tail)
+        return join_tail(self.comm, block_image + np.dot(scalars, self.columns), tail)
 
     def build_inverse(self) -> Inverse:
         return BlockElimination(self)
@@ -120,7 +124,7 @@ class BlockElimination(Inverse):
         head, tail = split_tail(self._comm, rhs, len(self._rows))
         head = self._block.solve(head)
         scalars = self.schur_inverse @ (tail - total(self._comm, self._rows @ head))
-        return join_tail(self._comm, head - scalars @ self._responses, scalars)
+        return join_tail(self._comm, head - np.dot(scalars, self._responses), scalars)
 
 
 def regular_inverse(matrix: Array) -> Array:
