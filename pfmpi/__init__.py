@@ -1,9 +1,80 @@
-"""Bifurcation diagrams of pattern-forming PDEs, in parallel."""
+"""Bifurcation diagrams of pattern-forming PDEs, in parallel.
 
+The names in `__all__` are the public API. Each loads at first use, so reading a run starts no MPI.
+"""
+
+import importlib
 import os
+from typing import TYPE_CHECKING, Any
 
 # One BLAS thread a rank. It has to be said before NumPy loads.
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 
+if TYPE_CHECKING:
+    from pfmpi.errors import InputError, NumericalError, PfmpiError, StorageError
+    from pfmpi.job import load_job
+    from pfmpi.models import Model, d_dx, d_dy, d_dz, lap, maximum, mean, minimum
+    from pfmpi.options.job import Job
+    from pfmpi.report.page import write_report
+    from pfmpi.report.plotting import figure, plot
+    from pfmpi.runner import run_job
+    from pfmpi.store.export import export
+    from pfmpi.store.results import Branch, Event, Run, open_run
+    from pfmpi.store.solution import Solution
+    from pfmpi.verification import verify
+
 __version__ = "0.1.0"
+
+__all__ = [
+    "Branch",
+    "Event",
+    "InputError",
+    "Job",
+    "Model",
+    "NumericalError",
+    "PfmpiError",
+    "Run",
+    "Solution",
+    "StorageError",
+    "d_dx",
+    "d_dy",
+    "d_dz",
+    "export",
+    "figure",
+    "lap",
+    "load_job",
+    "maximum",
+    "mean",
+    "minimum",
+    "open_run",
+    "plot",
+    "run_job",
+    "verify",
+    "write_report",
+]
+
+_HOMES = {
+    "errors": ("InputError", "NumericalError", "PfmpiError", "StorageError"),
+    "job": ("load_job",),
+    "models": ("Model", "d_dx", "d_dy", "d_dz", "lap", "maximum", "mean", "minimum"),
+    "options.job": ("Job",),
+    "report.page": ("write_report",),
+    "report.plotting": ("figure", "plot"),
+    "runner": ("run_job",),
+    "store.export": ("export",),
+    "store.results": ("Branch", "Event", "Run", "open_run"),
+    "store.solution": ("Solution",),
+    "verification": ("verify",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"pfmpi.{module}"), name)
+    raise AttributeError(f"module 'pfmpi' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,10 +1,107 @@
 """A stored point of another run, on this job's mesh."""
 
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.errors import InputError, PfmpiError
+from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.problem import Discretisation
 from pfmpi.options.start import Start
 from pfmpi.state import State
+from pfmpi.store.geometry.base import StoredMesh, Values, apply
+from pfmpi.store.geometry.box import BoxMesh
+from pfmpi.store.results import open_run
+from pfmpi.store.solution import Solution, StateFile, state_file
+from pfmpi.store.states import on_leader
+from pfmpi.system import Space, System
+
+
+def foreign_solution(problem: Discretisation, start: Start) -> Solution:
+    """The point that a start's `run` and `from` name. Not collective."""
+    assert start.run is not None
+    if start.source is None:
+        raise InputError(f"start '{start.name}' has `run`, so it needs `from` to name a point")
+    solution = open_run(problem.job.folder / start.run).solution(start.source)
+    if not set(solution.fields) & set(problem.model.fields):
+        raise InputError(
+            f"the run {start.run} has the fields {', '.join(solution.fields)}, "
+            f"but this model has {', '.join(problem.model.fields)}"
+        )
+    return solution
 
 
 def foreign_state(problem: Discretisation, start: Start) -> State:
-    """Collective."""
-    raise NotImplementedError
+    """With the stored parameters, and this job's for those that the other run lacks. Collective."""
+    solution = on_leader(problem.comm, lambda: foreign_solution(problem, start))
+    state = interpolated(solution, problem.system())
+    return State(
+        state.system,
+        problem.parameters | state.parameters,
+        state.fields,
+        state.tangent_fields,
+        state.tangent_parameters,
+        state.notes,
+    )
+
+
+def interpolated(solution: Solution, system: System) -> State:
+    """All of a stored state, on another mesh. Fields that it lacks are zero. Collective."""
+    file, space = state_file(solution), system.space
+    shared = [field for field in space.fields if field in solution.fields]
+    vectors: dict[str, dict[str, Array]] = {"fields": {}, "tangent": {}}
+    failure = None
+    try:
+        carriers = {field: _carrier(file.mesh(field), space, field) for field in shared}
+        for name in file.vectors:
+            group, _, key = name.partition("/")
+            vectors[group][key] = space.vector(_carried(file, name, carriers))
+    except PfmpiError as error:
+        failure = error
+    for failed in space.comm.allgather(failure):
+        if failed is not None:
+            raise failed
+    return State(
+        system,
+        file.parameters,
+        vectors["fields"],
+        vectors["tangent"],
+        file.tangent_parameters,
+        file.notes,
+    )
+
+
+type _Carrier = Callable[[Values], Array]
+
+
+def _carried(file: StateFile, vector: str, carriers: dict[str, _Carrier]) -> dict[str, Array]:
+    carried = {}
+    for field, carry in carriers.items():
+        with file.reading(field, vector) as values:
+            carried[field] = carry(values)
+    return carried
+
+
+def _carrier(mesh: StoredMesh, space: Space, field: str) -> _Carrier:
+    """From a stored field to this rank's nodes. It is constant along axes that the mesh lacks."""
+    if mesh.dimension > space.dimension:
+        raise InputError(
+            f"a solution in {mesh.dimension} dimensions cannot start a job in {space.dimension}"
+        )
+    if not (isinstance(mesh, BoxMesh) and isinstance(space, BoxSpace)):
+        points = space.points(field).T * (np.arange(3) < mesh.dimension)
+        return partial(apply, mesh.interpolation(points)[0])
+    indices = space.pencils.indices()
+    local = [
+        axis.nodes[indices[slot].ravel()]
+        for axis, slot in zip(space.axes, space.slots, strict=True)
+    ]
+
+    def carry(values: Values) -> Array:
+        block = mesh.on_grid(values, local[: mesh.dimension])
+        block = block.reshape(block.shape + (1,) * (space.dimension - mesh.dimension))
+        return np.broadcast_to(block, [len(x) for x in local]).ravel()
+
+    return carry

@@ -1,0 +1,129 @@
+"""Stored fields on boxes: products of one-dimensional interpolations."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse
+from numpy.polynomial import legendre
+
+from pfmpi.arrays import Array
+from pfmpi.store.geometry.base import Lattice, StoredMesh, Values, columns_used
+from pfmpi.store.geometry.reference import CUBES, lattice
+
+
+@dataclass(frozen=True)
+class StoredAxis:
+    edges: Array
+    degree: int
+    boundary: str
+    nodes: Array
+    """Those that are stored: without a Dirichlet axis's ends, or a periodic one's last."""
+
+    @property
+    def length(self) -> float:
+        return float(self.edges[-1] - self.edges[0])
+
+    def spaced(self, count: int) -> Array:
+        """Points that cut each cell into `count` equal parts."""
+        cells = len(self.edges) - 1
+        return np.interp(np.arange(cells * count + 1) / count, np.arange(cells + 1), self.edges)
+
+    def stencil(self, x: Array) -> tuple[Array, Array]:
+        """Stored indices and their weights, a row a point. Past an end, that end's."""
+        degree, edges = self.degree, self.edges
+        x = np.clip(x, edges[0], edges[-1])
+        cells = np.minimum(np.searchsorted(edges, x, side="right"), len(edges) - 1) - 1
+        local = 2 * (x - edges[cells]) / (edges[cells + 1] - edges[cells]) - 1
+        inner = np.sort(legendre.Legendre.basis(degree).deriv().roots().real)
+        lobatto = np.concatenate([[-1], inner, [1]])
+        to_modes = np.linalg.inv(legendre.legvander(lobatto, degree))
+        weights = legendre.legvander(local, degree) @ to_modes
+        index = cells[:, None] * degree + np.arange(degree + 1)
+        if self.boundary == "dirichlet":
+            index -= 1
+            weights[(index < 0) | (index >= len(self.nodes))] = 0.0
+            return np.clip(index, 0, len(self.nodes) - 1), weights
+        return index % len(self.nodes), weights
+
+    def matrix(self, x: Array) -> Any:
+        return _sparse(*self.stencil(x), len(self.nodes))
+
+
+def _sparse(index: Array, weights: Array, columns: int) -> Any:
+    starts = np.arange(len(index) + 1) * index.shape[1]
+    return scipy.sparse.csr_array((weights.ravel(), index.ravel(), starts), (len(index), columns))
+
+
+class BoxMesh(StoredMesh):
+    def __init__(self, axes: Sequence[StoredAxis]) -> None:
+        self.axes, self.degree = tuple(axes), axes[0].degree
+        self.dimension = self.cell_dimension = len(axes)
+        self.shape = tuple(len(axis.nodes) for axis in axes)
+        self.size = math.prod(self.shape)
+        self.bounds = _grid_points([axis.edges[[0, -1]] for axis in axes])[[0, -1]]
+
+    @classmethod
+    def read(cls, file: Any) -> Self:
+        groups = [file[name] for name in "xyz"[: file.attrs["dimension"]]]
+        return cls(
+            [
+                StoredAxis(
+                    one["edges"][:],
+                    int(one.attrs["degree"]),
+                    one.attrs["boundary"],
+                    one["nodes"][:],
+                )
+                for one in groups
+            ]
+        )
+
+    def points(self) -> Array:
+        return _grid_points([axis.nodes for axis in self.axes])
+
+    def interpolation(self, points: Array) -> tuple[Any, Array]:
+        count = len(points)
+        index, weights = np.zeros((count, 1), int), np.ones((count, 1))
+        for axis, x in zip(self.axes, points.T, strict=False):
+            along, factors = axis.stencil(x)
+            shape = (count, index.shape[1] * along.shape[1])
+            index = (index[:, :, None] * len(axis.nodes) + along[:, None]).reshape(shape)
+            weights = (weights[:, :, None] * factors[:, None]).reshape(shape)
+        slack = 1e-9 * np.ptp(self.bounds, axis=0).max()
+        inside = (points >= self.bounds[0] - slack) & (points <= self.bounds[1] + slack)
+        return _sparse(index, weights, self.size), inside.all(axis=1)
+
+    def on_grid(self, values: Values, coordinates: Sequence[Array]) -> Array:
+        """At all combinations of coordinates. Reads, plane by plane, only the rows it needs."""
+        shape = tuple(len(x) for x in coordinates)
+        if 0 in shape:
+            return np.zeros(shape)
+        matrices = [axis.matrix(x) for axis, x in zip(self.axes, coordinates, strict=True)]
+        first, second, third = [scipy.sparse.csr_array([[1.0]])] * (3 - len(shape)) + matrices
+        planes, rows = np.unique(first.indices), columns_used(second)
+        height, width = second.shape[1], third.shape[1]
+        second = second[:, rows]
+        stack = np.empty((len(planes), second.shape[0], third.shape[0]))
+        for target, plane in zip(stack, planes.tolist(), strict=True):
+            start, stop = ((plane * height + row) * width for row in (rows.start, rows.stop))
+            target[:] = (third @ (second @ values[start:stop].reshape(-1, width)).T).T
+        return (first[:, planes] @ stack.reshape(len(planes), -1)).reshape(shape)
+
+    def lattice(self) -> Lattice:
+        cell_type, degree = CUBES[self.dimension - 1], self.degree
+        coordinates = [axis.spaced(degree) for axis in self.axes]
+        shape = tuple(len(x) for x in coordinates)
+        numbers = np.arange(math.prod(shape)).reshape(shape)
+        corners = numbers[(slice(0, -1, degree),) * self.dimension].ravel()
+        offsets = numbers[tuple(lattice(cell_type, degree).T)]
+        return Lattice(cell_type, degree, _grid_points(coordinates), corners[:, None] + offsets)
+
+    def on_lattice(self, values: Values) -> Array:
+        return self.on_grid(values, [axis.spaced(self.degree) for axis in self.axes]).ravel()
+
+
+def _grid_points(coordinates: Sequence[Array]) -> Array:
+    padded = [*coordinates, *[np.zeros(1)] * (3 - len(coordinates))]
+    return np.stack(np.meshgrid(*padded, indexing="ij", copy=False), axis=-1).reshape(-1, 3)

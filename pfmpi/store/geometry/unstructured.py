@@ -1,0 +1,160 @@
+"""Stored fields on meshes of any shape, with straight or curved cells."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import basix
+import numpy as np
+import scipy.sparse
+from scipy.spatial import KDTree
+
+from pfmpi.arrays import Array
+from pfmpi.store.geometry.base import Lattice, StoredMesh, Values
+from pfmpi.store.geometry.reference import CELL_DIMENSIONS, CUBES, lattice, lattice_index
+
+_NEWTON_STEPS = 6
+_SKIN = 0.02
+"""How far off the mesh, in cell radii, a point still counts as on it: cells only approximate a
+curved shape."""
+_CHUNK = 20_000
+
+
+class UnstructuredMesh(StoredMesh):
+    """Each cell is the image of the reference cell under the field's own element.
+
+    `source` gives each node's index among the stored values, or -1 where the field is zero.
+    """
+
+    def __init__(
+        self,
+        nodes: Array,
+        cells: Array,
+        element: tuple[str, int, str],
+        dimension: int,
+        source: Array | None = None,
+    ) -> None:
+        self.nodes, self.cells, self.dimension = nodes, cells, dimension
+        self.cell_type, self.degree, variant = element
+        self.cell_dimension = CELL_DIMENSIONS[self.cell_type]
+        self.source = np.arange(len(nodes)) if source is None else source
+        self.size = int(self.source.max()) + 1
+        self.bounds = np.array([nodes.min(axis=0), nodes.max(axis=0)])
+        self._element = self._lagrange(variant)
+
+    @classmethod
+    def read(cls, file: Any, field: str) -> Self:
+        group = file[field]
+        element = (group.attrs["cell_type"], int(group.attrs["degree"]), group.attrs["variant"])
+        source = group["source"][:] if "source" in group else None
+        dimension = int(file.attrs["dimension"])
+        return cls(group["points"][:], group["cells"][:], element, dimension, source)
+
+    def _lagrange(self, variant: str) -> Any:
+        cell, spacing = basix.CellType[self.cell_type], basix.LagrangeVariant[variant]
+        return basix.create_element(basix.ElementFamily.P, cell, self.degree, spacing)
+
+    def basis(self, reference: Array, derivatives: int = 0) -> Array:
+        """Indexed by derivative, point and node."""
+        return self._element.tabulate(derivatives, np.ascontiguousarray(reference))[..., 0]
+
+    def nodal(self, values: Values) -> Array:
+        return np.append(values[:], 0.0)[self.source]
+
+    def points(self) -> Array:
+        points = np.empty((self.size + 1, 3))
+        points[self.source[::-1]] = self.nodes[::-1]  # the first of identified nodes wins
+        return points[:-1]
+
+    def _equispaced(self, nodal: Array) -> Array:
+        result = np.array(nodal)
+        to_equispaced = self.basis(self._lagrange("equispaced").points)[0]
+        result[self.cells] = np.einsum("ij,cj...->ci...", to_equispaced, nodal[self.cells])
+        return result
+
+    def lattice(self) -> Lattice:
+        integers = np.rint(self._lagrange("equispaced").points * self.degree).astype(int)
+        order = np.argsort(lattice_index(self.cell_type, self.degree, integers))
+        points = self._equispaced(self.nodes)
+        return Lattice(self.cell_type, self.degree, points, self.cells[:, order])
+
+    def on_lattice(self, values: Values) -> Array:
+        return self._equispaced(self.nodal(values))
+
+    def outer_facets(self, parts: int) -> list[tuple[Array, Array]]:
+        """For each side of the reference cell: which points of a lattice with so many parts lie
+        on it, and the cells that have it on the boundary."""
+        cell = basix.CellType[self.cell_type]
+        sides, corners = basix.topology(cell)[-2], basix.geometry(cell)
+        keys = np.sort(self.cells[:, sides], axis=2).reshape(len(self.cells) * len(sides), -1)
+        _, which, counts = np.unique(keys, axis=0, return_inverse=True, return_counts=True)
+        outer = (counts[which] == 1).reshape(len(self.cells), len(sides))
+        points = lattice(self.cell_type, parts) / parts
+        normals = basix.cell.facet_normals(cell)
+        return [
+            (np.abs((points - corners[side[0]]) @ normal) < 1e-9, np.flatnonzero(cells))
+            for side, normal, cells in zip(sides, normals, outer.T, strict=True)
+        ]
+
+    def interpolation(self, points: Array) -> tuple[Any, Array]:
+        pieces = np.array_split(points, len(points) // _CHUNK + 1)
+        cells, reference, inside = map(np.concatenate, zip(*map(self._locate, pieces), strict=True))
+        columns = self.source[self.cells[cells]]
+        rows = np.broadcast_to(np.arange(len(points))[:, None], columns.shape)
+        weights = self.basis(reference)[0] if len(points) else np.zeros(columns.shape)
+        kept = columns >= 0
+        entries = (weights[kept], (rows[kept], columns[kept]))
+        return scipy.sparse.csr_array(entries, shape=(len(points), self.size)), inside
+
+    @cached_property
+    def _middle(self) -> Array:
+        return self._element.points.mean(axis=0)
+
+    @cached_property
+    def _frames(self) -> tuple[Array, Array, Array]:
+        """Each cell's centre, its radius, and the inverse of its Jacobian at the centre."""
+        shapes = self.nodes[self.cells]
+        frames = self.basis(self._middle[None], 1)[:, 0] @ shapes
+        radii = np.linalg.norm(shapes - frames[:, :1], axis=2).max(axis=1)
+        return frames[:, 0], radii, np.linalg.pinv(frames[:, 1:])
+
+    def _locate(self, points: Array) -> tuple[Array, Array, Array]:
+        """Each point's nearest cell, its place in the reference cell, and whether it is inside."""
+        if not len(points):
+            return np.zeros(0, int), np.zeros((0, self.cell_dimension)), np.zeros(0, bool)
+        centres, radii, inverses = self._frames
+        near = KDTree(points).query_ball_point(centres, 1.1 * radii, return_sorted=False)
+        cells = np.repeat(np.arange(len(centres)), [len(one) for one in near])
+        cells = np.concatenate([KDTree(centres).query(points)[1], cells])
+        which = np.concatenate([np.arange(len(points)), *near]).astype(int)
+        guess = self._middle + np.einsum(
+            "nx,nxr->nr", points[which] - centres[cells], inverses[cells]
+        )
+        likely = np.abs(guess - self._clamped(guess)).max(axis=1) < 0.25
+        likely[: len(points)] = True
+        cells, which, reference = cells[likely], which[likely], self._clamped(guess[likely])
+        gaps = self._project(points[which], cells, reference)
+        order = np.lexsort((gaps, which))
+        best = order[np.unique(which[order], return_index=True)[1]]
+        return cells[best], reference[best], gaps[best] <= _SKIN * radii[cells[best]]
+
+    def _project(self, points: Array, cells: Array, reference: Array) -> Array:
+        """Gauss-Newton steps on `reference`, in place; returns the distances that remain."""
+        gaps, active = np.empty(len(points)), np.arange(len(points))
+        for _ in range(_NEWTON_STEPS):
+            table = self.basis(reference[active], 1).transpose(1, 0, 2)
+            frames = table @ self.nodes[self.cells[cells[active]]]
+            miss, tangents = points[active] - frames[:, 0], frames[:, 1:]
+            gaps[active] = np.linalg.norm(miss, axis=1)
+            step = np.linalg.solve(tangents @ tangents.mT, tangents @ miss[..., None])[..., 0]
+            moved = self._clamped(reference[active] + step)
+            moving = np.abs(moved - reference[active]).max(axis=1) > 1e-12
+            reference[active] = moved
+            if not len(active := active[moving]):
+                break
+        return gaps
+
+    def _clamped(self, reference: Array) -> Array:
+        if self.cell_type in CUBES:
+            return np.clip(reference, 0, 1)
+        reference = np.maximum(reference, 0)
+        return reference / np.maximum(reference.sum(axis=1, keepdims=True), 1)

@@ -1,0 +1,138 @@
+"""One stored solution, read without MPI."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import h5py
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pfmpi.arrays import Array
+from pfmpi.errors import InputError, StorageError, unknown_name
+from pfmpi.store.directory import RunDirectory
+from pfmpi.store.geometry import read_mesh
+from pfmpi.store.geometry.base import StoredMesh, Values
+from pfmpi.store.records import StoredPoint
+
+
+class StateFile:
+    """The HDF5 file of a state. A vector's name is `fields/KEY` or `tangent/KEY`."""
+
+    def __init__(self, directory: RunDirectory, relative: str) -> None:
+        self.path = directory.path / relative
+        with self._open() as file:
+            description = json.loads(file["description"][()])
+            groups = [group for group in ("fields", "tangent") if group in file]
+            self.vectors = [f"{group}/{key}" for group in groups for key in file[group]]
+            self.mesh_key: str = description["mesh"]
+        self.parameters: dict[str, float] = description["parameters"]
+        self.tangent_parameters: dict[str, float] = description["tangent_parameters"]
+        self.notes: dict[str, Any] = description["notes"]
+        self._mesh_file = directory.meshes / f"{self.mesh_key}.h5"
+
+    @contextmanager
+    def _open(self) -> Iterator[Any]:
+        try:
+            with h5py.File(self.path, "r", locking=False) as file:
+                yield file
+        except (OSError, KeyError, json.JSONDecodeError) as error:
+            raise StorageError(f"{self.path} is missing or damaged") from error
+
+    def mesh(self, field: str) -> StoredMesh:
+        return read_mesh(self._mesh_file, field)
+
+    @contextmanager
+    def reading(self, field: str, vector: str = "fields/u") -> Iterator[Values]:
+        with self._open() as file:
+            dataset = file[f"{vector}/{field}"]
+            if len(dataset) != self.mesh(field).size:
+                raise StorageError(f"{self.path} does not fit its mesh, {self._mesh_file}")
+            yield dataset
+
+    @property
+    def snapshots(self) -> list[tuple[float, str]]:
+        """An orbit's vectors, each after its fraction of the period; none for other states."""
+        fractions = self.notes.get("snapshots")
+        if not fractions:
+            return []
+        return sorted((at, f"fields/{key}") for key, at in {"u": 0.0, **fractions}.items())
+
+
+class Solution:
+    """A stored point of a branch. `field` is the model's first unless it is given."""
+
+    name: str
+    """Such as `front-up/fold-2`."""
+    fields: tuple[str, ...]
+    parameters: dict[str, float]
+    measures: dict[str, float]
+    decay_rates: Array
+    """The least stable eigenvalues of a steady state; one is unstable if its real part is < 0."""
+    multipliers: Array
+    """The largest Floquet multipliers of an orbit."""
+    phases: Array
+    """The fractions of an orbit's period at which it is stored."""
+
+    def __init__(
+        self, directory: RunDirectory, name: str, point: StoredPoint, fields: Sequence[str]
+    ) -> None:
+        self.name, self.fields = name, tuple(fields)
+        self.parameters, self.measures = point.parameters, point.measures
+        self._file = StateFile(directory, point.state)
+        self.multipliers = _complex(self._file.notes.get("multipliers"))
+        self.phases = np.array([fraction for fraction, _ in self._file.snapshots])
+        self.decay_rates = _complex(self._file.notes.get("decay_rates"))
+
+    def __repr__(self) -> str:
+        return f"<Solution {self.name} at {self.parameters}>"
+
+    def points(self, field: str | None = None) -> Array:
+        """The nodes, one a row, without Dirichlet sides or the far end of a periodic axis."""
+        mesh = self._file.mesh(chosen_field(self, field))
+        return mesh.points()[:, : mesh.dimension]
+
+    def values(self, field: str | None = None, *, snapshot: int = 0) -> Array:
+        """At `points(field)`. Of an orbit, `snapshot` indexes `phases`."""
+        with self._file.reading(chosen_field(self, field), self._vector(snapshot)) as values:
+            return values[:]
+
+    def evaluate(self, points: ArrayLike, field: str | None = None, *, snapshot: int = 0) -> Array:
+        """The finite element function at points of shape (..., dimension); NaN outside the domain.
+
+        On a line, plain coordinates will do.
+        """
+        field = chosen_field(self, field)
+        mesh, given = self._file.mesh(field), np.asarray(points, float)
+        if mesh.dimension == 1 and (given.ndim < 2 or given.shape[-1] != 1):
+            given = given[..., None]
+        if given.shape[-1:] != (mesh.dimension,) or not np.isfinite(given).all():
+            raise InputError(
+                f"points must be finite, in an array of shape (..., {mesh.dimension}); "
+                f"these have shape {given.shape}"
+            )
+        padded = np.pad(given.reshape(-1, mesh.dimension), ((0, 0), (0, 3 - mesh.dimension)))
+        with self._file.reading(field, self._vector(snapshot)) as values:
+            return mesh.evaluate(values, padded).reshape(given.shape[:-1])
+
+    def _vector(self, snapshot: int) -> str:
+        vectors = [vector for _, vector in self._file.snapshots] or ["fields/u"]
+        if not -len(vectors) <= snapshot < len(vectors):
+            raise InputError(f"{self.name} has snapshots 0 to {len(vectors) - 1}, not {snapshot}")
+        return vectors[snapshot]
+
+
+def state_file(solution: Solution) -> StateFile:
+    """What lies behind the public face of a solution."""
+    return solution._file
+
+
+def chosen_field(solution: Solution, field: str | None) -> str:
+    if field is not None and field not in solution.fields:
+        raise InputError(unknown_name("field", field, solution.fields))
+    return field or solution.fields[0]
+
+
+def _complex(pairs: list[list[float]] | None) -> Array:
+    return np.array([complex(*pair) for pair in pairs or []], complex)
