@@ -32,7 +32,8 @@ def find_turn(segment: Segment) -> Turn | None:
     (left, first), (right, last) = _narrowed(segment, places[0] if places else 0.5)
     bracket, ends = (left, right), (first, last)
     if _is_singular_between(segment, *ends):
-        close = Segment(segment.curve, *ends)
+        curve = segment.curve
+        close = Segment(curve, *(curve.with_tangent(one.x, one.tangent) for one in ends))
         tip = close.turning_places()[0]
         if right - left > 3 * _MARGIN or not 0.05 < tip < 0.95:
             raise StepRejected("the step ends on a branch point")
