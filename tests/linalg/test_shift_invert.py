@@ -12,19 +12,26 @@ from pfmpi.stack import MPI
 MODELS = Path(__file__).parent / "spectral_models.py"
 UNIFORM = {"u": "a", "v": "b/a"}
 CASES = {
-    "double Hopf pairs": dict(
-        model="brusselator", size=[13, 13], cells=[2, 2], parameters={"b": 11.5}, start=UNIFORM
-    ),
-    "patterned": dict(
-        model="schnakenberg", size=[40], cells=[16], start={"u": "2 + cos(0.63*x)", "v": "0.5"}
-    ),
-    "behind slow modes": dict(model=f"{MODELS}:SlowAndFast", size=[2], cells=[10]),
-    "singular mass": dict(model=f"{MODELS}:Algebraic", size=[15], cells=[10]),
-    "global coupling": dict(model=f"{MODELS}:GlobalRotation", size=[30], cells=[14]),
-    "constraint": dict(model=f"{MODELS}:Constrained", size=[15], cells=[14]),
-    "tiny with a constraint": dict(model=f"{MODELS}:Constrained", size=[15], cells=[2]),
-    "tiny without mass": dict(model=f"{MODELS}:Algebraic", size=[15], cells=[1]),
-    "two nodes": dict(model="brusselator", size=[9], cells=[1], domain={"degree": 1}),
+    "double Hopf pairs": {
+        "model": "brusselator",
+        "size": [13, 13],
+        "cells": [2, 2],
+        "parameters": {"b": 11.5},
+        "start": UNIFORM,
+    },
+    "patterned": {
+        "model": "schnakenberg",
+        "size": [40],
+        "cells": [16],
+        "start": {"u": "2 + cos(0.63*x)", "v": "0.5"},
+    },
+    "behind slow modes": {"model": f"{MODELS}:SlowAndFast", "size": [2], "cells": [10]},
+    "singular mass": {"model": f"{MODELS}:Algebraic", "size": [15], "cells": [10]},
+    "global coupling": {"model": f"{MODELS}:GlobalRotation", "size": [30], "cells": [14]},
+    "constraint": {"model": f"{MODELS}:Constrained", "size": [15], "cells": [14]},
+    "tiny with a constraint": {"model": f"{MODELS}:Constrained", "size": [15], "cells": [2]},
+    "tiny without mass": {"model": f"{MODELS}:Algebraic", "size": [15], "cells": [1]},
+    "two nodes": {"model": "brusselator", "size": [9], "cells": [1], "domain": {"degree": 1}},
 }
 
 
