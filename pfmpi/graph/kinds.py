@@ -28,7 +28,8 @@ _FOLLOWERS = {
 
 
 def starter(start: Start, state: State) -> Starter:
-    on_orbit = state.notes.get("kind") == "orbit" and start.follow in ("solution", "switch")
+    periodic = state.notes.get("kind") == "orbit" or state.system.forcing_period is not None
+    on_orbit = periodic and start.follow in ("solution", "switch")
     return pkgutil.resolve_name(_STARTERS["orbit" if on_orbit else start.follow])
 
 

@@ -54,6 +54,13 @@ class Operator(ABC):
     def build_inverse(self) -> Inverse:
         return NoInverse()
 
+    def entries(self) -> tuple[Array, Array, Array] | None:
+        """Global rows, columns and values, where repeats add; None unless it is a sparse matrix.
+
+        Every Jacobian of a system, shifted or not, has the same pattern. Not collective.
+        """
+        return None
+
     def shifted(self, shift: float) -> "Operator":
         """This Jacobian plus `shift` times its system's mass matrix."""
         raise NotImplementedError(f"{type(self).__name__} has no mass matrix")
