@@ -24,6 +24,7 @@ def plot(
     ] = None,
     field: Annotated[str | None, Option(help="By default the model's first.")] = None,
     level: Annotated[list[float] | None, Option(help="Of an isosurface in 3D.")] = None,
+    mirror: Annotated[str, Option(help="Double a box along these axes, such as xy.")] = "",
     suffix: Annotated[str, Option("--format", help="png, pdf or svg.")] = "png",
     out: Annotated[Path | None, Option(help="A file or a folder; by default DIR/plots.")] = None,
 ) -> None:
@@ -39,6 +40,7 @@ def plot(
         branches=branch or (),
         field=field,
         levels=level or (),
+        mirror=mirror,
         format=suffix,
         out=out,
     )

@@ -1,0 +1,136 @@
+"""What a diagram shows, apart from how it is drawn: its axes, and each branch as a curve."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.errors import InputError, unknown_name
+from pfmpi.report.style import COLOURS, INK, is_flat
+from pfmpi.store.results import Branch, Event, Run, branch_record, matching_branches
+
+_MOST_EVENTS_IN_A_STEP = 12
+
+
+@dataclass(frozen=True)
+class View:
+    """One diagram."""
+
+    name: str
+    x: str
+    y: str
+    branches: list[Branch]
+
+
+@dataclass(frozen=True)
+class Course:
+    """A branch's steps, with its events between them."""
+
+    columns: dict[str, Array]
+    places: list[int | Event]
+    """For each entry of the columns, its step or its event."""
+    stable: list[bool | None]
+    """From each entry to the next; None where stability was not computed."""
+
+
+def views(
+    run: Run, x: str | None = None, y: str | None = None, patterns: Sequence[str] = ()
+) -> list[View]:
+    """Branches that vary different parameters get a diagram each, unless `x` is given."""
+    branches = [branch for branch in matching_branches(run, patterns) if len(branch)]
+    if not branches:
+        raise InputError(f"{run.path} has no step to draw yet")
+    known = dict.fromkeys(column for branch in branches for column in branch.columns)
+    for column in (x, y):
+        if column is not None and column not in known:
+            raise InputError(unknown_name("column", column, known))
+    measure = "max" if any(map(_is_uniform_and_not_zero, branches)) else "rms"
+    groups: dict[tuple[str, str], list[Branch]] = {}
+    for branch in branches:
+        own = (branch.parameter or "t", _second_parameter(run, branch) or measure)
+        axes = (x or own[0], y or own[1])
+        if set(axes) <= set(branch.columns):
+            groups.setdefault(axes, []).append(branch)
+    if not groups:
+        raise InputError(f"no branch has both of the columns {x or 'of its parameter'} and {y}")
+    return [
+        View("diagram" if number == 0 else f"diagram-{axes[0]}-{axes[1]}", *axes, members)
+        for number, (axes, members) in enumerate(groups.items())
+    ]
+
+
+def is_uniform(branch: Branch) -> bool:
+    return branch.kind == "steady" and all(map(is_flat, branch["min"], branch["max"]))
+
+
+def _is_uniform_and_not_zero(branch: Branch) -> bool:
+    """Patterns on top of such a state hardly show in the rms."""
+    return is_uniform(branch) and bool(branch["rms"].max() > 1e-7)
+
+
+def _second_parameter(run: Run, branch: Branch) -> str | None:
+    """What a curve of events solves for."""
+    if branch.kind != "curve":
+        return None
+    seed = branch_record(branch).seed
+    starts = [one for one in (run.job["start"], *run.job["branch"]) if one["name"] == seed.root]
+    parent = run.branches.get(seed.parent or "")
+    candidates = [*(one["second_parameter"] for one in starts), parent and parent.parameter]
+    candidates += [name for name in seed.parameters if np.ptp(branch[name]) > 0]
+    return next((one for one in candidates if one and one != branch.parameter), None)
+
+
+def family(branch: Branch) -> str:
+    """The two directions from one start are one curve."""
+    return branch.name.removesuffix("-down").removesuffix("-up")
+
+
+def colours(run: Run) -> dict[str, str]:
+    """By branch, the same in every figure of a run. Uniform states are black."""
+    palette, chosen = itertools.cycle(COLOURS), dict[str, str]()
+    for branch in run.branches.values():
+        if family(branch) not in chosen:
+            uniform = len(branch) > 1 and is_uniform(branch)
+            chosen[family(branch)] = INK if uniform else next(palette)
+    return {name: chosen[family(branch)] for name, branch in run.branches.items()}
+
+
+def course(branch: Branch) -> Course:
+    counts = branch["unstable"] if "unstable" in branch.columns else None
+    places: list[int | Event] = [0]
+    stable: list[bool | None] = []
+    for step in range(1, len(branch)):
+        events = [event for event in branch.events if event.step == step]
+        places += [*events, step]
+        if counts is None:
+            stable += [None] * (len(events) + 1)
+        else:
+            stable += _stable_parts(int(counts[step - 1]), events, int(counts[step]))
+    columns = {
+        name: np.array([_entry(branch, name, place) for place in places]) for name in branch.columns
+    }
+    return Course(columns, places, stable)
+
+
+def _entry(branch: Branch, column: str, place: int | Event) -> float:
+    if isinstance(place, int):
+        return float(branch[column][place])
+    between = branch[column][place.step - 1 : place.step + 1].mean()
+    return float((place.parameters | place.measures).get(column, between))
+
+
+def _stable_parts(before: int, events: list[Event], after: int) -> list[bool]:
+    """Between two events of one step, a part is stable if the counts leave no other choice."""
+    if not events:  # the counts differ only on leaving a branch point, whose own is ambiguous
+        return [after == 0]
+    inner = [False] * (len(events) - 1)
+    if 1 < len(events) <= _MOST_EVENTS_IN_A_STEP:
+        jumps = [one.multiplicity * (2 if one.kind in ("hopf", "torus") else 1) for one in events]
+        signs = np.array(list(itertools.product((1, -1), repeat=len(jumps))))
+        counts = before + np.cumsum(signs * jumps, axis=1)
+        possible = counts[(counts[:, -1] == after) & (counts >= 0).all(axis=1)]
+        if len(possible):
+            inner = (possible[:, :-1] == 0).all(axis=0).tolist()
+    return [before == 0, *inner, after == 0]

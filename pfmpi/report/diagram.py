@@ -1,0 +1,87 @@
+"""Bifurcation diagrams."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pfmpi.arrays import Array
+from pfmpi.report.curves import View, colours, course, family
+from pfmpi.report.style import INK, MARKERS, new_figure, plain, symbol
+from pfmpi.store.results import Event, Run
+
+_WIDTHS = {True: 2.6, False: 0.8, None: 1.4}
+_PIECES = 8
+_LEGEND_ROWS = 22
+
+
+def diagram(run: Run, view: View) -> Figure:
+    palette = colours(run)
+    names = {
+        family(branch): Line2D(
+            [],
+            [],
+            color=palette[branch.name],
+            linestyle="--" if branch.kind == "orbit" else "-",
+            label=plain(family(branch) + (f"  ({branch.symmetry})" if branch.symmetry else "")),
+        )
+        for branch in view.branches
+    }
+    columns = math.ceil((len(names) + 6) / _LEGEND_ROWS)
+    longest = max(len(str(line.get_label())) for line in names.values())
+    figure = new_figure(5.2 + columns * (0.6 + 0.065 * max(longest, 12)), 4.4)
+    axes = figure.add_subplot(xlabel=plain(symbol(view.x)), ylabel=plain(symbol(view.y)))
+    kinds, stabilities = set(), set()
+    for branch in view.branches:
+        path, colour = course(branch), palette[branch.name]
+        points = np.column_stack([path.columns[view.x], path.columns[view.y]])
+        if len(points) == 1:
+            axes.plot(*points.T, ".", color=colour)
+        pieces = _rounded(points)
+        for stable, members in itertools.groupby(range(len(pieces)), path.stable.__getitem__):
+            line = pieces[list(members)].reshape(-1, 2)
+            style = (0, (3, 1.2)) if branch.kind == "orbit" else "-"
+            axes.plot(*line.T, color=colour, linewidth=_WIDTHS[stable], linestyle=style)
+            stabilities.add(stable)
+        for point, place in zip(points, path.places, strict=True):
+            if isinstance(place, Event):
+                axes.plot(*point, **_marker(place.kind, colour))
+                kinds.add(place.kind)
+    key = [
+        Line2D([], [], color=INK, linewidth=_WIDTHS[stable], label=label)
+        for stable, label in ((True, "stable"), (False, "unstable"))
+        if stable in stabilities
+    ]
+    key += [Line2D([], [], label=symbol(kind), **_marker(kind, INK)) for kind in sorted(kinds)]
+    handles = [*names.values(), Line2D([], [], linestyle="none", label=" "), *key]
+    figure.legend(handles=handles, loc="outside right upper", ncols=columns, labelspacing=0.3)
+    return figure
+
+
+def _marker(kind: str, colour: str) -> dict[str, Any]:
+    return {
+        "marker": MARKERS.get(kind, "*"),
+        "linestyle": "none",
+        "markersize": 4.5,
+        "markeredgewidth": 1.0,
+        "markeredgecolor": colour,
+        "markerfacecolor": colour if kind == "fold" else "white",
+        "zorder": 3,
+    }
+
+
+def _rounded(points: Array) -> Array:
+    """A cubic from each point to the next, monotone in both columns, so that it adds no fold."""
+    chords = np.diff(points, axis=0)
+    lengths = np.linalg.norm(chords / np.maximum(np.ptp(points, axis=0), 1e-300), axis=1)
+    lengths = np.maximum(lengths, 1e-12)[:, None]
+    slopes = chords / lengths
+    before, after = np.vstack([slopes[:1], slopes]), np.vstack([slopes, slopes[-1:]])
+    product = before * after
+    rates = np.divide(2 * product, before + after, out=np.zeros_like(product), where=product > 0)
+    s = np.linspace(0, 1, _PIECES + 1)[:, None, None]
+    bulge = lengths * s * (1 - s) * ((1 - s) * rates[:-1] - s * rates[1:])
+    return (points[:-1] + s**2 * (3 - 2 * s) * chords + bulge).transpose(1, 0, 2)

@@ -1,0 +1,100 @@
+"""How fast plane waves grow on a uniform state."""
+
+from functools import reduce
+
+import numpy as np
+import scipy.linalg
+import sympy
+from matplotlib.figure import Figure
+
+from pfmpi.arrays import Array
+from pfmpi.errors import InputError
+from pfmpi.job import stored_job
+from pfmpi.models.calculus import symbol
+from pfmpi.models.catalogue import load_model
+from pfmpi.models.symbolic import analyse
+from pfmpi.report.style import COLOURS, INK, is_flat, new_figure
+from pfmpi.store.directory import RunDirectory
+from pfmpi.store.geometry.base import StoredMesh
+from pfmpi.store.geometry.box import BoxMesh
+from pfmpi.store.results import Run
+from pfmpi.store.solution import Solution, state_file
+
+_MOST_DOTS = 150
+
+
+class Dispersion:
+    """From the model's own equations, linearised about a stored uniform state."""
+
+    def __init__(self, run: Run, solution: Solution) -> None:
+        job = stored_job(RunDirectory(run.path))
+        self.mesh = state_file(solution).mesh(solution.fields[0])
+        known = dict(solution.parameters)
+        for field in solution.fields:
+            values = solution.values(field)
+            if not is_flat(values.min(), values.max()):
+                raise InputError(
+                    f"{solution.name} is not uniform, so it has no dispersion relation"
+                )
+            known[field] = float(values.mean())
+        try:
+            model = analyse(load_model(job.model, job.folder), self.mesh.dimension, {})
+        except InputError as error:
+            raise InputError(
+                f"a dispersion relation needs a model given by `rates`: {error}"
+            ) from error
+        matrices = {0: -sympy.Matrix(model.reactions).jacobian(model.fields), **model.linear}
+        numbers = {symbol(name): value for name, value in known.items()}
+        matrices = {power: matrix.subs(numbers) for power, matrix in matrices.items()}
+        if any(matrix.free_symbols for matrix in matrices.values()):
+            raise InputError("the model varies in space or time, so it has no dispersion relation")
+        self._powers = {power: np.array(matrix, float) for power, matrix in matrices.items()}
+        self._mass = np.diag(model.mass)
+
+    def __call__(self, wave_numbers: Array) -> Array:
+        """The complex growth rate of the least stable wave of each wave number."""
+        rates = []
+        for k in wave_numbers:
+            operator = sum(k ** (2 * power) * matrix for power, matrix in self._powers.items())
+            found = scipy.linalg.eigvals(-operator, self._mass)
+            rates.append(max(found[np.isfinite(found)], key=np.real, default=np.nan))
+        return np.array(rates, complex)
+
+    def reach(self) -> float:
+        """A wave number past every peak, from where waves only decay."""
+        longest = np.pi / np.ptp(self.mesh.bounds, axis=0).max()
+        k = np.geomspace(0.1 * longest, 1e4 * longest, 600)
+        growth = self(k).real
+        live = np.flatnonzero((np.diff(growth) > 1e-12 * np.abs(growth[1:])) | (growth[1:] > 0))
+        return float(1.5 * k[live[-1] + 1]) if len(live) and live[-1] < len(k) - 2 else 6 * longest
+
+
+def dispersion_figure(run: Run, solution: Solution) -> Figure:
+    relation = Dispersion(run, solution)
+    k = np.linspace(0, relation.reach(), 500)[1:]
+    rates = relation(k)
+    figure = new_figure(5.8, 3.9)
+    axes = figure.add_subplot(xlabel="$|k|$", ylabel="growth rate", xlim=(0, k[-1]))
+    axes.axhline(0, color=INK, linewidth=0.5)
+    axes.plot(k, rates.real, color=COLOURS[0], linewidth=1.8, label="real part")
+    if np.abs(rates.imag).max() > 1e-9:
+        frequency = np.where(rates.imag != 0, np.abs(rates.imag), np.nan)
+        axes.plot(k, frequency, "--", color=COLOURS[1], linewidth=1.2, label="imaginary part")
+    fitting = _fitting_waves(relation.mesh, k[-1])
+    if 0 < len(fitting) <= _MOST_DOTS:
+        style = {"color": COLOURS[0], "markerfacecolor": "white", "markersize": 4}
+        axes.plot(fitting, relation(fitting).real, "o", label="waves that fit the box", **style)  # type: ignore[arg-type]
+    axes.legend()
+    return figure
+
+
+def _fitting_waves(mesh: StoredMesh, highest: float) -> Array:
+    if not isinstance(mesh, BoxMesh):
+        return np.zeros(0)
+    squares = []
+    for axis in mesh.axes:
+        step = (2 if axis.boundary == "periodic" else 1) * np.pi / axis.length
+        counts = np.arange(axis.boundary == "dirichlet", min(highest / step, _MOST_DOTS + 2))
+        squares.append((step * counts) ** 2)
+    lengths = np.unique(np.sqrt(reduce(np.add.outer, squares)).round(10))
+    return lengths[(lengths > 0) & (lengths <= highest)]

@@ -1,0 +1,159 @@
+"""Choosing, making and saving the figures of a run."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from pfmpi.errors import InputError, unknown_name
+from pfmpi.report.curves import is_uniform, views
+from pfmpi.report.diagram import diagram
+from pfmpi.report.fourier import spectrum_figure
+from pfmpi.report.motion import multipliers_figure, space_time_figure
+from pfmpi.report.pictures import Look, solution_figure
+from pfmpi.report.style import SETTINGS, caption, is_flat
+from pfmpi.store.files import partial_path, publish, writing
+from pfmpi.store.points import labelled_points
+from pfmpi.store.results import Branch, Run, branch_record, matching_branches, open_run
+from pfmpi.store.solution import Solution
+
+KINDS = ("diagram", "solution", "spectrum", "dispersion", "space-time", "multipliers")
+FORMATS = ("png", "pdf", "svg")
+_DOTS_AN_INCH = {"png": 200, "pdf": 300, "svg": 200}
+
+
+def figure(
+    run: Run | Path | str,
+    point: str | None = None,
+    *,
+    kind: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    branches: Sequence[str] = (),
+    field: str | None = None,
+    levels: Sequence[float] = (),
+    mirror: str = "",
+) -> Figure:
+    """The first figure that `plot` would save, to show or to change."""
+    with matplotlib.rc_context(SETTINGS):
+        kind = kind or ("diagram" if point is None else "solution")
+        look = Look(field, levels, mirror)
+        return next(iter(_figures(_opened(run), point, kind, x, y, branches, look).values()))
+
+
+def plot(
+    run: Run | Path | str,
+    point: str | None = None,
+    *,
+    kind: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    branches: Sequence[str] = (),
+    field: str | None = None,
+    levels: Sequence[float] = (),
+    mirror: str = "",
+    format: str = "png",
+    out: Path | str | None = None,
+) -> list[Path]:
+    """Save figures, and return their paths. The arguments are those of `pfmpi plot`."""
+    run = _opened(run)
+    target = run.path / "plots" if out is None else Path(out)
+    single = bool(out is not None and target.suffix and not target.is_dir())
+    format = (target.suffix[1:] if single else format).lower()
+    if format not in FORMATS:
+        raise InputError(unknown_name("format", format, FORMATS))
+    with matplotlib.rc_context(SETTINGS):
+        figures = _figures(run, point, kind, x, y, branches, Look(field, levels, mirror), single)
+        paths = [target if single else target / f"{name}.{format}" for name in figures]
+        for path, drawn in zip(paths, figures.values(), strict=True):
+            with writing(path):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                drawn.savefig(
+                    partial_path(path),
+                    format=format,
+                    dpi=_DOTS_AN_INCH[format],
+                    bbox_inches="tight",
+                )
+            publish(path)
+    return paths
+
+
+def _opened(run: Run | Path | str) -> Run:
+    return run if isinstance(run, Run) else open_run(run)
+
+
+def _figures(
+    run: Run,
+    point: str | None,
+    kind: str | None,
+    x: str | None,
+    y: str | None,
+    patterns: Sequence[str],
+    look: Look,
+    single: bool = False,
+) -> dict[str, Figure]:
+    if kind is not None and kind not in KINDS:
+        raise InputError(unknown_name("kind of plot", kind, KINDS))
+    figures = {}
+    if kind == "diagram" or (kind is None and point is None):
+        chosen = views(run, x, y, [point.partition("/")[0]] if point else patterns)
+        figures = {view.name: diagram(run, view) for view in (chosen[:1] if single else chosen)}
+        if kind or single or not any(branch.stored for branch in matching_branches(run, patterns)):
+            return figures
+    solution = run.solution(point or _typical_point(matching_branches(run, patterns), kind))
+    branch = run.branches[solution.name.partition("/")[0]]
+    kinds = [kind or "solution"]
+    if kind is None and not single:
+        kinds += ["space-time"] if len(solution.phases) or _has_moved(branch) else []
+        kinds += ["multipliers"] if len(solution.multipliers) else []
+    prefix = re.sub(r"[^\w=.+-]", "_", solution.name) + "-" if point else ""
+    return figures | {prefix + one: _of_point(run, branch, solution, one, look) for one in kinds}
+
+
+def _has_moved(branch: Branch) -> bool:
+    return branch.kind == "time" and len(branch.stored) > 1
+
+
+def _of_point(run: Run, branch: Branch, solution: Solution, kind: str, look: Look) -> Figure:
+    varied = {branch.parameter or "t", "period"}
+    values = {k: v for k, v in (solution.parameters | solution.measures).items() if k in varied}
+    title = caption(solution.name, values)
+    if kind == "solution":
+        drawn = solution_figure(solution, look)
+    elif kind == "spectrum":
+        drawn = spectrum_figure(solution, look.field)
+    elif kind == "multipliers":
+        drawn = multipliers_figure(solution)
+    elif kind == "space-time":
+        drawn = space_time_figure(branch, solution, look)
+        title = caption(branch.name, {}) if branch.kind == "time" else title
+    else:
+        from pfmpi.report.dispersion import dispersion_figure  # SymPy is slow to load
+
+        drawn = dispersion_figure(run, solution)
+    drawn.suptitle(title, fontsize=11)
+    return drawn
+
+
+def _typical_point(branches: list[Branch], kind: str | None) -> str:
+    """A uniform state's first event for its dispersion; else a pattern, stable if one is."""
+    branches = [branch for branch in branches if branch.stored and len(branch)]
+    if kind == "dispersion":
+        branches = [branch for branch in branches if is_uniform(branch)]
+        if events := [event for branch in branches for event in branch.events]:
+            return events[0].name
+    elif kind in ("space-time", "multipliers"):
+        moving = ("orbit", "time") if kind == "space-time" else ("orbit",)
+        branches = [branch for branch in branches if branch.kind in moving]
+    merits = {}
+    for branch in branches:
+        aim = len(branch) * (1.0 if branch.kind == "time" else 0.5)
+        for label, point in labelled_points(branch_record(branch)).items():
+            patterned = not is_flat(point.measures["min"], point.measures["max"])
+            stable = point.measures.get("unstable") == 0
+            merits[f"{branch.name}/{label}"] = (patterned, stable, -abs(point.step - aim) + aim)
+    if not merits:
+        raise InputError(f"the run has no stored point for a {kind or 'solution'} plot")
+    return max(merits, key=merits.__getitem__)

@@ -1,0 +1,93 @@
+"""A stored field, sampled as finely as a picture needs and no finer, however large it is."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.errors import InputError
+from pfmpi.store.geometry.base import StoredMesh, Values
+from pfmpi.store.geometry.box import BoxMesh
+from pfmpi.store.geometry.reference import lattice, small_simplices
+from pfmpi.store.geometry.unstructured import UnstructuredMesh
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Equally spaced along each axis of a box, ends included."""
+
+    coordinates: list[Array]
+    values: Array
+
+
+@dataclass(frozen=True)
+class Simplices:
+    """Each corner is x, y, z and the field's value, so that one interpolation serves them all."""
+
+    corners: Array
+    """Indexed by simplex, corner and component."""
+    boundary: Array
+    """For a volume, the triangles of its boundary, anticlockwise as seen from outside."""
+
+    @property
+    def values(self) -> Array:
+        return self.corners[..., 3]
+
+
+def sample(mesh: StoredMesh, values: Values, budget: int, mirror: str = "") -> Grid | Simplices:
+    """At about `budget` points. Each letter of `mirror` doubles a box along that axis."""
+    if isinstance(mesh, BoxMesh):
+        return _on_box(mesh, values, budget, mirror)
+    if mirror:
+        raise InputError("only a box can be mirrored")
+    assert isinstance(mesh, UnstructuredMesh)
+    return _on_cells(mesh, values, budget)
+
+
+def _on_box(mesh: BoxMesh, values: Values, budget: int, mirror: str) -> Grid:
+    names = "xyz"[: mesh.dimension]
+    if not set(mirror) <= set(names) or len(mirror) > 9:
+        raise InputError(f"mirror takes up to nine of the letters '{names}', not '{mirror}'")
+    shape = np.array(mesh.shape) + 1
+    density = (budget / 2 ** len(mirror) / shape.prod()) ** (1 / mesh.dimension)
+    counts = np.maximum(shape * min(density, 24 / mesh.dimension), 3).astype(int)
+    coordinates = [
+        np.linspace(axis.edges[0], axis.edges[-1], count)
+        for axis, count in zip(mesh.axes, counts, strict=True)
+    ]
+    grid = mesh.on_grid(values, coordinates)
+    for number in map(names.index, mirror):
+        sign = {"neumann": 1, "dirichlet": -1}.get(mesh.axes[number].boundary)
+        image = grid if sign is None else sign * np.flip(grid, number)
+        grid = np.concatenate([np.delete(image, -1, number), grid], number)
+        x = coordinates[number]
+        coordinates[number] = np.concatenate([x[:-1] - np.ptp(x), x])
+    return Grid(coordinates, grid)
+
+
+def _on_cells(mesh: UnstructuredMesh, values: Values, budget: int) -> Simplices:
+    wanted = (budget / 6 / len(mesh.cells)) ** (1 / mesh.cell_dimension)
+    parts = int(np.clip(wanted, 1, 4 * mesh.degree - 3))
+    nodal = np.column_stack([mesh.nodes, mesh.nodal(values)])
+    points = mesh.basis(lattice(mesh.cell_type, parts) / parts)[0] @ nodal[mesh.cells]
+    small = small_simplices(mesh.cell_type, parts)
+    boundary = [np.zeros((0, 3, 4))]
+    if mesh.cell_dimension == 3:
+        for on_side, cells in mesh.outer_facets(parts):
+            touching = small[on_side[small].sum(axis=1) == 3]
+            ordered = np.take_along_axis(touching, np.argsort(~on_side[touching]), axis=1)
+            tetrahedra = points[cells][:, ordered].reshape(-1, 4, 4)
+            boundary.append(facing_away(tetrahedra[:, :3], tetrahedra[:, 3, :3]))
+    return Simplices(points[:, small].reshape(-1, small.shape[1], 4), np.concatenate(boundary))
+
+
+def normals(triangles: Array) -> Array:
+    """Twice as long as each triangle is large."""
+    sides = triangles[:, 1:, :3] - triangles[:, :1, :3]
+    return np.cross(sides[:, 0], sides[:, 1])
+
+
+def facing_away(triangles: Array, inner: Array) -> Array:
+    """Turned so that their normals point away from `inner`: one point, or one for each."""
+    wrong = (normals(triangles) * (triangles[:, 0, :3] - inner)).sum(axis=1) < 0
+    return np.where(wrong[:, None, None], triangles[:, ::-1], triangles)
