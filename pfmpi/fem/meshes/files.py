@@ -19,9 +19,9 @@ def read_mesh_file(path: Path) -> MeshData:
     if path.suffix.lower() not in _READERS:
         raise InputError(f"the mesh {path} must be a Gmsh file (.msh) or an XDMF file (.xdmf)")
     try:
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
             data = assemble(*_READERS[path.suffix.lower()](path))
-        check_mesh(data)
+            check_mesh(data)
     except OSError as error:
         raise InputError(f"the mesh {path} cannot be read: {error.strerror}") from error
     except ValueError as error:

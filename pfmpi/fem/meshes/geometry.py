@@ -177,6 +177,8 @@ def _dirichlet(domain: Shape, known: list[str]) -> tuple[str, ...]:
     kinds = getattr(domain, "boundary", "neumann")
     if not isinstance(kinds, dict):
         kinds = {BOUNDARY: kinds} if kinds == "dirichlet" else {}
+    if kinds and not known:
+        raise InputError("domain.boundary: the mesh is closed, so it has no boundary")
     for name in kinds:
         if name not in known:
             raise InputError(f"domain.boundary: {unknown_name('boundary', name, known)}")

@@ -1,0 +1,125 @@
+import numpy as np
+import pytest
+import scipy.spatial
+from meshing import geometry_of, volumes
+from numpy import pi
+from pydantic import ValidationError
+from scipy.spatial.transform import Rotation
+
+from pfmpi.errors import InputError
+from pfmpi.fem.meshes.checks import check_mesh
+
+import dolfinx  # isort: skip (pfmpi must load its libraries first)
+
+GOLDEN = (1 + 5**0.5) / 2
+
+
+def turn(axis, order):
+    return Rotation.from_rotvec(2 * pi / order * np.array(axis) / np.linalg.norm(axis)).as_matrix()
+
+
+CUBIC = [turn([0, 0, 1], 4), turn([1, 1, 1], 3), -np.eye(3)]
+MIRRORS = [np.diag([1, -1, 1]), np.diag([1, 1, -1])]
+TORUS = {"shape": "torus", "major_radius": 3, "minor_radius": 1}
+CYLINDER = {"shape": "lidded-cylinder", "radius": 2, "height": 3}
+SQUARE = {"shape": "distorted-square", "side": 4, "distortion": 0.3}
+SHAPES = [  # keys, size, generators of the symmetry
+    ({"size": [2, 2], "cells": [3, 3]}, 4, [turn([0, 0, 1], 4), MIRRORS[0]]),
+    ({"size": [2, 2, 2], "cells": [2, 2, 2], "simplices": True}, 8, CUBIC),
+    ({"shape": "hexagon", "side": 2}, 6 * 3**0.5, [turn([0, 0, 1], 6), MIRRORS[0]]),
+    (SQUARE, 16 - 9.6 / pi, [turn([0, 0, 1], 4), MIRRORS[0]]),
+    (SQUARE | {"simplices": True}, 16 - 9.6 / pi, [turn([0, 0, 1], 4), MIRRORS[0]]),
+    ({"shape": "sphere", "radius": 2}, 16 * pi, CUBIC),
+    ({"shape": "sphere", "simplices": True}, 4 * pi, [turn([0, 1, GOLDEN], 5), *CUBIC[1:]]),
+    (TORUS, 12 * pi**2, [turn([0, 0, 1], 12), *MIRRORS]),
+    (TORUS | {"half": True, "simplices": True}, 6 * pi**2, MIRRORS),
+    (CYLINDER, 16 * pi, [turn([0, 0, 1], 4), MIRRORS[0]]),
+    ({"shape": "ball", "radius": 2, "degree": 5}, 32 * pi / 3, CUBIC),
+    ({"shape": "ball", "simplices": True, "degree": 4}, 4 * pi / 3, CUBIC),
+]
+
+
+@pytest.mark.parametrize(("keys", "size", "generators"), SHAPES)
+def test_shape_is_sound_and_has_its_size_and_symmetry(keys, size, generators):
+    data = geometry_of(**keys).data
+    check_mesh(data)
+    assert volumes(data).sum() == pytest.approx(size, rel=2e-5)
+    for points in (data.points, data.points[data.vertices].mean(axis=1)):
+        points = np.pad(points - points.mean(axis=0), ((0, 0), (0, 3 - points.shape[1])))
+        for matrix in generators:
+            assert scipy.spatial.KDTree(points).query(points @ matrix.T)[0].max() < 1e-12
+
+
+def test_area_of_the_sphere_converges_at_the_order_of_its_cells():
+    meshes = [geometry_of(shape="sphere", cells=cells, degree=2).data for cells in (4, 8)]
+    coarse, fine = (abs(volumes(data).sum() - 4 * pi) for data in meshes)
+    assert coarse / fine == pytest.approx(16, rel=0.1)
+
+
+@pytest.mark.ranks(3)
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"shape": "sphere", "radius": "a"},
+        {"shape": "torus", "major_radius": "a", "minor_radius": "b"},
+        {"shape": "lidded-cylinder", "radius": 1, "height": "a"},
+        {"shape": "distorted-square", "distortion": "b"},
+        {"file": "disc.msh", "scale": "a"},
+    ],
+)
+def test_motions_lead_to_the_mesh_of_other_parameters(comm, keys):
+    here, there = {"a": 3.0, "b": 1.0}, {"a": 4.5, "b": 0.4}
+    geometry = geometry_of(comm, here, **keys)
+    wanted = geometry_of(comm, there, **keys).data.points
+    nodes = geometry.mesh.geometry
+    moved = nodes.x[:, : nodes.dim] + sum(
+        (there[name] - geometry.reference[name]) * motion
+        for name, motion in geometry.motions.items()
+    )
+    np.testing.assert_allclose(moved, wanted[nodes.input_global_indices], atol=1e-12)
+
+
+@pytest.mark.ranks(3)
+def test_names_mark_the_right_cells_and_facets_on_every_rank(comm):
+    geometry = geometry_of(comm, **CYLINDER)
+    mesh = geometry.mesh
+    for dimension, members, height, count in [
+        (2, geometry.regions["lid"], 1.5, 12),
+        (1, geometry.boundaries["rim"], 1.5, 8),
+        (1, geometry.boundaries["bottom"], -1.5, 8),
+        (1, geometry.boundaries["boundary"], -1.5, 8),
+    ]:
+        middles = dolfinx.mesh.compute_midpoints(mesh, dimension, members)
+        np.testing.assert_allclose(middles[:, 2], height)
+        owned = members < mesh.topology.index_map(dimension).size_local
+        assert comm.allreduce(owned.sum()) == count
+    assert comm.allreduce(len(dolfinx.mesh.exterior_facet_indices(mesh.topology))) == 8
+
+
+@pytest.mark.ranks(3)
+def test_more_ranks_than_cells(comm):
+    mesh = geometry_of(comm, size=[1, 1], cells=[1, 1]).mesh
+    assert dolfinx.fem.functionspace(mesh, ("Lagrange", 3)).dofmap.index_map.size_global == 16
+
+
+def test_rotation_matrices_turn_anticlockwise():
+    rotations = geometry_of(shape="sphere", cells=1).rotations
+    np.testing.assert_array_equal(rotations["rotation_z"] @ [1, 0, 0], [0, 1, 0])
+    assert list(geometry_of(**TORUS).rotations) == ["rotation_z"]
+    assert not geometry_of(**TORUS, half=True).rotations
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"shape": "spere"}, "did you mean 'sphere'"),
+        ({"shape": "sphere", "radius": -1}, "must be positive"),
+        (TORUS | {"minor_radius": 3}, "smaller than major_radius"),
+        (SQUARE | {"distortion": 2}, "corners degenerate"),
+        (TORUS | {"minor_radius": "rho"}, "'rho' has no value"),
+        (TORUS | {"minor_radius": "a"}, "smaller than major_radius"),
+    ],
+)
+def test_impossible_shape_is_refused(keys, cause):
+    with pytest.raises((ValidationError, InputError), match=cause):
+        geometry_of(parameters={"a": 5.0}, **keys)
