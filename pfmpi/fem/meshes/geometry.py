@@ -1,6 +1,6 @@
 """A job's domain as a distributed DOLFINx mesh."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from pfmpi.fem.meshes.rotations import rotations, splitting
 from pfmpi.fem.meshes.shapes import BOX_SIDES, shape_mesh, shape_points
 from pfmpi.options.domain import Box, MeshFile, Shape
 from pfmpi.stack import Comm
+from pfmpi.store.states import on_leader
 
 
 @dataclass(frozen=True)
@@ -47,20 +48,6 @@ class Geometry:
     """The derivative of the mesh's nodes in each of them. The nodes are linear in them."""
 
 
-def on_first_rank[Result](comm: Comm, task: Callable[[], Result]) -> Result:
-    """Do serial work once. Every rank gets its result, or raises its error."""
-    outcome: Any = None
-    if comm.rank == 0:
-        try:
-            outcome = task()
-        except Exception as error:
-            outcome = error
-    shared = comm.bcast(outcome)
-    if isinstance(shared, Exception):
-        raise outcome or shared
-    return shared
-
-
 def build_mesh(
     domain: Shape,
     comm: Comm,
@@ -73,7 +60,7 @@ def build_mesh(
         sizes = domain.sizes(parameters)
     except ValueError as error:
         raise InputError(f"domain: {error}") from error
-    data = on_first_rank(
+    data = on_leader(
         comm, lambda: _stored_mesh(stored) if stored else _own_mesh(domain, sizes, folder)
     )
     return distribute(data, domain, comm, parameters)

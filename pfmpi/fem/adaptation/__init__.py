@@ -1,0 +1,1 @@
+"""Meshes that follow the solution along a branch."""

@@ -1,0 +1,85 @@
+"""Carrying the states of a branch to meshes that suit them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.fem.adaptation.graded import GradedAxes
+from pfmpi.fem.adaptation.remesher import Profiles, Remesher
+from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.constrained import FieldSystem
+from pfmpi.linalg.vectors import extremes
+from pfmpi.models import Expr, Model
+from pfmpi.models.symbolic import analyse
+from pfmpi.options.job import Job
+from pfmpi.state import State
+from pfmpi.system import Space, System
+
+_UNIFORM = 1e-6  # a variation below this share of the largest value is the solver's noise
+_GUIDE_WEIGHT = 0.3  # an error in the tangent or in a mode moves an event only by its square
+
+
+class Adapter:
+    """For one job and one group of ranks. Collective.
+
+    `first` is the space on the job's own mesh, and `adopt` completes a system on a new one.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        model: Model,
+        measures: Mapping[str, Expr],
+        first: Space,
+        adopt: Callable[[FieldSystem, str], System],
+    ) -> None:
+        self._adopt = adopt
+        self._remesher: Remesher[Any]
+        assert isinstance(first, BoxSpace)
+        self._remesher = GradedAxes(job, analyse(model, first.dimension, measures), first)
+
+    def adapted(self, state: State, modes: Sequence[Array] = ()) -> State | None:
+        """The state on a better mesh, which also resolves the `modes`; None if its own will do."""
+        space = state.system.space
+        profiles = _profiles(space, state.fields["u"], 1.0)
+        if not profiles:
+            return None
+        guides = [part for mode in modes for part in (mode.real, mode.imag)]
+        for guide in (*state.tangent_fields.values(), *guides):
+            for field, row in _profiles(space, guide, _GUIDE_WEIGHT).items():
+                profiles[field] = np.concatenate([profiles.get(field, row[:0]), row])
+        found = self._remesher.remeshed(space, profiles)
+        return None if found is None else self.carried(state, self._adopt(*found))
+
+    def carried(self, state: State, system: System) -> State:
+        """The state and its tangent, interpolated onto another mesh of the job."""
+        old, new = state.system.space, system.space
+        nodal = [
+            old.values(one) for one in (*state.fields.values(), *state.tangent_fields.values())
+        ]
+        moved = {
+            field: self._remesher.transfer(old, new, field)(np.array([one[field] for one in nodal]))
+            for field in old.fields
+        }
+        vectors = (new.vector({f: rows[n] for f, rows in moved.items()}) for n in range(len(nodal)))
+        return replace(
+            state,
+            system=system,
+            fields={name: next(vectors) for name in state.fields},
+            tangent_fields={name: next(vectors) for name in state.tangent_fields},
+        )
+
+
+def _profiles(space: Space, vector: Array, weight: float) -> Profiles:
+    """The fields that are not uniform, each as one row that is scaled to this amplitude."""
+    values = space.values(vector)
+    bounds = {field: extremes(space.comm, one) for field, one in values.items()}
+    noise = _UNIFORM * max(np.abs(list(bounds.values())).max(), 1e-2)
+    return {
+        field: 2 * weight / (high - low) * values[field][None]
+        for field, (low, high) in bounds.items()
+        if high - low > noise
+    }

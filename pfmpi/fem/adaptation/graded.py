@@ -1,0 +1,138 @@
+"""Boxes adapt axis by axis, which keeps the fast-diagonal method and the solution's symmetry."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.fem.adaptation.remesher import WORTH_COARSENING, Profiles, Remesher, fetch, mesh_key
+from pfmpi.fem.adaptation.sizing import Sizing, phases, sample_points
+from pfmpi.fem.box.axis import Axis
+from pfmpi.fem.box.build import graded_box_system
+from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.constrained import FieldSystem
+from pfmpi.linalg.vectors import total
+from pfmpi.models.symbolic import SymbolicModel
+from pfmpi.options.job import Job
+from pfmpi.stack import MPI
+from pfmpi.store.geometry.box import StoredAxis
+
+_TOO_WIDE = 1.15
+_NEARLY_EVEN = 0.85  # grading must save more cells than this, or the axis stays even
+_ALIKE = 1e-2
+_CONSTANT = 1e-6
+_SAMPLES_A_CELL = 8
+
+
+class GradedAxes(Remesher[BoxSpace]):
+    def __init__(self, job: Job, model: SymbolicModel, first: BoxSpace) -> None:
+        super().__init__(job.adaptation, first)
+        self._job, self._model, self._first = job, model, first.axes
+
+    def remeshed(self, space: BoxSpace, profiles: Profiles) -> tuple[FieldSystem, str] | None:
+        rows = np.concatenate(list(profiles.values()))
+        waves = [_wave_numbers(space, rows, number) for number in range(space.dimension)]
+        degree = space.axes[0].degree
+        sizing = Sizing.of(self.options, degree, max(one.max() for one in waves))
+        self.check_size(max(np.diff(a.edges).sum() for a in space.axes) / sizing.widest * degree)
+        edges = _symmetrised(space.axes, waves, partial(self._edges, space, waves, sizing))
+        too_wide = any(
+            (np.diff(axis.edges) > _TOO_WIDE * sizing.needed(one)).any() and one.any()
+            for axis, one in zip(space.axes, waves, strict=True)
+        )
+        nodes = math.prod((len(one) - 1) * degree + 1 for one in edges)
+        same = all(map(np.array_equal, edges, (axis.edges for axis in space.axes)))
+        if same or not (too_wide or nodes < WORTH_COARSENING * space.nodes):
+            return None
+        self.check_size(nodes)
+        edges = self.comm.bcast(edges)
+        return graded_box_system(self._job, self._model, self.comm, edges), mesh_key(edges)
+
+    def _edges(self, space: BoxSpace, waves: list[Array], sizing: Sizing, number: int) -> Array:
+        """Each cell gets an equal share of the integral of one over the wanted width."""
+        axis, first = space.axes[number], self._first[number]
+        if not waves[number].any():  # perturbations still vary along it, so it must not thin out
+            return first.edges
+        cells = len(axis.edges) - 1
+        fine = _stored(axis).spaced(_SAMPLES_A_CELL)
+        middles = ((fine[1:] + fine[:-1]) / 2)[:, None]
+        widths = sizing.wanted(np.repeat(waves[number], _SAMPLES_A_CELL), middles, middles)
+        shares = np.concatenate([[0], np.cumsum(np.diff(fine) / widths)])
+        even = (fine[-1] - fine[0]) / widths.min()
+        if axis.boundary == "periodic":  # uneven cells would pin the pattern and lose its shifts
+            multiple = math.gcd(len(first.edges) - 1, 12)
+            cells = max(multiple * math.ceil(even / multiple), 2)
+        elif shares[-1] > _NEARLY_EVEN * even:
+            cells = max(math.ceil(even), 2)
+        else:
+            return np.interp(np.linspace(0, shares[-1], math.ceil(shares[-1]) + 1), shares, fine)
+        return np.linspace(fine[0], fine[-1], cells + 1)
+
+    def transfer(self, old: BoxSpace, new: BoxSpace, field: str) -> Callable[[Array], Array]:
+        points = [axis.nodes[_own(new, number)] for number, axis in enumerate(new.axes)]
+        return lambda rows: _on_grid(old, rows, points).reshape(len(rows), new.pencils.size)
+
+
+def _stored(axis: Axis) -> StoredAxis:
+    return StoredAxis(axis.edges, axis.degree, axis.boundary, axis.nodes)
+
+
+def _own(space: BoxSpace, number: int) -> Array:
+    return space.pencils.indices()[space.slots[number]].ravel()
+
+
+def _on_grid(space: BoxSpace, rows: Array, points: Sequence[Array]) -> Array:
+    """Rows of nodal values at all combinations of coordinates, which differ by rank."""
+    matrices = [_stored(axis).matrix(x) for axis, x in zip(space.axes, points, strict=True)]
+    used = [np.unique(matrix.indices) for matrix in matrices]
+    wanted = np.ravel_multi_index(np.ix_(*used), [len(axis.nodes) for axis in space.axes])
+    block = fetch(space, space.fields[0], rows, wanted)
+    for matrix, columns in zip(matrices, used, strict=True):
+        block = np.tensordot(block, matrix[:, columns].toarray(), (1, 1))
+    return block
+
+
+def _wave_numbers(space: BoxSpace, rows: Array, number: int) -> Array:
+    """The greatest along one axis, in each of its cells; zero if nothing varies along it."""
+    axis = space.axes[number]
+    widths = np.diff(axis.edges)
+    cells = np.unique(np.minimum(_own(space, number) // axis.degree, len(widths) - 1))
+    points = [one.nodes[_own(space, other)] for other, one in enumerate(space.axes)]
+    lines = axis.edges[cells, None] + widths[cells, None] * sample_points(axis.degree)
+    points[number] = lines.ravel()
+    samples = np.moveaxis(_on_grid(space, rows, points), number + 1, -1)
+    samples = samples.reshape(math.prod(samples.shape[:-1]), *lines.shape)
+    found = np.zeros(len(widths) + 1)
+    found[cells] = phases(samples).max(axis=0, initial=0) / widths[cells]
+    found[-1] = np.ptp(samples, axis=2).max(initial=0)
+    *waves, variation = total(space.comm, found, MPI.MAX)
+    return np.array(waves) * (variation > _CONSTANT)
+
+
+def _symmetrised(
+    axes: Sequence[Axis], waves: list[Array], edges_of: Callable[[int], Array]
+) -> list[Array]:
+    """New edges. Axes that mirror themselves or each other, in cells and in waves, still do."""
+
+    def alike(first: int, second: int, way: int) -> bool:
+        widths = np.diff(axes[first].edges), np.diff(axes[second].edges)[::way]
+        return (
+            axes[first].boundary == axes[second].boundary
+            and len(widths[0]) == len(widths[1])
+            and np.allclose(*widths, rtol=1e-9, atol=0)
+            and np.allclose(waves[first], waves[second][::way], atol=_ALIKE * waves[first].max())
+        )
+
+    edges: list[Array] = []
+    for number, axis in enumerate(axes):
+        twins = [(n, way) for n in range(number) for way in (1, -1) if alike(number, n, way)]
+        new = edges[twins[0][0]][:: twins[0][1]] if twins else edges_of(number)
+        shares = np.abs(new - new[0]) / np.ptp(new)
+        if alike(number, number, -1):
+            shares = (shares + 1 - shares[::-1]) / 2
+        new = np.interp(shares, [0, 1], axis.edges[[0, -1]])
+        kept = len(new) == len(axis.edges) and np.allclose(new, axis.edges, 0, 1e-13 * np.ptp(new))
+        edges.append(axis.edges if kept else new)
+    return edges

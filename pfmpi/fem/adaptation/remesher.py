@@ -1,0 +1,70 @@
+"""What the kinds of meshes have in common when they adapt."""
+
+import hashlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.errors import NumericalError
+from pfmpi.fem.constrained import FieldSystem
+from pfmpi.linalg.vectors import total
+from pfmpi.options.adaptation import Adaptation
+from pfmpi.stack import PETSc
+from pfmpi.system import Space
+
+type Profiles = dict[str, Array]
+"""For each field, the functions that the mesh must resolve: rows of this rank's nodal values."""
+
+WORTH_COARSENING = 0.8  # the share of the cells that must suffice
+_GROWTH = 20
+
+
+class Remesher[OwnSpace: Space](ABC):
+    """Collective."""
+
+    def __init__(self, options: Adaptation, first: Space) -> None:
+        self.options, self.comm = options, first.comm
+        self._most_nodes = options.max_nodes or _GROWTH * max(first.nodes, 1000)
+
+    @abstractmethod
+    def remeshed(self, space: OwnSpace, profiles: Profiles) -> tuple[FieldSystem, str] | None:
+        """The system on a better mesh, and that mesh's key; None if this one will do."""
+
+    @abstractmethod
+    def transfer(self, old: OwnSpace, new: OwnSpace, field: str) -> Callable[[Array], Array]:
+        """Interpolates rows of nodal values."""
+
+    def check_size(self, nodes: float) -> None:
+        if nodes > self._most_nodes:
+            raise NumericalError(
+                f"adaptation needs about {nodes:.0f} nodes, and adaptation.max_nodes is "
+                f"{self._most_nodes}; raise that, adaptation.tolerance or domain.degree"
+            )
+
+
+def mesh_key(arrays: Sequence[Array]) -> str:
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(repr(array.shape).encode() + array.tobytes())
+    return digest.hexdigest()[:16]
+
+
+def fetch(space: Space, field: str, rows: Array, wanted: Array) -> Array:
+    """From rows of this rank's nodal values, those with the `wanted` stored indices, from
+    whichever ranks have them. Collective."""
+    own = space.stored_index(field).astype(PETSc.IntType)
+    stored = PETSc.Vec().createMPI(int(total(space.comm, [len(own)])[0]), comm=space.comm)
+    local = PETSc.Vec().createSeq(wanted.size, comm=PETSc.COMM_SELF)
+    indices = PETSc.IS().createGeneral(wanted.ravel().astype(PETSc.IntType), comm=PETSc.COMM_SELF)
+    scatter = PETSc.Scatter().create(stored, indices, local, None)
+    result = np.empty((len(rows), wanted.size))
+    for row, fetched in zip(rows, result, strict=True):
+        stored.setValues(own, row)
+        stored.assemble()
+        scatter.scatter(stored, local)
+        fetched[:] = local.array_r
+    for thing in (scatter, indices, local, stored):
+        thing.destroy()
+    return result.reshape(len(rows), *wanted.shape)

@@ -1,0 +1,69 @@
+"""From a solution to the widths that its cells should have.
+
+Across a cell of width h, a wave of wave number k has Legendre coefficients of about
+`j!/(2j)! (k h)^j` times its amplitude. The highest coefficients of the solution thus give a local
+k, which hardly depends on the mesh, and the next coefficient is the interpolation error.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy.spatial import KDTree
+
+from pfmpi.arrays import Array
+from pfmpi.options.adaptation import Adaptation
+
+_LEVEL_RATIO = 1.05
+
+
+def _coefficient(order: int) -> float:
+    return math.factorial(order) / math.factorial(2 * order)
+
+
+def sample_points(degree: int) -> Array:
+    """Where to sample a line of length one."""
+    return (legendre.leggauss(degree + 1)[0] + 1) / 2
+
+
+def phases(samples: Array) -> Array:
+    """k h, from values of amplitude one at the `sample_points`, which run along the last axis."""
+    degree = samples.shape[-1] - 1
+    to_modes = np.linalg.inv(legendre.legvander(2 * sample_points(degree) - 1, degree))
+    # A wave can be even or odd about the middle of a cell, so one coefficient would not do.
+    orders = (degree, degree - 1) if degree > 1 else (degree,)
+    return np.max(
+        [(np.abs(samples @ to_modes[j]) / _coefficient(j)) ** (1 / j) for j in orders], axis=0
+    )
+
+
+@dataclass(frozen=True)
+class Sizing:
+    phase: float
+    """The k h that meets the tolerance."""
+    widest: float
+    margin: float
+
+    @classmethod
+    def of(cls, options: Adaptation, degree: int, highest: float) -> Self:
+        """`highest` is the greatest wave number anywhere."""
+        phase = (options.tolerance / _coefficient(degree + 1)) ** (1 / (degree + 1))
+        margin = math.pi / highest if options.margin is None else options.margin
+        return cls(phase, options.size_ratio * phase / highest, margin)
+
+    def needed(self, wave_numbers: Array) -> Array:
+        return self.phase / np.maximum(wave_numbers, self.phase / self.widest)
+
+    def wanted(self, wave_numbers: Array, places: Array, at: Array, reach: float = 0.0) -> Array:
+        """At each point of `at`, the least width needed within the margin, and `reach` further."""
+        needed = self.needed(wave_numbers)
+        wanted = needed[KDTree(places).query(at)[1]]
+        level, radius = needed.min(), self.margin + reach
+        while level < needed.max():
+            fine = places[needed <= level * _LEVEL_RATIO**0.5]
+            near = KDTree(fine).query(at, distance_upper_bound=radius)[0] < np.inf
+            wanted[near] = np.minimum(wanted[near], level)
+            level *= _LEVEL_RATIO
+        return wanted
