@@ -19,7 +19,7 @@ from pfmpi.linalg.spectrum import Spectrum
 from pfmpi.options.continuation import Continuation
 from pfmpi.options.start import Start
 from pfmpi.state import Offshoot, Offshoots, Problem, State, Steps
-from pfmpi.system import System
+from pfmpi.system import TIME, System
 
 _OSCILLATING = 1e-5  # a repeated real rate may come out as a pair with round-off for a frequency
 
@@ -105,7 +105,8 @@ def polish(problem: Problem, state: State) -> State:
         project=family.project,
     )
     fields, scalars = family.split(u)
-    return State(state.system, state.parameters | scalars, fields)
+    timeless = {name: value for name, value in state.parameters.items() if name != TIME}
+    return State(state.system, timeless | scalars, fields)
 
 
 def both_ways(kind: str, state: State, options: Continuation, symmetry: str = "") -> list[Offshoot]:

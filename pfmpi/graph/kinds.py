@@ -28,6 +28,9 @@ _FOLLOWERS = {
 
 
 def starter(start: Start, state: State) -> Starter:
+    on_curve = state.notes.get("curve", {}).get("kind") in ("fold", "branch_point")
+    if on_curve and start.follow in ("solution", "switch"):
+        return pkgutil.resolve_name("pfmpi.continuation.curve_exits:leave_curve")
     periodic = state.notes.get("kind") == "orbit" or state.system.forcing_period is not None
     on_orbit = periodic and start.follow in ("solution", "switch")
     return pkgutil.resolve_name(_STARTERS["orbit" if on_orbit else start.follow])
