@@ -26,6 +26,7 @@ from pfmpi.stack import MPI, Comm, PETSc
 _LIBRARIES = 250e6  # bytes a rank
 _STATE_HEADER = 12e3  # bytes a file
 _WORK_VECTORS, _BLOCK_VECTORS, _SHIFT_INVERT_VECTORS = 34, 20, 60
+_UNKNOWNS_A_RANK = 20_000  # with fewer, messages cost more than a further rank saves
 _FEWEST_STATES = 3  # a branch's seed, its first step and its last
 _END_NODES = {"neumann": 1, "dirichlet": -1, "periodic": 0}
 
@@ -44,6 +45,8 @@ class Estimate:
     """One stored point with its tangent."""
     disk: float
     """If each start runs to `max_steps`. Events and switched branches add to it."""
+    useful_ranks: int
+    """The most that one branch can use well."""
 
     def lines(self) -> list[str]:
         return [
@@ -70,7 +73,9 @@ def estimate(job: Job, *, ranks: int = 1, groups: int = 1) -> Estimate | None:
     replicated = _LIBRARIES + (method == "fast-diagonal") * 40 * sum(n**2 for n in shape)
     memory = groups * shared + ranks * replicated
     state = 16 * unknowns + _STATE_HEADER
-    return Estimate(nodes, unknowns, method, memory, memory / ranks, state, state * _states(job))
+    disk = state * _states(job)
+    useful = max(min(unknowns // _UNKNOWNS_A_RANK, math.prod(shape[:-1])), 1)
+    return Estimate(nodes, unknowns, method, memory, memory / ranks, state, disk, useful)
 
 
 def require_fit(job: Job, comm: Comm, groups: int, out: Path) -> None:
