@@ -1,47 +1,204 @@
-"""The command line."""
+"""The command line. Each command imports what it needs, so that reading a run loads no MPI."""
 
+import functools
+import io
 import json
+import os
+import sys
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer import Argument, Option
 
+import pfmpi
+from pfmpi.errors import InputError
+from pfmpi.report import commands
 from pfmpi.runtime.failures import complain, explain, on_all_ranks
+from pfmpi.runtime.launcher import launcher_rank, require_one_world
+from pfmpi.runtime.stopping import StopRequest, parse_duration
 
-app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+JobFile = Annotated[Path, Argument(help="A job file.")]
+Out = Annotated[Path | None, Option(help="The run directory; by default runs/ and the job's name.")]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Replace a key, as in parameters.nu=2. Repeatable."),
+]
+Groups = Annotated[
+    int | None, Option(help="Groups of ranks that follow branches side by side; by default chosen.")
+]
+PetscOptions = Annotated[
+    list[str] | None, Argument(metavar="[-- PETSC OPTIONS]", help="Such as -- -log_view.")
+]
+
+
+@app.callback(invoke_without_command=True)
+def _program(version: Annotated[bool, Option("--version", help="Print it.")] = False) -> None:
+    """Bifurcation diagrams of pattern-forming PDEs, in parallel.
+
+    Exit status: 0 finished, 1 numerical or internal failure, 2 bad input, 75 stopped and resumable.
+    """
+    if version:
+        print(f"pfmpi {pfmpi.__version__}")
+        raise typer.Exit
+
+
+def _collectively(action: Callable[[Any], int]) -> None:
+    """Load MPI, and end every rank with the action's exit status."""
+    from pfmpi.stack import MPI
+
+    require_one_world(MPI.COMM_WORLD.size)
+    if launcher_rank() > 0:
+        sys.stderr = sys.__stderr__
+    raise typer.Exit(on_all_ranks(MPI.COMM_WORLD, lambda: action(MPI.COMM_WORLD)))
+
+
+def _out(job: Path, out: Path | None) -> Path:
+    return out.expanduser() if out else Path("runs", job.stem)
+
+
+def _petsc_words(words: list[str] | None) -> list[str]:
+    if words and not words[0].startswith("-"):
+        raise InputError(f"unexpected argument '{words[0]}'; is --out or --set missing before it?")
+    return words or []
 
 
 @app.command()
 def run(
-    job: Path,
-    out: Annotated[Path, typer.Option()],
-    overrides: Annotated[list[str] | None, typer.Option("--set")] = None,
-    groups: int = 1,
+    job: JobFile,
+    petsc_options: PetscOptions = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    groups: Groups = None,
+    walltime: Annotated[
+        str | None, Option(metavar="H:MM:SS", help="Save and stop before this much time is up.")
+    ] = None,
 ) -> None:
-    """Run a job, or resume it."""
-    from pfmpi.job import load_job
-    from pfmpi.runner import run_job
-    from pfmpi.stack import MPI
-
-    def action() -> int:
-        return 0 if run_job(load_job(job, overrides or []), out, groups=groups) else 75
-
-    raise typer.Exit(on_all_ranks(MPI.COMM_WORLD, action))
+    """Run a job, or resume it. Put `mpirun -n N` in front for N ranks."""
+    stop = StopRequest(None if walltime is None else parse_duration(walltime))
+    words = _petsc_words(petsc_options)
+    quoted = (f'"{word}"' if " " in word else word for word in words)
+    os.environ["PETSC_OPTIONS"] = " ".join([os.environ.get("PETSC_OPTIONS", ""), *quoted])
+    with stop.catching_signals():
+        from pfmpi.runtime import session
+    arguments = job, overrides or [], _out(job, out), groups, stop
+    _collectively(lambda comm: session.run(*arguments, comm))
 
 
 @app.command()
-def status(directory: Path, as_json: Annotated[bool, typer.Option("--json")] = False) -> None:
-    """Show a run's branches and events."""
+def check(
+    job: JobFile,
+    overrides: Overrides = None,
+    ranks: Annotated[
+        int | None, Option(min=1, help="Estimate for this many ranks, on other machines.")
+    ] = None,
+    groups: Groups = None,
+) -> None:
+    """Check a job without running it, and estimate its memory and disk space."""
+    from pfmpi.runtime import session
+
+    _collectively(lambda comm: session.check(job, overrides or [], ranks, groups, comm))
+
+
+@app.command()
+def status(
+    directory: commands.Directory,
+    as_json: Annotated[bool, Option("--json", help="Print JSON instead of tables.")] = False,
+) -> None:
+    """Show a run's branches, events and warnings, also while it runs."""
+    from pfmpi.runtime.summary import status_lines
     from pfmpi.store.directory import RunDirectory
+    from pfmpi.store.lock import is_running
     from pfmpi.store.status import run_status
 
-    print(json.dumps(run_status(RunDirectory(directory)), indent=1))
+    if launcher_rank() == 0:
+        found = run_status(RunDirectory(directory)) | {"running": is_running(directory)}
+        print(json.dumps(found, indent=1) if as_json else "\n".join(status_lines(found)))
+
+
+def _register(command: Callable[..., None]) -> None:
+    """Under a launcher `verify` runs on every rank, and the others on the first."""
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        if command is commands.verify:
+            _collectively(lambda comm: command(**arguments) or 0)
+        elif launcher_rank() == 0:
+            command(**arguments)
+
+    app.command()(wrapper)
+
+
+for _command in commands.COMMANDS:
+    _register(_command)
+
+
+@app.command()
+def slurm(
+    job: JobFile,
+    petsc_options: PetscOptions = None,
+    template: Annotated[str | None, Option(help="large, groups, sweep or requeue.")] = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    groups: Groups = None,
+    sweep: Annotated[
+        str | None, Option(metavar="KEY=VALUE,...", help="A job array over these values.")
+    ] = None,
+    nodes: Annotated[int | None, Option(help="Replaces slurm.nodes.")] = None,
+    ranks_per_node: Annotated[int | None, Option(help="Replaces slurm.ranks_per_node.")] = None,
+    time: Annotated[str | None, Option(metavar="H:MM:SS", help="Replaces slurm.time.")] = None,
+) -> None:
+    """Print a batch script for a job, as in `pfmpi slurm job.toml --nodes 2 | sbatch`."""
+    from pfmpi.runtime.slurm import batch_script
+
+    given = {"nodes": nodes, "ranks_per_node": ranks_per_node, "time": time}
+    more = [f"slurm.{key}={json.dumps(value)}" for key, value in given.items() if value is not None]
+    script = batch_script(
+        job,
+        _out(job, out),
+        template=template,
+        overrides=[*(overrides or []), *more],
+        groups=groups,
+        sweep=sweep,
+        petsc_options=_petsc_words(petsc_options),
+    )
+    print(script, end="")
+
+
+@app.command()
+def examples(
+    name: Annotated[str | None, Argument(help="Print this job, such as sh3d/bcc_front.")] = None,
+    copy: Annotated[
+        Path | None, Option(metavar="FOLDER", help="Copy all jobs, meshes and templates there.")
+    ] = None,
+) -> None:
+    """List the shipped jobs, print one, or copy them all."""
+    from pfmpi.runtime.examples import copy_all, job_text, listing
+
+    if name is not None and copy is not None:
+        raise InputError("--copy takes every example; to save one: pfmpi examples NAME > job.toml")
+    if name is not None:
+        print(job_text(name), end="")
+    else:
+        print(*(listing() if copy is None else copy_all(copy)), sep="\n")
 
 
 def main() -> None:
+    """Until MPI is loaded every rank fails alike, so only the first says why."""
+    if launcher_rank() > 0:
+        sys.stderr = io.StringIO()
     try:
-        app()
+        app(prog_name="pfmpi")
     except Exception as error:
-        status, message = explain(error)
+        exit_status, message = explain(error)
         complain(message)
-        raise SystemExit(status) from None
+        raise SystemExit(exit_status) from None

@@ -1,65 +1,157 @@
 """Running a job into a run directory."""
 
+import datetime
+import importlib
+import math
+import platform
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+import pfmpi
 from pfmpi.errors import InputError, NumericalError
+from pfmpi.fem.estimate import estimate, require_fit
 from pfmpi.fem.foreign import foreign_state
 from pfmpi.fem.problem import Discretisation
 from pfmpi.graph.controller import Controller
 from pfmpi.graph.groups import Dispatcher, group_communicator
-from pfmpi.graph.worker import Watcher, Worker
+from pfmpi.graph.worker import Worker
+from pfmpi.job import check_job
 from pfmpi.linalg.shells import release_solvers
 from pfmpi.options.job import Job
-from pfmpi.progress import PlainLog
-from pfmpi.stack import MPI, Comm
+from pfmpi.progress import PlainLog, watching
+from pfmpi.runtime.resuming import admit, copy_inputs, input_hashes, require_own
+from pfmpi.runtime.summary import counted
+from pfmpi.stack import MPI, Comm, PETSc, SLEPc
 from pfmpi.store.directory import RunDirectory, write_record
-from pfmpi.store.records import RunRecord
+from pfmpi.store.lock import RunLock
+from pfmpi.store.records import Launch, RunRecord
+from pfmpi.store.repair import repair
 from pfmpi.store.states import on_leader
 from pfmpi.store.status import run_status
+from pfmpi.system import System
+
+_UNKNOWNS_A_RANK = 5_000  # with fewer, a rank is of more use on another branch
 
 
 def run_job(
     job: Job,
     out: Path | str,
     *,
-    groups: int = 1,
+    groups: int | None = 1,
     comm: Comm = MPI.COMM_WORLD,
-    watcher: Watcher | None = None,
     stop_requested: Callable[[], bool] = lambda: False,
+    display_width: int | None = None,
 ) -> bool:
     """Run or resume a job, and say whether it is complete. Collective.
 
+    `groups` of ranks follow branches side by side; None chooses their number from the mesh.
+    `stop_requested` is asked between steps, and may be true on some ranks only. With
+    `display_width`, progress is drawn as bars for a terminal so wide.
+
     Raises NumericalError, after all other work is done, if one of the job's starts failed.
     """
-    if not 1 <= groups <= comm.size:
-        raise InputError(f"--groups must be from 1 to the number of ranks, {comm.size}")
+    check_job(job)
+    groups = choose_groups(job, comm.size, groups)
     directory = RunDirectory(Path(out))
+    on_leader(comm, lambda: require_own(directory))
+    require_fit(job, comm, groups, directory.path)
+    locks: list[RunLock] = []
+    on_leader(comm, lambda: locks.append(RunLock(directory.path)))
+    try:
+        with watching(job, comm, display_width) as log:
+            _work(job, directory, comm, groups, log, stop_requested)
+        status = on_leader(comm, lambda: run_status(directory))
+    finally:
+        for lock in locks:
+            lock.release()
+    for start in job.starts:
+        if start.name in status["failures"]:
+            raise NumericalError(f"start '{start.name}': {status['failures'][start.name]}")
+    return bool(status["complete"])
+
+
+def choose_groups(job: Job, ranks: int, wanted: int | None) -> int:
+    """By default as few groups as keep each within the ranks that its mesh can use."""
+    if wanted is None:
+        needs = estimate(job, ranks=ranks)
+        return math.ceil(ranks / max(1, needs.unknowns // _UNKNOWNS_A_RANK)) if needs else 1
+    if not 1 <= wanted <= ranks:
+        raise InputError(f"--groups must be from 1 to the number of ranks, {ranks}, not {wanted}")
+    return wanted
+
+
+def _work(
+    job: Job,
+    directory: RunDirectory,
+    comm: Comm,
+    groups: int,
+    log: PlainLog,
+    stop_requested: Callable[[], bool],
+) -> None:
+    def between_steps() -> bool:
+        log.poll()
+        return stop_requested()
+
+    def begin() -> None:
+        record = _record(job, directory, system, comm.size, groups)
+        write_record(directory.run_file, record)
+        copy_inputs(job, directory)
+        log.say(
+            f"{'resuming' if len(record.launches) > 1 else 'starting'} {directory.path}: "
+            f"{record.nodes:,} nodes, {record.solver} solver, "
+            f"{counted(comm.size, 'rank')} in {counted(groups, 'group')}"
+        )
+        for note in (*notes, *repair(directory)):
+            log.say(f"warning: {note}")
+        controllers.append(Controller(job, directory))
+
+    notes = on_leader(comm, lambda: admit(job, directory))
     problem = Discretisation(job, group_communicator(comm, groups), directory.meshes)
     system = problem.system()
-    record = RunRecord(
-        job=job.model_dump(mode="json", by_alias=True),
-        job_folder=str(job.folder),
-        fields=list(system.space.fields),
-        nodes=system.space.nodes,
-        solver=system.method,
-    )
-    on_leader(comm, lambda: write_record(directory.run_file, record))
-    controller = Controller(job, directory) if comm.rank == 0 else None
-    dispatcher = Dispatcher(comm, groups, controller, stop_requested)
+    controllers: list[Controller] = []
+    on_leader(comm, begin)
+    controller = controllers[0] if controllers else None
+    dispatcher = Dispatcher(comm, groups, controller, between_steps)
     worker = Worker(
-        problem,
-        directory,
-        watcher or PlainLog(),
-        dispatcher.should_stop,
-        lambda start: foreign_state(problem, start),
+        problem, directory, log, dispatcher.should_stop, lambda start: foreign_state(problem, start)
     )
     dispatcher.work(worker.perform)
     release_solvers(problem.comm)
     if controller is not None and controller.graph.complete:
         controller.discard_duplicates()
-    status = on_leader(comm, lambda: run_status(directory))
-    for start in job.starts:
-        if start.name in status["failures"]:
-            raise NumericalError(f"start '{start.name}': {status['failures'][start.name]}")
-    return bool(status["complete"])
+
+
+def _record(
+    job: Job, directory: RunDirectory, system: System, ranks: int, groups: int
+) -> RunRecord:
+    started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+    launch = Launch(started=started, ranks=ranks, groups=groups, versions=_versions())
+    earlier = directory.run().launches if directory.run_file.exists() else []
+    return RunRecord(
+        job=job.model_dump(mode="json", by_alias=True),
+        job_folder=str(job.folder.resolve()),
+        input_hashes=input_hashes(job),
+        fields=list(system.space.fields),
+        nodes=system.space.nodes,
+        solver=system.method,
+        launches=[*earlier, launch],
+    )
+
+
+def _versions() -> dict[str, str]:
+    def dotted(numbers: Any) -> str:
+        return ".".join(map(str, numbers))
+
+    vendor, numbers = MPI.get_vendor()
+    return {
+        "pfmpi": pfmpi.__version__,
+        "python": platform.python_version(),
+        "mpi": f"{vendor} {dotted(numbers)}",
+        "petsc": dotted(PETSc.Sys.getVersion()),
+        "slepc": dotted(SLEPc.Sys.getVersion()),
+        **{
+            name: importlib.import_module(name).__version__
+            for name in ("dolfinx", "numpy", "scipy", "sympy")
+        },
+    }

@@ -12,10 +12,10 @@ def input_files(job: Job) -> dict[str, Path]:
     """The model and mesh files, each by the name that its copy in a run directory has."""
     paths = [path] if (path := model_file(job.model, job.folder)) else []
     if isinstance(job.domain, MeshFile):
-        mesh = job.folder / job.domain.path
+        mesh = job.folder / job.domain.file
         paths.append(mesh)
         if mesh.suffix.lower() == ".xdmf" and mesh.is_file():
-            named = re.findall(r">\s*([^<>:]+\.h(?:df)?5):", mesh.read_text(errors="replace"))
+            named = re.findall(r">\s*([^<>:]+):/", mesh.read_text(errors="replace"))
             paths += [mesh.parent / name for name in named]
     return {path.name: path for path in paths}
 
@@ -27,6 +27,6 @@ def with_inputs_in(job: Job, folder: Path) -> Job:
         title = "" if job.model.endswith(".py") else f":{job.model.rpartition(':')[2]}"
         changes["model"] = f"{folder / path.name}{title}"
     if isinstance(job.domain, MeshFile):
-        copy = folder / Path(job.domain.path).name
-        changes["domain"] = job.domain.model_copy(update={"path": str(copy)})
+        copy = folder / Path(job.domain.file).name
+        changes["domain"] = job.domain.model_copy(update={"file": str(copy)})
     return job.model_copy(update=changes)

@@ -45,7 +45,7 @@ class _Review:
             yield Fault(("domain",), str(error))
         for path in input_files(job).values():
             if not path.is_file():
-                yield Fault(("domain", "path"), f"the file {path} does not exist")
+                yield Fault(("domain", "file"), f"the file {path} does not exist")
         for name, text in job.measures.items():
             if not name.isidentifier() or name in (*_COLUMNS, *self._parameters):
                 cause = "needs a name of letters, digits and _ that no other column has"

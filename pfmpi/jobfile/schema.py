@@ -119,7 +119,7 @@ def _tidy_section(
 def _by_shape(table: dict[str, Any], choices: list[type[Section]]) -> type[Section]:
     shapes = {next(leaves(keys_of(choice)["shape"])): choice for choice in choices}
     given = {standard_key(key): value for key, value in table.items()}
-    name = str(given.get("shape", "file" if "path" in given else "box"))
+    name = str(given.get("shape", "file" if "file" in given else "box"))
     if (shape := standard_key(name).replace("_", "-")) not in shapes:
         raise ValueError(unknown_name("shape", name, shapes))
     return shapes[shape]

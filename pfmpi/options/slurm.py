@@ -1,7 +1,34 @@
-"""`[slurm]`."""
+"""`[slurm]`: what `pfmpi slurm` asks the scheduler for. A run itself ignores it."""
 
-from pfmpi.options.base import Section
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from pfmpi.errors import InputError
+from pfmpi.options.base import Count, Section
+from pfmpi.runtime.stopping import parse_duration
+
+
+def _duration(text: str) -> str:
+    try:
+        if parse_duration(text) < 60:
+            raise ValueError("must be at least a minute")
+    except InputError as error:
+        raise ValueError(str(error)) from error
+    return text
 
 
 class Slurm(Section):
-    pass
+    nodes: Count | None = None
+    """Machines; by default the template's number."""
+    ranks_per_node: Count | None = None
+    """By default the template's number."""
+    time: Annotated[str, AfterValidator(_duration)] | None = None
+    """The limit of one allocation, as H:MM:SS or D-H:MM:SS; by default the template's."""
+    directives: tuple[Annotated[str, Field(pattern=r"^--[a-z-]+(=[\w.,:@%/&|+=*-]+)?$")], ...] = ()
+    """Further `#SBATCH` lines, such as "--account=abc123", "--partition=long" or "--mem=0"."""
+    modules: tuple[str, ...] = ()
+    """Given to `module load` first."""
+    launcher: tuple[str, ...] | None = None
+    """The words before `pfmpi`, such as ["srun", "--mpi=pmix"]. By default the `mpirun` that was
+    installed with pfmpi, or else `srun`."""

@@ -4,7 +4,7 @@ import csv
 import json
 from pathlib import Path
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel
 
 from pfmpi.errors import InputError, StorageError
 from pfmpi.store.files import write_text
@@ -57,6 +57,11 @@ class RunDirectory:
     def sprouts(self, key: str) -> Sprouts | None:
         return _read(self.sprouts_file(key), Sprouts)
 
+    def all_sprouts(self) -> dict[str, Sprouts]:
+        """By key, whether the graph holds them or not."""
+        keys = sorted(path.stem for path in self.path.glob("seeds/*.json"))
+        return {key: found for key in keys if (found := self.sprouts(key))}
+
     def rows(self, name: str) -> list[dict[str, float]]:
         """A branch's table, without a last line that is still being written."""
         try:
@@ -80,5 +85,6 @@ def _read[T: BaseModel](path: Path, kind: type[T]) -> T | None:
         return kind.model_validate(json.loads(path.read_bytes()))
     except FileNotFoundError:
         return None
-    except (ValueError, ValidationError) as error:
-        raise StorageError(f"{path} is damaged: {str(error).splitlines()[0]}") from error
+    except ValueError as error:
+        advice = "" if kind is RunRecord else "; remove it, and the next run computes it again"
+        raise StorageError(f"{path} is damaged ({str(error).splitlines()[0]}){advice}") from error

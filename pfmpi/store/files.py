@@ -1,6 +1,8 @@
 """Writing files so that a kill at any moment leaves the old content or the new."""
 
+import errno
 import os
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,7 +20,20 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise StorageError(f"cannot write {path}: {error.strerror or error}") from error
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        advice = "; what was saved is whole, so make room and run the command again" if full else ""
+        raise StorageError(f"cannot write {path}: {error.strerror or error}{advice}") from error
+
+
+def require_room(path: Path, size: int) -> None:
+    """Ahead of a parallel write, which a full disk would break on some ranks only."""
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        usage = shutil.disk_usage(path.parent)
+        if usage.total and usage.free < size:  # some network file systems report no size
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        with partial_path(path).open("wb") as file:
+            file.truncate(size)  # meets a limit on the size of files
 
 
 def publish(path: Path) -> None:

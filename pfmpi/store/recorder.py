@@ -42,17 +42,13 @@ class BranchRecorder:
     def resume(self) -> State | None:
         """The last checkpoint that is whole, with all after it forgotten; None if there is none."""
         record, state = self.record, None
-        rows = on_leader(self._comm, lambda: len(self._lines())) - 1
         while record.checkpoints and state is None:
             try:
-                if record.steps >= rows:
-                    raise StorageError(f"the table of '{self._name}' lacks rows")
                 state = self.load(record.checkpoints[-1].state)
             except StorageError as error:
                 self.note(f"{error}; went back to the checkpoint before")
                 record.checkpoints.pop()
-        record.events = [event for event in record.events if event.step <= record.steps]
-        record.marks = [mark for mark in record.marks if mark.step <= record.steps]
+        forget_unsaved(record)
         self._columns = on_leader(self._comm, self._cut_back)
         self._began = time.perf_counter() - record.seconds
         return state
@@ -102,6 +98,7 @@ class BranchRecorder:
         with writing(path), path.open("a", encoding="utf-8") as table:
             table.write(text)
             if flush:
+                table.flush()
                 os.fsync(table.fileno())
 
     def _store(
@@ -133,6 +130,13 @@ class BranchRecorder:
 
     def _write_record(self) -> None:
         write_record(self._directory.branch_file(self._name), self.record)
+
+
+def forget_unsaved(record: BranchRecord) -> None:
+    """Drop the events and marks that lie beyond the last checkpoint."""
+    last = record.steps if record.checkpoints else -1
+    record.events = [event for event in record.events if event.step <= last]
+    record.marks = [mark for mark in record.marks if mark.step <= last]
 
 
 def _cell(value: float) -> str:

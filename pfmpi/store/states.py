@@ -15,8 +15,10 @@ from pfmpi.linalg.shells import wrap
 from pfmpi.stack import Comm, PETSc
 from pfmpi.state import State
 from pfmpi.store.directory import RunDirectory
-from pfmpi.store.files import partial_path, publish, writing
+from pfmpi.store.files import partial_path, publish, require_room, writing
 from pfmpi.system import Space, System
+
+_HEADER_BYTES = 16_000  # HDF5's own, for a file or a vector
 
 
 def on_leader[T](comm: Comm, action: Callable[[], T]) -> T:
@@ -61,7 +63,9 @@ def save_state(directory: RunDirectory, name: str, state: State) -> str:
     space, relative = state.system.space, f"states/{name}.h5"
     path, comm = directory.path / relative, space.comm
     _save_mesh(directory, space)
-    on_leader(comm, lambda: _make_folder(path))
+    count = len(state.fields) + len(state.tangent_fields)
+    size = 8 * count * comm.allreduce(space.size) + _HEADER_BYTES * (1 + count)
+    on_leader(comm, lambda: require_room(path, size))
     try:
         viewer = PETSc.ViewerHDF5().create(str(partial_path(path)), "w", comm=comm)
         for group, vectors in (("fields", state.fields), ("tangent", state.tangent_fields)):
@@ -76,18 +80,24 @@ def save_state(directory: RunDirectory, name: str, state: State) -> str:
                 viewer.popGroup()
         viewer.destroy()
     except PETSc.Error as error:
-        raise StorageError(f"cannot write {path}; is the disk full?") from error
-    on_leader(comm, lambda: _finish(path, state))
+        raise StorageError(f"cannot write {path}; is the disk or the quota full?") from error
+    checksum = _checksum(
+        state.system.space, [*state.fields.values(), *state.tangent_fields.values()]
+    )
+    on_leader(comm, lambda: _finish(path, state, checksum))
     return relative
 
 
-def _make_folder(path: Path) -> None:
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
+def _checksum(space: Space, vectors: list[Array]) -> int:
+    """The sum of the values' bit patterns, which no order of the nodes changes. Collective."""
+    parts = [values for vector in vectors for values in space.values(vector).values()]
+    words = (np.ascontiguousarray(part, np.float64).view(np.uint64) for part in parts)
+    return int(space.comm.allreduce(sum(int(one.sum()) for one in words))) % 2**64
 
 
-def _finish(path: Path, state: State) -> None:
+def _finish(path: Path, state: State, checksum: int) -> None:
     description = {
+        "checksum": checksum,
         "mesh": state.system.space.key,
         "parameters": state.parameters,
         "tangent_parameters": state.tangent_parameters,
@@ -104,7 +114,7 @@ def _save_mesh(directory: RunDirectory, space: Space) -> None:
         return
     # Groups may write the same mesh at once, so each does it under a name of its own.
     own = path.with_suffix(f".{comm.bcast(PETSc.COMM_WORLD.rank)}.h5")
-    on_leader(comm, lambda: _make_folder(path))
+    on_leader(comm, lambda: require_room(own, _HEADER_BYTES))
     with writing(path):
         space.write_mesh(partial_path(own))
     comm.Barrier()
@@ -117,7 +127,7 @@ def load_state(
 ) -> State:
     """`systems` gives the system on a mesh by its key. Collective; raises StorageError."""
     path = directory.path / relative
-    description = on_leader(comm, lambda: _describe(path))
+    description = on_leader(comm, lambda: describe_state(path))
     system = systems(description["mesh"])
     vectors: dict[str, dict[str, Array]] = {"fields": {}, "tangent": {}}
     failure = None
@@ -134,6 +144,11 @@ def load_state(
         vectors[group][key] = system.space.vector(values)
     if failures := [one for one in comm.allgather(failure) if one]:
         raise StorageError(f"{path} is damaged: {failures[0]}")
+    checksum = _checksum(
+        system.space, [one for group in vectors.values() for one in group.values()]
+    )
+    if description.get("checksum", checksum) != checksum:
+        raise StorageError(f"{path} is damaged: its values do not match their checksum")
     return State(
         system,
         description["parameters"],
@@ -144,7 +159,8 @@ def load_state(
     )
 
 
-def _describe(path: Path) -> dict[str, Any]:
+def describe_state(path: Path) -> dict[str, Any]:
+    """Raises StorageError for a file that is cut short. Not collective."""
     try:
         with h5py.File(path, "r", locking=False) as file:
             groups = [group for group in ("fields", "tangent") if group in file]

@@ -1,0 +1,5 @@
+"""`python -m pfmpi`."""
+
+from pfmpi.cli import main
+
+main()

@@ -1,0 +1,27 @@
+#!/bin/bash
+# Many branches of a small mesh side by side, by default one for each rank.
+# Exit status 75 means that submitting it again will resume.
+#SBATCH --job-name=pfmpi
+#SBATCH --nodes=1
+#SBATCH --ntasks-per-node=32
+#SBATCH --time=12:00:00
+#SBATCH --output=%x-%j.out
+#SBATCH --signal=B:USR1@600
+
+job=job.toml
+out=runs/job
+options=()
+pfmpi=(pfmpi)
+launcher=(srun)
+modules=()
+
+for name in "${modules[@]}"; do module load "$name" || exit; done
+
+"${launcher[@]}" -n "$SLURM_NTASKS" "${pfmpi[@]}" run "$job" --out "$out" \
+    --groups "$SLURM_NTASKS" "${options[@]}" &
+
+# SLURM signals only this script ahead of the time limit. Passed on, that saves every branch.
+pid=$!
+trap 'kill -USR1 $pid' USR1 TERM
+while wait $pid; status=$?; ((status > 128)) && kill -0 $pid 2>/dev/null; do :; done
+exit $status
