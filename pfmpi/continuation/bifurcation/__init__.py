@@ -1,0 +1,1 @@
+"""The local theory of a branch point: its kernel, its symmetry and its bifurcation equations."""

@@ -1,0 +1,102 @@
+"""The first step off a branch point, which is taken once here to see that the branch exists."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pfmpi.continuation.arclength import Curve
+from pfmpi.continuation.bifurcation.directions import BifurcationEquations, Expansion
+from pfmpi.continuation.bifurcation.reduction import Change
+from pfmpi.continuation.isotropy import Isotropy
+from pfmpi.continuation.steady import SteadyFamily
+from pfmpi.continuation.tracing import FIRST_STEP
+from pfmpi.errors import NumericalError
+from pfmpi.linalg.vectors import norm
+from pfmpi.state import Problem, State
+
+_GUESS_STEP = 0.03  # long enough for terms beyond the cubic ones to outweigh Newton's tolerance
+_LONGEST_STEP = 0.2
+_RETRIES = (1, 1 / 4, 1 / 16, 4, 16)
+
+
+@dataclass(frozen=True)
+class Departure:
+    """Collective. `scale` is the change of the parameter that counts as unit arclength."""
+
+    problem: Problem
+    equations: BifurcationEquations
+    scale: float
+
+    def state(self, change: Change, symmetry: Isotropy) -> State:
+        """The branch point, heading along a change."""
+        point = self.equations.reduction.point
+        fields, parameters = point.system.unpack(point.u, point.p)
+        heading, rates = point.system.unpack(change.u, {})
+        return State(
+            self.problem.system(point.system.space.key),
+            parameters,
+            {"u": symmetry.project(fields)},
+            {"u": symmetry.project(heading)},
+            rates | {point.parameter: change.parameter},
+            {"singular": True, "scale": self.scale, **symmetry.notes},
+        )
+
+    def tried(self, branch: Expansion, symmetry: Isotropy, cosine: float, guess: bool) -> State:
+        """The branch point, heading for a converged first point that is one step away.
+
+        That point's amplitudes must keep this `cosine` with the direction. Raises NumericalError.
+        """
+        amplitude, errors = self._amplitude(branch, guess), []
+        for factor in _RETRIES[:1] if guess and cosine > 0 else _RETRIES:
+            if factor * amplitude <= _LONGEST_STEP:
+                try:
+                    return self._step(branch, symmetry, factor * amplitude, cosine)
+                except NumericalError as error:
+                    errors.append(error)
+        raise errors[0]
+
+    def _length(self, change: Change) -> float:
+        return math.hypot(norm(self.problem.comm, change.u), change.parameter / self.scale)
+
+    def _amplitude(self, branch: Expansion, guess: bool) -> float:
+        """Short enough to keep the direction, and long enough to leave the mesh's errors behind."""
+        equations, speed = self.equations, self._length(branch.first)
+        bend = max(self._length(branch.second) / speed, abs(branch.curvature or 0) / speed, 1e-9)
+        cubic = max(equations.cubic_size, 1e-9)
+        amplitude = min(FIRST_STEP / speed, max(0.01 / bend, min(0.002, 0.05 / bend)))
+        if guess:
+            amplitude = min(_GUESS_STEP / speed, 0.1 / bend)
+        if branch.slope:
+            amplitude = min(amplitude, 0.2 * abs(branch.slope) / cubic)
+            return min(max(amplitude, 10 * equations.splitting / abs(branch.slope)), _LONGEST_STEP)
+        ignored = abs(equations.slope(branch.direction))
+        if not equations.has_quadratic:
+            ignored = float(np.abs(equations.quadratic).max())
+        floor = max(10 * ignored / cubic, math.sqrt(10 * equations.splitting / cubic))
+        return max(amplitude, min(floor, 0.2 / bend, _LONGEST_STEP))
+
+    def _step(
+        self, branch: Expansion, symmetry: Isotropy, amplitude: float, cosine: float
+    ) -> State:
+        reduction = self.equations.reduction
+        point = reduction.point
+        chord = branch.first.plus(amplitude, branch.second)
+        state = self.state(chord, symmetry)
+        family = SteadyFamily(self.problem, state, point.parameter)
+        curve = Curve(family, point.parameter, self.scale, state.parameters)
+        origin = curve.load(state)
+        guess = origin.x + amplitude * self._length(chord) * origin.tangent
+        secant = curve.correct(guess, origin.tangent) - origin.x
+        length = norm(self.problem.comm, secant)
+        state = curve.state(curve.point(origin.x, secant), state.notes | {"step_size": length})
+        heading = point.system.pack(state.tangent_fields["u"], state.tangent_parameters)
+        reached = length * reduction.amplitudes(
+            Change(heading, state.tangent_parameters[point.parameter])
+        )
+        if np.linalg.norm(reached) < 0.3 * amplitude:
+            raise NumericalError("the first step falls back to the parent branch")
+        strays = length > 2 * amplitude * self._length(chord) and cosine > 0
+        if strays or reached @ branch.direction < cosine * np.linalg.norm(reached):
+            raise NumericalError("the first step lands on another branch")
+        return replace(state, parameters=self.state(chord, symmetry).parameters)
