@@ -44,12 +44,12 @@ class Adapter:
     def adapted(self, state: State, modes: Sequence[Array] = ()) -> State | None:
         """The state on a better mesh, which also resolves the `modes`; None if its own will do."""
         space = state.system.space
-        profiles = _profiles(space, state.fields["u"], 1.0)
+        profiles = scaled_profiles(space, state.fields["u"], 1.0)
         if not profiles:
             return None
         guides = [part for mode in modes for part in (mode.real, mode.imag)]
         for guide in (*state.tangent_fields.values(), *guides):
-            for field, row in _profiles(space, guide, _GUIDE_WEIGHT).items():
+            for field, row in scaled_profiles(space, guide, _GUIDE_WEIGHT).items():
                 profiles[field] = np.concatenate([profiles.get(field, row[:0]), row])
         found = self._remesher.remeshed(space, profiles)
         return None if found is None else self.carried(state, self._adopt(*found))
@@ -73,7 +73,7 @@ class Adapter:
         )
 
 
-def _profiles(space: Space, vector: Array, weight: float) -> Profiles:
+def scaled_profiles(space: Space, vector: Array, weight: float) -> Profiles:
     """The fields that are not uniform, each as one row that is scaled to this amplitude."""
     values = space.values(vector)
     bounds = {field: extremes(space.comm, one) for field, one in values.items()}

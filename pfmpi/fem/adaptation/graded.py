@@ -33,46 +33,46 @@ class GradedAxes(Remesher[BoxSpace]):
 
     def remeshed(self, space: BoxSpace, profiles: Profiles) -> tuple[FieldSystem, str] | None:
         rows = np.concatenate(list(profiles.values()))
-        waves = [_wave_numbers(space, rows, number) for number in range(space.dimension)]
+        waves = [wave_numbers(space, rows, number) for number in range(space.dimension)]
         degree = space.axes[0].degree
         sizing = Sizing.of(self.options, degree, max(one.max() for one in waves))
         self.check_size(max(np.diff(a.edges).sum() for a in space.axes) / sizing.widest * degree)
         edges = _symmetrised(space.axes, waves, partial(self._edges, space, waves, sizing))
-        too_wide = any(
-            (np.diff(axis.edges) > _TOO_WIDE * sizing.needed(one)).any() and one.any()
-            for axis, one in zip(space.axes, waves, strict=True)
-        )
-        nodes = math.prod((len(one) - 1) * degree + 1 for one in edges)
-        same = all(map(np.array_equal, edges, (axis.edges for axis in space.axes)))
-        if same or not (too_wide or nodes < WORTH_COARSENING * space.nodes):
+        if all(map(np.array_equal, edges, (axis.edges for axis in space.axes))):
             return None
-        self.check_size(nodes)
+        self.check_size(math.prod((len(one) - 1) * degree + 1 for one in edges))
         edges = self.comm.bcast(edges)
         return graded_box_system(self._job, self._model, self.comm, edges), mesh_key(edges)
 
     def _edges(self, space: BoxSpace, waves: list[Array], sizing: Sizing, number: int) -> Array:
-        """Each cell gets an equal share of the integral of one over the wanted width."""
+        """The axis's own, unless a cell is too wide or far fewer would do."""
         axis, first = space.axes[number], self._first[number]
         if not waves[number].any():  # perturbations still vary along it, so it must not thin out
             return first.edges
-        cells = len(axis.edges) - 1
-        fine = _stored(axis).spaced(_SAMPLES_A_CELL)
-        middles = ((fine[1:] + fine[:-1]) / 2)[:, None]
-        widths = sizing.wanted(np.repeat(waves[number], _SAMPLES_A_CELL), middles, middles)
-        shares = np.concatenate([[0], np.cumsum(np.diff(fine) / widths)])
-        even = (fine[-1] - fine[0]) / widths.min()
-        if axis.boundary == "periodic":  # uneven cells would pin the pattern and lose its shifts
-            multiple = math.gcd(len(first.edges) - 1, 12)
-            cells = max(multiple * math.ceil(even / multiple), 2)
-        elif shares[-1] > _NEARLY_EVEN * even:
-            cells = max(math.ceil(even), 2)
-        else:
-            return np.interp(np.linspace(0, shares[-1], math.ceil(shares[-1]) + 1), shares, fine)
-        return np.linspace(fine[0], fine[-1], cells + 1)
+        new = _equidistributed(axis, waves[number], sizing, len(first.edges) - 1)
+        too_wide = (np.diff(axis.edges) > _TOO_WIDE * sizing.needed(waves[number])).any()
+        return new if too_wide or len(new) < WORTH_COARSENING * len(axis.edges) else axis.edges
 
     def transfer(self, old: BoxSpace, new: BoxSpace, field: str) -> Callable[[Array], Array]:
         points = [axis.nodes[_own(new, number)] for number, axis in enumerate(new.axes)]
         return lambda rows: _on_grid(old, rows, points).reshape(len(rows), new.pencils.size)
+
+
+def _equidistributed(axis: Axis, waves: Array, sizing: Sizing, first_cells: int) -> Array:
+    """Edges that give each cell an equal share of the integral of one over the wanted width."""
+    fine = _stored(axis).spaced(_SAMPLES_A_CELL)
+    middles = ((fine[1:] + fine[:-1]) / 2)[:, None]
+    widths = sizing.wanted(np.repeat(waves, _SAMPLES_A_CELL), middles, middles)
+    shares = np.concatenate([[0], np.cumsum(np.diff(fine) / widths)])
+    even = (fine[-1] - fine[0]) / widths.min()
+    if axis.boundary == "periodic":  # uneven cells would pin the pattern and lose its shifts
+        multiple = math.gcd(first_cells, 12)
+        cells = max(multiple * math.ceil(even / multiple), 2)
+    elif shares[-1] > _NEARLY_EVEN * even:
+        cells = max(math.ceil(even), 2)
+    else:
+        return np.interp(np.linspace(0, shares[-1], math.ceil(shares[-1]) + 1), shares, fine)
+    return np.linspace(fine[0], fine[-1], cells + 1)
 
 
 def _stored(axis: Axis) -> StoredAxis:
@@ -94,7 +94,7 @@ def _on_grid(space: BoxSpace, rows: Array, points: Sequence[Array]) -> Array:
     return block
 
 
-def _wave_numbers(space: BoxSpace, rows: Array, number: int) -> Array:
+def wave_numbers(space: BoxSpace, rows: Array, number: int) -> Array:
     """The greatest along one axis, in each of its cells; zero if nothing varies along it."""
     axis = space.axes[number]
     widths = np.diff(axis.edges)

@@ -1,0 +1,68 @@
+"""Changing the mesh between two steps, without losing an event or meeting it twice."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.continuation.arclength import Curve, Point
+from pfmpi.errors import NumericalError
+
+_STEPS_AHEAD = 4
+_PATIENCE = 3
+_WARNING = (
+    "the stability or the direction of the branch changed with its mesh, so an event there may "
+    "be missing or false; lower adaptation.tolerance, or start from a finer mesh"
+)
+
+
+@dataclass(frozen=True)
+class Remeshed:
+    curve: Curve
+    point: Point
+    warnings: list[str]
+
+
+def remeshed(
+    curve: Curve, before: Point | None, point: Point, notes: dict[str, Any]
+) -> Remeshed | None:
+    """The same place of the branch on a better mesh, if one is due. Collective.
+
+    An event lies at slightly different places on two meshes. If the point falls between them, the
+    change waits for a later step; the note `postponed` counts how often.
+    """
+    postponed = notes.pop("postponed", 0)
+    rebuilt = curve.family.adapted(curve.state(point, notes), _crossing_soon(before, point))
+    if rebuilt is None:
+        return None
+    new = replace(curve, family=rebuilt[0])
+    try:
+        moved = new.with_spectrum(new.settled(new.load(rebuilt[1])), None)
+    except NumericalError as error:
+        if postponed >= _PATIENCE:
+            raise NumericalError(
+                f"at {curve.parameter} = {point.value:.8g} the solution does not carry over to "
+                f"the adapted mesh ({error}); start from a finer one"
+            ) from error
+    else:
+        agree = _side(moved) == _side(point)
+        if agree or postponed >= _PATIENCE:
+            return Remeshed(new, moved, [] if agree else [_WARNING])
+    notes["postponed"] = postponed + 1
+    return None
+
+
+def _side(point: Point) -> tuple[bool, int]:
+    """What changes at an event."""
+    return point.slope > 0, point.spectrum.unstable if point.spectrum else 0
+
+
+def _crossing_soon(before: Point | None, point: Point) -> list[Array]:
+    """The modes whose rates are heading for zero. They may lie where the solution is flat."""
+    if before is None or before.spectrum is None or point.spectrum is None:
+        return []
+    old, now = before.spectrum.values.real, point.spectrum.values.real
+    old, now = old[: len(now)], now[: len(old)]
+    soon = np.flatnonzero(now * (now + _STEPS_AHEAD * (now - old)) < 0)
+    return list(point.spectrum.vectors[soon])
