@@ -5,6 +5,7 @@ with all that was found deflated, until nothing that is wanted turns up.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
@@ -22,6 +23,19 @@ _PROBE_TOLERANCE = 1e-3
 _SMALLEST_SHIFT = 0.02
 _ROOT_TWO = np.sqrt(2)
 _TINY = 100  # unknowns; a Krylov space would exhaust so few, and the QZ algorithm is quicker
+
+
+@dataclass(frozen=True)
+class Search:
+    """An operator whose dominant eigenvalues belong to the least stable rates."""
+
+    transform: Callable[[Array], Array]
+    gain: Callable[[Array], Array]
+    """The modulus of the eigenvalue of `transform` that belongs to a rate."""
+    edge: float
+    """Every rate with at least this gain is wanted."""
+    pairs: Callable[[Array], tuple[Array, Array]]
+    """The rates and vectors in an invariant subspace, given as orthonormal rows."""
 
 
 def real_spectrum(problem: Eigenproblem, growth: float) -> Spectrum:
@@ -69,10 +83,15 @@ def _is_tiny(problem: Eigenproblem) -> bool:
     return bool(problem.jacobian.comm.allreduce(problem.jacobian.size) <= _TINY)
 
 
+def whole_space(comm: Comm, size: int) -> Array:
+    """This rank's columns of the identity, for a space that is tiny. Collective."""
+    edges = np.cumsum([0, *comm.allgather(size)])
+    return np.eye(edges[-1])[:, edges[comm.rank] : edges[comm.rank + 1]].copy()
+
+
 def _whole_spectrum(problem: Eigenproblem, *, real: bool) -> Spectrum:
     comm = problem.jacobian.comm
-    edges = np.cumsum([0, *comm.allgather(problem.jacobian.size)])
-    identity = np.eye(edges[-1])[:, edges[comm.rank] : edges[comm.rank + 1]].copy()
+    identity = whole_space(comm, problem.jacobian.size)
     stiffness, mass = _projections(problem, identity)
     if not np.isfinite(stiffness).all():
         raise NumericalError("the Jacobian has values that are not finite")
@@ -84,7 +103,7 @@ def _whole_spectrum(problem: Eigenproblem, *, real: bool) -> Spectrum:
     *_, alpha, beta, _, right = scipy.linalg.ordqz(stiffness, mass, sort=finite)
     basis = comm.bcast(right[:, : finite(alpha, beta).sum()])
     stiffness, mass = (basis.T @ matrix @ basis for matrix in (stiffness, mass))
-    spectrum = problem.spectrum(*_ritz_pairs(comm, stiffness, mass, basis.T @ identity, real=real))
+    spectrum = problem.spectrum(*ritz_pairs(comm, stiffness, mass, basis.T @ identity, real=real))
     return Spectrum(spectrum.values, spectrum.vectors)
 
 
@@ -102,39 +121,42 @@ def _search(
     *,
     real: bool,
 ) -> Spectrum:
-    """`gain(mu)` is the modulus of the eigenvalue of `transform` that belongs to mu."""
-    comm = problem.jacobian.comm
-    edge = float(gain(np.array(problem.near + 1j * reach)))
-    basis = np.empty((0, problem.jacobian.size))
+    def pairs(basis: Array) -> tuple[Array, Array]:
+        return ritz_pairs(problem.jacobian.comm, *_projections(problem, basis), basis, real=real)
+
+    search = Search(transform, gain, float(gain(np.array(problem.near + 1j * reach))), pairs)
+    return dominant_spectrum(problem, search, np.empty((0, problem.jacobian.size)))
+
+
+def dominant_spectrum(problem: Eigenproblem, search: Search, known: Array) -> Spectrum:
+    """Leaves out the invariant subspace that the orthonormal rows of `known` span. Collective."""
+    comm, transform, edge = problem.jacobian.comm, search.transform, search.edge
+    size, basis = comm.allreduce(problem.jacobian.size), known
     count, start = problem.first_guess(), transform(problem.noise(1, 0)[0])
     if problem.previous is not None:
-        vectors = problem.previous.vectors
-        start = transform(start + vectors.real.sum(axis=0))
+        start = transform(start + problem.previous.vectors.real.sum(axis=0))
+
+    def greatest_left(tolerance: float) -> float:
+        return float(abs(dominant_subspace(comm, transform, start, 1, tolerance, basis)[0][0]))
+
     while True:
         _, found = dominant_subspace(comm, transform, start, count, problem.tolerance, basis)
         basis = np.vstack([basis, found])
-        values, vectors = _ritz_pairs(comm, *_projections(problem, basis), basis, real=real)
-        gains = np.sort(gain(values))[::-1]
+        values, vectors = search.pairs(basis[len(known) :])
+        spectrum, gains = problem.spectrum(values, vectors), np.sort(search.gain(values))[::-1]
         wanted = int((gains >= edge).sum()) + problem.guard
-        if len(basis) >= problem.limit and wanted > len(basis):
-            spectrum = problem.spectrum(values, vectors)
-            return Spectrum(
-                spectrum.values, spectrum.vectors, spectrum.complete and gains[-1] < edge
-            )
+        if (wanted > len(values) >= problem.limit) or size - len(basis) <= 2 * problem.guard:
+            complete = spectrum.complete and bool(gains[-1] < edge)
+            return Spectrum(spectrum.values, spectrum.vectors, complete)
         start = transform(problem.noise(1, len(basis))[0])
-        if wanted > len(basis):
-            count = min(max(problem.guard, len(basis) // 2), problem.limit - len(basis))
+        if wanted > len(values):
+            count = min(max(problem.guard, len(values) // 2), problem.limit - len(values))
             continue
-        hidden = abs(dominant_subspace(comm, transform, start, 1, _PROBE_TOLERANCE, basis)[0][0])
-        margin = 1 + 2 * _PROBE_TOLERANCE
-        if hidden * margin < edge and hidden < gains[wanted - 1] * margin:
-            return problem.spectrum(values, vectors)
-        if hidden * margin >= edge and hidden < gains[wanted - 1] * margin:  # too close to call
-            hidden = abs(
-                dominant_subspace(comm, transform, start, 1, problem.tolerance, basis)[0][0]
-            )
-            if hidden < edge:
-                return problem.spectrum(values, vectors)
+        hidden, margin = greatest_left(_PROBE_TOLERANCE), 1 + 2 * _PROBE_TOLERANCE
+        if hidden < gains[wanted - 1] * margin and (
+            hidden * margin < edge or greatest_left(problem.tolerance) < edge
+        ):
+            return spectrum
         count = 2
 
 
@@ -181,9 +203,10 @@ def _projections(problem: Eigenproblem, basis: Array) -> tuple[Array, Array]:
     return stiffness, mass
 
 
-def _ritz_pairs(
+def ritz_pairs(
     comm: Comm, stiffness: Array, mass: Array, basis: Array, *, real: bool
 ) -> tuple[Array, Array]:
+    """From the projections of a pencil onto the rows of `basis`. Collective."""
     if real:
         values, mixtures = scipy.linalg.eigh((stiffness + stiffness.T) / 2, mass)
     else:

@@ -1,0 +1,1 @@
+"""Periodic orbits, by collocation in time, and their Floquet multipliers."""

@@ -1,0 +1,89 @@
+"""The linearised flow along an orbit: the space-time Jacobian, and the monodromy operator."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.linalg.krylov import solve
+from pfmpi.linalg.operators import Inverse, Operator
+from pfmpi.orbits.interval import Interval, solved_and_applied
+from pfmpi.orbits.time_mesh import STAGES, TimeMesh
+from pfmpi.system import System
+
+
+class LinearFlow(Operator):
+    """`M d/dt + J(t)` on periodic functions, whose values are scaled as an orbit's are."""
+
+    def __init__(
+        self, system: System, mesh: TimeMesh, jacobians: Sequence[Operator], period: float
+    ) -> None:
+        self.comm, self.size, self.period = system.comm, len(jacobians) * system.size, period
+        self.intervals = [
+            Interval(system, jacobians[STAGES * k : STAGES * (k + 1)], period * width)
+            for k, width in enumerate(mesh.widths)
+        ]
+        self._scales = _Scales(mesh, system.size)
+
+    def apply(self, vector: Array) -> Array:
+        stages = self._scales.removed(vector)
+        image = [
+            interval.apply(stages[k].ravel()) + interval.inflow(stages[k - 1, -1])
+            for k, interval in enumerate(self.intervals)
+        ]
+        return self._scales.applied(image)
+
+    def build_inverse(self) -> Inverse:
+        return _March(self.intervals, self._scales)
+
+    def evolve(self, start: Array, tolerance: float) -> Iterator[Array]:
+        """The stages of each interval in turn, of the perturbation that begins as `start`."""
+        for interval in self.intervals:
+            stages = solve(interval, -interval.inflow(start), tolerance=tolerance)
+            stages = stages.reshape(interval.shape)
+            start = stages[-1]
+            yield stages
+
+    def monodromy(self, start: Array, tolerance: float) -> Array:
+        """A perturbation one period later."""
+        for stages in self.evolve(start, tolerance):
+            start = stages[-1]
+        return start.copy()
+
+
+class _Scales:
+    def __init__(self, mesh: TimeMesh, size: int) -> None:
+        self._roots = np.sqrt(mesh.weights).reshape(len(mesh), STAGES, 1)
+        self._shape = (len(mesh), STAGES, size)
+
+    def removed(self, vector: Array) -> Array:
+        return vector.reshape(self._shape) / self._roots
+
+    def applied(self, stages: Sequence[Array]) -> Array:
+        return (np.reshape(stages, self._shape) * self._roots).ravel()
+
+
+class _March(Inverse):
+    """One pass forward in time from zero. It leaves out only that the period closes, which
+    matters for the few modes that survive a period; the Krylov method sees to those."""
+
+    def __init__(self, intervals: Sequence[Interval], scales: _Scales) -> None:
+        self._intervals, self._scales = intervals, scales
+
+    def solve(self, rhs: Array) -> Array:
+        return self._march(rhs, rough=False)[0]
+
+    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
+        return self._march(rhs, rough)
+
+    def _march(self, rhs: Array, rough: bool) -> tuple[Array, Array]:
+        parts = self._scales.removed(rhs)
+        solutions, images, end = [], [], np.zeros_like(parts[0, 0])
+        for interval, part in zip(self._intervals, parts, strict=True):
+            inflow = interval.inflow(end)
+            solution, image = solved_and_applied(interval, part.ravel() - inflow, rough)
+            solutions.append(solution)
+            images.append(image + inflow)
+            end = solution.reshape(interval.shape)[-1]
+        images[0] += self._intervals[0].inflow(end)
+        return self._scales.applied(solutions), self._scales.applied(images)

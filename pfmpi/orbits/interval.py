@@ -1,0 +1,140 @@
+"""The linearised collocation equations of one time interval, whose five stages are coupled."""
+
+import weakref
+from collections.abc import Sequence
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.linalg.direct import Factoriser
+from pfmpi.linalg.operators import Inverse, Operator
+from pfmpi.orbits.time_mesh import DERIVATIVE, INFLOW, STAGES
+from pfmpi.stack import PETSc
+from pfmpi.system import System
+
+_FACTORED_UP_TO = {1: np.inf, 2: 4000, 3: 1500}  # unknowns; five stages fill 25 times as much
+_DOMINANT_SHIFT = 2.0**60
+
+
+def _lower_factor(matrix: Array) -> Array:
+    """L of `matrix = L U`, where U has ones on its diagonal."""
+    lower = matrix.copy()
+    for k in range(len(lower) - 1):
+        lower[:, k + 1 :] -= np.outer(lower[:, k], lower[k, k + 1 :] / lower[k, k])
+    return np.tril(lower)
+
+
+_LOWER = _lower_factor(DERIVATIVE)
+
+
+class Interval(Operator):
+    """`DERIVATIVE (x) M / duration + diag(jacobians)`, on the stages' vectors laid end to end."""
+
+    def __init__(self, system: System, jacobians: Sequence[Operator], duration: float) -> None:
+        self.comm, self.size, self.shape = system.comm, STAGES * system.size, (STAGES, system.size)
+        self.system, self.jacobians, self.duration = system, jacobians, duration
+
+    def inflow(self, start: Array) -> Array:
+        """What the value at the interval's start adds to its equations."""
+        return np.outer(INFLOW / self.duration, self.system.mass(start)).ravel()
+
+    def apply(self, vector: Array) -> Array:
+        stages = vector.reshape(self.shape)
+        image = DERIVATIVE / self.duration @ [self.system.mass(stage) for stage in stages]
+        image += [one.apply(stage) for one, stage in zip(self.jacobians, stages, strict=True)]
+        return image.ravel()
+
+    def build_inverse(self) -> Inverse:
+        if self.system not in _assemblers:
+            _assemblers[self.system] = _assembler(self.system, self.jacobians[0])
+        assembler = _assemblers[self.system]
+        return assembler.factor(self) if assembler else _StageByStage(self)
+
+
+def solved_and_applied(operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
+    """`Inverse.solve_and_apply` of the operator's own inverse."""
+    if operator.inverse.exact:
+        return operator.inverse.solve(rhs), rhs
+    return operator.inverse.solve_and_apply(operator, rhs, rough)
+
+
+class _StageByStage(Inverse):
+    """With `_LOWER` for DERIVATIVE, each stage needs only its own shifted Jacobian's inverse.
+
+    The error of that is nilpotent for stiff modes, so the iterations do not grow with the mesh.
+    """
+
+    def __init__(self, interval: Interval) -> None:
+        self._mass, self._shape = interval.system.mass, interval.shape
+        self._lower = _LOWER / interval.duration
+        shifts = self._lower.diagonal()
+        self._coupling = DERIVATIVE / interval.duration - np.diag(shifts)
+        self._stages = [one.shifted(s) for one, s in zip(interval.jacobians, shifts, strict=True)]
+
+    def solve(self, rhs: Array) -> Array:
+        return self._substitute(rhs, rough=False)[0]
+
+    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
+        return self._substitute(rhs, rough)
+
+    def _substitute(self, rhs: Array, rough: bool) -> tuple[Array, Array]:
+        solution, image, masses = np.empty((3, *self._shape))
+        for i, (stage, part) in enumerate(zip(self._stages, rhs.reshape(self._shape), strict=True)):
+            rest = part - np.dot(self._lower[i, :i], masses[:i])
+            solution[i], image[i] = solved_and_applied(stage, rest, rough)
+            masses[i] = self._mass(solution[i])
+        image += self._coupling @ masses
+        return solution.ravel(), image.ravel()
+
+
+def _values(jacobian: Operator) -> Array:
+    entries = jacobian.entries()
+    assert entries is not None
+    return entries[2]
+
+
+class _Assembler:
+    """An interval as one sparse matrix, with the stages of each unknown side by side."""
+
+    def __init__(self, system: System, jacobian: Operator, entries: Sequence[Array]) -> None:
+        rows, columns, values = entries
+        mass = (_values(jacobian.shifted(_DOMINANT_SHIFT)) - values) / _DOMINANT_SHIFT
+        held = mass != 0
+        self._coupling = np.outer(DERIVATIVE, mass[held]).ravel()
+        places = [(STAGES * rows + i, STAGES * columns + i) for i in range(STAGES)]
+        places += [
+            (STAGES * rows[held] + i, STAGES * columns[held] + j)
+            for i, j in np.ndindex(STAGES, STAGES)
+        ]
+        sizes = (STAGES * system.size, PETSc.DETERMINE)
+        self._matrix = PETSc.Mat().create(system.comm)
+        self._matrix.setSizes((sizes, sizes))
+        self._matrix.setType("aij")
+        self._matrix.setPreallocationCOO(*np.concatenate(places, axis=1).astype(PETSc.IntType))
+        self._factoriser = Factoriser(system.comm, symmetric=False)
+
+    def factor(self, interval: Interval) -> Inverse:
+        values = [*map(_values, interval.jacobians), self._coupling / interval.duration]
+        self._matrix.setValuesCOO(np.concatenate(values))
+        return _Interleaved(self._factoriser.factor(self._matrix, exact=True))
+
+
+class _Interleaved(Inverse):
+    exact = True
+
+    def __init__(self, factors: Inverse) -> None:
+        self._factors = factors
+
+    def solve(self, rhs: Array) -> Array:
+        size = len(rhs) // STAGES
+        solution = self._factors.solve(rhs.reshape(STAGES, size).T.ravel())
+        return solution.reshape(size, STAGES).T.ravel()
+
+
+def _assembler(system: System, jacobian: Operator) -> _Assembler | None:
+    small = system.comm.allreduce(system.size) <= _FACTORED_UP_TO[system.space.dimension]
+    entries = jacobian.entries() if small and system.method == "direct" else None
+    return None if entries is None else _Assembler(system, jacobian, entries)
+
+
+_assemblers: weakref.WeakKeyDictionary[System, _Assembler | None] = weakref.WeakKeyDictionary()

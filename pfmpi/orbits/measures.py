@@ -1,0 +1,39 @@
+"""An orbit's row of the table."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pfmpi.arrays import Parameters
+from pfmpi.linalg.vectors import extremes
+from pfmpi.orbits.orbit import Orbit
+from pfmpi.orbits.resolution import interval_errors
+
+_POWERS = {"rms": 2, "l2": 2, "l8": 8}
+_SAMPLES = 40  # in each interval, for the extremes
+
+
+def orbit_measures(orbit: Orbit, moments: Sequence[Parameters]) -> dict[str, float]:
+    """Norms and extremes are over space and time; other measures are means over time."""
+    rows, weights = list(map(orbit.system.measures, orbit.values, moments)), orbit.mesh.weights
+    measures = {}
+    for name in rows[0]:
+        power = _POWERS.get(name, 1)
+        measures[name] = float(weights @ [row[name] ** power for row in rows]) ** (1 / power)
+    measures["min"], measures["max"] = _extremes(orbit)
+    return measures | {
+        "period": 1 / orbit.frequency,
+        "oscillation": orbit.oscillation(),
+        "intervals": len(orbit.mesh),
+        "time_error": float(interval_errors(orbit).sum()),
+    }
+
+
+def _extremes(orbit: Orbit) -> tuple[float, float]:
+    space, mesh = orbit.system.space, orbit.mesh
+    first = np.array([space.values(row[: space.size])[space.fields[0]] for row in orbit.values])
+    found = []
+    for start, end in zip(mesh.edges, mesh.edges[1:], strict=False):
+        samples = mesh.at(first, np.linspace(start, end, _SAMPLES, endpoint=False))
+        found += [samples.min(), samples.max()] if samples.size else []
+    return extremes(space.comm, np.array(found))

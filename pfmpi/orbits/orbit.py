@@ -1,0 +1,105 @@
+"""An orbit as values on a time mesh, and as a stored state."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pfmpi.arrays import Array, Parameters
+from pfmpi.continuation.extended import packed
+from pfmpi.linalg.vectors import total
+from pfmpi.orbits.time_mesh import TimeMesh
+from pfmpi.state import State
+from pfmpi.system import TIME, System
+
+FREQUENCY = ".frequency"
+"""One over the period, among the internal scalars of a state."""
+
+
+@dataclass(frozen=True)
+class Orbit:
+    """An orbit, or a change of one."""
+
+    system: System
+    mesh: TimeMesh
+    values: Array
+    """One of the system's vectors for each node of the mesh."""
+    frequency: float
+    """One over the period."""
+
+    @staticmethod
+    def joined(
+        system: System, mesh: TimeMesh, fields: Mapping[str, Array], scalars: Parameters
+    ) -> "Orbit":
+        """The inverse of `split`; what is missing is zero."""
+        zero = np.zeros(system.space.size)
+        rows = [packed(system, key, {key: fields.get(key, zero)}, scalars) for key in _keys(mesh)]
+        return Orbit(system, mesh, np.array(rows), scalars.get(FREQUENCY, 0.0))
+
+    @staticmethod
+    def of(state: State) -> "tuple[Orbit, Orbit]":
+        """The orbit of an unstowed state, and its tangent."""
+        system, mesh = state.system, TimeMesh(np.array(state.notes["intervals"]))
+        return (
+            Orbit.joined(system, mesh, state.fields, state.parameters),
+            Orbit.joined(system, mesh, state.tangent_fields, state.tangent_parameters),
+        )
+
+    def split(self) -> tuple[dict[str, Array], dict[str, float]]:
+        fields, scalars = {}, {FREQUENCY: self.frequency}
+        for key, row in zip(_keys(self.mesh), self.values, strict=True):
+            fields[key], tail = self.system.unpack(row, {})
+            scalars |= {name if key == "u" else f"{key}.{name}": one for name, one in tail.items()}
+        return fields, scalars
+
+    def state(self, p: Parameters, tangent: "Orbit", slopes: Parameters, **notes: Any) -> State:
+        """Unstowed. `slopes` are the tangent's changes of the parameters."""
+        (fields, scalars), (heading, rates) = self.split(), tangent.split()
+        p = {name: value for name, value in p.items() if "." not in name and name != TIME}
+        notes |= mesh_notes(self.mesh)
+        return State(self.system, p | scalars, fields, heading, {**slopes, **rates}, notes)
+
+    def on(self, mesh: TimeMesh) -> "Orbit":
+        return replace(self, mesh=mesh, values=self.mesh.at(self.values, mesh.phases))
+
+    def repeated(self, count: int) -> "Orbit":
+        """Gone round `count` times, as one period."""
+        values = np.tile(self.values, (count, 1))
+        return Orbit(self.system, self.mesh.repeated(count), values, self.frequency / count)
+
+    def at_rest(self) -> "Orbit":
+        """No change of this orbit."""
+        return replace(self, values=np.zeros_like(self.values), frequency=0.0)
+
+    def norms(self, rows: Array) -> Array:
+        """Of the fields in each of some vectors. Collective."""
+        fields = rows[:, : self.system.space.size]
+        return np.sqrt(total(self.system.comm, np.einsum("ij,ij->i", fields, fields)))
+
+    def rms(self, values: Array) -> float:
+        """Of the fields, over space and time. Collective."""
+        return float(np.sqrt(self.mesh.weights @ self.norms(values) ** 2))
+
+    def oscillation(self) -> float:
+        """The rms distance of the fields from their mean over time. Collective."""
+        return self.rms(self.values - self.mesh.weights @ self.values)
+
+    def is_steady(self) -> bool:
+        """Collective."""
+        return self.oscillation() <= 1e-8 * max(self.rms(self.values), 1.0)
+
+    def blend(self) -> Array:
+        """Fields with the symmetry that the orbit has at all times: a mean with uneven weights."""
+        shares = self.mesh.weights * self.mesh.phases**2
+        return shares / shares.sum() @ self.values[:, : self.system.space.size]
+
+
+def _keys(mesh: TimeMesh) -> list[str]:
+    return [*(f"u{number}" for number in range(1, len(mesh.phases))), "u"]
+
+
+def mesh_notes(mesh: TimeMesh) -> dict[str, Any]:
+    snapshots = dict(zip(_keys(mesh), mesh.phases.tolist(), strict=True))
+    del snapshots["u"]
+    return {"kind": "orbit", "intervals": mesh.edges.tolist(), "snapshots": {"u": 0.0, **snapshots}}

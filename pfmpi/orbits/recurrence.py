@@ -1,0 +1,107 @@
+"""A guess at an orbit, from time integration."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pfmpi.arrays import Array, Parameters
+from pfmpi.continuation.time_stepping import integrate
+from pfmpi.errors import NumericalError
+from pfmpi.linalg.vectors import dot, norm
+from pfmpi.orbits.equations import forcing_period
+from pfmpi.orbits.orbit import Orbit
+from pfmpi.orbits.time_mesh import TimeMesh
+from pfmpi.system import TIME, System
+
+_TOLERANCE = 1e-5
+_MOST_LAPS = 8
+_MOST_STEPS = 10_000
+_HORIZON = 1e7
+_CLOSE = 5e-3  # of the excursion: no later return need be waited for
+_STEPS_AN_INTERVAL = 12
+_ADVICE = "change the guess, or `relax` for longer"
+
+
+@dataclass(frozen=True)
+class _Return:
+    time: float
+    gap: float
+    """From the start, as a share of the greatest distance so far."""
+
+
+def guess_orbit(system: System, u: Array, p: Parameters, settled: bool) -> tuple[Orbit, int]:
+    """And the periods of the forcing that it lasts. Collective.
+
+    Only a guess that has `settled` is tried for more than one period of a forcing.
+    """
+    if system.forcing_period is None:
+        returns = _returns_through_plane(system, u, p)
+    else:
+        period = forcing_period(system, p)
+        if wait := -p.get(TIME, 0.0) % period:
+            u = _after(system, u, p, wait)
+        p = {**p, TIME: 0.0}
+        returns = (
+            _returns_in_step(system, u, p, period) if settled else iter([_Return(period, 0.0)])
+        )
+    found: list[_Return] = []
+    for one in returns:
+        found.append(one)
+        if one.gap <= _CLOSE or len(found) == _MOST_LAPS:
+            break
+    if not found:
+        raise NumericalError(f"the solution does not oscillate; {_ADVICE}")
+    laps = next(n for n, one in enumerate(found, 1) if one.gap <= 3 * min(r.gap for r in found))
+    return _sampled(system, u, p, found[laps - 1].time), laps if system.forcing_period else 1
+
+
+def _after(system: System, u: Array, p: Parameters, duration: float) -> Array:
+    for _, later in integrate(system, u, p, duration, tolerance=_TOLERANCE):
+        u = later
+    return u
+
+
+def _returns_in_step(system: System, u: Array, p: Parameters, period: float) -> Iterator[_Return]:
+    later, excursion = u, 1e-6 * max(norm(system.comm, u), 1.0)
+    for lap in range(1, _MOST_LAPS + 1):
+        for _, later in integrate(system, later, p, period, tolerance=_TOLERANCE):  # noqa: B020
+            excursion = max(excursion, norm(system.comm, later - u))
+        yield _Return(lap * period, norm(system.comm, later - u) / excursion)
+
+
+def _returns_through_plane(system: System, u: Array, p: Parameters) -> Iterator[_Return]:
+    """Through the plane across the flow at the start, until the solution comes to rest."""
+    comm, steps = system.comm, integrate(system, u, p, _HORIZON, tolerance=_TOLERANCE)
+    (began, start), (time, u) = next(steps), next(steps)
+    normal = system.mass(u - start)
+    side, excursion = 1.0, 1e-7 * max(norm(comm, start), 1.0)
+    for _, (next_time, later) in zip(range(_MOST_STEPS), steps, strict=False):
+        next_side = dot(comm, normal, later - start)
+        excursion = max(excursion, norm(comm, later - start))
+        if side < 0 <= next_side:
+            share = side / (side - next_side)
+            gap = norm(comm, u + share * (later - u) - start) / excursion
+            yield _Return(time + share * (next_time - time) - began, gap)
+        time, u, side = next_time, later, next_side
+
+
+def _sampled(system: System, u: Array, p: Parameters, period: float) -> Orbit:
+    """On a mesh that is fine where the integrator's steps are short, with the gap spread out."""
+
+    def steps() -> Iterator[tuple[float, Array]]:
+        for time, later in integrate(system, u, {**p, TIME: 0.0}, period, tolerance=_TOLERANCE):
+            yield time / period, later
+
+    phases = [0.0, *(phase for phase, _ in steps())]
+    count = max(math.ceil(len(phases) / _STEPS_AN_INTERVAL), 8)
+    edges = np.interp(np.linspace(0, len(phases) - 1, count + 1), range(len(phases)), phases)
+    mesh, phase, before = TimeMesh(edges / edges[-1]), 0.0, u
+    values = np.empty((len(mesh.phases), system.size))
+    for next_phase, later in steps():
+        within = (mesh.phases > phase) & (mesh.phases <= next_phase + 1e-9)
+        shares = (mesh.phases[within] - phase) / (next_phase - phase)
+        values[within] = before + np.outer(shares, later - before)
+        phase, before = next_phase, later
+    return Orbit(system, mesh, values - np.outer(mesh.phases, before - u), 1 / period)

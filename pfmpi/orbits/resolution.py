@@ -1,0 +1,95 @@
+"""Error control in time: estimates for each interval, and meshes that even them out."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pfmpi.arrays import Array, Parameters
+from pfmpi.errors import NumericalError
+from pfmpi.options.orbits import Orbits
+from pfmpi.orbits.orbit import Orbit
+from pfmpi.orbits.time_mesh import STAGES, TimeMesh
+from pfmpi.system import System
+
+FEWEST_INTERVALS = 4
+_RESERVE = 8  # a new mesh aims this far below the tolerance, so that it lasts some steps
+_WIDEST_TURN = 3.0  # radians, or e-foldings, that a perturbation may make within one interval
+_SYMMETRIC = 1e-6
+
+
+def interval_errors(orbit: Orbit) -> Array:
+    """Relative to the oscillation. Collective.
+
+    For a harmonic of amplitude a, Radau collocation errs by 2 c^2 / a over an interval whose last
+    Legendre coefficient is c.
+    """
+    if orbit.is_steady():
+        return np.zeros(len(orbit.mesh))
+    return 2 * (orbit.norms(orbit.mesh.highest_terms(orbit.values)) / orbit.oscillation()) ** 2
+
+
+def better_mesh(orbit: Orbit, moments: Sequence[Parameters], options: Orbits) -> TimeMesh | None:
+    """None if the orbit's own will do. `moments` are the parameters at its nodes. Collective."""
+    mesh, errors = orbit.mesh, interval_errors(orbit)
+    for_orbit = (_RESERVE * errors / options.tolerance) ** (1 / (2 * STAGES))
+    for_orbit *= for_orbit.sum() ** (1 / (2 * STAGES - 1))
+    # Perturbations may be faster than the orbit, and the multipliers need them resolved.
+    middles = slice(STAGES // 2, None, STAGES)
+    bounds = map(orbit.system.rate_bounds, orbit.values[middles], moments[middles])
+    fastest = np.array([max(one.growth, one.frequency) for one in bounds])
+    for_modes = fastest * mesh.widths / orbit.frequency / _WIDEST_TURN
+    needed = np.maximum.reduce([for_orbit, for_modes, FEWEST_INTERVALS * mesh.widths])
+    fine_enough = errors.sum() <= options.tolerance and for_modes.max() <= 1.3
+    if fine_enough and needed.sum() > 0.6 * len(mesh):
+        return None
+    better = _evened(mesh, needed, _repeats(orbit))
+    if len(better) > options.max_intervals:
+        raise NumericalError(
+            f"the orbit of period {1 / orbit.frequency:.6g} needs {len(better)} time intervals; "
+            "raise orbits.max_intervals or orbits.tolerance"
+        )
+    return None if fine_enough and len(better) >= len(mesh) else better
+
+
+def resolved_harmonic(
+    system: System, u: Array, p: Parameters, frequency: float, options: Orbits
+) -> Orbit:
+    """A steady state as an orbit, on a mesh that is fit for small oscillations. Collective."""
+    bounds = system.rate_bounds(u, p)
+    count = max(bounds.growth, bounds.frequency) / frequency / _WIDEST_TURN
+    mesh = TimeMesh.uniform(2 * math.ceil(max(count, FEWEST_INTERVALS) / 2))
+    while len(mesh) + 2 <= options.max_intervals:
+        terms = mesh.highest_terms(np.sin(2 * np.pi * np.add.outer(mesh.phases, [0, 0.25])))
+        if 2 * _RESERVE * (terms**2).sum() <= options.tolerance:
+            break
+        mesh = TimeMesh.uniform(len(mesh) + 2)
+    return Orbit(system, mesh, np.tile(u, (len(mesh.phases), 1)), frequency)
+
+
+def _evened(mesh: TimeMesh, needed: Array, repeats: int) -> TimeMesh:
+    """With as many intervals as each old one needs, laid out alike in each of `repeats` parts."""
+    counted = np.append(0.0, np.cumsum(needed))
+    phases = np.linspace(0.0, 1.0, 64 * len(mesh) + 1)
+    parts = [np.interp((k + phases) / repeats, mesh.edges, counted) for k in range(repeats)]
+    counted = np.mean(parts, axis=0) - np.mean(parts, axis=0)[0]
+    levels = np.linspace(0.0, counted[-1], math.ceil(counted[-1] - 1e-9) + 1)
+    return TimeMesh(np.interp(levels, counted, phases)).repeated(repeats)
+
+
+def _repeats(orbit: Orbit) -> int:
+    """How often in a period the orbit may return as a symmetric copy of itself.
+
+    Any symmetry of the domain keeps the distance from the mean over time. A mesh that repeats as
+    this distance does keeps the orbit's symmetries in space and time exact.
+    """
+    if orbit.is_steady():
+        return 1
+    mesh = orbit.mesh
+    deviations = orbit.values - mesh.weights @ orbit.values
+    for count in (6, 4, 3, 2):
+        if len(mesh) % count == 0:
+            distances = orbit.norms(deviations).reshape(count, -1)
+            if np.ptp(distances, axis=0).max() <= _SYMMETRIC * distances.max():
+                return count
+    return 1

@@ -1,0 +1,215 @@
+"""New branches of orbits: at Hopf points, and at an orbit's branch points and period doublings."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.continuation.bifurcation.action import KernelAction, kernel_action
+from pfmpi.continuation.bifurcation.polynomial import evaluate, real_roots
+from pfmpi.continuation.null_space import orthonormal
+from pfmpi.continuation.phase import pinned
+from pfmpi.continuation.stability import steady_spectrum
+from pfmpi.errors import NumericalError
+from pfmpi.linalg.vectors import total
+from pfmpi.orbits.family import OrbitFamily, offshoot
+from pfmpi.orbits.floquet import floquet_spectrum, multipliers
+from pfmpi.orbits.orbit import Orbit
+from pfmpi.orbits.reduction import OrbitReduction, solved_for_mu, wave_roots
+from pfmpi.orbits.resolution import resolved_harmonic
+from pfmpi.state import Offshoots, Problem, State
+
+_LARGEST_KERNEL = 10
+_MOST_BRANCHES = 12
+_FARTHEST = 1e-2  # of a critical rate or multiplier from where it should be
+_FAINT = 1e-3  # of the cubic terms; a smaller quadratic one rules too short a range to follow
+_ALIKE = 2e-3
+
+
+def from_hopf(problem: Problem, state: State, parameter: str) -> Offshoots:
+    """From a stored Hopf point. Collective."""
+    event, system, p = state.notes["event"], state.system, state.parameters
+    count, plain = event["multiplicity"], State(system, p, {"u": state.fields["u"]})
+    held = pinned(plain)
+    spectrum = steady_spectrum(
+        held,
+        held.pack(state.fields["u"], p),
+        p,
+        problem.job.stability,
+        precise=True,
+        guard=2 * count,
+    )
+    nearest = _nearest(spectrum.values, -1j * event["frequency"], count)
+    frequency = -spectrum.values[nearest].imag.mean() / (2 * np.pi)
+    shapes = [
+        system.pack(*held.unpack(vector.real.copy(), {}))
+        + 1j * system.pack(*held.unpack(vector.imag.copy(), {}))
+        for vector in spectrum.vectors[nearest]
+    ]
+    orbit = resolved_harmonic(
+        system, system.pack(state.fields["u"], p), p, frequency, problem.job.orbits
+    )
+    waves = [np.outer(np.exp(2j * np.pi * orbit.mesh.phases), shape) for shape in shapes]
+    modes = [part for wave in waves for part in (wave.real, wave.imag)]
+    base = orbit.state(p, orbit.at_rest(), {parameter: 1.0}, unit_frequency=frequency, cycles=1)
+    return _Switch(problem, base, parameter, modes, "hopf").offshoots()
+
+
+def from_orbit(problem: Problem, state: State, parameter: str) -> Offshoots:
+    """From an unstowed branch point or period doubling. Collective."""
+    event, p = state.notes["event"], state.parameters
+    count, laps = event["multiplicity"], 1 + (event["kind"] == "period_doubling")
+    family = OrbitFamily(problem, state, parameter)
+    u = family.join(state.fields, p)
+    flow, neutral = family.equations.flow(u, p), family.equations.velocities_at(u)[:, -1]
+    spectrum = floquet_spectrum(flow, neutral, problem.job.stability.max_modes, None, True, count)
+    nearest = _nearest(multipliers(spectrum.values, flow.period), 3 - 2 * laps, count)
+    vectors = spectrum.vectors[nearest]
+    modes = []
+    for start in orthonormal(problem.comm, np.vstack([vectors.real, vectors.imag]), count):
+        lap = np.vstack(list(flow.evolve(start, 1e-8)))
+        modes.append(np.vstack([lap, -lap][:laps]))
+    orbit, tangent = (one.repeated(laps) for one in Orbit.of(state))
+    base = orbit.state(
+        p,
+        tangent,
+        {parameter: state.tangent_parameters[parameter]},
+        unit_frequency=state.notes["unit_frequency"] / laps,
+        cycles=state.notes["cycles"] * laps,
+    )
+    del family, flow
+    return _Switch(problem, base, parameter, modes, event["kind"]).offshoots()
+
+
+def _nearest(values: Array, target: complex, count: int) -> Array:
+    nearest = np.argsort(np.abs(values - target))[:count]
+    if len(nearest) < count or np.abs(values[nearest] - target).max() > _FARTHEST * abs(target):
+        raise NumericalError("the critical modes were not found again; raise stability.max_modes")
+    return nearest
+
+
+@dataclass(frozen=True)
+class _Root:
+    """`mu = slope * s + curvature * s^2` at the amplitude s."""
+
+    direction: Array
+    slope: float = 0.0
+    curvature: float | None = None
+
+
+class _Switch:
+    """`base` is the bifurcation point as an orbit of the new period, and `modes` span its kernel."""
+
+    def __init__(
+        self, problem: Problem, base: State, parameter: str, modes: list[Array], kind: str
+    ) -> None:
+        self._problem, self._base, self._parameter, self._kind = problem, base, parameter, kind
+        self._family = family = OrbitFamily(problem, base, parameter)
+        self._orbit, tangent = Orbit.of(base)
+        equations, still = family.equations, self._orbit.at_rest()
+        rough = np.array([equations.vector(replace(still, values=mode)) for mode in modes])
+        self._reduction = OrbitReduction(
+            equations, equations.vector(self._orbit), base.parameters, parameter, rough
+        )
+        self._modes = [equations.orbit(mode).values for mode in self._reduction.kernel]
+        self._parent = np.zeros(equations.size)
+        self._multiplicity = len(modes) // (2 if kind == "hopf" else 1)
+        self._is_plain = self._multiplicity == 1 and kind != "branch_point"
+        if not self._is_plain:
+            slope = base.tangent_parameters[parameter]
+            self._parent = self._reduction.parent(equations.vector(tangent) / (slope or 1.0))
+        self._notes: list[str] = []
+
+    def offshoots(self) -> Offshoots:
+        size = self._reduction.size
+        if size > _LARGEST_KERNEL:
+            raise NumericalError(
+                f"the kernel has {size} dimensions, and orbits are sought in at most "
+                f"{_LARGEST_KERNEL}; reach them by time integration, with follow = 'orbit'"
+            )
+        roots = [_Root(self._in_phase())] if self._is_plain else self._distinct(self._roots())
+        if len(roots) > _MOST_BRANCHES:
+            self._notes.append(f"of {len(roots)} kinds of orbit, {_MOST_BRANCHES} are followed")
+        if not roots:
+            self._notes.append("no branch of orbits was found to leave here")
+        branches = [self._departure(root) for root in roots[:_MOST_BRANCHES]]
+        report: dict[str, Any] = {"multiplicity": self._multiplicity, "notes": self._notes}
+        report["orbits"] = [{"slope": one.slope, "curvature": one.curvature} for one in roots]
+        return Offshoots(
+            [offshoot(self._problem, one, self._parameter) for one in branches], report
+        )
+
+    def _in_phase(self) -> Array:
+        """Of directions that differ by a shift in time, one that no eigensolver decides."""
+        space = self._base.system.space
+        starts = np.array([mode[-1, : space.size] for mode in self._modes])
+        overlaps = total(
+            space.comm, starts @ (space.random(1) + space.vector({space.fields[0]: 1.0}))
+        )
+        return overlaps / np.linalg.norm(overlaps)
+
+    def _action(self) -> KernelAction:
+        space, symmetry = self._base.system.space, self._family.symmetry
+        starts = np.array([mode[-1, : space.size] for mode in self._modes])
+        duals = np.linalg.pinv(total(space.comm, starts @ starts.T)) @ starts
+        return kernel_action(symmetry.blend, symmetry.isotropy, starts, duals)
+
+    def _time_shift(self) -> Array:
+        """R, on the kernel of a Hopf point."""
+        equations, still = self._family.equations, self._orbit.at_rest()
+        slopes = [replace(still, values=still.mesh.slopes(mode)) for mode in self._modes]
+        images = np.array([equations.vector(one) for one in slopes]) / (2 * np.pi)
+        return total(equations.comm, self._reduction.kernel @ images.T)
+
+    def _roots(self) -> list[_Root]:
+        reduction, comm = self._reduction, self._problem.comm
+        linear = reduction.linear(self._parent)
+        quadratic, cubic = solved_for_mu(linear, reduction.quadratic(), reduction.cubic())
+        if self._kind == "hopf":
+            detuning = np.linalg.solve(linear, self._time_shift())
+            waves = comm.bcast(wave_roots(cubic, detuning / np.linalg.norm(detuning, 2)))
+            self._notes.append("the orbits of a multiple Hopf point come from a random search")
+            return [_Root(a, 0.0, mu) for a, mu in waves]
+        action, faint = self._action(), _FAINT * np.abs(cubic).max()
+        leading = quadratic if np.abs(quadratic).max() > faint else cubic
+        found = comm.bcast(real_roots(leading, action.generators))
+        if len(found.degenerate):
+            self._notes.append("some directions are not isolated, and may lead to no branch")
+        lines = [*found.isolated, *found.degenerate[:2]]
+        roots = []
+        for direction in comm.bcast(action.classes([s * one for one in lines for s in (1, -1)])):
+            slope, curvature = (
+                float(evaluate(tensor, direction[None])[0][0] @ direction)
+                for tensor in (quadratic, cubic)
+            )
+            steep = abs(slope) > faint
+            roots.append(_Root(direction, slope) if steep else _Root(direction, 0.0, curvature))
+        return roots
+
+    def _distinct(self, roots: list[_Root]) -> list[_Root]:
+        """One of each set of copies under symmetries in space and time, which keep these numbers."""
+        numbers = np.array(
+            [[one.slope, one.curvature or 0.0, self._peakedness(one)] for one in roots]
+        )
+        kept: list[int] = []
+        for index, row in enumerate(numbers):
+            margins = _ALIKE * np.abs(numbers).max(axis=0)
+            if not any((np.abs(row - numbers[other]) <= margins).all() for other in kept):
+                kept.append(index)
+        return [roots[index] for index in sorted(kept, key=lambda index: tuple(numbers[index]))]
+
+    def _peakedness(self, root: _Root) -> float:
+        """The fourth moment of the first field."""
+        space, mesh = self._base.system.space, self._orbit.mesh
+        first, values = space.fields[0], np.tensordot(root.direction, self._modes, 1)
+        squares = [
+            space.vector({first: space.values(row[: space.size])[first] ** 2}) for row in values
+        ]
+        return float(total(space.comm, [mesh.weights @ (np.array(squares) ** 2).sum(axis=1)])[0])
+
+    def _departure(self, root: _Root) -> State:
+        heading = root.direction @ self._reduction.kernel + root.slope * self._parent
+        tangent, base = self._family.equations.orbit(heading), self._base
+        slopes = {self._parameter: root.slope}
+        return self._orbit.state(base.parameters, tangent, slopes, **base.notes, singular=True)

@@ -1,0 +1,68 @@
+"""The symmetries that a branch of orbits keeps at all times, and the drifts that move it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.continuation.isotropy import Isotropy, isotropy
+from pfmpi.continuation.motions import Motion, divide_motions, symmetric_motions
+from pfmpi.linalg.vectors import total
+from pfmpi.orbits.orbit import Orbit
+from pfmpi.state import State
+
+_KEPT = 1e-5
+_AHEAD = 0.1
+_INDEPENDENT = 0.03  # the sine of an angle; a mesh has continuous symmetries only roughly
+
+
+class OrbitSymmetry:
+    """Of an unstowed state and its tangent. Collective."""
+
+    def __init__(self, state: State, parameter: str | None) -> None:
+        orbit, tangent = Orbit.of(state)
+        self._shape, self._size = orbit.values.shape, state.system.space.size
+        slopes = {} if parameter is None else {parameter: 1.0}
+        length = np.hypot(
+            orbit.rms(tangent.values), state.tangent_parameters.get(parameter or "", 0)
+        )
+        tangent = replace(tangent, values=tangent.values / (length or 1.0))
+        p = {name: value for name, value in state.parameters.items() if "." not in name}
+        self.blend = State(state.system, p, {"u": orbit.blend()}, {"u": tangent.blend()}, slopes)
+        """A steady stand-in with the same symmetry."""
+        self.isotropy = isotropy(self.blend, parameter)
+        for values in (orbit.values, tangent.values):
+            kept = self.project(values.ravel()).reshape(self._shape)
+            if orbit.rms(kept - values) > _KEPT * max(orbit.rms(values), 1.0):
+                self.isotropy = Isotropy()
+        self.drifts = _drifts(
+            self.blend, replace(orbit, values=orbit.values + _AHEAD * tangent.values)
+        )
+
+    def project(self, u: Array) -> Array:
+        """Of a vector that begins with the orbit's values."""
+        if self.isotropy.order == 1:
+            return u
+        u = u.copy()
+        for row in u[: self._shape[0] * self._shape[1]].reshape(self._shape):
+            row[: self._size] = self.isotropy.project(row[: self._size])
+        return u
+
+
+def _drifts(blend: State, orbit: Orbit) -> list[Motion]:
+    """Those that do more than shift the orbit in time, which is all they do to a rotating wave."""
+    space, mesh = blend.system.space, orbit.mesh
+    motions = [Motion(name, ((1.0, one),)) for name, one in space.generators().items()]
+    if not motions:
+        return []
+    moving = divide_motions(space, symmetric_motions(blend, motions), orbit.blend())[0]
+    fields, roots = orbit.values[:, : space.size], np.sqrt(mesh.weights)[:, None]
+    shifts = blend.system.forcing_period is None and not orbit.is_steady()
+    velocities, drifts = [(roots * mesh.slopes(fields)).ravel()] * shifts, []
+    for motion in moving:
+        trial = np.array([*velocities, (roots * [motion(row) for row in fields]).ravel()])
+        gram = total(space.comm, trial @ trial.T)
+        sines = np.linalg.det(gram) / gram[-1, -1] / np.linalg.det(gram[:-1, :-1])
+        if sines > _INDEPENDENT**2:
+            velocities, drifts = list(trial), [*drifts, motion]
+    return drifts

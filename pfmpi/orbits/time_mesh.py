@@ -1,0 +1,87 @@
+"""One period, cut into intervals on which an orbit is a polynomial. Nothing here is collective.
+
+Collocation at five Radau points has order nine at the intervals' ends. It is L-stable, so stiff
+modes and equations without mass get the multiplier zero that they should have.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+from numpy.polynomial import legendre
+
+from pfmpi.arrays import Array
+
+STAGES = 5
+NODES = (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real) + 1) / 2
+NODES[-1] = 1.0
+_COEFFICIENTS = np.linalg.inv(legendre.legvander(2 * np.append(0.0, NODES) - 1, STAGES))
+"""Of the Legendre polynomials, from the values at an interval's start and at its nodes."""
+_SLOPES = legendre.legvander(2 * NODES - 1, STAGES - 1) @ legendre.legder(_COEFFICIENTS, scl=2)
+
+INFLOW, DERIVATIVE = _SLOPES[:, 0], _SLOPES[:, 1:]
+"""On a unit interval, the slopes at the nodes are `INFLOW * start + DERIVATIVE @ values`."""
+_WEIGHTS = scipy.linalg.inv(DERIVATIVE)[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class TimeMesh:
+    """Values on it are arrays with a row for each node, in order; the last is at phase 1, or 0."""
+
+    edges: Array
+    """Phases from 0 to 1."""
+
+    @staticmethod
+    def uniform(count: int) -> "TimeMesh":
+        return TimeMesh(np.linspace(0.0, 1.0, count + 1))
+
+    def __len__(self) -> int:
+        return len(self.edges) - 1
+
+    @cached_property
+    def widths(self) -> Array:
+        return np.diff(self.edges)
+
+    @cached_property
+    def phases(self) -> Array:
+        return (self.edges[1:, None] - np.outer(self.widths, 1 - NODES)).ravel()
+
+    @cached_property
+    def weights(self) -> Array:
+        """Of the nodes in a mean over the period."""
+        return np.outer(self.widths, _WEIGHTS).ravel()
+
+    def repeated(self, count: int) -> "TimeMesh":
+        """For a period `count` times as long."""
+        starts = np.add.outer(np.arange(count), self.edges[:-1]).ravel()
+        return TimeMesh(np.append(starts / count, 1.0))
+
+    def by_interval(self, values: Array) -> Array:
+        return values.reshape(len(self), STAGES, values.shape[1])
+
+    def _closed(self, values: Array, interval: int) -> Array:
+        """The values at an interval's start and at its nodes."""
+        return values[np.arange(STAGES * interval - 1, STAGES * (interval + 1))]
+
+    def slopes(self, values: Array) -> Array:
+        """The derivative by the phase."""
+        stages = self.by_interval(values)
+        rises = stages - np.roll(stages[:, -1:], 1, axis=0)
+        return (DERIVATIVE @ rises / self.widths[:, None, None]).reshape(values.shape)
+
+    def at(self, values: Array, phases: Array) -> Array:
+        """The values at any phases, a row for each."""
+        phases = np.mod(phases, 1.0)
+        intervals = np.minimum(np.searchsorted(self.edges, phases, side="right"), len(self)) - 1
+        within = (phases - self.edges[intervals]) / self.widths[intervals]
+        shares = legendre.legvander(2 * within - 1, STAGES) @ _COEFFICIENTS
+        result = np.empty((len(phases), values.shape[1]))
+        for interval in np.unique(intervals):
+            chosen = intervals == interval
+            result[chosen] = shares[chosen] @ self._closed(values, interval)
+        return result
+
+    def highest_terms(self, values: Array) -> Array:
+        """The last Legendre coefficient on each interval."""
+        return np.array([_COEFFICIENTS[-1] @ self._closed(values, k) for k in range(len(self))])
