@@ -16,7 +16,7 @@ from pfmpi.store.geometry.box import BoxMesh
 from pfmpi.store.results import open_run
 from pfmpi.store.solution import Solution, StateFile, state_file
 from pfmpi.store.states import on_leader
-from pfmpi.system import Space, System
+from pfmpi.system import INITIAL_MESH, Space
 
 
 def foreign_solution(problem: Discretisation, start: Start) -> Solution:
@@ -36,7 +36,7 @@ def foreign_solution(problem: Discretisation, start: Start) -> Solution:
 def foreign_state(problem: Discretisation, start: Start) -> State:
     """With the stored parameters, and this job's for those that the other run lacks. Collective."""
     solution = on_leader(problem.comm, lambda: foreign_solution(problem, start))
-    state = interpolated(solution, problem.system())
+    state = interpolated(solution, problem)
     return State(
         state.system,
         problem.parameters | state.parameters,
@@ -47,14 +47,17 @@ def foreign_state(problem: Discretisation, start: Start) -> State:
     )
 
 
-def interpolated(solution: Solution, system: System) -> State:
+def interpolated(solution: Solution, problem: Discretisation, mesh: str = INITIAL_MESH) -> State:
     """All of a stored state, on another mesh. Fields that it lacks are zero. Collective."""
+    system = problem.system(mesh)
     file, space = state_file(solution), system.space
     shared = [field for field in space.fields if field in solution.fields]
     vectors: dict[str, dict[str, Array]] = {"fields": {}, "tangent": {}}
     failure = None
     try:
-        carriers = {field: _carrier(file.mesh(field), space, field) for field in shared}
+        carriers = {
+            field: _carrier(file.mesh(field, problem.parameters), space, field) for field in shared
+        }
         for name in file.vectors:
             group, _, key = name.partition("/")
             vectors[group][key] = space.vector(_carried(file, name, carriers))

@@ -1,5 +1,7 @@
 """The commands that read a run: `plot`, `report`, `export` and `verify`."""
 
+import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -50,11 +52,12 @@ def plot(
 def report(
     directory: Directory,
     out: Annotated[Path | None, Option(help="By default DIR/report.html.")] = None,
+    pictures: Annotated[int, Option(min=0, help="The most solutions to picture.")] = 120,
 ) -> None:
     """Write one self-contained page to explore the run in a browser."""
     from pfmpi.report.page import write_report
 
-    print(write_report(directory, out=out))
+    print(write_report(directory, pictures=pictures, out=out))
 
 
 def export(
@@ -62,7 +65,7 @@ def export(
     selection: Annotated[
         list[str] | None, Argument(help="Branches or stored points; by default every branch.")
     ] = None,
-    kind: Annotated[str, Option("--format", help="vtk, adios2 or both.")] = "both",
+    kind: Annotated[str | None, Option("--format", help="vtk or adios2; by default both.")] = None,
     linear: Annotated[
         bool, Option("--linear", help="Cut high-order cells into linear ones.")
     ] = False,
@@ -88,7 +91,8 @@ def verify(
     from pfmpi.stack import MPI
     from pfmpi.verification import verify
 
-    found = verify(directory, selection or (), accuracy=accuracy)
+    progress = partial(print, file=sys.stderr, flush=True)
+    found = verify(directory, selection or (), accuracy=accuracy, progress=progress)
     if MPI.COMM_WORLD.rank == 0:
         print(found.model_dump_json(indent=1) if as_json else found.table())
 

@@ -16,7 +16,7 @@ from pfmpi.report.pictures import Look, solution_figure
 from pfmpi.report.style import SETTINGS, caption, is_flat
 from pfmpi.store.files import partial_path, publish, writing
 from pfmpi.store.points import labelled_points
-from pfmpi.store.results import Branch, Run, branch_record, matching_branches, open_run
+from pfmpi.store.results import Branch, Run, branch_record, matching_branches, opened
 from pfmpi.store.solution import Solution
 
 KINDS = ("diagram", "solution", "spectrum", "dispersion", "space-time", "multipliers")
@@ -40,7 +40,7 @@ def figure(
     with matplotlib.rc_context(SETTINGS):
         kind = kind or ("diagram" if point is None else "solution")
         look = Look(field, levels, mirror)
-        return next(iter(_figures(_opened(run), point, kind, x, y, branches, look).values()))
+        return next(iter(_figures(opened(run), point, kind, x, y, branches, look).values()))
 
 
 def plot(
@@ -58,7 +58,7 @@ def plot(
     out: Path | str | None = None,
 ) -> list[Path]:
     """Save figures, and return their paths. The arguments are those of `pfmpi plot`."""
-    run = _opened(run)
+    run = opened(run)
     target = run.path / "plots" if out is None else Path(out)
     single = bool(out is not None and target.suffix and not target.is_dir())
     format = (target.suffix[1:] if single else format).lower()
@@ -78,10 +78,6 @@ def plot(
                 )
             publish(path)
     return paths
-
-
-def _opened(run: Run | Path | str) -> Run:
-    return run if isinstance(run, Run) else open_run(run)
 
 
 def _figures(

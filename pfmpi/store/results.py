@@ -132,6 +132,10 @@ def open_run(path: Path | str) -> Run:
     return Run(path)
 
 
+def opened(run: Run | Path | str) -> Run:
+    return run if isinstance(run, Run) else Run(run)
+
+
 def branch_record(branch: Branch) -> BranchRecord:
     """What lies behind the public face of a branch."""
     return branch._record
@@ -140,7 +144,7 @@ def branch_record(branch: Branch) -> BranchRecord:
 def matching_branches(run: Run, patterns: Sequence[str]) -> list[Branch]:
     """Those whose names match any of the shell patterns; all if there are none."""
     names = set() if patterns else set(run.branches)
-    for pattern in patterns:
+    for pattern in [patterns] if isinstance(patterns, str) else patterns:
         if not (found := fnmatch.filter(run.branches, pattern)):
             raise InputError(unknown_name("branch", pattern, run.branches))
         names.update(found)

@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pfmpi.arrays import Array
+from pfmpi.arrays import Array, Parameters
 from pfmpi.errors import InputError, StorageError, unknown_name
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.geometry import read_mesh
@@ -40,8 +40,9 @@ class StateFile:
         except (OSError, KeyError, json.JSONDecodeError) as error:
             raise StorageError(f"{self.path} is missing or damaged") from error
 
-    def mesh(self, field: str) -> StoredMesh:
-        return read_mesh(self._mesh_file, field)
+    def mesh(self, field: str, parameters: Parameters | None = None) -> StoredMesh:
+        """In the shape that it has at the state's parameters, or at others."""
+        return read_mesh(self._mesh_file, field, {**self.parameters, **(parameters or {})})
 
     @contextmanager
     def reading(self, field: str, vector: str = "fields/u") -> Iterator[Values]:

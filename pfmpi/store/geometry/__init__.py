@@ -5,15 +5,16 @@ from pathlib import Path
 
 import h5py
 
+from pfmpi.arrays import Parameters
 from pfmpi.errors import StorageError
 from pfmpi.store.geometry.base import StoredMesh
 from pfmpi.store.geometry.box import BoxMesh
 
 
-def read_mesh(path: Path, field: str) -> StoredMesh:
-    """The mesh that a field lives on, from a run's mesh file."""
+def read_mesh(path: Path, field: str, parameters: Parameters) -> StoredMesh:
+    """The mesh that a field lives on, in the shape that these parameters give it."""
     try:
-        return _read(path.resolve(), path.stat().st_mtime_ns, field)
+        return _read(path.resolve(), path.stat().st_mtime_ns, field).stretched(parameters)
     except (OSError, KeyError, ValueError) as error:
         raise StorageError(f"{path} is missing or damaged") from error
 

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.arrays import Array, Parameters
 
 
 class Values(Protocol):
@@ -54,6 +54,10 @@ class StoredMesh(ABC):
     @abstractmethod
     def on_lattice(self, values: Values) -> Array:
         """The same piecewise polynomial, by its values at the lattice's points."""
+
+    def stretched(self, parameters: Parameters) -> "StoredMesh":
+        """At other values of the parameters that its shape depends on."""
+        return self
 
     def evaluate(self, values: Values, points: Array) -> Array:
         """At points (n, 3); NaN outside the mesh."""

@@ -1,5 +1,6 @@
 """Stored fields on meshes of any shape, with straight or curved cells."""
 
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -8,7 +9,7 @@ import numpy as np
 import scipy.sparse
 from scipy.spatial import KDTree
 
-from pfmpi.arrays import Array
+from pfmpi.arrays import Array, Parameters
 from pfmpi.store.geometry.base import Lattice, StoredMesh, Values
 from pfmpi.store.geometry.reference import CELL_DIMENSIONS, CUBES, lattice, lattice_index
 
@@ -19,35 +20,52 @@ curved shape."""
 _CHUNK = 20_000
 
 
+@dataclass(eq=False)
 class UnstructuredMesh(StoredMesh):
-    """Each cell is the image of the reference cell under the field's own element.
+    """Each cell is the image of the reference cell under the field's own element."""
 
-    `source` gives each node's index among the stored values, or -1 where the field is zero.
-    """
+    nodes: Array
+    cells: Array
+    """Rows of nodes, in Basix's order."""
+    cell_type: str
+    degree: int
+    variant: str
+    dimension: int
+    source: Array
+    """Each node's index among the stored values, or -1 where the field is zero."""
+    stretches: dict[str, tuple[float, Array]]
+    """For each parameter of the shape: its value, and the nodes' derivative along it."""
 
-    def __init__(
-        self,
-        nodes: Array,
-        cells: Array,
-        element: tuple[str, int, str],
-        dimension: int,
-        source: Array | None = None,
-    ) -> None:
-        self.nodes, self.cells, self.dimension = nodes, cells, dimension
-        self.cell_type, self.degree, variant = element
+    def __post_init__(self) -> None:
         self.cell_dimension = CELL_DIMENSIONS[self.cell_type]
-        self.source = np.arange(len(nodes)) if source is None else source
         self.size = int(self.source.max()) + 1
-        self.bounds = np.array([nodes.min(axis=0), nodes.max(axis=0)])
-        self._element = self._lagrange(variant)
+        self.bounds = np.array([self.nodes.min(axis=0), self.nodes.max(axis=0)])
+        self._element = self._lagrange(self.variant)
 
     @classmethod
     def read(cls, file: Any, field: str) -> Self:
         group = file[field]
-        element = (group.attrs["cell_type"], int(group.attrs["degree"]), group.attrs["variant"])
-        source = group["source"][:] if "source" in group else None
-        dimension = int(file.attrs["dimension"])
-        return cls(group["points"][:], group["cells"][:], element, dimension, source)
+        return cls(
+            nodes=group["points"][:],
+            cells=group["cells"][:],
+            cell_type=group.attrs["cell_type"],
+            degree=int(group.attrs["degree"]),
+            variant=group.attrs["variant"],
+            dimension=int(file.attrs["dimension"]),
+            source=group["source"][:] if "source" in group else np.arange(len(group["points"])),
+            stretches={
+                name: (float(rate.attrs["value"]), rate[:])
+                for name, rate in group.get("stretch", {}).items()
+            },
+        )
+
+    def stretched(self, parameters: Parameters) -> Self:
+        nodes, stretches = self.nodes, dict(self.stretches)
+        for name, (value, rate) in self.stretches.items():
+            if parameters.get(name, value) != value:
+                nodes = nodes + (parameters[name] - value) * rate
+                stretches[name] = (parameters[name], rate)
+        return self if nodes is self.nodes else replace(self, nodes=nodes, stretches=stretches)
 
     def _lagrange(self, variant: str) -> Any:
         cell, spacing = basix.CellType[self.cell_type], basix.LagrangeVariant[variant]

@@ -1,0 +1,119 @@
+"""Discretisation errors of a run's events, from the same events at a higher degree."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from pfmpi.errors import InputError, NumericalError, unknown_name
+from pfmpi.fem.foreign import interpolated
+from pfmpi.fem.problem import Discretisation
+from pfmpi.job import stored_job
+from pfmpi.linalg.shells import release_solvers
+from pfmpi.options.job import Job
+from pfmpi.stack import MPI, Comm
+from pfmpi.state import State
+from pfmpi.store.directory import RunDirectory, write_record
+from pfmpi.store.results import Event, Run, branch_record, matching_branches, opened
+from pfmpi.store.solution import state_file
+from pfmpi.store.states import on_leader
+from pfmpi.store.verdicts import FILE_NAME, Verdict, Verification
+from pfmpi.verification.advice import advice, refinement
+from pfmpi.verification.search import Sought, find_again
+
+_MORE_DEGREES = 2  # one more is too close to the run's own error on coarse meshes
+
+
+def verify(
+    run: Run | Path | str,
+    selection: Sequence[str] = (),
+    *,
+    accuracy: float = 1e-6,
+    comm: Comm = MPI.COMM_WORLD,
+    progress: Callable[[str], None] | None = None,
+) -> Verification:
+    """Recompute the chosen branches' events, or single events, or else all. Collective.
+
+    The result is also written to `verification.json` in the run directory.
+    """
+    if not 1e-8 <= accuracy < float("inf"):
+        raise InputError("the accuracy must be 1e-8 or more, since events are located no closer")
+    run = on_leader(comm, lambda: opened(run))
+    directory = RunDirectory(run.path)
+    events = _chosen(run, [selection] if isinstance(selection, str) else selection)
+    job = on_leader(comm, lambda: stored_job(directory))
+    problem = _Refined(job, comm, directory.meshes)
+    verdicts = []
+    for number, event in enumerate(events, start=1):
+        if progress is not None and comm.rank == 0:
+            progress(f"{number}/{len(events)} {event.name}")
+        verdict = _verdict(problem, run, event)
+        if verdict.error is not None:
+            verdict.refinement = refinement(job.domain, verdict.error, accuracy)
+        verdicts.append(verdict)
+    release_solvers(comm)
+    result = Verification(
+        degree=job.domain.degree,
+        refined_degree=problem.job.domain.degree,
+        accuracy=accuracy,
+        events=verdicts,
+        advice=advice(job, verdicts, accuracy),
+    )
+    on_leader(comm, lambda: write_record(directory.path / FILE_NAME, result))
+    return result
+
+
+class _Refined(Discretisation):
+    """The same cells at a higher degree, never adapted."""
+
+    def __init__(self, job: Job, comm: Comm, meshes: Path) -> None:
+        domain = job.domain.model_copy(update={"degree": job.domain.degree + _MORE_DEGREES})
+        super().__init__(job.model_copy(update={"domain": domain}), comm, meshes)
+
+    def adapted(self, state: State) -> None:
+        return None
+
+    def watch_stability(self, enabled: bool) -> None:
+        stability = self.job.stability.model_copy(update={"enabled": enabled})
+        self.job = self.job.model_copy(update={"stability": stability})
+
+
+def _chosen(run: Run, selection: Sequence[str]) -> list[Event]:
+    names = {event.name for event in run.events}
+    for name in selection:
+        if "/" in name and name not in names:
+            raise InputError(unknown_name("event", name, sorted(names)))
+    patterns = [name for name in selection if "/" not in name]
+    whole = matching_branches(run, patterns) if patterns or not selection else []
+    return [one for one in run.events if one.name in selection or run.branches[one.branch] in whole]
+
+
+def _verdict(problem: _Refined, run: Run, event: Event) -> Verdict:
+    branch = run.branches[event.branch]
+    options = branch_record(branch).options
+    assert options is not None
+    parameter = options.parameter
+    verdict = Verdict(
+        event=event.name,
+        parameter=parameter,
+        value=event.parameters[parameter],
+        multiplicity=event.multiplicity,
+        outcome="vanished",
+    )
+    solution, before = on_leader(
+        problem.comm, lambda: (run.solution(event.name), branch[parameter][event.step - 1])
+    )
+    # A fold shows in the tangent alone, and eigenvalues are most of the cost.
+    problem.watch_stability(event.kind != "fold" and run.job["stability"]["enabled"])
+    state = interpolated(solution, problem, state_file(solution).mesh_key)
+    sought = Sought(event.kind, is_maximum=before < verdict.value)
+    try:
+        found = find_again(problem, branch.kind, state, options, sought)
+    except NumericalError as error:
+        verdict.outcome, verdict.cause = "failed", str(error)
+        return verdict
+    if found is not None:
+        verdict.refined_value = found.state.parameters[parameter]
+        verdict.refined_multiplicity = found.multiplicity
+        verdict.error = abs(verdict.refined_value - verdict.value)
+        same = found.multiplicity == event.multiplicity
+        verdict.outcome = "confirmed" if same else "multiplicity changed"
+    return verdict

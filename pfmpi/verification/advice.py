@@ -1,0 +1,46 @@
+"""What mesh a wanted accuracy needs, from the order at which events converge."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pfmpi.options.domain import Box, Shape
+from pfmpi.options.job import Job
+from pfmpi.store.verdicts import Verdict
+
+_MARGIN = 2.0
+
+
+def refinement(domain: Shape, error: float, accuracy: float) -> float:
+    """The factor by which cells must shrink.
+
+    Like eigenvalues, events converge at twice the degree. Corners and curved cells can spoil
+    that, so only boxes are trusted with it.
+    """
+    order = 2 * domain.degree if isinstance(domain, Box) else domain.degree + 1
+    return 1.0 if error <= accuracy else (_MARGIN * error / accuracy) ** (1 / order)
+
+
+def advice(job: Job, verdicts: Sequence[Verdict], accuracy: float) -> str:
+    sentences = []
+    if doubtful := sum(one.outcome != "confirmed" for one in verdicts):
+        sentences.append(
+            f"{doubtful} of {len(verdicts)} events are not confirmed: "
+            "do not trust them without a run on a finer mesh."
+        )
+    factors = [one.refinement for one in verdicts if one.refinement is not None]
+    if factors and max(factors) <= 1:
+        sentences.append(f"Every estimated error is within {accuracy:g}.")
+    elif factors:
+        sentences.append(f"An error within {accuracy:g} needs {_finer(job, max(factors))}.")
+    return "\n".join(sentences)
+
+
+def _finer(job: Job, factor: float) -> str:
+    smaller = f"cells {math.ceil(10 * factor) / 10:g} times smaller"
+    cells = getattr(job.domain, "cells", None)
+    if cells is None or job.adaptation != type(job.adaptation)():
+        return smaller
+    counts = np.ceil(factor * np.array(cells)).astype(int).tolist()
+    return f"{smaller}: --set 'domain.cells={counts}'"
