@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from pfmpi.continuation.extended import unstowed
+from pfmpi.continuation.hopf_curve import hopf_note
 from pfmpi.continuation.newton import newton
 from pfmpi.continuation.steady import both_ways
 from pfmpi.errors import InputError, NumericalError
@@ -41,9 +42,8 @@ def start_orbit(
                 f"'{event['parameter']}'"
             )
         return from_orbit(problem, unstowed(state), options.parameter)
-    if not is_orbit and (hopf := state.notes.get("curve") or event).get("kind") == "hopf":
-        frequency = hopf | {"frequency": state.notes.get("frequency", hopf["frequency"])}
-        return from_hopf(problem, replace(state, notes={"event": frequency}), options.parameter)
+    if (about := hopf_note(state)) is not None:
+        return from_hopf(problem, state, about, options.parameter)
     state = _stored(unstowed(state)) if is_orbit else _integrated(start, state)
     first = offshoot(problem, polish_orbit(problem, state), options.parameter)
     ways = both_ways("orbit", first.state, options, first.symmetry)

@@ -8,9 +8,9 @@ import numpy as np
 from pfmpi.arrays import Array
 from pfmpi.continuation.bifurcation.action import KernelAction, kernel_action
 from pfmpi.continuation.bifurcation.polynomial import evaluate, real_roots
+from pfmpi.continuation.hopf_curve import hopf_modes, nearest_values
 from pfmpi.continuation.null_space import orthonormal
 from pfmpi.continuation.phase import pinned
-from pfmpi.continuation.stability import steady_spectrum
 from pfmpi.errors import NumericalError
 from pfmpi.linalg.vectors import total
 from pfmpi.orbits.family import OrbitFamily, offshoot
@@ -22,34 +22,19 @@ from pfmpi.state import Offshoots, Problem, State
 
 _LARGEST_KERNEL = 10
 _MOST_BRANCHES = 12
-_FARTHEST = 1e-2  # of a critical rate or multiplier from where it should be
 _FAINT = 1e-3  # of the cubic terms; a smaller quadratic one rules too short a range to follow
 _ALIKE = 2e-3
 
 
-def from_hopf(problem: Problem, state: State, parameter: str) -> Offshoots:
-    """From a stored Hopf point. Collective."""
-    event, system, p = state.notes["event"], state.system, state.parameters
-    count, plain = event["multiplicity"], State(system, p, {"u": state.fields["u"]})
-    held = pinned(plain)
-    spectrum = steady_spectrum(
-        held,
-        held.pack(state.fields["u"], p),
-        p,
-        problem.job.stability,
-        precise=True,
-        guard=2 * count,
+def from_hopf(problem: Problem, state: State, about: dict[str, Any], parameter: str) -> Offshoots:
+    """From a stored Hopf point with this `hopf_note`. Collective."""
+    system, p, job = state.system, state.parameters, problem.job
+    held = pinned(State(system, p, {"u": state.fields["u"]}))
+    turning, vectors = hopf_modes(
+        held, state, about["frequency"], about["multiplicity"], job.stability
     )
-    nearest = _nearest(spectrum.values, -1j * event["frequency"], count)
-    frequency = -spectrum.values[nearest].imag.mean() / (2 * np.pi)
-    shapes = [
-        system.pack(*held.unpack(vector.real.copy(), {}))
-        + 1j * system.pack(*held.unpack(vector.imag.copy(), {}))
-        for vector in spectrum.vectors[nearest]
-    ]
-    orbit = resolved_harmonic(
-        system, system.pack(state.fields["u"], p), p, frequency, problem.job.orbits
-    )
+    frequency, shapes = turning / (2 * np.pi), vectors[:, : system.size]
+    orbit = resolved_harmonic(system, system.pack(state.fields["u"], p), p, frequency, job.orbits)
     waves = [np.outer(np.exp(2j * np.pi * orbit.mesh.phases), shape) for shape in shapes]
     modes = [part for wave in waves for part in (wave.real, wave.imag)]
     base = orbit.state(p, orbit.at_rest(), {parameter: 1.0}, unit_frequency=frequency, cycles=1)
@@ -64,7 +49,7 @@ def from_orbit(problem: Problem, state: State, parameter: str) -> Offshoots:
     u = family.join(state.fields, p)
     flow, neutral = family.equations.flow(u, p), family.equations.velocities_at(u)[:, -1]
     spectrum = floquet_spectrum(flow, neutral, problem.job.stability.max_modes, None, True, count)
-    nearest = _nearest(multipliers(spectrum.values, flow.period), 3 - 2 * laps, count)
+    nearest = nearest_values(multipliers(spectrum.values, flow.period), 3 - 2 * laps, count)
     vectors = spectrum.vectors[nearest]
     modes = []
     for start in orthonormal(problem.comm, np.vstack([vectors.real, vectors.imag]), count):
@@ -82,13 +67,6 @@ def from_orbit(problem: Problem, state: State, parameter: str) -> Offshoots:
     return _Switch(problem, base, parameter, modes, event["kind"]).offshoots()
 
 
-def _nearest(values: Array, target: complex, count: int) -> Array:
-    nearest = np.argsort(np.abs(values - target))[:count]
-    if len(nearest) < count or np.abs(values[nearest] - target).max() > _FARTHEST * abs(target):
-        raise NumericalError("the critical modes were not found again; raise stability.max_modes")
-    return nearest
-
-
 @dataclass(frozen=True)
 class _Root:
     """`mu = slope * s + curvature * s^2` at the amplitude s."""
@@ -99,7 +77,7 @@ class _Root:
 
 
 class _Switch:
-    """`base` is the bifurcation point as an orbit of the new period, and `modes` span its kernel."""
+    """`base` is the bifurcation point as an orbit of the new period; `modes` span its kernel."""
 
     def __init__(
         self, problem: Problem, base: State, parameter: str, modes: list[Array], kind: str
@@ -188,7 +166,7 @@ class _Switch:
         return roots
 
     def _distinct(self, roots: list[_Root]) -> list[_Root]:
-        """One of each set of copies under symmetries in space and time, which keep these numbers."""
+        """One of each set of copies: symmetries in space and time keep these numbers."""
         numbers = np.array(
             [[one.slope, one.curvature or 0.0, self._peakedness(one)] for one in roots]
         )

@@ -5,13 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from pfmpi.arrays import Array
-from pfmpi.continuation.isotropy import Isotropy, isotropy
+from pfmpi.continuation.isotropy import symmetry_of
 from pfmpi.continuation.motions import Motion, divide_motions, symmetric_motions
 from pfmpi.linalg.vectors import total
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.state import State
 
-_KEPT = 1e-5
+_PHASES = np.array([0.0, 0.137, 0.409])  # no two are a simple fraction of the period apart
+_SMALLEST_ORBIT = 1e-2
 _AHEAD = 0.1
 _INDEPENDENT = 0.03  # the sine of an angle; a mesh has continuous symmetries only roughly
 
@@ -30,11 +31,12 @@ class OrbitSymmetry:
         p = {name: value for name, value in state.parameters.items() if "." not in name}
         self.blend = State(state.system, p, {"u": orbit.blend()}, {"u": tangent.blend()}, slopes)
         """A steady stand-in with the same symmetry."""
-        self.isotropy = isotropy(self.blend, parameter)
-        for values in (orbit.values, tangent.values):
-            kept = self.project(values.ravel()).reshape(self._shape)
-            if orbit.rms(kept - values) > _KEPT * max(orbit.rms(values), 1.0):
-                self.isotropy = Isotropy()
+        vectors = [
+            row / max(orbit.rms(values), floor)
+            for values, floor in ((orbit.values, _SMALLEST_ORBIT), (tangent.values, 1.0))
+            for row in orbit.mesh.at(values, _PHASES)[:, : self._size]
+        ]
+        self.isotropy = symmetry_of(state.system, p, vectors, parameter)
         self.drifts = _drifts(
             self.blend, replace(orbit, values=orbit.values + _AHEAD * tangent.values)
         )
