@@ -33,7 +33,7 @@ def hopf_note(state: State) -> dict[str, Any] | None:
 
 
 def nearest_values(values: Array, target: complex, count: int) -> Array:
-    """The indices of an event's critical eigenvalues; raises NumericalError if they are not there."""
+    """The indices of the critical eigenvalues; raises NumericalError if they are not there."""
     nearest = np.argsort(np.abs(values - target))[:count]
     if len(nearest) < count or np.abs(values[nearest] - target).max() > _FARTHEST * abs(target):
         raise NumericalError("the critical modes were not found again; raise stability.max_modes")
