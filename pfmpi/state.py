@@ -1,6 +1,6 @@
 """What passes between the algorithms, the branch graph and the run directory."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -93,5 +93,8 @@ class Problem(Protocol):
     def evaluate(self, expressions: dict[str, str | float], state: State) -> Array:
         """Expressions by field, in x, y, z and the state's parameters and fields, as a vector."""
 
-    def adapted(self, state: State) -> State | None:
+    def carried(self, state: State, system: System) -> State | None:
+        """The state on another of the job's meshes; None if the job does not adapt."""
+
+    def adapted(self, state: State, modes: Sequence[Array] = ()) -> State | None:
         """The state, tangent included, carried to a better mesh; None if its mesh will do."""

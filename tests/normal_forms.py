@@ -99,3 +99,12 @@ class TwoFieldSwiftHohenberg(Model):
 
     def rates(self, u, v, lam, nu):
         return -(v + lap(v)) + lam * u + nu * u**2 - u**3, v - u - lap(u)
+
+
+class Imperfect(Model):
+    """A pitchfork at lam = 0.31, unfolded by `bias`."""
+
+    parameters = {"lam": 0.0, "bias": 0.0}
+
+    def rates(self, u, lam, bias):
+        return stirred((u, (lam - 0.31) * u - u**3 + bias))

@@ -91,6 +91,7 @@ class Curve:
 
     def correct(self, guess: Array, normal: Array) -> Array:
         """The solution in the hyperplane through `guess`."""
+        guess = self.project(guess)  # or extrapolation would build up round-off outside
         plane = _InPlane(self, guess, normal)
         return newton(plane, guess, {}, tolerance=self.family.tolerance, project=self.project)
 
@@ -122,6 +123,14 @@ class Curve:
             estimate = estimate - self.project(solve(jacobian, defect, tolerance=ROUGH_TOLERANCE))
         return self.point(x, estimate)
 
+    def settled(self, point: Point) -> Point:
+        """A point near the curve, whose tangent tells only which way to go, made exact."""
+        # Damped, because after an interpolation the first update only removes roughness.
+        plane, tolerance = _InPlane(self, point.x, point.tangent), self.family.tolerance
+        x = newton(plane, point.x, {}, tolerance=tolerance, damped=True, project=self.project)
+        point = self.with_tangent(x, point.tangent)
+        return self.with_tangent(point.x, point.tangent)
+
     def with_spectrum(
         self, point: Point, previous: Spectrum | None, precise: bool = False
     ) -> Point:
@@ -129,10 +138,13 @@ class Curve:
             point, spectrum=self.family.spectrum(*self.unpack(point.x), previous, precise)
         )
 
-    def advance(self, before: Point | None, point: Point, length: float) -> tuple[Point, float]:
+    def advance(
+        self, before: Point | None, point: Point, length: float, singular: bool = False
+    ) -> tuple[Point, float]:
         """The next point, and the factor for the next step's length. Raises NumericalError.
 
         Only the curve's geometry decides, so the steps do not depend on solvers or rank counts.
+        At a `singular` point the tangent may be a secant, which the chord is not held against.
         """
         comm = self.family.equations.comm
         guess, heading = point.x + length * point.tangent, point.tangent
@@ -140,14 +152,14 @@ class Curve:
             span = norm(comm, point.x - before.x)
             guess, heading = hermite(before, point, span, 1 + length / span)
             guess += (length - dot(comm, point.tangent, guess - point.x)) * point.tangent
-        x, heading = self.correct(guess, point.tangent), unit(comm, heading)
+        x, heading = self.correct(guess, point.tangent), unit(comm, self.project(heading))
         jacobian = self.jacobian(x, heading)
         new = self._with_tangent(x, heading, jacobian)
         turn = 2 * math.asin(min(norm(comm, new.tangent - point.tangent) / 2, 1.0))
         if turn > _SHARPEST_TURN:
             raise StepRejected("the branch turns too sharply")
         mean_tangent = unit(comm, point.tangent + new.tangent)
-        offset = norm(comm, unit(comm, new.x - point.x) - mean_tangent)
+        offset = 0.0 if singular else norm(comm, unit(comm, new.x - point.x) - mean_tangent)
         if offset > _LARGEST_OFFSET or (
             offset > _DOUBTFUL_OFFSET and self._gap(point, new, jacobian) > _LARGEST_GAP * offset
         ):

@@ -10,7 +10,7 @@ import numpy as np
 
 from pfmpi.arrays import Array
 from pfmpi.continuation.arclength import Point
-from pfmpi.continuation.segment import Segment
+from pfmpi.continuation.segment import PRECISION, Segment
 from pfmpi.linalg.spectrum import NEUTRAL, Spectrum
 from pfmpi.linalg.vectors import total
 from pfmpi.stack import Comm
@@ -30,17 +30,21 @@ class Crossing:
 
 
 class CrossingSearch:
-    """Along one segment whose ends have spectra. Collective."""
+    """Along one segment whose ends have spectra. Collective.
 
-    def __init__(self, segment: Segment) -> None:
+    `interpolated` takes the points between the ends from the cubic, without correcting them.
+    """
+
+    def __init__(self, segment: Segment, interpolated: bool = False) -> None:
         self._segment = segment
+        self._at = segment.estimate if interpolated else segment.solution
         self._points = {0.0: segment.start, 1.0: segment.end}
         self._merge = segment.curve.family.merge_distance / segment.length
 
     def spectrum(self, s: float) -> Spectrum:
         if s not in self._points:
             nearest = self._points[min(self._points, key=lambda known: abs(known - s))]
-            point = self._segment.solution(s)
+            point = self._at(s)
             self._points[s] = self._segment.curve.with_spectrum(point, nearest.spectrum, True)
         spectrum = self._points[s].spectrum
         assert spectrum is not None
@@ -103,9 +107,9 @@ class CrossingSearch:
                 return float(values[min(index, len(values) - 1)])
 
             bracket = self._bracket(calm, unstable, index)
-            place = self._segment.root(
-                rate, bracket, (rate(bracket[0]), rate(bracket[1])), _LOCATED
-            )
+            at_ends = (rate(bracket[0]), rate(bracket[1]))
+            steepness = abs(np.subtract(*at_ends) / np.subtract(*bracket)) / self._segment.length
+            place = self._segment.root(rate, bracket, at_ends, max(_LOCATED, PRECISION * steepness))
             values = self.spectrum(place).values
             candidates = range(index, min(len(values), self.spectrum(unstable).unstable))
             here = values.real[candidates] - values.real[index]
@@ -162,6 +166,16 @@ def grazing_place(before: Point | None, start: Point, end: Point, ratio: float) 
             if 0 < place < 1 and lowest < 0.3 * min(abs(now), abs(new)):
                 return float(place)
     return None
+
+
+def crossing_ahead(before: Point | None, point: Point) -> float | None:
+    """In how many more steps like the last a rate will cross, unless a fold is coming."""
+    if before is None or not (before.spectrum and point.spectrum):
+        return None
+    if abs(point.slope) < 0.95 * abs(before.slope):
+        return None
+    pairs = zip(before.spectrum.values.real, point.spectrum.values.real, strict=False)
+    return min((now / (old - now) for old, now in pairs if 0 < now * old < old**2), default=None)
 
 
 def ends_on_crossing(start: Point, end: Point, share: float) -> bool:

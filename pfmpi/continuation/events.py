@@ -27,6 +27,14 @@ class Located:
 
 
 @dataclass(frozen=True)
+class Origin:
+    """A branch's first point, a return to which closes it."""
+
+    point: Point
+    singular: bool
+
+
+@dataclass(frozen=True)
 class Outcome:
     point: Point
     """Where the step ends, which is short of the segment's end if the branch ends."""
@@ -35,18 +43,15 @@ class Outcome:
 
 
 def examine(
-    segment: Segment, options: Continuation, origin: Point | None, probe: float | None
+    segment: Segment, options: Continuation, origin: Origin | None, probe: float | None
 ) -> Outcome:
-    """Collective; raises NumericalError if the step must be shorter.
-
-    `origin` is the branch's first point, if a return to it is to close the branch.
-    """
+    """Collective; raises NumericalError if the step must be shorter."""
     curve, end = segment.curve, None
     turn = find_turn(segment)
     exits = [found for bound in options.range for found in _at_value(segment, turn, bound)]
     stops = [(place, point, "range") for place, point in exits]
     if origin is not None and (place := _place_of(segment, origin)) is not None:
-        stops.append((place, origin, "closed"))
+        stops.append((place, origin.point, "closed"))
     if turn and turn.approach:
         stops.append((turn.place, turn.point, "reconnected"))
     if stops:
@@ -89,15 +94,28 @@ def _events(
     for value in options.store_at:
         events += [Located(s, "mark", point) for s, point in _at_value(segment, turn, value)]
     if segment.start.spectrum is not None:
-        search = CrossingSearch(segment)
-        if probe or not (turn and search.is_one_plain_crossing()):
-            events += _classified(segment, search.crossings(probe), turn)
+        events += _crossing_events(segment, turn, probe)
     return sorted(events, key=lambda event: event.place)
+
+
+def _crossing_events(segment: Segment, turn: Turn | None, probe: float | None) -> list[Located]:
+    search = CrossingSearch(segment)
+    if turn and not probe and search.is_one_plain_crossing():
+        return []
+    try:
+        return _classified(segment, search.crossings(probe), turn)
+    except NumericalError:
+        if turn is not None or not segment.is_smooth():
+            raise
+    # The ends join smoothly, yet no solutions lead through the crossing: a mesh that lacks one of
+    # the pattern's periods has opened a small gap there.
+    across = Segment(segment.curve, segment.start, segment.end)
+    found = _classified(across, CrossingSearch(across, interpolated=True).crossings(probe), None)
+    return [replace(one, details={**one.details, "interpolated": True}) for one in found]
 
 
 def _classified(segment: Segment, crossings: list[Crossing], turn: Turn | None) -> list[Located]:
     curve, events = segment.curve, []
-
     gaps = [norm(segment.comm, one.point.x - turn.point.x) if turn else np.inf for one in crossings]
     for crossing, gap in zip(crossings, gaps, strict=True):
         parameters = curve.state(crossing.point, {}).parameters
@@ -134,20 +152,19 @@ def _at_value(segment: Segment, turn: Turn | None, value: float) -> list[tuple[f
     return found
 
 
-def _place_of(segment: Segment, origin: Point) -> float | None:
-    """Where the segment runs through `origin`, if it does."""
-    comm = segment.comm
-    place = dot(comm, segment.normal, origin.x - segment.start.x) / segment.length
+def _place_of(segment: Segment, origin: Origin) -> float | None:
+    """Where the segment runs through the origin, if it does."""
+    comm, first = segment.comm, origin.point
+    place = dot(comm, segment.normal, first.x - segment.start.x) / segment.length
     if not 1e-6 < place <= 1 + 1e-6:
         return None
     estimate = segment.estimate(place)
-    if norm(comm, estimate.x - origin.x) > 0.02 * segment.length:
+    if norm(comm, estimate.x - first.x) > 0.02 * segment.length:
         return None
-    if dot(comm, estimate.tangent, origin.tangent) < 0.9:
+    if dot(comm, estimate.tangent, first.tangent) < 0.9:
         return None
-    shift = dot(comm, segment.normal, origin.x - estimate.x)
-    try:
-        x = segment.curve.correct(estimate.x + shift * segment.normal, segment.normal)
-    except NumericalError:  # the origin is a branch point, where the corrector is singular
+    if origin.singular:  # where the corrector could tell no more
         return place
-    return place if norm(comm, x - origin.x) < max(_SAME_POINT, 1e-3 * segment.length) else None
+    shift = dot(comm, segment.normal, first.x - estimate.x)
+    x = segment.curve.correct(estimate.x + shift * segment.normal, segment.normal)
+    return place if norm(comm, x - first.x) < max(_SAME_POINT, 1e-3 * segment.length) else None

@@ -1,7 +1,7 @@
 """What a branch is made of: steady states, folds, orbits. Arclength continuation takes any."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pfmpi.arrays import Array, Parameters
@@ -54,6 +54,14 @@ class Family(ABC):
         The solution must solve the new equations too, as the same vector.
         """
         return self
+
+    def carried(self, state: State) -> State | None:
+        """A state of another mesh on this family's, if it can be moved."""
+        return None
+
+    def adapted(self, state: State, modes: Sequence[Array]) -> "tuple[Family, State] | None":
+        """Before each step: the family on a mesh that suits the state and these modes better."""
+        return None
 
     def rebuilt(self, state: State) -> "tuple[Family, State] | None":
         """Before each step: a new discretisation with the state carried over, if one is due."""

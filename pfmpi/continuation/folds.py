@@ -31,7 +31,7 @@ def find_turn(segment: Segment) -> Turn | None:
         return None
     (left, first), (right, last) = _narrowed(segment, places[0] if places else 0.5)
     bracket, ends = (left, right), (first, last)
-    if _is_singular_between(segment, *ends):
+    if _is_tip(segment, (left, first), (right, last)):
         curve = segment.curve
         close = Segment(curve, *(curve.with_tangent(one.x, one.tangent) for one in ends))
         tip = close.turning_places()[0]
@@ -65,14 +65,19 @@ def _narrowed(segment: Segment, place: float) -> list[tuple[float, Point]]:
     return known
 
 
-def _is_singular_between(segment: Segment, *ends: Point) -> bool:
+def _is_tip(segment: Segment, left: tuple[float, Point], right: tuple[float, Point]) -> bool:
     """The parameter's response to a push along the tangent has a pole at a tip, not at a fold."""
-    responses = []
-    for point in ends:
+
+    def response(point: Point) -> float:
         push = segment.normal.copy()
         if holds_tail(segment.comm):
             push[-1] = 0.0
         jacobian = segment.curve.jacobian(point.x, point.tangent)
-        response = solve(jacobian, push, tolerance=100 * ROUGH_TOLERANCE)
-        responses.append(split_tail(segment.comm, response, 1)[1][0])
-    return bool(responses[0] * responses[1] < 0)
+        solution = solve(jacobian, push, tolerance=100 * ROUGH_TOLERANCE)
+        return float(split_tail(segment.comm, solution, 1)[1][0])
+
+    before, after = response(left[1]), response(right[1])
+    if before * after >= 0:
+        return False
+    near, far = (before, segment.start) if left[0] > 1 - right[0] else (after, segment.end)
+    return abs(near) > abs(response(far))  # or else it passes through zero, as at a cusp

@@ -72,12 +72,22 @@ class _Iteration:
         self._updates.append(norm(self._equations.comm, change))
         return change
 
+    def _round_off(self, snes: Any) -> float:
+        """What the last bits of the solution do to the residual. No update can get below that."""
+        u = snes.getSolution().array_r
+        nudged = np.nextafter(u, np.random.default_rng(0).choice([-np.inf, np.inf], len(u)))
+        change = self._equations.residual(nudged, self._p) - snes.getFunction()[0].array_r
+        return norm(self._equations.comm, change)
+
     def verdict(self, snes: Any, iteration: int, norms: tuple[float, float, float]) -> int:
         residual, updates = norms[2], self._updates
         self._residuals.append(residual)
         if not np.isfinite(residual):
             return int(_Reason.DIVERGED_LOCAL_MIN)
         if residual <= self._tolerance:
+            return int(_Reason.CONVERGED_FNORM_ABS)
+        stalled = len(self._residuals) == 1 or residual > 0.1 * self._residuals[-2]
+        if stalled and residual <= 1e3 * self._tolerance and residual <= 2 * self._round_off(snes):
             return int(_Reason.CONVERGED_FNORM_ABS)
         # On fine meshes round-off keeps the residual of a fourth-order equation above tolerance.
         if updates and updates[-1] <= self._tolerance and residual <= 1e5 * self._tolerance:

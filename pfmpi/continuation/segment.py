@@ -11,6 +11,7 @@ from pfmpi.linalg.vectors import norm
 
 PRECISION = 2e-9
 """The arclength to which roots are located."""
+_SMALL_RESIDUAL = 1e-6
 
 
 class Segment:
@@ -22,6 +23,16 @@ class Segment:
         self.length = norm(self.comm, end.x - start.x)
         self.normal = (end.x - start.x) / self.length
         self._errors: dict[float, Array] = {}
+
+    def is_smooth(self) -> bool:
+        """Whether the cubic all but solves the equations at the middle."""
+        equations = self.curve.family.equations
+        middle, _ = hermite(self.start, self.end, self.length, 0.5)
+        chord = (self.start.x + self.end.x) / 2
+        missed, by_chord = (
+            norm(self.comm, equations.residual(*self.curve.unpack(x))) for x in (middle, chord)
+        )
+        return missed <= max(0.05 * by_chord, _SMALL_RESIDUAL)
 
     def estimate(self, s: float) -> Point:
         """By interpolation alone."""

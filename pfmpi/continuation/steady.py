@@ -1,7 +1,7 @@
 """Branches of steady states."""
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -78,8 +78,12 @@ class SteadyFamily(Family):
         family.equations = self.equations.centred_on(u)
         return family
 
-    def rebuilt(self, state: State) -> tuple[Family, State] | None:
-        adapted = None if state.notes.get("singular") else self._problem.adapted(state)
+    def carried(self, state: State) -> State | None:
+        return self._problem.carried(state, self.system)
+
+    def adapted(self, state: State, modes: Sequence[Array]) -> tuple[Family, State] | None:
+        modes = [mode[: self.system.space.size] for mode in modes]
+        adapted = None if state.notes.get("singular") else self._problem.adapted(state, modes)
         if adapted is None:
             return None
         return (SteadyFamily(self._problem, adapted, self._parameter), adapted)

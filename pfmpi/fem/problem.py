@@ -1,11 +1,14 @@
 """A job, discretised for one group of ranks."""
 
+from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
 from pfmpi.arrays import Array
 from pfmpi.errors import InputError
+from pfmpi.fem.adaptation.adapter import Adapter
 from pfmpi.fem.build import field_system
 from pfmpi.fem.constrained import ConstrainedSystem, FieldSystem
 from pfmpi.fem.pointwise import Pointwise
@@ -81,5 +84,12 @@ class Discretisation:
             raise InputError(f"the expressions {expressions} are not finite and real at every node")
         return vector
 
-    def adapted(self, state: State) -> State | None:
-        return None
+    @cached_property
+    def _adapter(self) -> Adapter:
+        return Adapter(self.job, self.model, self.measures, self.system().space, self.adopt)
+
+    def carried(self, state: State, system: System) -> State | None:
+        return self._adapter.carried(state, system) if self.job.adaptation.enabled else None
+
+    def adapted(self, state: State, modes: Sequence[Array] = ()) -> State | None:
+        return self._adapter.adapted(state, modes) if self.job.adaptation.enabled else None

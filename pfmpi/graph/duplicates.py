@@ -34,7 +34,9 @@ def _holds_point(record: BranchRecord, seed: Seed, siblings: Sequence[Seed]) -> 
 def _passes_through(record: BranchRecord, seed: Seed, siblings: Sequence[Seed]) -> bool:
     """For a seed at a bifurcation point: the branch comes or goes by the seed's direction."""
     headings = []
-    for event in record.events:
+    for index, event in enumerate(record.events):
+        if (record.seed.name, index) == (seed.parent, seed.parent_event):
+            continue
         if event.kind != "fold" and event.heading and same_point(seed, event):
             headings.append(reversed_heading(event.heading))
             if not event.details.get("tip"):

@@ -17,22 +17,24 @@ def heading(state: State, parameter: str | None) -> list[float]:
     if parameter is None or "u" not in state.tangent_fields:
         return []
     space = state.system.space
-    first = space.fields[0]
-    weights = space.vector({first: 1.0})
-    u, along = (space.values(one["u"])[first] for one in (state.fields, state.tangent_fields))
-    powers = (np.ones_like(u), u * u, along * u, along**2, along**3, along**4)
-    volume, size, overlap, square, cube, fourth = total(
-        space.comm, [weights @ space.vector({first: power}) for power in powers]
-    )
+    u, along = (space.values(one["u"]) for one in (state.fields, state.tangent_fields))
+    sums = []
+    for field in space.fields:
+        a, b = u[field], along[field]
+        powers = (np.ones_like(a), a * a, a * b, b**2, b**3, b**4)
+        sums.append([space.vector({field: 1.0}) @ space.vector({field: one}) for one in powers])
+    by_field = total(space.comm, sums)
+    volume, size, overlap, square, _, fourth = by_field.sum(axis=0)
+    cube = np.abs(by_field[:, 4]).sum()
     slope = state.tangent_parameters.get(parameter, 0.0)
     if square <= 1e-8 * slope**2 * volume:
         return [float(np.sign(slope)), 0.0, 0.0, 0.0, 0.0]
     length = np.sqrt(square / volume)
-    least, greatest = extremes(space.comm, along)
+    least, greatest = extremes(space.comm, np.concatenate(list(along.values())))
     invariants = (
         slope / np.hypot(slope, length),
         overlap / volume / length / max(np.sqrt(size / volume), 1e-3),
-        abs(cube) / volume / length**3,
+        cube / volume / length**3,
         np.log(fourth / volume / length**4),
         np.log(max(greatest, -least) / length),
     )

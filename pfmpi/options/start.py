@@ -16,7 +16,7 @@ class Start(Section):
     name: Name = "main"
     """Of the branch. One that goes both ways becomes NAME-down and NAME-up."""
     source: str | None = Field(default=None, alias="from")
-    """A stored point: `BRANCH/fold-2`, `BRANCH/step-40`, `BRANCH/lam=0.3` or `BRANCH/end`."""
+    """A stored point: `BRANCH/` and `fold-2`, `fold@-0.3`, `step-40`, `lam=0.3` or `end`."""
     run: str | None = None
     """The run directory that holds `from`, if not this one. Its mesh may differ."""
     follow: Literal["solution", "switch", "event", "deflation", "time", "orbit"] = "solution"

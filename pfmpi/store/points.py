@@ -34,6 +34,10 @@ def find_point(record: BranchRecord, label: str) -> StoredPoint:
     points = labelled_points(record)
     if label == "end" and record.checkpoints:
         return record.checkpoints[-1]
+    kind, at, near = label.partition("@")
+    parameter, events = record.seed.parameter, [e for e in record.events if e.kind == kind]
+    if at and parameter and events and math.isfinite(target := _number(near)):
+        return min(events, key=lambda event: abs(event.parameters[parameter] - target))
     name, equals, rest = label.partition("=")
     value, hash_sign, count = rest.partition("#")
     if equals and math.isfinite(number := _number(value)):

@@ -107,3 +107,23 @@ def test_a_hopf_point_has_its_frequency():
     assert events(steps) == [("hopf", 0.3, 1)]
     (event,) = (event for step in steps for event in step.events)
     assert event.details["frequency"] == pytest.approx(2, abs=1e-7)
+
+
+@pytest.mark.parametrize("step", [0.05, 0.04, 0.031, 0.1])
+def test_a_gap_as_small_as_a_discretisation_error_is_stepped_over(step):
+    job = normal_form(
+        "Imperfect", [0, 1], parameters={"bias": 1e-7}, continuation={"max_step_size": step}
+    )
+    steps = follow(job)
+    (event,) = (event for one in steps for event in one.events)
+    assert (event.kind, event.state.parameters["lam"]) == (
+        "branch_point",
+        pytest.approx(0.31, abs=1e-4),
+    )
+    assert steps[-1].row["rms"] < 1e-6
+
+
+def test_a_true_imperfection_is_followed():
+    steps = follow(normal_form("Imperfect", [0, 1], parameters={"bias": 1e-4}))
+    assert events(steps) == []
+    assert steps[-1].row["rms"] == pytest.approx(0.69**0.5, abs=1e-3)
