@@ -15,8 +15,16 @@ class Model:
     `rates` returns one expression a field: constant multiples of `lap(...)` or `lap(lap(...))`
     of fields, plus a pointwise reaction, which may hold global means, `mean(...)`.
 
-    `constraints` returns `{parameter: expression}`. Each expression, linear in means, is held at
-    zero by solving for that parameter.
+    `weak_form` replaces `rates`. It returns the UFL form G of `mass * du/dt = -G`, and is also
+    offered `test_u` for each field u, the measures `dx` and `ds`, `normal` and `mean`. It alone
+    is called with UFL expressions; the other methods get SymPy symbols.
+
+    `dirichlet` returns `{boundary: {field: value}}`.
+
+    `influx` returns `{boundary: {field: what flows in}}`: Neumann and Robin conditions.
+
+    `constraints` returns `{parameter: expression}`. Each expression, linear in means and
+    integrals, is held at zero by solving for that parameter.
 
     `measures` returns `{column: expression}`, built from `mean`, `minimum` and `maximum`.
 
@@ -28,8 +36,13 @@ class Model:
     """Names and default values."""
     mass: ClassVar[tuple[float, ...] | None] = None
     """One number a field, zero for a field without a time derivative. Ones by default."""
+    domains: ClassVar[Mapping[str, str]] = {}
+    """The region or boundary of the mesh, by name, for each field that lives on one only."""
 
     rates: Callable[..., Expr]
+    weak_form: Callable[..., Expr]
+    dirichlet: Callable[..., Mapping[str, Mapping[str, Expr]]]
+    influx: Callable[..., Mapping[str, Mapping[str, Expr]]]
     constraints: Callable[..., Mapping[str, Expr]]
     measures: Callable[..., Mapping[str, Expr]]
     forcing_period: Callable[..., Expr]

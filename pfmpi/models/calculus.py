@@ -8,6 +8,8 @@ lap = sympy.Function("lap", real=True)
 """The Laplacian; on a surface, the Laplace-Beltrami operator."""
 mean = sympy.Function("mean", real=True)
 """The integral over the domain, divided by its size."""
+integral = sympy.Function("integral", real=True)
+"""For constraints and measures of fields that live on different domains."""
 minimum = sympy.Function("minimum", real=True)
 maximum = sympy.Function("maximum", real=True)
 d_dx = sympy.Function("d_dx", real=True)

@@ -1,0 +1,1 @@
+"""Any model on any mesh, from UFL forms that DOLFINx assembles."""

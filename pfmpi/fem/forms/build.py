@@ -1,0 +1,43 @@
+"""A model on a DOLFINx mesh."""
+
+from collections.abc import Mapping
+
+from pfmpi.errors import InputError
+from pfmpi.fem.constrained import FieldSystem
+from pfmpi.fem.forms.condensed import Condensed
+from pfmpi.fem.forms.constant_mass import ConstantMass
+from pfmpi.fem.forms.equations import hidden_fields
+from pfmpi.fem.forms.layout import Layout
+from pfmpi.fem.forms.regions import WHOLE, Regions
+from pfmpi.fem.forms.space import FormSpace
+from pfmpi.fem.forms.system import FormSystem
+from pfmpi.fem.meshes import Geometry
+from pfmpi.models import Expr, Model
+from pfmpi.models.statement import read_model
+from pfmpi.options.job import Job
+
+_DIRECT_LIMITS = {1: float("inf"), 2: 500_000, 3: 30_000}  # unknowns
+
+
+def form_system(
+    job: Job, model: Model, measures: Mapping[str, Expr], geometry: Geometry
+) -> FieldSystem:
+    """Its space is a FormSpace. Collective."""
+    statement, regions = read_model(model, geometry.mesh.geometry.dim, measures), Regions(geometry)
+    where, dimension = f"{statement.title}.domains", geometry.mesh.topology.dim
+    domains = {
+        field: regions.find(model.domains.get(field, WHOLE), where) for field in model.fields
+    }
+    if dimension == 1 and any(region.is_boundary for region in domains.values()):
+        raise InputError(f"{where}: a field cannot live on the end of a line")
+    hidden = {name: domains[field] for name, field in hidden_fields(statement).items()}
+    space = FormSpace(Layout(geometry, regions, domains | hidden))
+    method = job.solver.method
+    if method == "auto":
+        small = space.comm.allreduce(space.size) <= _DIRECT_LIMITS[dimension]
+        method = "direct" if small else "multigrid"
+    assembled = FormSystem(statement, space, method)
+    system = ConstantMass(assembled, job.domain) if geometry.reference else assembled
+    if hidden:
+        return Condensed(system, space.leading(len(model.fields)), assembled.free_gram({}))
+    return system

@@ -1,0 +1,70 @@
+"""Fourth-order equations. A hidden field w solves `M w = K u`, and never leaves this file."""
+
+from collections.abc import Callable
+
+from pfmpi.arrays import Array, Parameters
+from pfmpi.fem.constrained import FieldSystem
+from pfmpi.fem.forms.matrices import Gram
+from pfmpi.fem.forms.space import FormSpace
+from pfmpi.fem.forms.wrapped import Wrapped, splits
+from pfmpi.linalg.operators import Inverse, Operator
+from pfmpi.system import Direction
+
+
+class Condensed(Wrapped):
+    """The inner residual is linear in w, and its rows for w are `K(p) u - gram w`."""
+
+    def __init__(self, inner: FieldSystem, space: FormSpace, gram: Gram) -> None:
+        super().__init__(inner, space)
+        self._gram = gram
+
+    def _hidden(self, rows: Array) -> Array:
+        """The w that cancels its rows of an inner residual, with zeros for the other fields."""
+        rows[: self.size] = 0.0
+        return self._gram.solve(rows)
+
+    def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
+        bare, along = self.space.padded(u), self.padded(directions)
+        state = bare + self._hidden(self.inner.residual(bare, p))
+        result = self.inner.derivative(state, p, *along)
+        for of_hidden, rest in splits(along):
+            names = [one for one in of_hidden if isinstance(one, str)]
+            moves = len(of_hidden) - len(names) <= 1 and set(names) <= set(
+                self.space.motion.reference
+            )
+            if moves and all(isinstance(one, str) for one in rest):
+                change = self._hidden(self.inner.derivative(bare, p, *of_hidden))
+                result += self.inner.derivative(state, p, *rest, change)
+        return result[: self.size]
+
+    def jacobian(self, u: Array, p: Parameters) -> Operator:
+        return _Complement(self.inner.jacobian(self.space.padded(u), p), self.space, self._hidden)
+
+
+class _Complement(Operator):
+    """The Schur complement, whose inverse is a corner of the whole matrix's."""
+
+    def __init__(self, whole: Operator, space: FormSpace, hidden: Callable[[Array], Array]) -> None:
+        self.comm, self.size = space.comm, space.size
+        self._whole, self._space, self._hidden = whole, space, hidden
+
+    def apply(self, vector: Array) -> Array:
+        bare = self._space.padded(vector)
+        return self._whole.apply(bare + self._hidden(self._whole.apply(bare)))[: self.size]
+
+    def build_inverse(self) -> Inverse:
+        return _Corner(self._whole.inverse, self._space)
+
+    def shifted(self, shift: float) -> Operator:
+        return _Complement(self._whole.shifted(shift), self._space, self._hidden)
+
+    def transposed(self) -> Operator:
+        return _Complement(self._whole.transposed(), self._space, self._hidden)
+
+
+class _Corner(Inverse):
+    def __init__(self, whole: Inverse, space: FormSpace) -> None:
+        self._whole, self._space, self.exact = whole, space, whole.exact
+
+    def solve(self, rhs: Array) -> Array:
+        return self._whole.solve(self._space.padded(rhs))[: len(rhs)]

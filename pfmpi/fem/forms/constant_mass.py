@@ -1,0 +1,87 @@
+"""A domain that depends on parameters, with a mass matrix that does not.
+
+The algorithms know one mass matrix, so `M(p) du/dt = -G` is multiplied by `M(p0) M(p)^-1`.
+That changes no solution and no eigenvalue.
+"""
+
+from pfmpi.arrays import Array, Parameters
+from pfmpi.errors import NumericalError
+from pfmpi.fem.forms.derivatives import Derivatives
+from pfmpi.fem.forms.matrices import Gram
+from pfmpi.fem.forms.system import FormSystem
+from pfmpi.fem.forms.wrapped import Wrapped, splits
+from pfmpi.linalg.operators import Inverse, Operator
+from pfmpi.options.domain import Shape
+from pfmpi.system import Direction
+
+
+class ConstantMass(Wrapped):
+    inner: FormSystem
+
+    def __init__(self, inner: FormSystem, shape: Shape) -> None:
+        super().__init__(inner, inner.space)
+        self._shape, self._motion, space = shape, inner.space.motion, inner.space
+        self._gram_action = Derivatives(space.gram_form, space.symbols, self._motion, linear=True)
+        self._resting = inner.free_gram({})
+
+    def _gram(self, p: Parameters) -> Gram:
+        try:
+            self._shape.sizes(self._motion.reference | dict(p))
+        except ValueError as error:
+            raise NumericalError(f"the domain has degenerated: {error}") from error
+        return self.inner.free_gram(p)
+
+    def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
+        if self._gram(p) is self._resting and not any(map(self._moves, directions)):
+            return self.inner.derivative(u, p, *directions)
+        return self._resting(self._rate(u, p, list(directions)))
+
+    def _moves(self, direction: Direction) -> bool:
+        return isinstance(direction, str) and direction in self._motion.reference
+
+    def _rate(self, u: Array, p: Parameters, directions: list[Direction]) -> Array:
+        """A derivative of `M(p)^-1 G`."""
+        result, free = self.inner.derivative(u, p, *directions), ~self.inner.dirichlet.rows
+        for of_mass, rest in splits(directions):
+            if all(map(self._moves, of_mass)):
+                nodal = self._rate(u, p, rest) * free / self.space.scale
+                with self._motion.moved(p):
+                    result -= free * self.space.row_factors * self._gram_action([nodal, *of_mass])
+        return self._gram(p).solve(result)
+
+    def jacobian(self, u: Array, p: Parameters) -> Operator:
+        moved, jacobian = self._gram(p), self.inner.jacobian(u, p)
+        return jacobian if moved is self._resting else _Rescaled(jacobian, self._resting, moved)
+
+
+class _Rescaled(Operator):
+    """`resting moved^-1 inner`, or if `on_right`, `inner moved^-1 resting`."""
+
+    def __init__(self, inner: Operator, resting: Gram, moved: Gram, on_right: bool = False) -> None:
+        self.comm, self.size = inner.comm, inner.size
+        self._inner, self._resting, self._moved, self._on_right = inner, resting, moved, on_right
+
+    def apply(self, vector: Array) -> Array:
+        if self._on_right:
+            return self._inner.apply(self._moved.solve(self._resting(vector)))
+        return self._resting(self._moved.solve(self._inner.apply(vector)))
+
+    def build_inverse(self) -> Inverse:
+        return _RescaledInverse(self._inner.inverse, self._resting, self._moved, self._on_right)
+
+    def shifted(self, shift: float) -> Operator:
+        return _Rescaled(self._inner.shifted(shift), self._resting, self._moved, self._on_right)
+
+    def transposed(self) -> Operator:
+        return _Rescaled(self._inner.transposed(), self._resting, self._moved, not self._on_right)
+
+
+class _RescaledInverse(Inverse):
+    def __init__(self, inner: Inverse, resting: Gram, moved: Gram, on_right: bool) -> None:
+        self._inner, self._resting, self._moved, self._on_right = inner, resting, moved, on_right
+        self.exact = inner.exact
+
+    def solve(self, rhs: Array) -> Array:
+        if self._on_right:
+            return self._resting.solve(self._moved(self._inner.solve(rhs)))
+        return self._inner.solve(self._moved(self._resting.solve(rhs)))

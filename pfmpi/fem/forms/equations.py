@@ -1,0 +1,173 @@
+"""A model's statement as UFL forms."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+import ufl
+from ufl.algorithms import extract_coefficients
+from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
+from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
+from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
+
+from pfmpi.errors import InputError
+from pfmpi.fem.forms.regions import WHOLE, Regions
+from pfmpi.fem.forms.space import FormSpace
+from pfmpi.fem.forms.symbols import innermost
+from pfmpi.fem.meshes.data import BOUNDARY
+from pfmpi.models import Expr
+from pfmpi.models.calculus import integral, mean
+from pfmpi.models.statement import Statement
+from pfmpi.models.symbolic import call_by_name
+
+
+def hidden_fields(statement: Statement) -> dict[str, str]:
+    """A further field, minus the Laplacian, for each field under `lap(lap(...))`."""
+    fourth = statement.linear.get(2)
+    return {
+        f"-lap({field})": field
+        for number, field in enumerate(statement.model.fields)
+        if fourth is not None and any(entry != 0 for entry in fourth[:, number])
+    }
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`functional + offset = 0`."""
+
+    functional: Any
+    offset: Expr = sympy.S.Zero
+
+
+class Equations:
+    """The residual and the integral conditions, in the unknowns of a space. Collective."""
+
+    def __init__(self, statement: Statement, space: FormSpace) -> None:
+        self._statement, self._space, self._symbols = statement, space, space.symbols
+        self._regions, self._title = space.layout.regions, statement.title
+        self.conditions: dict[str, Condition] = {}
+        self.residual = self._rates() if statement.reactions else self._weak_form()
+        for boundary, fluxes in statement.influx.items():
+            where = f"{self._title}.influx"
+            measure = self._regions.measure(self._regions.find(boundary, where, is_boundary=True))
+            for field, flux in fluxes.items():
+                if space.layout.domains[field].is_boundary:
+                    raise InputError(f"{where}: '{field}' lives on a boundary, so use its rate")
+                integrand = self._symbols.translate(flux, where) * self._symbols.tests[field]
+                self.residual += self._symbols.bind(-integrand * measure, where)
+        for name, constraint in statement.constraints.items():
+            self.conditions[name] = self._condition(constraint, f"{self._title}.constraints")
+
+    def _over_domain(self, field: str) -> Any:
+        return self._regions.measure(self._space.layout.domains[field])
+
+    def _rates(self) -> Any:
+        statement, where = self._statement, f"{self._title}.rates"
+        symbols, fields = self._symbols, statement.model.fields
+        hidden = hidden_fields(statement)
+        powers = {1: dict(zip(fields, fields, strict=True)), 2: {v: k for k, v in hidden.items()}}
+
+        def diffusion(source: str, target: str) -> Any:
+            return ufl.inner(ufl.grad(symbols.fields[source]), ufl.grad(symbols.tests[target]))
+
+        terms = []
+        for row, field in enumerate(fields):
+            integrand = -symbols.translate(statement.reactions[row], where) * symbols.tests[field]
+            for power, matrix in statement.linear.items():
+                for other, entry in zip(fields, matrix[row, :], strict=True):
+                    if entry == 0:
+                        continue
+                    if self._space.layout.domains[other] is not self._space.layout.domains[field]:
+                        raise InputError(f"{where}: lap({other}) is not on the domain of '{field}'")
+                    factor = symbols.translate(entry, where)
+                    integrand += factor * diffusion(powers[power][other], field)
+            terms.append(integrand * self._over_domain(field))
+        for name, field in hidden.items():
+            integrand = diffusion(field, name) - symbols.fields[name] * symbols.tests[name]
+            terms.append(integrand * self._over_domain(field))
+        return symbols.bind(sum(terms), where)
+
+    def _weak_form(self) -> Any:
+        model, symbols, where = self._statement.model, self._symbols, f"{self._title}.weak_form"
+        offered = {
+            **symbols.fields,
+            **{f"test_{field}": test for field, test in symbols.tests.items()},
+            **{name: symbols.parameter(name) for name in (*model.parameters, "t")},
+            **symbols.coordinates,
+            "dimension": self._statement.dimension,
+            "dx": _NamedMeasure(self._regions, WHOLE, is_boundary=False),
+            "ds": _NamedMeasure(self._regions, BOUNDARY, is_boundary=True),
+            "normal": ufl.FacetNormal(self._regions.mesh),
+            "mean": self._global_mean,
+        }
+        form = call_by_name(model.weak_form, offered)
+        if not isinstance(form, ufl.Form):
+            raise InputError(f"{where} must return one sum of integrals, such as (...) * dx")
+        for field, test in symbols.tests.items():
+            if test not in extract_coefficients(form):
+                raise InputError(f"{where} has no equation for '{field}': test_{field} is unused")
+        for part in form.integrals():
+            on_cells = part.integral_type() == "cell"
+            if on_cells and ufl.algorithms.extract_type(part, ufl.FacetNormal):
+                raise InputError(f"{where}: the normal exists only in integrals with ds")
+        form = symbols.bind(form, where)
+        try:
+            check_form_arity(remove_complex_nodes(apply_algebra_lowering(form)), [symbols.test])
+        except ArityMismatch as error:
+            raise InputError(f"{where}: each term must be linear in a test function") from error
+        return form
+
+    def _global_mean(self, integrand: Any) -> Any:
+        """A scalar unknown, which keeps the Jacobian's block sparse."""
+        name = f"mean_{len(self.conditions) + 1}"
+        unknown, where = self._symbols.parameter(name), f"{self._title}.weak_form"
+        form = self._average(unknown - integrand, self._field_under(integrand, where))
+        self.conditions[name] = Condition(self._symbols.bind(form, where))
+        return unknown
+
+    def _field_under(self, integrand: Any, where: str) -> str:
+        return innermost(self._space.layout, self._symbols.fields_in(integrand), where)
+
+    def _average(self, integrand: Any, field: str) -> Any:
+        """The mean; on a mesh that has moved, a positive multiple of it."""
+        weight = self._symbols.constant(1 / self._space.volumes[field])
+        return weight * integrand * self._over_domain(field)
+
+    def _condition(self, constraint: Expr, where: str) -> Condition:
+        terms = sorted(constraint.atoms(mean, integral), key=sympy.default_sort_key)
+        stand_ins = {term: sympy.Dummy() for term in terms}
+        outer = constraint.xreplace(stand_ins)
+        offset = outer.xreplace(dict.fromkeys(stand_ins.values(), sympy.S.Zero))
+        forms, averaged = [], {}
+        for term, stand_in in stand_ins.items():
+            integrand = self._symbols.translate(outer.diff(stand_in) * term.args[0], where)
+            field = self._field_under(integrand, where)
+            if term.func == mean:
+                averaged[self._space.layout.domains[field]] = field
+                forms.append(self._average(integrand, field))
+            else:
+                forms.append(integrand * self._over_domain(field))
+        if averaged and self._space.motion.reference:
+            if len(averaged) > 1 or constraint.has(integral):
+                raise InputError(
+                    f"{where}: on a domain that depends on parameters, a constraint may hold "
+                    "integrals, or means over one domain"
+                )
+            forms.append(self._average(self._symbols.translate(offset, where), field))
+            offset = sympy.S.Zero
+        return Condition(self._symbols.bind(sum(forms), where), offset)
+
+
+class _NamedMeasure:
+    """`f * dx` integrates over the whole, and `f * dx("name")` over a part."""
+
+    def __init__(self, regions: Regions, name: str, *, is_boundary: bool) -> None:
+        self._regions, self._name, self._is_boundary = regions, name, is_boundary
+
+    def __call__(self, name: str) -> "_NamedMeasure":
+        return _NamedMeasure(self._regions, name, is_boundary=self._is_boundary)
+
+    def __rmul__(self, integrand: Any) -> Any:
+        where = "ds" if self._is_boundary else "dx"
+        region = self._regions.find(self._name, where, is_boundary=self._is_boundary)
+        return integrand * self._regions.measure(region)

@@ -1,0 +1,74 @@
+"""An assembled Jacobian, and its factorisation."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.fem.forms.matrices import Product
+from pfmpi.fem.forms.space import FormSpace
+from pfmpi.linalg.direct import REGULARISATION, Factoriser
+from pfmpi.linalg.operators import Inverse, Operator
+from pfmpi.linalg.shells import wrap
+from pfmpi.stack import PETSc
+
+
+@dataclass(frozen=True, eq=False)
+class FormJacobian(Operator):
+    space: FormSpace
+    matrix: Any
+    mass: Any
+    """Its sparsity pattern lies within that of `matrix`."""
+    coefficients: Callable[[], Array]
+    """The `Waves.integrals` of the Jacobian before any shift or transposition."""
+    solver: Callable[["FormJacobian"], Inverse]
+    shift: float = 0.0
+    is_transposed: bool = False
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(comm=self.space.comm, size=self.space.size)
+
+    @cached_property
+    def _product(self) -> Product:
+        return Product(self.matrix)
+
+    def apply(self, vector: Array) -> Array:
+        return self._product(vector)
+
+    def build_inverse(self) -> Inverse:
+        return self.solver(self)
+
+    def entries(self) -> tuple[Array, Array, Array]:
+        starts, columns, values = self.matrix.getValuesCSR()
+        rows = np.repeat(np.arange(*self.matrix.getOwnershipRange()), np.diff(starts))
+        return rows, columns, values
+
+    def shifted(self, shift: float) -> "FormJacobian":
+        matrix = self.matrix.duplicate(copy=True)
+        matrix.axpy(shift, self.mass, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        return replace(self, matrix=matrix, shift=self.shift + shift)
+
+    def transposed(self) -> "FormJacobian":
+        matrix, mass = (one.transpose(PETSc.Mat()) for one in (self.matrix, self.mass))
+        return replace(self, matrix=matrix, mass=mass, is_transposed=not self.is_transposed)
+
+
+class Direct:
+    """MUMPS, in its symmetric mode whenever the matrix allows."""
+
+    def __init__(self, space: FormSpace) -> None:
+        self._probe = wrap(space.comm, space.random(0))
+        self._factorisers = {one: Factoriser(space.comm, symmetric=one) for one in (False, True)}
+
+    def __call__(self, jacobian: FormJacobian) -> Inverse:
+        exact = jacobian.shift != 0.0
+        matrix = (jacobian if exact else jacobian.shifted(REGULARISATION)).matrix
+        image, defect = matrix.createVecs()
+        matrix.mult(self._probe, image)
+        matrix.multTranspose(self._probe, defect)
+        defect.axpy(-1.0, image)
+        symmetric = bool(defect.norm() <= 1e-14 * image.norm())
+        return self._factorisers[symmetric].factor(matrix, exact=exact)

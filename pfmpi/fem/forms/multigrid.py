@@ -1,0 +1,122 @@
+"""A preconditioner for large meshes: multigrid on the Jacobian's mean leading terms."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pfmpi.arrays import Array
+from pfmpi.fem.forms.dirichlet import Dirichlet
+from pfmpi.fem.forms.jacobian import FormJacobian
+from pfmpi.fem.forms.matrices import Product
+from pfmpi.fem.forms.space import FormSpace
+from pfmpi.linalg.multigrid import HelmholtzCycles
+from pfmpi.linalg.operators import Inverse
+from pfmpi.linalg.vectors import total
+from pfmpi.stack import PETSc
+
+
+@dataclass(frozen=True)
+class _Group:
+    """Fields that have the same free nodes. Their coupling to other groups is left out."""
+
+    fields: list[int]
+    unknowns: Array
+    """One row a field."""
+    cycles: HelmholtzCycles
+    gram: Product
+    volume: float
+    smallest_shift: float
+
+
+class Multigrid:
+    """Hidden fields are eliminated, so their entries of a result are of no use. Collective."""
+
+    def __init__(
+        self, space: FormSpace, dirichlet: Dirichlet, masses: Array, hidden: Mapping[str, str]
+    ) -> None:
+        self._space, self._dirichlet, self._masses, self._hidden = space, dirichlet, masses, hidden
+
+    @cached_property
+    def _groups(self) -> list[_Group]:
+        space, layout, stiffness = self._space, self._space.layout, self._space.stiffness()
+        members: dict[object, list[str]] = {}
+        for field in space.fields:
+            if field not in self._hidden:
+                key = (layout.domains[field], frozenset(self._dirichlet.regions[field]))
+                members.setdefault(key, []).append(field)
+        groups = []
+        for fields in members.values():
+            parts = [layout.slices[field] for field in fields]
+            free = np.array(
+                [one.start + np.flatnonzero(~self._dirichlet.rows[one]) for one in parts]
+            )
+            rows = (layout.first + free[0]).astype(PETSc.IntType)
+            chosen = PETSc.IS().createGeneral(rows, comm=space.comm)
+            diffusion, gram = (
+                one.createSubMatrix(chosen, chosen) for one in (stiffness, space.gram.matrix)
+            )
+            cycles = HelmholtzCycles(diffusion, gram, space.scale[free[0]])
+            volume = space.volumes[fields[0]]
+            dimension = layout.mesh.topology.dim - layout.domains[fields[0]].is_boundary
+            numbers = [space.fields.index(field) for field in fields]
+            longest_wave = np.pi**2 / volume ** (2 / dimension)
+            groups.append(_Group(numbers, free, cycles, Product(gram), volume, longest_wave))
+        return groups
+
+    def __call__(self, jacobian: FormJacobian) -> Inverse:
+        fields, cells = self._space.fields, jacobian.coefficients()
+        sizes = cells[:, 3].diagonal(axis1=1, axis2=2)
+        reactions = cells[:, 0] + jacobian.shift * self._masses * cells[:, 3]
+        squares = reactions**2 / np.where(sizes > 0, sizes, 1.0)[:, :, None]
+        sums = [one.sum(axis=0) for one in (squares, reactions, cells[:, 2])]
+        squares, reaction, second = np.nan_to_num(total(self._space.comm, sums))
+        fourth = np.zeros_like(second)
+        for name, field in self._hidden.items():
+            fourth[:, fields.index(field)] = second[:, fields.index(name)]
+        blocks = []
+        for group in self._groups:
+            own = np.ix_(group.fields, group.fields)
+            typical = np.copysign(np.sqrt(squares[own] / group.volume), reaction[own])
+            powers = np.array([typical, second[own] / group.volume, fourth[own] / group.volume])
+            blocks.append(
+                _Block(group, powers.transpose(0, 2, 1) if jacobian.is_transposed else powers)
+            )
+        return _BlockInverse(blocks)
+
+
+class _Block:
+    """Inverts `leading @ diag((A + shifts[j]) ** orders[j])`, where A is minus the Laplacian."""
+
+    def __init__(self, group: _Group, powers: Array) -> None:
+        self.group, count = group, len(group.fields)
+        present = np.abs(powers).max(axis=1) > 0
+        self._orders = [int(np.flatnonzero(column).max(initial=0)) for column in present.T]
+        leading = np.array([powers[order, :, j] for j, order in enumerate(self._orders)]).T
+        if np.linalg.matrix_rank(leading) < count:
+            sizes = np.abs(leading).max(axis=0)
+            leading = np.diag(np.where(sizes > 0, sizes, 1.0))
+        self._unmix = np.linalg.inv(leading)
+        relative = np.abs((self._unmix @ powers[0]).diagonal())
+        self._shifts = np.maximum(
+            relative ** (1 / np.maximum(self._orders, 1)), group.smallest_shift
+        )
+
+    def solve(self, rhs: Array) -> Array:
+        fields, cycles = self._unmix @ rhs, self.group.cycles
+        for field, order, shift in zip(fields, self._orders, self._shifts, strict=True):
+            for repeat in range(order):
+                field[:] = cycles.solve(shift, self.group.gram(field) if repeat else field)
+        return fields
+
+
+class _BlockInverse(Inverse):
+    def __init__(self, blocks: list[_Block]) -> None:
+        self._blocks = blocks
+
+    def solve(self, rhs: Array) -> Array:
+        solution = rhs.copy()
+        for block in self._blocks:
+            solution[block.group.unknowns] = block.solve(rhs[block.group.unknowns])
+        return solution

@@ -1,0 +1,156 @@
+"""A model's forms, assembled on any mesh."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache, cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from pfmpi.arrays import Array, Parameters
+from pfmpi.errors import InputError
+from pfmpi.fem.constrained import FieldSystem
+from pfmpi.fem.forms.derivatives import Derivatives, along
+from pfmpi.fem.forms.dirichlet import Dirichlet
+from pfmpi.fem.forms.equations import Equations, hidden_fields
+from pfmpi.fem.forms.jacobian import Direct, FormJacobian
+from pfmpi.fem.forms.matrices import Assembler, Gram, Product, scaled
+from pfmpi.fem.forms.measures import FormMeasures
+from pfmpi.fem.forms.multigrid import Multigrid
+from pfmpi.fem.forms.nodal import Nodal, scalars
+from pfmpi.fem.forms.space import FormSpace
+from pfmpi.fem.forms.waves import Waves
+from pfmpi.fem.pointwise import Pointwise
+from pfmpi.linalg.vectors import norm
+from pfmpi.models.calculus import symbol
+from pfmpi.models.statement import Statement
+from pfmpi.stack import PETSc
+from pfmpi.system import Direction, RateBounds
+
+
+class FormSystem(FieldSystem):
+    """Its hidden fields are unknowns like any other, and the mass of its Jacobians is that of the
+    moved mesh. `Condensed` and `ConstantMass` complete it."""
+
+    space: FormSpace
+
+    def __init__(self, statement: Statement, space: FormSpace, method: str) -> None:
+        self.comm, self.space, self.size, self.method = space.comm, space, space.size, method
+        symbols, motion, model = space.symbols, space.motion, statement.model
+        equations, nodal = Equations(statement, space), Nodal(space)
+        self.dirichlet = Dirichlet(statement, space, nodal)
+        self._rows = space.row_factors * ~self.dirichlet.rows
+        self._columns = ~self.dirichlet.fixed / space.scale
+        self._residual = Derivatives(equations.residual, symbols, motion, linear=True)
+        self._linearised = along(equations.residual, symbols.state, symbols.trial)
+        if self._linearised.empty():
+            raise InputError(f"the equations of {statement.title} depend on none of its fields")
+        self.conditioned = tuple(equations.conditions)
+        forms = [condition.functional for condition in equations.conditions.values()]
+        self._functionals = [Derivatives(one, symbols, motion, linear=False) for one in forms]
+        self._gradients = [
+            Derivatives(along(one, symbols.state, symbols.test), symbols, motion, linear=True)
+            for one in forms
+        ]
+        self._offsets = Pointwise([condition.offset for condition in equations.conditions.values()])
+        hidden = hidden_fields(statement)
+        self._masses = np.array([*(model.mass or [1] * len(model.fields)), *[0] * len(hidden)])
+        self._matrices = lru_cache(3)(self._mass_and_projection)
+        self._mass = Product(self._matrices(space.gram)[0])
+        probe = space.leading(len(model.fields)).random(0)
+        self.unit_mass = (
+            norm(self.comm, self.mass(space.padded(probe))[: len(probe)] - probe) < 1e-12
+        )
+        self._measures = FormMeasures(space, nodal, statement.measures, self.project)
+        self._solver: Any = (
+            Direct(space)
+            if method == "direct"
+            else Multigrid(space, self.dirichlet, self._masses, hidden)
+        )
+        if statement.forcing_period is not None:
+            period = Pointwise([statement.forcing_period])
+            self.forcing_period = lambda p: float(period(scalars(period.symbols, p))[0])
+
+    def _mass_and_projection(self, gram: Gram) -> tuple[Any, Gram]:
+        sizes = [len(nodes) for nodes in self.space.layout.nodes.values()]
+        rows = np.repeat(self._masses, sizes) * ~self.dirichlet.rows
+        mass = scaled(gram.matrix, rows, ~self.dirichlet.fixed)
+        return mass, gram.without(self.dirichlet.rows) if self.dirichlet.any else gram
+
+    def free_gram(self, p: Parameters) -> Gram:
+        """With the identity for the unknowns that have a Dirichlet condition."""
+        return self._matrices(self.space.gram_at(p))[1]
+
+    def project(self, products: Array, p: Parameters) -> Array:
+        """The fields that have these products with the basis and vanish at Dirichlet nodes."""
+        return self.free_gram(p).solve(products * ~self.dirichlet.rows)
+
+    @contextmanager
+    def _at(self, u: Array, p: Parameters) -> Iterator[None]:
+        space = self.space
+        space.symbols.set_parameters(p)
+        space.layout.spread(u * self._columns + self.dirichlet.fixed_values, space.symbols.state)
+        with space.motion.moved(p):
+            yield
+
+    def _nodal(self, directions: Sequence[Direction], factors: Array) -> list[Direction]:
+        return [one if isinstance(one, str) else one * factors for one in directions]
+
+    def residual(self, u: Array, p: Parameters) -> Array:
+        return self.derivative(u, p)
+
+    def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
+        with self._at(u, p):
+            result = self._rows * self._residual(self._nodal(directions, self._columns))
+        if self.dirichlet.any:
+            unscale = 1 / self.space.scale
+            result += self.dirichlet.derivative(u * unscale, p, self._nodal(directions, unscale))
+        return result
+
+    @cached_property
+    def _assembler(self) -> Assembler:
+        return Assembler(self.space.layout, self._linearised, self.space.gram_assembler.form)
+
+    def jacobian(self, u: Array, p: Parameters) -> FormJacobian:
+        assembler, u, p = self._assembler, u.copy(), dict(p)
+        with self._at(u, p):
+            matrix = assembler(self._rows, self._columns)
+        if self.dirichlet.any:
+            rows = self.dirichlet.matrix(u / self.space.scale, p)
+            matrix.axpy(1.0, rows, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+
+        @cache
+        def coefficients() -> Array:
+            with self._at(u, p):
+                return self._waves.integrals()
+
+        mass = self._matrices(self.space.gram_at(p))[0]
+        return FormJacobian(self.space, matrix, mass, coefficients, self._solver)
+
+    def mass(self, vector: Array) -> Array:
+        return self._mass(vector)
+
+    def conditions(self, u: Array, p: Parameters, *directions: Direction) -> Array:
+        nodal = self._nodal(directions, self._columns)
+        with self._at(u, p):
+            values = np.array([functional(nodal)[0] for functional in self._functionals])
+        names = [symbol(one) for one in directions if isinstance(one, str)]
+        if len(names) == len(directions):
+            values += np.array(self._offsets(scalars(self._offsets.symbols, p), *names), float)
+        return values
+
+    def condition_gradients(self, u: Array, p: Parameters) -> Array:
+        with self._at(u, p):
+            rows = [self._columns * gradient() for gradient in self._gradients]
+        return np.array(rows).reshape(len(rows), self.size)
+
+    @cached_property
+    def _waves(self) -> Waves:
+        return Waves(self.space, self._linearised)
+
+    def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
+        with self._at(u, p):
+            return self._waves.rate_bounds(self._masses)
+
+    def measures(self, u: Array, p: Parameters) -> dict[str, float]:
+        return self._measures(u, p)

@@ -1,0 +1,104 @@
+"""How a Jacobian acts on plane waves, with its coefficients averaged over each cell.
+
+This tells the eigensolvers where to look, and multigrid which constant coefficients to invert.
+"""
+
+import itertools
+from typing import Any
+
+import basix.ufl
+import dolfinx
+import numpy as np
+import ufl
+
+from pfmpi.arrays import Array
+from pfmpi.fem.forms.space import FormSpace
+from pfmpi.linalg.vectors import total
+from pfmpi.stack import MPI
+from pfmpi.system import RateBounds
+
+_HEADING = np.array([1.0, 0.83, 0.61])  # along no axis or diagonal
+
+
+class Waves:
+    """Collective."""
+
+    def __init__(self, space: FormSpace, jacobian: Any) -> None:
+        self._space, layout, count = space, space.layout, len(space.fields)
+        self._shape = (4, count, count)
+        cell, size = layout.mesh.basix_cell(), int(np.prod(self._shape))
+        element = basix.ufl.element("DG", cell, 0, shape=(size,))
+        self._cells = dolfinx.fem.functionspace(layout.mesh, element)
+        # Each setting lists the (value, slope) of a trial and a test function, and a sign.
+        flat, steep = (1, 0), (0, 1)
+        settings = [
+            (jacobian, [(flat, flat, 1)]),
+            (jacobian, [(steep, flat, 1), (flat, steep, -1)]),
+            (jacobian, [(steep, steep, 1)]),
+            (space.linearised(space.gram_form), [(flat, flat, 1)]),
+        ]
+        entries = itertools.product(settings, range(count), range(count))
+        integrals = [
+            part.reconstruct(sign * weight * part.integrand())
+            for weight, ((form, terms), row, column) in zip(
+                ufl.TestFunction(self._cells), entries, strict=True
+            )
+            for trial, test, sign in terms
+            for part in self._frozen(form, (column, *trial), (row, *test)).integrals()
+        ]
+        self._form = layout.regions.compile(ufl.Form(integrals))
+        topology = layout.mesh.topology
+        self._owned = topology.index_map(topology.dim).size_local
+        self._dimension = topology.dim
+
+    def _frozen(self, form: Any, trial: tuple[int, ...], test: tuple[int, ...]) -> Any:
+        """Each argument becomes one field, with a given value and slope."""
+        symbols, heading = self._space.symbols, _HEADING[: self._space.dimension]
+        replacements = {}
+        for argument, (field, value, slope) in ((symbols.trial, trial), (symbols.test, test)):
+            unit = np.eye(len(self._space.fields))[field]
+            gradient = slope * np.outer(unit, heading / np.linalg.norm(heading))
+            replacements[argument] = ufl.as_vector((value * unit).tolist())
+            replacements[ufl.grad(argument)] = ufl.as_matrix(gradient.tolist())
+        return ufl.replace(form, replacements)
+
+    def integrals(self) -> Array:
+        """Shape (cells, 4, m, m): over each cell, the coefficients of 1, i k and k^2, and the size
+        of each field's part of it. At the state that the space's symbols hold."""
+        vector = dolfinx.fem.assemble_vector(self._form)
+        vector.scatter_reverse(dolfinx.la.InsertMode.add)
+        return vector.array.reshape(-1, *self._shape)[self._cells.dofmap.list[: self._owned, 0]]
+
+    def rate_bounds(self, masses: Array) -> RateBounds:
+        """From the mean coefficients, and the cells where each is least or greatest."""
+        comm, cells = self._space.comm, self.integrals()
+        samples = [total(comm, cells.sum(axis=0))]
+        sizes = cells[:, 3].max(axis=(1, 2), initial=0.0)
+        cells, sizes = cells[sizes > 0], sizes[sizes > 0]
+        if len(cells):
+            entries = cells[:, :2].reshape(len(cells), -1) / sizes[:, None]
+            samples += [cells[one] for one in {*entries.argmin(axis=0), *entries.argmax(axis=0)}]
+        extent = self._space.volume ** (1 / self._dimension)
+        finest = total(comm, [-sizes.min(initial=np.inf)], MPI.MAX)[0]
+        highest = np.pi * self._space.geometry.degree / (-finest) ** (1 / self._dimension)
+        numbers = np.concatenate([[0.0], np.geomspace(0.3 / extent, highest, 100)])
+        rates = np.concatenate([_decay_rates(one, masses, numbers) for one in samples])
+        turning = np.abs(rates.imag)[rates.real < np.abs(rates.imag)]
+        bounds = total(comm, [-rates.real.min(), turning.max(initial=0.0)], MPI.MAX)
+        return RateBounds(growth=float(bounds[0]), frequency=float(bounds[1]))
+
+
+def _decay_rates(coefficients: Array, masses: Array, numbers: Array) -> Array:
+    reaction, advection, diffusion, sizes = coefficients
+    k = numbers[:, None, None]
+    symbols = reaction + k**2 * diffusion + (1j * k * advection if advection.any() else 0.0)
+    inertia = masses * sizes.diagonal()
+    dynamic = inertia > 0
+    if not dynamic.any() or not np.isfinite(symbols).all():
+        return np.zeros(1)
+    reduced = symbols[:, dynamic][:, :, dynamic]
+    if not dynamic.all():
+        algebraic = np.linalg.pinv(symbols[:, ~dynamic][:, :, ~dynamic])
+        into, out = symbols[:, ~dynamic][:, :, dynamic], symbols[:, dynamic][:, :, ~dynamic]
+        reduced = reduced - out @ algebraic @ into
+    return np.linalg.eigvals(reduced / inertia[dynamic, None]).ravel()

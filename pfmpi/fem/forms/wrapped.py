@@ -1,0 +1,49 @@
+"""A system that changes part of another."""
+
+from pfmpi.arrays import Array, Parameters
+from pfmpi.fem.constrained import FieldSystem
+from pfmpi.fem.forms.space import FormSpace
+from pfmpi.system import Direction, RateBounds
+
+
+class Wrapped(FieldSystem):
+    """Its space has the leading fields of the inner system's, or all of them."""
+
+    space: FormSpace
+
+    def __init__(self, inner: FieldSystem, space: FormSpace) -> None:
+        self.inner, self.comm, self.space, self.size = inner, inner.comm, space, space.size
+        self.conditioned, self.method = inner.conditioned, inner.method
+        self.unit_mass, self.forcing_period = inner.unit_mass, inner.forcing_period
+
+    def padded(self, directions: tuple[Direction, ...]) -> list[Direction]:
+        return [one if isinstance(one, str) else self.space.padded(one) for one in directions]
+
+    def residual(self, u: Array, p: Parameters) -> Array:
+        return self.derivative(u, p)
+
+    def mass(self, vector: Array) -> Array:
+        return self.inner.mass(self.space.padded(vector))[: self.size]
+
+    def conditions(self, u: Array, p: Parameters, *directions: Direction) -> Array:
+        return self.inner.conditions(self.space.padded(u), p, *self.padded(directions))
+
+    def condition_gradients(self, u: Array, p: Parameters) -> Array:
+        return self.inner.condition_gradients(self.space.padded(u), p)[:, : self.size]
+
+    def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
+        return self.inner.rate_bounds(self.space.padded(u), p)
+
+    def measures(self, u: Array, p: Parameters) -> dict[str, float]:
+        return self.inner.measures(self.space.padded(u), p)
+
+
+def splits[T](items: list[T]) -> list[tuple[list[T], list[T]]]:
+    """The terms of Leibniz's rule: each subset but the empty one, with what it leaves."""
+    return [
+        (
+            [item for number, item in enumerate(items) if subset >> number & 1],
+            [item for number, item in enumerate(items) if not subset >> number & 1],
+        )
+        for subset in range(1, 2 ** len(items))
+    ]
