@@ -72,7 +72,8 @@ class Equations:
 
         terms = []
         for row, field in enumerate(fields):
-            integrand = -symbols.translate(statement.reactions[row], where) * symbols.tests[field]
+            measure, reaction = self._over_domain(field), statement.reactions[row]
+            terms.append(-symbols.translate(reaction, where) * symbols.tests[field] * measure)
             for power, matrix in statement.linear.items():
                 for other, entry in zip(fields, matrix[row, :], strict=True):
                     if entry == 0:
@@ -80,8 +81,7 @@ class Equations:
                     if self._space.layout.domains[other] is not self._space.layout.domains[field]:
                         raise InputError(f"{where}: lap({other}) is not on the domain of '{field}'")
                     factor = symbols.translate(entry, where)
-                    integrand += factor * diffusion(powers[power][other], field)
-            terms.append(integrand * self._over_domain(field))
+                    terms.append(factor * diffusion(powers[power][other], field) * measure)
         for name, field in hidden.items():
             integrand = diffusion(field, name) - symbols.fields[name] * symbols.tests[name]
             terms.append(integrand * self._over_domain(field))

@@ -1,10 +1,13 @@
 """Bilinear forms as PETSc matrices on a layout's unknowns."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import dolfinx
 import numpy as np
 import scipy.sparse
+import ufl
+from ufl.algorithms import extract_coefficients
 
 from pfmpi.arrays import Array
 from pfmpi.errors import NumericalError
@@ -16,14 +19,22 @@ from pfmpi.stack import Comm, PETSc
 class Assembler:
     """Assembles one form again and again, each time into a new matrix. Collective.
 
-    The sparsity pattern is symmetric, and includes that of `room`, another compiled form.
+    Integrals that hold no field are kept until their constants change or the mesh moves. The
+    sparsity pattern is symmetric, and includes those of the compiled forms in `room`.
     """
 
-    def __init__(self, layout: Layout, form: Any, room: Any = None) -> None:
-        self.form = layout.regions.compile(form)
-        pattern = dolfinx.fem.create_sparsity_pattern(self.form)
-        if room is not None:
-            dolfinx.fem.build_sparsity_pattern(pattern, room)
+    def __init__(self, layout: Layout, form: Any, room: Sequence[Any] = ()) -> None:
+        parts: dict[bool, list[Any]] = {}
+        for integral in form.integrals():
+            parts.setdefault(bool(extract_coefficients(integral)), []).append(integral)
+        self._compiled = {key: layout.regions.compile(ufl.Form(one)) for key, one in parts.items()}
+        self._inputs = [one.value for one in ufl.Form(parts.get(False, [])).constants()]
+        self._inputs.append(layout.mesh.geometry.x)
+        self._kept: tuple[Array, Array] | None = None
+        self.forms = list(self._compiled.values())
+        pattern = dolfinx.fem.create_sparsity_pattern(self.forms[0])
+        for other in (*self.forms[1:], *room):
+            dolfinx.fem.build_sparsity_pattern(pattern, other)
         pattern.finalize()
         self._local = local = dolfinx.la.matrix_csr(pattern)
         # PETSc sums the ranks' parts, so columns that DOLFINx adds for that stay empty.
@@ -36,10 +47,21 @@ class Assembler:
         self._matrix = empty_matrix(layout.comm, layout.size, rows.ravel(), columns.ravel())
 
     def __call__(self, row_factors: Array, column_factors: Array) -> Any:
-        self._local.data[:] = 0.0
-        dolfinx.fem.assemble_matrix(self._local, self.form)
+        self._assemble_constant_part()
+        if True in self._compiled:
+            dolfinx.fem.assemble_matrix(self._local, self._compiled[True])
         self._matrix.setValuesCOO(self._local.data)
         return scaled(self._matrix, row_factors, column_factors)
+
+    def _assemble_constant_part(self) -> None:
+        inputs = np.concatenate([one.ravel() for one in self._inputs])
+        if self._kept is not None and np.array_equal(inputs, self._kept[0]):
+            self._local.data[:] = self._kept[1]
+            return
+        self._local.data[:] = 0.0
+        if False in self._compiled:
+            dolfinx.fem.assemble_matrix(self._local, self._compiled[False])
+            self._kept = inputs, self._local.data.copy()
 
 
 def empty_matrix(comm: Comm, size: int, rows: Array, columns: Array) -> Any:

@@ -109,7 +109,7 @@ class FormSystem(FieldSystem):
 
     @cached_property
     def _assembler(self) -> Assembler:
-        return Assembler(self.space.layout, self._linearised, self.space.gram_assembler.form)
+        return Assembler(self.space.layout, self._linearised, self.space.gram_assembler.forms)
 
     def jacobian(self, u: Array, p: Parameters) -> FormJacobian:
         assembler, u, p = self._assembler, u.copy(), dict(p)

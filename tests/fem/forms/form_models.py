@@ -41,7 +41,7 @@ class Drifting(Model):
 
 
 class Everything(Model):
-    """Quasilinear, with a massless field, a global mean, a constraint and moving boundary values."""
+    """Quasilinear, with a massless field, a mean, a constraint and varying boundary values."""
 
     fields = ("u", "v")
     parameters = {"lam": 0.3, "source": 0.1}
