@@ -97,4 +97,4 @@ def _fitting_waves(mesh: StoredMesh, highest: float) -> Array:
         counts = np.arange(axis.boundary == "dirichlet", min(highest / step, _MOST_DOTS + 2))
         squares.append((step * counts) ** 2)
     lengths = np.unique(np.sqrt(reduce(np.add.outer, squares)).round(10))
-    return lengths[(lengths > 0) & (lengths <= highest)]
+    return lengths[lengths <= highest]

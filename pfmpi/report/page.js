@@ -13,6 +13,7 @@ const state = { x: null, y: null, limits: null, hidden: new Set(), branch: null,
 const byId = (id) => document.getElementById(id);
 const diagram = byId("diagram");
 const symbol = (name) => run.symbols[name] ?? name;
+const pictured = (point) => point.name in run.pictures;
 const number = (value, digits = 8) => (value == null ? "–" : String(+value.toPrecision(digits)));
 
 function filled(node, attributes, children) {
@@ -85,10 +86,10 @@ function curves(branch) {
   );
 }
 
-function dots(branch) {
+function dots(branch, wanted) {
   return branch.points.flatMap((point, i) => {
+    if (!wanted(point)) return [];
     const [cx, cy] = place(branch, i);
-    if (!point.kind && !(point.name in run.pictures)) return [];
     const dot = point.kind
       ? marker(point.kind, branch.colour, [cx, cy])
       : svg("circle", { cx, cy, r: 2.6, fill: branch.colour, stroke: "white", "stroke-width": 0.7 });
@@ -112,7 +113,11 @@ function draw() {
     axes.push(label(number(value, 12), left - 6, y + 4, "end", { class: "tick" }));
   }
   const shown = visible();
-  const content = [...shown.flatMap(curves), ...shown.flatMap(dots)];
+  const content = [
+    ...shown.flatMap(curves),
+    ...shown.flatMap((branch) => dots(branch, (point) => !point.kind && pictured(point))),
+    ...shown.flatMap((branch) => dots(branch, (point) => point.kind)),
+  ];
   if (shown.includes(state.branch)) {
     const [cx, cy] = place(state.branch, state.index);
     content.push(svg("circle", { class: "chosen", cx, cy, r: 9 }));
@@ -155,7 +160,7 @@ function chooseNearest([x, y]) {
   for (const branch of visible()) {
     branch.points.forEach((point, index) => {
       const [px, py] = place(branch, index);
-      const favour = point.kind ? 6 : point.name in run.pictures ? 3 : 0;
+      const favour = point.kind ? 6 : pictured(point) ? 3 : 0;
       const distance = Math.hypot(px - x, py - y) - favour;
       if (distance < best.distance) best = { distance, branch, index };
     });
@@ -208,7 +213,7 @@ function choose(branch, index) {
   const uniform = value("max") - value("min") <= 1e-7 * Math.max(1, Math.abs(value("max")));
   const [nearest] = branch.points
     .map((one, i) => ({ name: one.name, gap: Math.abs(i - index) }))
-    .filter((one) => !uniform && one.name in run.pictures)
+    .filter((one) => !uniform && pictured(one))
     .sort((a, b) => a.gap - b.gap);
   byId("point-name").textContent = point.name;
   byId("picture").hidden = !nearest;
@@ -301,7 +306,6 @@ describe();
 if (run.branches.length) {
   listen();
   useAxes(run.views[0]);
-  const pictured = (point) => point.name in run.pictures;
   const first = visible().find((branch) => branch.points.some(pictured)) ?? visible()[0];
   choose(first, Math.max(first.points.findLastIndex(pictured), 0));
 }

@@ -21,7 +21,9 @@ class Scene:
     def __init__(self, bounds: Array) -> None:
         self._bounds, sides = bounds, np.ptp(bounds, axis=0)
         long = sides.max() > 1.9 * np.median(sides)
-        turn, tilt = np.radians((22, 20) if long else (32, 24))
+        turn, tilt = np.radians(
+            (22, 20) if long else (32, 24 if sides[2] > 0.4 * sides.max() else 40)
+        )
         right = np.array([np.cos(turn), np.sin(turn), 0])
         eye = np.array([np.sin(turn) * np.cos(tilt), -np.cos(turn) * np.cos(tilt), np.sin(tilt)])
         view = np.column_stack([right, np.cross(eye, right), eye])
@@ -42,7 +44,7 @@ class Scene:
         """`colours` holds red, green and blue for each corner."""
         seen = triangles[..., :3] @ self._view
         facing = _smooth_normals(seen)
-        lit = colours[..., :3] * (0.5 + 0.56 * np.maximum(facing @ _LIGHT, -0.2))[..., None]
+        lit = colours[..., :3] * (0.58 + 0.47 * np.maximum(facing @ _LIGHT, -0.2))[..., None]
         lit += gloss * np.maximum(facing @ _HIGHLIGHT, 0)[..., None] ** 30
         self._triangles.append(seen)
         self._colours.append(np.clip(lit, 0, 1))

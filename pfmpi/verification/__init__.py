@@ -10,7 +10,6 @@ from pfmpi.job import stored_job
 from pfmpi.linalg.shells import release_solvers
 from pfmpi.options.job import Job
 from pfmpi.stack import MPI, Comm
-from pfmpi.state import State
 from pfmpi.store.directory import RunDirectory, write_record
 from pfmpi.store.results import Event, Run, branch_record, matching_branches, opened
 from pfmpi.store.solution import state_file
@@ -40,7 +39,8 @@ def verify(
     directory = RunDirectory(run.path)
     events = _chosen(run, [selection] if isinstance(selection, str) else selection)
     job = on_leader(comm, lambda: stored_job(directory))
-    problem = _Refined(job, comm, directory.meshes)
+    refined = _changed(job, "domain", degree=job.domain.degree + _MORE_DEGREES)
+    problem = Discretisation(_changed(refined, "adaptation", enabled=False), comm, directory.meshes)
     verdicts = []
     for number, event in enumerate(events, start=1):
         if progress is not None and comm.rank == 0:
@@ -61,19 +61,9 @@ def verify(
     return result
 
 
-class _Refined(Discretisation):
-    """The same cells at a higher degree, never adapted."""
-
-    def __init__(self, job: Job, comm: Comm, meshes: Path) -> None:
-        domain = job.domain.model_copy(update={"degree": job.domain.degree + _MORE_DEGREES})
-        super().__init__(job.model_copy(update={"domain": domain}), comm, meshes)
-
-    def adapted(self, state: State) -> None:
-        return None
-
-    def watch_stability(self, enabled: bool) -> None:
-        stability = self.job.stability.model_copy(update={"enabled": enabled})
-        self.job = self.job.model_copy(update={"stability": stability})
+def _changed(job: Job, section: str, **keys: object) -> Job:
+    """Unchecked, since the higher degree may be past what a job file can ask for."""
+    return job.model_copy(update={section: getattr(job, section).model_copy(update=keys)})
 
 
 def _chosen(run: Run, selection: Sequence[str]) -> list[Event]:
@@ -86,7 +76,7 @@ def _chosen(run: Run, selection: Sequence[str]) -> list[Event]:
     return [one for one in run.events if one.name in selection or run.branches[one.branch] in whole]
 
 
-def _verdict(problem: _Refined, run: Run, event: Event) -> Verdict:
+def _verdict(problem: Discretisation, run: Run, event: Event) -> Verdict:
     branch = run.branches[event.branch]
     options = branch_record(branch).options
     assert options is not None
@@ -102,7 +92,8 @@ def _verdict(problem: _Refined, run: Run, event: Event) -> Verdict:
         problem.comm, lambda: (run.solution(event.name), branch[parameter][event.step - 1])
     )
     # A fold shows in the tangent alone, and eigenvalues are most of the cost.
-    problem.watch_stability(event.kind != "fold" and run.job["stability"]["enabled"])
+    watch = event.kind != "fold" and run.job["stability"]["enabled"]
+    problem.job = _changed(problem.job, "stability", enabled=watch)
     state = interpolated(solution, problem, state_file(solution).mesh_key)
     sought = Sought(event.kind, is_maximum=before < verdict.value)
     try:

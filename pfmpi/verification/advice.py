@@ -40,7 +40,7 @@ def advice(job: Job, verdicts: Sequence[Verdict], accuracy: float) -> str:
 def _finer(job: Job, factor: float) -> str:
     smaller = f"cells {math.ceil(10 * factor) / 10:g} times smaller"
     cells = getattr(job.domain, "cells", None)
-    if cells is None or job.adaptation != type(job.adaptation)():
+    if cells is None or job.adaptation.enabled:
         return smaller
     counts = np.ceil(factor * np.array(cells)).astype(int).tolist()
     return f"{smaller}: --set 'domain.cells={counts}'"
