@@ -93,6 +93,9 @@ class Problem(Protocol):
     def evaluate(self, expressions: dict[str, str | float], state: State) -> Array:
         """Expressions by field, in x, y, z and the state's parameters and fields, as a vector."""
 
+    def warnings(self, state: State) -> list[str]:
+        """Sentences for the user if the mesh is too coarse for the state."""
+
     def carried(self, state: State, system: System) -> State | None:
         """The state on another of the job's meshes; None if the job does not adapt."""
 

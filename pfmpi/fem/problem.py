@@ -12,6 +12,7 @@ from pfmpi.fem.adaptation.adapter import Adapter
 from pfmpi.fem.build import field_system
 from pfmpi.fem.constrained import ConstrainedSystem, FieldSystem
 from pfmpi.fem.pointwise import Pointwise
+from pfmpi.fem.resolution import resolution_warnings
 from pfmpi.fem.structure import is_gradient
 from pfmpi.fem.symmetry import space_motions
 from pfmpi.linalg.vectors import norm
@@ -83,6 +84,9 @@ class Discretisation:
         if np.iscomplexobj(vector) or not np.isfinite(norm(self.comm, vector)):
             raise InputError(f"the expressions {expressions} are not finite and real at every node")
         return vector
+
+    def warnings(self, state: State) -> list[str]:
+        return resolution_warnings(state, self.job.adaptation)
 
     @cached_property
     def _adapter(self) -> Adapter:

@@ -140,14 +140,17 @@ class Worker:
                     recorder.add(number, _with_labelled_events(step, seed.parameter))
                     if self._comm.rank == 0:
                         self._watcher.step(seed.name, number, step, seed.parameter)
-                for warning in step.warnings:
-                    recorder.note(warning)
                 last = number, step
                 end = step.end or ("max_steps" if budget is not None and number >= budget else None)
                 stop = self._should_stop()
                 overdue = recorder.seconds - recorder.record.seconds > output.checkpoint_seconds
                 planned = number % output.every == 0 if step.store is None else step.store
-                if self._comm.bcast(end or stop or overdue or planned or bool(step.events)):
+                notable = bool(end or planned or step.events)
+                for warning in step.warnings + (
+                    self._problem.warnings(step.state) if notable else []
+                ):
+                    recorder.note(warning)
+                if self._comm.bcast(notable or stop or overdue):
                     recorder.checkpoint(number, step, end)
                 if end or stop:
                     break

@@ -1,9 +1,10 @@
 """Values from cosine collocation, confirmed by degree-6 elements."""
 
-import json
 
-import h5py
+from validation.checks.verification import verified_folds
 from validation.reference import close, holds, reference
+
+from pfmpi import open_run
 
 FOLDS = {
     "front-down": [-0.3139999, -0.2391497, -0.3140146, -0.2391408],
@@ -15,10 +16,9 @@ FOLDS = {
 def bcc_front(run):
     first = run.directory.branch("front-down").checkpoints[0]
     yield close("rms at the start", first.measures["rms"], 0.2616200, 1e-5)
-    with h5py.File(run.out / first.state) as file:
-        rates = json.loads(file["description"][()])["notes"]["decay_rates"]
+    rates = open_run(run.out).solution("front-down/step-0").decay_rates.real
     for number, expected in enumerate([0.005271, 0.040154, 0.099360]):
-        yield close(f"decay rate {number + 1}", rates[number][0], expected, 1e-5)
+        yield close(f"decay rate {number + 1}", rates[number], expected, 1e-5)
     for branch, folds in FOLDS.items():
         found = run.values("fold", "lam", branch)
         for number, expected in enumerate(folds):
@@ -26,3 +26,5 @@ def bcc_front(run):
     coarse = run.variant("coarse", "domain.cells=[2,2,16]", "stability.enabled=false")
     errors = [abs(one.values("fold", "lam")[0] - FOLDS["front-down"][0]) for one in (coarse, run)]
     yield holds("the error falls under refinement", errors[1] < errors[0] / 10, f"{errors[0]:.0e}")
+    yield from verified_folds(coarse, FOLDS["front-down"][:2])
+    yield from verified_folds(run, FOLDS["front-down"][:1])
