@@ -1,33 +1,20 @@
 """Fast diagonalisation: invert a constant-coefficient operator in the axes' eigenvectors."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from pfmpi.arrays import Array
+from pfmpi.linalg.chebyshev import fit_chebyshev
+from pfmpi.linalg.modes import Modes
 from pfmpi.linalg.operators import Inverse, Operator
-from pfmpi.linalg.pencils import Pencils
+from pfmpi.linalg.vectors import extremes
 
-
-class Modes:
-    """The eigenvectors of a Kronecker sum of three symmetric matrices. Collective."""
-
-    def __init__(self, pencils: Pencils, factors: Sequence[Array]) -> None:
-        self._pencils = pencils
-        # Degenerate eigenvectors must be the same on every rank, so one rank chooses them.
-        spectra = [np.linalg.eigh(factor) for factor in factors] if pencils.comm.rank == 0 else None
-        values, bases = zip(*pencils.comm.bcast(spectra), strict=True)
-        self.eigenvalues = pencils.transformed_sum(values)
-        self._bases = {
-            np.dtype(kind): [np.ascontiguousarray(basis, kind) for basis in bases]
-            for kind in (np.float32, np.float64)
-        }
-
-    def forward(self, field: Array) -> Array:
-        return self._pencils.forward(field, self._bases[field.dtype])
-
-    def backward(self, amplitudes: Array) -> Array:
-        return self._pencils.backward(amplitudes, self._bases[amplitudes.dtype])
+_SLOW = 3.0  # modes whose symbol is below this multiple of the remainder get the polynomial
+_MILD = 0.5  # a remainder below this share of the least symbol needs none
+_SAMPLES = np.geomspace(1e-10, 1.0, 256)
 
 
 def polynomial(coefficients: Array, at: Array) -> Array:
@@ -57,31 +44,183 @@ def _invert_blocks(blocks: Array) -> Array:
     return np.ascontiguousarray(np.linalg.inv(blocks.transpose(2, 0, 1)).transpose(1, 2, 0))
 
 
-class FastDiagonal(Inverse):
-    """Inverts `P = sum_k coefficients[k] A^k` for the operator `P + remainder`.
+def _each(function: Callable[[Array], Array], fields: Array) -> Array:
+    """A function of one field, applied to each row."""
+    return function(fields[0])[None] if len(fields) == 1 else np.array(list(map(function, fields)))
 
-    `remainder` holds one small matrix a node, with shape (m, m, n).
+
+class _Blocks:
+    """One small matrix a point, which multiplies in the precision of the vector."""
+
+    def __init__(self, blocks: Array) -> None:
+        self.entries = blocks
+        self._copies = {blocks.dtype: blocks}
+
+    def cast(self, kind: np.dtype) -> Array:
+        if kind not in self._copies:
+            self._copies[kind] = self.entries.astype(kind)
+        return self._copies[kind]
+
+    def __call__(self, fields: Array) -> Array:
+        return multiply_blocks(self.cast(fields.dtype), fields)
+
+
+class Splitting:
+    """An operator as `P + R`: `P = sum_k coefficients[k] A^k`, and R has a block a node.
+
+    Both arrays begin their blocks' axes as `polynomial` and `multiply_blocks` do. Collective.
     """
 
     def __init__(self, modes: Modes, coefficients: Array, remainder: Array) -> None:
-        self._modes, self._remainder = modes, remainder
-        self._blocks = _invert_blocks(polynomial(coefficients, modes.eigenvalues))
-        self._rough_blocks = self._blocks.astype(np.float32)
+        self.modes, self.coefficients, self.remainder = modes, coefficients, _Blocks(remainder)
+        self.fields = len(remainder)
 
-    def _solve(self, rhs: Array, blocks: Array) -> Array:
-        fields = rhs.reshape(len(blocks), -1).astype(blocks.dtype, copy=False)
-        amplitudes = multiply_blocks(blocks, [self._modes.forward(field) for field in fields])
-        solved = [self._modes.backward(field) for field in amplitudes]
-        return solved[0] if len(solved) == 1 else np.concatenate(solved)
+    @cached_property
+    def remainder_bound(self) -> float:
+        least, greatest = extremes(self.modes.comm, self.remainder.entries)
+        return self.fields * max(-least, greatest)
+
+    @cached_property
+    def lowest_symbols(self) -> Array:
+        """The least eigenvalue of a symmetric P, at a sample of the eigenvalues of A."""
+        symbols = polynomial(self.coefficients, self.modes.highest * _SAMPLES)
+        return symbols[0, 0] if self.fields == 1 else np.linalg.eigvalsh(symbols.T)[:, 0]
+
+    def slow_modes(self, level: float) -> Modes:
+        """A subset outside which a symmetric P exceeds `level`."""
+        level = 2.0 ** math.ceil(math.log2(level))  # so that nearby states share their subset
+        last = np.flatnonzero(self.lowest_symbols <= level).max(initial=0)
+        return self.modes.below(self.modes.highest * _SAMPLES[last])
+
+
+class Projected(Operator):
+    """A split operator on the amplitudes of some of its modes, one field after the other.
+
+    `rough` evaluates the remainder in single precision.
+    """
+
+    def __init__(self, splitting: Splitting, modes: Modes, rough: bool) -> None:
+        self.comm, self.size = modes.comm, splitting.fields * len(modes.eigenvalues)
+        self._splitting, self._modes = splitting, modes
+        self._symbols = polynomial(splitting.coefficients, modes.eigenvalues)
+        self._kind = np.float32 if rough else np.float64
+
+    def restrict(self, vector: Array) -> Array:
+        return _each(self._modes.forward, vector.reshape(self._splitting.fields, -1)).ravel()
+
+    def extend(self, amplitudes: Array) -> Array:
+        return _each(self._modes.backward, amplitudes.reshape(self._splitting.fields, -1)).ravel()
+
+    def apply(self, vector: Array) -> Array:
+        amplitudes = vector.reshape(self._splitting.fields, -1)
+        fields = _each(self._modes.backward, amplitudes.astype(self._kind, copy=False))
+        image = multiply_blocks(self._symbols, amplitudes)
+        image += _each(self._modes.forward, self._splitting.remainder(fields))
+        return image.ravel()
+
+    def build_inverse(self) -> Inverse:
+        return _BlockDiagonal(_invert_blocks(self._symbols))
+
+
+class _BlockDiagonal(Inverse):
+    def __init__(self, blocks: Array) -> None:
+        self._blocks = blocks
 
     def solve(self, rhs: Array) -> Array:
-        return self._solve(rhs, self._blocks)
+        return multiply_blocks(self._blocks, rhs.reshape(len(self._blocks), -1)).ravel()
+
+
+class _SlowSolver:
+    """A Chebyshev polynomial for one field on its slow modes, evaluated on a coarse grid."""
+
+    def __init__(self, splitting: Splitting) -> None:
+        self._modes = modes = splitting.slow_modes(_SLOW * splitting.remainder_bound)
+        self._coarse, remainder = modes.coarsened(splitting.remainder.entries[0, 0])
+        scale = polynomial(splitting.coefficients, modes.eigenvalues)[0, 0] ** -0.5
+        self._factors = {
+            np.dtype(kind): (scale.astype(kind), remainder.astype(kind))
+            for kind in (np.float32, np.float64)
+        }
+        noise = scale * np.random.default_rng(modes.comm.rank).standard_normal(len(scale))
+        self.polynomial = fit_chebyshev(modes.comm, self._excess, noise.astype(np.float32))
+
+    def _excess(self, amplitudes: Array) -> Array:
+        """`P^-1/2 R P^-1/2`."""
+        scale, remainder = self._factors[amplitudes.dtype]
+        field = self._coarse.backward(scale * amplitudes)
+        field *= remainder
+        image = self._coarse.forward(field)
+        image *= scale
+        return image
+
+    def solve(self, field: Array) -> Array:
+        assert self.polynomial is not None
+        scale, _ = self._factors[field.dtype]
+        amplitudes = self.polynomial.solve(self._excess, scale * self._modes.forward(field))
+        return self._modes.backward(scale * amplitudes)
+
+
+class FastDiagonal(Inverse):
+    """Inverts the P of a splitting, after a polynomial has dealt with R where it matters.
+
+    It matters only to the few modes on which P is small, and those are cheap to iterate on. With
+    z the solution on them, `(P + R)^-1 r` is nearly `P^-1 (r - R z)`.
+    """
+
+    def __init__(self, splitting: Splitting) -> None:
+        self.splitting = splitting
+        symbols = polynomial(splitting.coefficients, splitting.modes.eigenvalues)
+        self._divide = _Blocks(_invert_blocks(symbols))
+
+    @cached_property
+    def _slow(self) -> _SlowSolver | None:
+        """Only for one field, where the preconditioned operator has a real spectrum."""
+        splitting = self.splitting
+        if splitting.fields > 1:
+            return None
+        least = splitting.lowest_symbols.min()
+        if not 0 < _MILD * least < splitting.remainder_bound < math.inf:
+            return None
+        slow = _SlowSolver(splitting)
+        return slow if slow.polynomial else None
+
+    def _fields(self, vector: Array, rough: bool) -> Array:
+        fields = vector.reshape(self.splitting.fields, -1)
+        return fields.astype(np.float32) if rough else fields
+
+    def _slow_part(self, slow: _SlowSolver, fields: Array) -> Array:
+        """R z."""
+        solution = slow.solve(fields[0])
+        solution *= self.splitting.remainder.cast(fields.dtype)[0, 0]
+        return solution
+
+    def _divided(self, fields: Array) -> Array:
+        """P^-1 times the fields."""
+        modes = self.splitting.modes
+        return _each(modes.backward, self._divide(_each(modes.forward, fields)))
+
+    def solve_constant_part(self, rhs: Array) -> Array:
+        return self._divided(self._fields(rhs, False)).ravel()
+
+    def solve(self, rhs: Array) -> Array:
+        return self._solve(rhs, rough=False)
+
+    def solve_roughly(self, rhs: Array) -> Array:
+        return self._solve(rhs, rough=True)
+
+    def _solve(self, rhs: Array, rough: bool) -> Array:
+        # P is always inverted in double precision: the operator would amplify the round-off.
+        fields = self._fields(rhs, False)
+        if self._slow:
+            fields = fields - self._slow_part(self._slow, self._fields(rhs, rough))
+        return self._divided(fields).ravel()
 
     def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
-        # (P + R) P^-1 r = r + R P^-1 r: no Laplacian is applied, so none amplifies the round-off.
-        solution = self._solve(rhs, self._rough_blocks if rough else self._blocks)
-        solution = solution.astype(np.float64, copy=False)
-        fields = solution.reshape(len(self._blocks), -1)
-        image = multiply_blocks(self._remainder, fields).ravel()
-        image += rhs
-        return solution, image
+        # (P + R) P^-1 y = y + R P^-1 y: no Laplacian is applied, so none amplifies the round-off.
+        fields = self._fields(rhs, rough)
+        slow_part = self._slow_part(self._slow, fields) if self._slow else None
+        solution = self._divided(fields if slow_part is None else fields - slow_part)
+        change = self.splitting.remainder(solution)
+        if slow_part is not None:
+            change -= slow_part
+        return solution.astype(float, copy=False).ravel(), rhs + change.ravel()

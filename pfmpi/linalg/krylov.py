@@ -102,7 +102,7 @@ class _Gmres:
                 + reason_name(PETSc.KSP.ConvergedReason, reason)
             )
         head, scalars = split_tail(comm, self._solution.array_r, borders)
-        return join_tail(comm, inverse.solve(head), scalars)
+        return join_tail(comm, (inverse.solve_roughly if rough else inverse.solve)(head), scalars)
 
 
 class _FieldSplit:

@@ -38,15 +38,14 @@ def _line_communicators(handle: int, grid: tuple[int, int]) -> tuple[Comm, Comm]
 
 
 class Pencils:
-    """Each rank holds a block `[a:b, c:d, :]` of the array, in C order. Collective.
+    """Each rank holds a block `[a:b, c:d, :]` of the array, in C order. Collective."""
 
-    Transformed arrays have their own layout: all of axis 0, by a share of the other two.
-    """
-
-    def __init__(self, comm: Comm, shape: tuple[int, int, int]) -> None:
-        self.comm, self.shape = comm, shape
-        self.grid = process_grid(shape, comm.size)
-        self._lines = _line_communicators(comm.py2f(), self.grid)
+    def __init__(
+        self, comm: Comm, shape: Sequence[int], grid: tuple[int, int] | None = None
+    ) -> None:
+        self.comm, self.shape = comm, tuple(shape)
+        self.grid = grid or process_grid(shape, comm.size)
+        self.lines = _line_communicators(comm.py2f(), self.grid)
         self._cuts = [cuts(shape[axis], self.grid[axis]) for axis in (0, 1)]
         first, second = divmod(comm.rank, self.grid[1])
         self.ranges = (
@@ -56,9 +55,6 @@ class Pencils:
         )
         self.local_shape = tuple(len(span) for span in self.ranges)
         self.size = math.prod(self.local_shape)
-        self._depths = range(*cuts(shape[2], self.grid[1])[second : second + 2])
-        columns = cuts(shape[1] * len(self._depths), self.grid[0])
-        self._columns = slice(*columns[first : first + 2])
 
     def position(self, i: Array, j: Array, k: Array) -> Array:
         """Where entries stand when the ranks' blocks are laid end to end. Not collective."""
@@ -73,33 +69,53 @@ class Pencils:
         """This rank's indices along each axis, shaped to broadcast. Not collective."""
         return np.ix_(*(np.arange(span.start, span.stop) for span in self.ranges))
 
-    def transformed_sum(self, per_axis: Sequence[Array]) -> Array:
-        """`a[i] + b[j] + c[k]` in the layout of transformed arrays. Not collective."""
+
+class Transform:
+    """Products along each axis with a matrix that has a row a node and a column a mode. Collective.
+
+    Amplitudes have their own layout: all the modes of axis 0, by a share of the other two.
+    The work is done in the precision of the matrices.
+    """
+
+    def __init__(self, pencils: Pencils, bases: Sequence[Array]) -> None:
+        self._pencils, self._lines = pencils, pencils.lines
+        self._bases = [np.ascontiguousarray(basis) for basis in bases]
+        self._transposes = [np.ascontiguousarray(basis.T) for basis in bases]
+        self._counts = [basis.shape[1] for basis in bases]
+        first, second = divmod(pencils.comm.rank, pencils.grid[1])
+        self._depths = range(*cuts(self._counts[2], pencils.grid[1])[second : second + 2])
+        columns = cuts(self._counts[1] * len(self._depths), pencils.grid[0])
+        self._columns = range(*columns[first : first + 2])
+
+    def outer_sum(self, per_axis: Sequence[Array]) -> Array:
+        """`a[i] + b[j] + c[k]` in the layout of amplitudes. Not collective."""
         across = np.add.outer(per_axis[1], per_axis[2][self._depths]).ravel()[self._columns]
         return np.add.outer(per_axis[0], across).ravel()
 
-    def forward(self, block: Array, bases: Sequence[Array]) -> Array:
-        """Multiply along each axis by the transpose of its matrix."""
-        n0, n1, n2 = self.shape
-        rows, width, _ = self.local_shape
-        data = (block.reshape(rows * width, n2) @ bases[2]).reshape(rows, width, n2)
+    def forward(self, block: Array) -> Array:
+        """The amplitudes of this rank's block: products with the matrices' transposes."""
+        n0, n1, n2 = self._pencils.shape
+        rows, width, _ = self._pencils.local_shape
+        data = block.reshape(rows * width, n2) @ self._bases[2]
+        data = data.reshape(rows, width, self._counts[2])
         data = _exchange(self._lines[1], data, whole=1, length=n1)
         if n1 > 1:
-            data = bases[1].T @ data
-        data = data.reshape(1, rows, n1 * len(self._depths))
-        return (bases[0].T @ _exchange(self._lines[0], data, whole=1, length=n0)[0]).ravel()
+            data = self._transposes[1] @ data
+        data = data.reshape(1, rows, self._counts[1] * len(self._depths))
+        data = _exchange(self._lines[0], data, whole=1, length=n0)
+        return (self._transposes[0] @ data[0]).ravel()
 
-    def backward(self, modes: Array, bases: Sequence[Array]) -> Array:
-        """Multiply along each axis by its matrix; for orthogonal ones, the inverse of `forward`."""
-        n0, n1, n2 = self.shape
-        rows, width, _ = self.local_shape
-        data = (bases[0] @ modes.reshape(n0, len(modes) // n0))[None]
-        data = _exchange(self._lines[0], data, whole=2, length=n1 * len(self._depths))
-        data = data.reshape(rows, n1, len(self._depths))
-        if n1 > 1:
-            data = bases[1] @ data
-        data = _exchange(self._lines[1], data, whole=2, length=n2)
-        return (data.reshape(rows * width, n2) @ bases[2].T).ravel()
+    def backward(self, amplitudes: Array) -> Array:
+        """The transpose of `forward`, and so for orthogonal matrices its inverse."""
+        m0, m1, m2 = self._counts
+        rows, width, _ = self._pencils.local_shape
+        data = (self._bases[0] @ amplitudes.reshape(m0, len(self._columns)))[None]
+        data = _exchange(self._lines[0], data, whole=2, length=m1 * len(self._depths))
+        data = data.reshape(rows, m1, len(self._depths))
+        if self._pencils.shape[1] > 1:
+            data = self._bases[1] @ data
+        data = _exchange(self._lines[1], data, whole=2, length=m2)
+        return (data.reshape(rows * width, m2) @ self._transposes[2]).ravel()
 
 
 def _exchange(comm: Comm, data: Array, *, whole: int, length: int) -> Array:

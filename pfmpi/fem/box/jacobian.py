@@ -54,6 +54,11 @@ class BoxJacobian(Operator):
         coefficients = self.coefficients.transpose(0, 2, 1)
         return replace(self, coefficients=coefficients, blocks=self.blocks.transpose(1, 0, 2))
 
+    def entries(self) -> tuple[Array, Array, Array] | None:
+        if len(self.coefficients) > 2:
+            return None
+        return self.space.triplets(self.coefficients[-1], self.blocks)
+
     @cached_property
     def moments(self) -> tuple[Array, Array]:
         """The mean and the standard deviation of the blocks over the box."""

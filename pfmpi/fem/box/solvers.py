@@ -9,7 +9,7 @@ from pfmpi.arrays import Array
 from pfmpi.fem.box.jacobian import BoxJacobian
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.linalg.direct import REGULARISATION, Factoriser
-from pfmpi.linalg.fast_diagonal import FastDiagonal
+from pfmpi.linalg.fast_diagonal import FastDiagonal, Splitting
 from pfmpi.linalg.multigrid import HelmholtzCycles, LeadingTermInverse
 from pfmpi.linalg.operators import Inverse
 from pfmpi.stack import PETSc
@@ -37,7 +37,7 @@ def _fast_diagonal(jacobian: BoxJacobian) -> Inverse:
     coefficients = jacobian.coefficients.copy()
     coefficients[0] = _definite_mean(jacobian)
     remainder = jacobian.blocks - coefficients[0][..., None]
-    return FastDiagonal(jacobian.space.modes, coefficients, remainder)
+    return FastDiagonal(Splitting(jacobian.space.modes, coefficients, remainder))
 
 
 class _Multigrid:
@@ -62,8 +62,7 @@ class _Direct:
     """Factors the second-order system. `A^2 u` becomes `A w` with `w = A u`, which fills less."""
 
     def __init__(self, space: BoxSpace, symmetric: bool) -> None:
-        self._space, self._symmetric = space, symmetric
-        self._starts, self._columns, self._entries = space.stiffness.getValuesCSR()
+        self._space, self._symmetric, self._triplets = space, symmetric, space.triplets
         self._patterns: dict[bytes, tuple[Any, Factoriser]] = {}
 
     def __call__(self, jacobian: BoxJacobian) -> Inverse:
@@ -71,36 +70,18 @@ class _Direct:
         if not exact:
             jacobian = jacobian.shifted(REGULARISATION)
         diffusion, pointwise = _second_order(jacobian)
-        coupled = diffusion != 0
-        if coupled.tobytes() not in self._patterns:
-            self._patterns[coupled.tobytes()] = (
-                self._allocate(coupled),
-                Factoriser(self._space.comm, symmetric=self._symmetric),
-            )
-        matrix, factoriser = self._patterns[coupled.tobytes()]
-        spread = np.outer(diffusion[coupled], self._entries)
-        matrix.setValuesCOO(np.concatenate([spread.ravel(), pointwise.ravel()]))
+        rows, columns, values = self._triplets(diffusion, pointwise)
+        key = (diffusion != 0).tobytes()
+        if key not in self._patterns:
+            sizes = (len(diffusion) * self._space.pencils.size, PETSc.DETERMINE)
+            matrix = PETSc.Mat().create(self._space.comm)
+            matrix.setSizes((sizes, sizes))
+            matrix.setType("aij")
+            matrix.setPreallocationCOO(rows.copy(), columns.copy())  # it overwrites them
+            self._patterns[key] = matrix, Factoriser(self._space.comm, symmetric=self._symmetric)
+        matrix, factoriser = self._patterns[key]
+        matrix.setValuesCOO(values)
         return factoriser.factor(matrix, exact=exact)
-
-    def _allocate(self, coupled: Array) -> Any:
-        count, size = len(coupled), self._space.pencils.size
-        owners = self._space.stiffness.getOwnershipRanges().astype(np.int64)
-
-        def position(field: int, node: Array) -> Array:
-            rank = np.searchsorted(owners, node, side="right") - 1
-            return count * owners[rank] + field * np.diff(owners)[rank] + node - owners[rank]
-
-        nodes = owners[self._space.comm.rank] + np.arange(size)
-        rows = np.repeat(nodes, np.diff(self._starts))
-        parts = [(position(i, rows), position(j, self._columns)) for i, j in np.argwhere(coupled)]
-        parts += [(position(i, nodes), position(j, nodes)) for i, j in np.ndindex(count, count)]
-        sizes = (count * size, PETSc.DETERMINE)
-        matrix = PETSc.Mat().create(self._space.comm)
-        matrix.setSizes((sizes, sizes))
-        matrix.setType("aij")
-        rows, columns = np.concatenate(parts, axis=1).astype(PETSc.IntType)
-        matrix.setPreallocationCOO(rows, columns)
-        return matrix
 
 
 def _second_order(jacobian: BoxJacobian) -> tuple[Array, Array]:

@@ -12,7 +12,8 @@ import scipy.sparse
 
 from pfmpi.arrays import Array
 from pfmpi.fem.box.axis import Axis, flat_axis
-from pfmpi.linalg.fast_diagonal import Modes
+from pfmpi.fem.box.triplets import Triplets
+from pfmpi.linalg.modes import Modes, all_modes
 from pfmpi.linalg.pencils import Pencils
 from pfmpi.linalg.vectors import total
 from pfmpi.stack import Comm, PETSc
@@ -90,7 +91,7 @@ class BoxSpace(Space):
 
     @cached_property
     def modes(self) -> Modes:
-        return Modes(self.pencils, [axis.stiffness.toarray() for axis in self._padded])
+        return all_modes(self.pencils, [axis.stiffness.toarray() for axis in self._padded])
 
     @cached_property
     def wave_numbers(self) -> Array:
@@ -103,6 +104,10 @@ class BoxSpace(Space):
     def stiffness(self) -> Any:
         """Minus the Laplacian of one field, as a PETSc matrix."""
         return self._kronecker_sum({slot: self._padded[slot].stiffness for slot in self.slots})
+
+    @cached_property
+    def triplets(self) -> Triplets:
+        return Triplets(self.stiffness)
 
     @cached_property
     def _partials(self) -> list[Any]:
