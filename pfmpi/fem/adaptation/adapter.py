@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from pfmpi.arrays import Array
-from pfmpi.fem.adaptation.graded import GradedAxes
+from pfmpi.fem.adaptation import graded, simplices
 from pfmpi.fem.adaptation.remesher import Profiles, Remesher
+from pfmpi.fem.adaptation.sizing import error_of
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.constrained import FieldSystem
+from pfmpi.fem.forms.space import FormSpace
 from pfmpi.linalg.vectors import extremes
 from pfmpi.models import Expr, Model
 from pfmpi.models.symbolic import analyse
@@ -38,18 +40,23 @@ class Adapter:
     ) -> None:
         self._adopt = adopt
         self._remesher: Remesher[Any]
-        assert isinstance(first, BoxSpace)
-        self._remesher = GradedAxes(job, analyse(model, first.dimension, measures), first)
+        if isinstance(first, BoxSpace):
+            self._remesher = graded.GradedAxes(
+                job, analyse(model, first.dimension, measures), first
+            )
+        else:
+            assert isinstance(first, FormSpace)
+            self._remesher = simplices.Simplices(job, model, measures, first)
 
     def adapted(self, state: State, modes: Sequence[Array] = ()) -> State | None:
         """The state on a better mesh, which also resolves the `modes`; None if its own will do."""
         space = state.system.space
-        profiles = scaled_profiles(space, state.fields["u"], 1.0)
+        profiles = _profiles(space, state.fields["u"], 1.0)
         if not profiles:
             return None
         guides = [part for mode in modes for part in (mode.real, mode.imag)]
         for guide in (*state.tangent_fields.values(), *guides):
-            for field, row in scaled_profiles(space, guide, _GUIDE_WEIGHT).items():
+            for field, row in _profiles(space, guide, _GUIDE_WEIGHT).items():
                 profiles[field] = np.concatenate([profiles.get(field, row[:0]), row])
         found = self._remesher.remeshed(space, profiles)
         return None if found is None else self.carried(state, self._adopt(*found))
@@ -73,7 +80,20 @@ class Adapter:
         )
 
 
-def scaled_profiles(space: Space, vector: Array, weight: float) -> Profiles:
+def interpolation_error(state: State) -> float:
+    """An estimate for the worst cell, as a share of the field's amplitude. Collective."""
+    space = state.system.space
+    profiles = _profiles(space, state.fields["u"], 1.0)
+    if not profiles:
+        return 0.0
+    if isinstance(space, BoxSpace):
+        return error_of(graded.largest_phase(space, profiles), space.axes[0].degree)
+    assert isinstance(space, FormSpace)
+    cells = simplices.survey(space, profiles)
+    return error_of((cells.wave_numbers * cells.widths).max(), space.geometry.degree)
+
+
+def _profiles(space: Space, vector: Array, weight: float) -> Profiles:
     """The fields that are not uniform, each as one row that is scaled to this amplitude."""
     values = space.values(vector)
     bounds = {field: extremes(space.comm, one) for field, one in values.items()}

@@ -8,7 +8,7 @@ import numpy as np
 
 from pfmpi.arrays import Array
 from pfmpi.fem.adaptation.remesher import WORTH_COARSENING, Profiles, Remesher, fetch, mesh_key
-from pfmpi.fem.adaptation.sizing import Sizing, phases, sample_points
+from pfmpi.fem.adaptation.sizing import Sizing, equidistributed, phases, sample_points
 from pfmpi.fem.box.axis import Axis
 from pfmpi.fem.box.build import graded_box_system
 from pfmpi.fem.box.space import BoxSpace
@@ -33,7 +33,7 @@ class GradedAxes(Remesher[BoxSpace]):
 
     def remeshed(self, space: BoxSpace, profiles: Profiles) -> tuple[FieldSystem, str] | None:
         rows = np.concatenate(list(profiles.values()))
-        waves = [wave_numbers(space, rows, number) for number in range(space.dimension)]
+        waves = [_wave_numbers(space, rows, number) for number in range(space.dimension)]
         degree = space.axes[0].degree
         sizing = Sizing.of(self.options, degree, max(one.max() for one in waves))
         self.check_size(max(np.diff(a.edges).sum() for a in space.axes) / sizing.widest * degree)
@@ -49,7 +49,7 @@ class GradedAxes(Remesher[BoxSpace]):
         axis, first = space.axes[number], self._first[number]
         if not waves[number].any():  # perturbations still vary along it, so it must not thin out
             return first.edges
-        new = _equidistributed(axis, waves[number], sizing, len(first.edges) - 1)
+        new = _graded(axis, waves[number], sizing, len(first.edges) - 1)
         too_wide = (np.diff(axis.edges) > _TOO_WIDE * sizing.needed(waves[number])).any()
         return new if too_wide or len(new) < WORTH_COARSENING * len(axis.edges) else axis.edges
 
@@ -58,20 +58,19 @@ class GradedAxes(Remesher[BoxSpace]):
         return lambda rows: _on_grid(old, rows, points).reshape(len(rows), new.pencils.size)
 
 
-def _equidistributed(axis: Axis, waves: Array, sizing: Sizing, first_cells: int) -> Array:
-    """Edges that give each cell an equal share of the integral of one over the wanted width."""
+def _graded(axis: Axis, waves: Array, sizing: Sizing, first_cells: int) -> Array:
     fine = _stored(axis).spaced(_SAMPLES_A_CELL)
     middles = ((fine[1:] + fine[:-1]) / 2)[:, None]
     widths = sizing.wanted(np.repeat(waves, _SAMPLES_A_CELL), middles, middles)
-    shares = np.concatenate([[0], np.cumsum(np.diff(fine) / widths)])
+    graded = equidistributed(fine, widths)
     even = (fine[-1] - fine[0]) / widths.min()
     if axis.boundary == "periodic":  # uneven cells would pin the pattern and lose its shifts
         multiple = math.gcd(first_cells, 12)
         cells = max(multiple * math.ceil(even / multiple), 2)
-    elif shares[-1] > _NEARLY_EVEN * even:
+    elif len(graded) - 1 > _NEARLY_EVEN * even:
         cells = max(math.ceil(even), 2)
     else:
-        return np.interp(np.linspace(0, shares[-1], math.ceil(shares[-1]) + 1), shares, fine)
+        return graded
     return np.linspace(fine[0], fine[-1], cells + 1)
 
 
@@ -94,7 +93,16 @@ def _on_grid(space: BoxSpace, rows: Array, points: Sequence[Array]) -> Array:
     return block
 
 
-def wave_numbers(space: BoxSpace, rows: Array, number: int) -> Array:
+def largest_phase(space: BoxSpace, profiles: Profiles) -> float:
+    """The greatest k h of any cell. Collective."""
+    rows = np.concatenate(list(profiles.values()))
+    return max(
+        (_wave_numbers(space, rows, number) * np.diff(axis.edges)).max()
+        for number, axis in enumerate(space.axes)
+    )
+
+
+def _wave_numbers(space: BoxSpace, rows: Array, number: int) -> Array:
     """The greatest along one axis, in each of its cells; zero if nothing varies along it."""
     axis = space.axes[number]
     widths = np.diff(axis.edges)

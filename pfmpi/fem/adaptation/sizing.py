@@ -39,6 +39,17 @@ def phases(samples: Array) -> Array:
     )
 
 
+def error_of(phase: float, degree: int) -> float:
+    """Over the amplitude, in a cell with this k h."""
+    return _coefficient(degree + 1) * phase ** (degree + 1)
+
+
+def equidistributed(places: Array, widths: Array) -> Array:
+    """Edges along a line, for widths that are wanted between each two of the ascending places."""
+    shares = np.concatenate([[0], np.cumsum(np.diff(places) / widths)])
+    return np.interp(np.linspace(0, shares[-1], max(math.ceil(shares[-1]), 2) + 1), shares, places)
+
+
 @dataclass(frozen=True)
 class Sizing:
     phase: float
@@ -56,14 +67,14 @@ class Sizing:
     def needed(self, wave_numbers: Array) -> Array:
         return self.phase / np.maximum(wave_numbers, self.phase / self.widest)
 
-    def wanted(self, wave_numbers: Array, places: Array, at: Array, reach: float = 0.0) -> Array:
-        """At each point of `at`, the least width needed within the margin, and `reach` further."""
+    def wanted(self, wave_numbers: Array, places: Array, at: Array) -> Array:
+        """At each point of `at`, the least width needed within the margin."""
         needed = self.needed(wave_numbers)
         wanted = needed[KDTree(places).query(at)[1]]
-        level, radius = needed.min(), self.margin + reach
+        level = needed.min()
         while level < needed.max():
             fine = places[needed <= level * _LEVEL_RATIO**0.5]
-            near = KDTree(fine).query(at, distance_upper_bound=radius)[0] < np.inf
+            near = KDTree(fine).query(at, distance_upper_bound=self.margin)[0] < np.inf
             wanted[near] = np.minimum(wanted[near], level)
             level *= _LEVEL_RATIO
         return wanted

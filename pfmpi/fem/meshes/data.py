@@ -1,6 +1,7 @@
 """A whole mesh as plain arrays, before it is distributed."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any, Self
@@ -9,6 +10,7 @@ import basix
 import numpy as np
 
 from pfmpi.arrays import Array
+from pfmpi.store.geometry.unstructured import UnstructuredMesh
 
 BOUNDARY = "boundary"
 """The name of all exterior facets."""
@@ -24,6 +26,17 @@ def lagrange(cell: str, degree: int, variant: str = "gll_warped") -> Any:
 def shape_functions(element: Any, points: Array) -> Array:
     """One row a reference point."""
     return element.tabulate(0, np.ascontiguousarray(points))[0, :, :, 0]
+
+
+def locator(cell: str, degree: int, points: Array, cells: Array) -> Callable[[Array], Any]:
+    """Gives the matrix from values at these nodes to values at the nearest places to any points."""
+
+    def in_space(rows: Array) -> Array:
+        return np.pad(rows, ((0, 0), (0, 3 - rows.shape[1])))
+
+    source = np.arange(len(points))
+    mesh = UnstructuredMesh(in_space(points), cells, cell, degree, "gll_warped", 3, source, {})
+    return lambda targets: mesh.interpolation(in_space(targets))[0]
 
 
 def row_numbers(rows: Array) -> Array:
@@ -90,6 +103,12 @@ class MeshData:
         """At reference points; indexed by cell, point, coordinate and reference direction."""
         slopes = lagrange(self.cell, self.degree).tabulate(1, points)[1:, :, :, 0]
         return np.einsum("dqn,cng->cqgd", slopes, self.points[self.cells], optimize=True)
+
+    def volumes(self) -> Array:
+        """Of the cells."""
+        points, weights = basix.make_quadrature(basix.CellType[self.cell], 2 * self.degree + 4)
+        jacobians = self.jacobians(points)
+        return np.sqrt(np.linalg.det(jacobians.swapaxes(2, 3) @ jacobians)) @ weights
 
     def compacted(self) -> Self:
         """Without the points that no cell has."""

@@ -14,9 +14,9 @@ import ufl
 from pfmpi.arrays import Array, Parameters
 from pfmpi.errors import InputError, unknown_name
 from pfmpi.fem.meshes.checks import check_cells
-from pfmpi.fem.meshes.data import BOUNDARY, MeshData
+from pfmpi.fem.meshes.data import BOUNDARY, MeshData, locator
 from pfmpi.fem.meshes.files import read_mesh_file
-from pfmpi.fem.meshes.rotations import rotations, splitting
+from pfmpi.fem.meshes.rotations import UNSYMMETRIC, rotations, splitting
 from pfmpi.fem.meshes.shapes import BOX_SIDES, shape_mesh, shape_points
 from pfmpi.options.domain import Box, MeshFile, Shape
 from pfmpi.stack import Comm
@@ -60,15 +60,14 @@ def build_mesh(
         sizes = domain.sizes(parameters)
     except ValueError as error:
         raise InputError(f"domain: {error}") from error
-    data = on_leader(
-        comm, lambda: _stored_mesh(stored) if stored else _own_mesh(domain, sizes, folder)
-    )
-    return distribute(data, domain, comm, parameters)
+    own = on_leader(comm, lambda: _own_mesh(domain, sizes, folder))
+    adapted = on_leader(comm, lambda: _stored_mesh(stored)) if stored else None
+    return distribute(domain, comm, parameters, own, adapted)
 
 
 def _stored_mesh(path: Path) -> MeshData:
     with h5py.File(path, "r") as file:
-        return MeshData.read(file["source"])
+        return MeshData.read(file[".source"])
 
 
 def _own_mesh(domain: Shape, sizes: Mapping[str, float], folder: Path) -> MeshData:
@@ -83,8 +82,11 @@ def _own_mesh(domain: Shape, sizes: Mapping[str, float], folder: Path) -> MeshDa
     return data
 
 
-def distribute(data: MeshData, domain: Shape, comm: Comm, parameters: Parameters) -> Geometry:
-    """`data` is a mesh of the domain at these parameters, the same on every rank. Collective."""
+def distribute(
+    domain: Shape, comm: Comm, parameters: Parameters, own: MeshData, adapted: MeshData | None
+) -> Geometry:
+    """The domain's own mesh at these parameters, or one adapted from it. Collective."""
+    data = adapted or own
     mesh = _dolfinx_mesh(data, comm)
     cells = np.asarray(mesh.topology.original_cell_index)
     mesh.topology.create_connectivity(data.dimension, data.dimension - 1)
@@ -106,11 +108,11 @@ def distribute(data: MeshData, domain: Shape, comm: Comm, parameters: Parameters
         },
         dirichlet=_dirichlet(domain, list(marked)),
         periods=_periods(domain),
-        rotations=rotations(domain, data),
-        splitting=splitting(domain, data),
+        rotations=rotations(domain, own),
+        splitting=UNSYMMETRIC if adapted else splitting(domain, own),
         reference={name: parameters[name] for name in domain.parameters},
         motions={
-            name: _motion(domain, data, parameters, name)[nodes] for name in domain.parameters
+            name: _motion(domain, parameters, name, own, data)[nodes] for name in domain.parameters
         },
     )
 
@@ -179,7 +181,12 @@ def _periods(domain: Shape) -> dict[int, tuple[float, float]]:
     return {axis: (low, low + size) for axis, (low, size, kind) in axes if kind == "periodic"}
 
 
-def _motion(domain: Shape, data: MeshData, parameters: Parameters, name: str) -> Array:
-    if len(domain.lengths) == 1:  # a pure scale, which holds for an adapted mesh too
+def _motion(
+    domain: Shape, parameters: Parameters, name: str, own: MeshData, data: MeshData
+) -> Array:
+    if len(domain.lengths) == 1:  # a pure scale
         return data.points / parameters[name]
-    return shape_points(domain, {k: float(v == name) for k, v in domain.lengths.items()}, data)
+    motion = shape_points(domain, {k: float(v == name) for k, v in domain.lengths.items()}, own)
+    if data is own:
+        return motion
+    return locator(own.cell, own.degree, own.points, own.cells)(data.points) @ motion

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import basix
 import numpy as np
@@ -75,18 +75,19 @@ def coincident(points: Array) -> Array:
     return scipy.spatial.KDTree(points).query_pairs(tolerance, output_type="ndarray")
 
 
-def glue(patches: Sequence[Patch], degree: int) -> MeshData:
-    """One mesh, in which coincident nodes are the same."""
-    nodes = cell_nodes(patches, degree)
+def weld(cell: str, degree: int, nodes: Array) -> MeshData:
+    """From each cell's own nodes to one mesh, in which coincident nodes are the same."""
     points = nodes.reshape(-1, nodes.shape[2])
     pairs = coincident(points)
     links = scipy.sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(points),) * 2)
     _, numbers = scipy.sparse.csgraph.connected_components(links, directed=False)
+    distinct = points[np.unique(numbers, return_index=True)[1]]
+    return MeshData(cell, degree, distinct, numbers.astype(np.int64).reshape(nodes.shape[:2]))
+
+
+def glue(patches: Sequence[Patch], degree: int) -> MeshData:
     names = np.repeat([patch.region or "" for patch in patches], [len(p.cells) for p in patches])
-    return MeshData(
-        _cell_name(patches[0]),
-        degree,
-        points[np.unique(numbers, return_index=True)[1]],
-        numbers.astype(np.int64).reshape(nodes.shape[:2]),
-        {str(name): np.flatnonzero(names == name) for name in np.unique(names) if name},
+    return replace(
+        weld(_cell_name(patches[0]), degree, cell_nodes(patches, degree)),
+        regions={str(name): np.flatnonzero(names == name) for name in np.unique(names) if name},
     )

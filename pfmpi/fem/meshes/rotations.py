@@ -7,7 +7,7 @@ from pfmpi.errors import InputError
 from pfmpi.fem.meshes.data import MeshData
 from pfmpi.options.domain import Ball, LiddedCylinder, MeshFile, Shape, Sphere, Torus
 
-_EXACT, _NEARLY = 1e-5, 1e-3
+_EXACT, UNSYMMETRIC = 1e-5, 1e-3
 _FEWEST_ON_A_CIRCLE = 13  # a regular polygon with fewer corners is meant as one
 
 
@@ -25,7 +25,7 @@ def splitting(shape: Shape, data: MeshData) -> float:
     A torus's mesh keeps its double points double, and distinct ones lie close together there.
     """
     keeps_them = isinstance(shape, Torus) or not (isinstance(shape, MeshFile) or _axes(shape, data))
-    return _EXACT if keeps_them else _NEARLY
+    return _EXACT if keeps_them else UNSYMMETRIC
 
 
 def _axes(shape: Shape, data: MeshData) -> str:

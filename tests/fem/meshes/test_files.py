@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 import pytest
-from meshing import EXAMPLES, geometry_of, volumes
+from meshing import EXAMPLES, geometry_of
 from numpy import pi
 
 from pfmpi.errors import InputError
@@ -26,7 +26,7 @@ import dolfinx  # isort: skip (pfmpi must load its libraries first)
 )
 def test_example(comm, file, size, groups, rotations):
     geometry = geometry_of(comm, file=file)
-    assert volumes(geometry.data).sum() == pytest.approx(size, rel=1e-3)
+    assert geometry.data.volumes().sum() == pytest.approx(size, rel=1e-3)
     assert {*geometry.regions, *geometry.boundaries} - {"boundary"} == groups
     assert len(geometry.rotations) == rotations
 
@@ -70,7 +70,7 @@ def test_every_cell_order_and_format_that_gmsh_writes(tmp_path):
     for path in paths:
         data = read_mesh_file(path)
         assert (data.dimension, data.degree) == (int(path.name[0]), int(path.name[4]))
-        assert volumes(data).sum() == pytest.approx(2)
+        assert data.volumes().sum() == pytest.approx(2)
         slopes = data.jacobians(np.random.default_rng(0).uniform(0, 0.3, (2, data.dimension)))
         np.testing.assert_allclose(slopes[:, 0], slopes[:, 1], atol=1e-7, err_msg=path.name)
         assert {name: len(cells) for name, cells in data.regions.items()} == dict.fromkeys(
@@ -92,8 +92,8 @@ def test_xdmf_with_tags_as_dolfinx_writes_it(tmp_path, cell):
             tags.name = f"tags-{dimension}"
             file.write_meshtags(tags, mesh.geometry)
     data = read_mesh_file(tmp_path / "cube.xdmf")
-    assert volumes(data).sum() == pytest.approx(1)
-    assert volumes(data)[data.regions["8"]].sum() == pytest.approx(0.5)
+    assert data.volumes().sum() == pytest.approx(1)
+    assert data.volumes()[data.regions["8"]].sum() == pytest.approx(0.5)
     assert (data.points[data.boundaries["7"], 2] == 1).all()
     (tmp_path / "cube.h5").unlink()
     with pytest.raises(InputError, match="cannot be read from cube.h5"):

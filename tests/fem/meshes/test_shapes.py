@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy.spatial
-from meshing import geometry_of, volumes
+from meshing import geometry_of
 from numpy import pi
 from pydantic import ValidationError
 from scipy.spatial.transform import Rotation
@@ -43,7 +43,7 @@ SHAPES = [  # keys, size, generators of the symmetry
 def test_shape_is_sound_and_has_its_size_and_symmetry(keys, size, generators):
     data = geometry_of(**keys).data
     check_mesh(data)
-    assert volumes(data).sum() == pytest.approx(size, rel=2e-5)
+    assert data.volumes().sum() == pytest.approx(size, rel=2e-5)
     for points in (data.points, data.points[data.vertices].mean(axis=1)):
         points = np.pad(points - points.mean(axis=0), ((0, 0), (0, 3 - points.shape[1])))
         for matrix in generators:
@@ -52,7 +52,7 @@ def test_shape_is_sound_and_has_its_size_and_symmetry(keys, size, generators):
 
 def test_area_of_the_sphere_converges_at_the_order_of_its_cells():
     meshes = [geometry_of(shape="sphere", cells=cells, degree=2).data for cells in (4, 8)]
-    coarse, fine = (abs(volumes(data).sum() - 4 * pi) for data in meshes)
+    coarse, fine = (abs(data.volumes().sum() - 4 * pi) for data in meshes)
     assert coarse / fine == pytest.approx(16, rel=0.1)
 
 
