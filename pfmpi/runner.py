@@ -2,7 +2,6 @@
 
 import datetime
 import importlib
-import math
 import platform
 from collections.abc import Callable
 from pathlib import Path
@@ -30,8 +29,6 @@ from pfmpi.store.repair import repair
 from pfmpi.store.states import on_leader
 from pfmpi.store.status import run_status
 from pfmpi.system import System
-
-_UNKNOWNS_A_RANK = 5_000  # with fewer, a rank is of more use on another branch
 
 
 def run_job(
@@ -72,10 +69,10 @@ def run_job(
 
 
 def choose_groups(job: Job, ranks: int, wanted: int | None) -> int:
-    """By default as few groups as keep each within the ranks that its mesh can use."""
+    """By default as many groups as can each have all the ranks that the mesh can use."""
     if wanted is None:
         needs = estimate(job, ranks=ranks)
-        return math.ceil(ranks / max(1, needs.unknowns // _UNKNOWNS_A_RANK)) if needs else 1
+        return max(1, ranks // needs.useful_ranks) if needs else 1
     if not 1 <= wanted <= ranks:
         raise InputError(f"--groups must be from 1 to the number of ranks, {ranks}, not {wanted}")
     return wanted

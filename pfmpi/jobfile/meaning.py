@@ -51,6 +51,8 @@ class _Review:
                 cause = "needs a name of letters, digits and _ that no other column has"
                 yield Fault(("measures", name), cause)
             yield from self._expression(text, ("measures", name), OPERATORS)
+        for index, guesses in enumerate(job.deflation.guesses):
+            yield from self._guesses(guesses, ("deflation", "guesses", index), {})
         for index, start in enumerate(job.starts):
             at: Location = ("branch", index - 1) if index else ("start",)
             earlier = [one.name for one in job.starts[:index]]
@@ -70,13 +72,18 @@ class _Review:
         except ValueError as error:
             yield Fault(at, str(error))
 
-    def _start(self, start: Start, at: Location) -> Iterator[Fault]:
-        for field, text in start.guesses.items():
-            if field not in self._fields:
-                known = dict.fromkeys(self._fields) | keys_of(Start)
-                yield Fault((*at, field), unknown_key(field, known, "field or key"))
-            else:
+    def _guesses(
+        self, guesses: dict[str, Any], at: Location, keys: dict[str, Any]
+    ) -> Iterator[Fault]:
+        for field, text in guesses.items():
+            if field in self._fields:
                 yield from self._expression(text, (*at, field))
+            else:
+                known = dict.fromkeys(self._fields) | keys
+                yield Fault((*at, field), unknown_key(field, known, "field or key"))
+
+    def _start(self, start: Start, at: Location) -> Iterator[Fault]:
+        yield from self._guesses(start.guesses, at, keys_of(Start))
         for name in start.parameters:
             yield from self._parameter(name, (*at, "parameters", name))
         if start.second_parameter is not None:

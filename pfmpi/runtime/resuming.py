@@ -15,9 +15,10 @@ from pfmpi.store.files import partial_path, publish, writing
 from pfmpi.store.lock import LOCK_NAME
 from pfmpi.store.records import RunRecord, Sprouts
 
-_FREE = ("output.", "slurm.", "solver.method")
+_FREE = ("output.", "slurm.", "solver.method", "orbits.max_intervals", "adaptation.max_nodes")
 _BY_START = ("start", "branch", "continuation", "graph.depth")
 _MAY_GROW = ("graph.max_branches", "graph.max_events", "orbits.from_hopf", "depth")
+_SECTIONS = {"time": "time.", "deflation": "deflation.", "orbit": "orbits."}
 _LOGS = (".log", ".out", ".err")
 
 
@@ -81,8 +82,11 @@ def admit(job: Job, directory: RunDirectory) -> list[str]:
 def _changes(
     record: RunRecord, old: Job, new: Job, begun: dict[str, Sprouts], directory: RunDirectory
 ) -> Iterator[str]:
+    used = {start.follow for start in old.starts if start.name in begun}
+    used |= {seed.kind for sprouts in begun.values() for seed in sprouts.seeds}
+    unused = tuple(section for kind, section in _SECTIONS.items() if kind not in used)
     for key, before, after in _differences(_keys(old), _keys(new)):
-        if not key.startswith(_FREE + _BY_START) and not _grew(key, before, after):
+        if not key.startswith(_FREE + _BY_START + unused) and not _grew(key, before, after):
             yield _change(key, before, after)
     for name, digest in input_hashes(new).items():
         if record.input_hashes.get(name, digest) != digest:

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pfmpi.errors import NumericalError
+from pfmpi.fem.build import needs_assembly
 from pfmpi.fem.estimate import estimate, require_fit
 from pfmpi.fem.foreign import foreign_solution
 from pfmpi.fem.problem import Discretisation
 from pfmpi.job import load_job
+from pfmpi.models.catalogue import load_model
 from pfmpi.progress import PlainLog
 from pfmpi.runner import choose_groups, run_job
 from pfmpi.runtime.launcher import terminal_width
@@ -61,7 +63,9 @@ def check(
     lines = needs.lines() if needs else []
     if ranks is None:
         require_fit(job, comm, groups, Path())
-    if needs is None or needs.nodes <= _BUILT_BY_CHECK:
+    if needs is not None and needs.nodes > _BUILT_BY_CHECK:
+        needs_assembly(job, load_model(job.model, job.folder))  # analyses the equations
+    else:
         problem = Discretisation(job, comm)
         system = problem.system()
         lines = lines or [f"{system.space.nodes:,} nodes, {system.method} solver"]
