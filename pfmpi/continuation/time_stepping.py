@@ -17,71 +17,126 @@ from pfmpi.linalg.shells import (
     shell_matrix,
     wrap,
 )
+from pfmpi.linalg.vectors import norm
 from pfmpi.stack import PETSc
 from pfmpi.system import TIME, System
 
 _FIRST_STEP = 1e-3
 _INSTANT = 1e-8
 _MAX_STEPS = 100_000
+_RETRIES = 6
+_BLOWN_UP = 1e12
 
 
 def consistent(system: System, u: Array, p: Parameters) -> Array:
     """Satisfy the equations that have no mass, by backward Euler steps too short to evolve."""
+    if not system.comm.allreduce(int((system.mass(np.ones(system.size)) == 0).sum())):
+        return u
     for _ in range(4):
         jacobian = system.jacobian(u, p).shifted(1 / _INSTANT)
         u = u - solve(jacobian, system.residual(u, p), tolerance=1e-8)
     return u
 
 
+class Stepper:
+    """Advances a consistent `u` from the time `p["t"]`. Collective.
+
+    `tolerance` bounds the error of a step, and `accuracy` the residual of its linear solves.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        u: Array,
+        p: Parameters,
+        *,
+        tolerance: float,
+        accuracy: float,
+        length: float = _FIRST_STEP,
+    ) -> None:
+        self._system, self._p, self._tolerance, self._accuracy = system, p, tolerance, accuracy
+        self.u, self.time = u, p.get(TIME, 0.0)
+        self.length = length
+        """Of the next step."""
+        self._ts = self._create()
+
+    def _create(self) -> Any:
+        system, comm, p, accuracy = self._system, self._system.comm, self._p, self._accuracy
+        current: list[Operator] = []
+
+        def implicit(_ts: Any, time: float, state: Any, rate: Any, result: Any) -> None:
+            residual = system.residual(state.array_r, {**p, TIME: time})
+            result.array_w[:] = system.mass(rate.array_r) + residual
+
+        def linearise(_ts: Any, time: float, state: Any, _rate: Any, shift: float, *_: Any) -> None:
+            current.clear()
+            current.append(system.jacobian(state.array_r.copy(), {**p, TIME: time}).shifted(shift))
+
+        matrix = shell_matrix(comm, system.size, Callback(lambda vector: current[0].apply(vector)))
+        solution = wrap(comm, self.u.copy())
+        ts = PETSc.TS().create(comm)
+        ts.setOptionsPrefix("time_")
+        ts.setType("rosw")
+        ts.setIFunction(implicit, solution.duplicate())
+        ts.setIJacobian(linearise, matrix)
+        precondition_with(
+            ts.getSNES().getKSP(), Callback(lambda b: solve(current[0], b, tolerance=accuracy))
+        )
+        ts.setTime(self.time)
+        ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
+        entry = 1 / np.sqrt(solution.getSize())  # a typical entry of a field of size one
+        dynamic = system.mass(np.ones(system.size)) != 0
+        absolute = np.where(dynamic, self._tolerance * entry, 1e300)
+        ts.setTolerances(self._tolerance, wrap(comm, absolute))
+        ts.setMaxStepRejections(30)
+        ts.setMaxSNESFailures(30)
+        ts.setErrorIfStepFails(False)
+        ts.setMaxTime(1e300)
+        ts.setSolution(solution)
+        ts.setFromOptions()
+        return ts
+
+    def advance(self, stop: float) -> None:
+        """One step, which ends at `stop` at the latest. Raises NumericalError."""
+        for retry in range(_RETRIES + 1):
+            try:
+                return self._step(stop)
+            except NumericalError as error:
+                if retry == _RETRIES or self.length <= 1e-13 * abs(stop):
+                    raise NumericalError(
+                        f"time integration failed at t = {self.time:.6g}: {error}"
+                    ) from error
+                self.length, self._ts = min(self.length, stop - self.time) / 4, self._create()
+
+    def _step(self, stop: float) -> None:
+        ts, left = self._ts, stop - self.time
+        length = left / max(np.ceil(left / self.length - 1e-6), 1)  # leaves no sliver at the end
+        ts.setTimeStep(length)
+        with callback_errors():
+            ts.step()
+        if (reason := ts.getConvergedReason()) < 0:
+            raise NumericalError(reason_name(PETSc.TS.ConvergedReason, reason))
+        u = ts.getSolution().array_r.copy()
+        if not norm(self._system.comm, u) < _BLOWN_UP or ts.getTimeStep() <= 1e-13 * abs(stop):
+            raise NumericalError("the solution blows up")
+        arrived = abs(stop - ts.getTime()) <= 1e-9 * length + 4 * np.spacing(abs(stop))
+        self.u, self.length = u, ts.getTimeStep()
+        self.time = stop if arrived else ts.getTime()
+
+
 def integrate(
     system: System, u: Array, p: Parameters, duration: float, *, tolerance: float = 1e-3
 ) -> Iterator[tuple[float, Array]]:
     """Yield the time and the solution after each step, starting at `p["t"]`. Collective."""
-    comm, start = system.comm, p.get(TIME, 0.0)
-    dynamic = system.mass(np.ones(system.size)) != 0
-    if comm.allreduce(int((~dynamic).sum())):
-        u = consistent(system, u, p)
-    current: list[Operator] = []
-
-    def implicit(_ts: Any, time: float, state: Any, rate: Any, result: Any) -> None:
-        residual = system.residual(state.array_r, {**p, TIME: time})
-        result.array_w[:] = system.mass(rate.array_r) + residual
-
-    def linearise(_ts: Any, time: float, state: Any, _rate: Any, shift: float, *_: Any) -> None:
-        current.clear()
-        current.append(system.jacobian(state.array_r.copy(), {**p, TIME: time}).shifted(shift))
-
-    matrix = shell_matrix(comm, system.size, Callback(lambda vector: current[0].apply(vector)))
-    solution = wrap(comm, u.copy())
     accuracy = min(ROUGH_TOLERANCE, 1e-2 * tolerance)
-    ts = PETSc.TS().create(comm)
-    ts.setOptionsPrefix("time_")
-    ts.setType("rosw")
-    ts.setIFunction(implicit, solution.duplicate())
-    ts.setIJacobian(linearise, matrix)
-    precondition_with(
-        ts.getSNES().getKSP(), Callback(lambda b: solve(current[0], b, tolerance=accuracy))
-    )
-    ts.setTime(start)
-    ts.setMaxTime(start + duration)
-    ts.setTimeStep(min(_FIRST_STEP, duration))
-    ts.setExactFinalTime(PETSc.TS.ExactFinalTime.MATCHSTEP)
-    entry = 1 / np.sqrt(solution.getSize())  # a typical entry of a field of size one
-    ts.setTolerances(tolerance, wrap(comm, np.where(dynamic, tolerance * entry, 1e300)))
-    ts.setMaxStepRejections(30)
-    ts.setMaxSNESFailures(30)
-    ts.setErrorIfStepFails(False)
-    ts.setSolution(solution)
-    ts.setFromOptions()
-    while ts.getTime() < start + duration * (1 - 1e-12):
-        with callback_errors():
-            ts.step()
-        reason, time = ts.getConvergedReason(), ts.getTime()
-        stalled = ts.getTimeStep() < 1e-13 * duration or ts.getStepNumber() > _MAX_STEPS
-        if reason < 0 or stalled or not np.isfinite(solution.norm()):
-            cause = reason_name(PETSc.TS.ConvergedReason, reason) if reason < 0 else "it blows up"
-            raise NumericalError(f"time integration failed at t = {time:.6g}: {cause}")
-        yield time, solution.array_r.copy()
+    stepper = Stepper(system, consistent(system, u, p), p, tolerance=tolerance, accuracy=accuracy)
+    stop = stepper.time + duration
+    for _ in range(_MAX_STEPS):
+        stepper.advance(stop)
+        yield stepper.time, stepper.u
+        if stepper.time >= stop:
+            return
+    raise NumericalError(f"time integration took {_MAX_STEPS} steps to t = {stepper.time:.6g}")
 
 
 def relax(
