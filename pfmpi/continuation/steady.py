@@ -1,7 +1,7 @@
 """Branches of steady states."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from pfmpi.continuation.isotropy import isotropy
 from pfmpi.continuation.newton import newton
 from pfmpi.continuation.phase import pinned
 from pfmpi.continuation.stability import steady_spectrum
+from pfmpi.continuation.time_stepping import relax
 from pfmpi.continuation.tracing import trace
 from pfmpi.errors import NumericalError
 from pfmpi.linalg.spectrum import Spectrum
@@ -22,6 +23,7 @@ from pfmpi.state import Offshoot, Offshoots, Problem, State, Steps
 from pfmpi.system import TIME, System
 
 _OSCILLATING = 1e-5  # a repeated real rate may come out as a pair with round-off for a frequency
+_MOST_RELAXING = 15  # times the duration that was asked for
 
 
 class SteadyFamily(Family):
@@ -136,10 +138,33 @@ def start_steady(
     problem: Problem, start: Start, guess: State, options: Continuation | None
 ) -> Offshoots:
     assert options is not None
-    try:
-        state = polish(problem, guess)
-    except NumericalError as error:
-        raise NumericalError(
-            f"no steady state was found near the guess: {error}. Improve it, or set `relax`"
-        ) from error
-    return Offshoots(both_ways("steady", state, options, isotropy(state, options.parameter).label))
+    state, longer = _polish_patiently(problem, guess, start.relax)
+    notes = [f"Newton's method converged only after relaxing for {longer:g} more"] if longer else []
+    branches = both_ways("steady", state, options, isotropy(state, options.parameter).label)
+    return Offshoots(branches, {"notes": notes} if notes else {})
+
+
+def _polish_patiently(problem: Problem, guess: State, relaxed: float) -> tuple[State, float]:
+    """A guess that was relaxed is relaxed further while Newton's method fails; also how long."""
+    longer = 0.0
+    while True:
+        try:
+            return polish(problem, guess), longer
+        except NumericalError as error:
+            if longer >= _MOST_RELAXING * relaxed:
+                advice = "Improve it" + ("" if relaxed else ", or set `relax`")
+                raise NumericalError(
+                    f"no steady state was found near the guess: {error}. {advice}"
+                ) from error
+        guess, longer = relaxed_state(guess, relaxed + longer), 2 * longer + relaxed
+
+
+def relaxed_state(
+    state: State, duration: float, between_steps: Callable[[], None] | None = None
+) -> State:
+    system = state.system
+    u = system.pack(state.fields["u"], state.parameters)
+    fields, p = system.unpack(
+        relax(system, u, state.parameters, duration, between_steps), state.parameters
+    )
+    return State(system, p, {"u": fields})

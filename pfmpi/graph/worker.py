@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Protocol
 
-from pfmpi.continuation.time_stepping import relax
+from pfmpi.continuation.steady import relaxed_state
 from pfmpi.errors import NumericalError
 from pfmpi.graph.identity import heading
 from pfmpi.graph.kinds import follower, starter
@@ -94,13 +94,7 @@ class Worker:
         elif task.state is not None:
             stored = load_state(self._directory, task.state, self._comm, self._problem.system)
         state = self._problem.guess(start, stored)
-        if not start.relax:
-            return state
-        system = state.system
-        u = system.pack(state.fields["u"], state.parameters)
-        u = relax(system, u, state.parameters, start.relax, self._interrupt)
-        fields, parameters = system.unpack(u, state.parameters)
-        return State(system, parameters, {"u": fields})
+        return relaxed_state(state, start.relax, self._interrupt) if start.relax else state
 
     def _interrupt(self) -> None:
         if self._should_stop():
