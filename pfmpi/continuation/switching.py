@@ -12,6 +12,7 @@ from pfmpi.continuation.bifurcation.departure import Departure
 from pfmpi.continuation.bifurcation.directions import BifurcationEquations
 from pfmpi.continuation.bifurcation.kernel import kernel_vectors, planforms
 from pfmpi.continuation.bifurcation.reduction import BranchPoint, Change, Reduction
+from pfmpi.continuation.bifurcation.spherical import spherical_label
 from pfmpi.continuation.isotropy import Isotropy, isotropy
 from pfmpi.continuation.phase import pinned
 from pfmpi.errors import InputError, NumericalError
@@ -126,8 +127,9 @@ class _Switch:
         symmetry = Isotropy.of(space, self._action.stabiliser(direction))
         branch = self._equations.expansion(direction)
         state = self._departure.tried(branch, symmetry, cosine, guess)
-        self.branches.append(Offshoot("steady", state, symmetry=symmetry.label))
-        self.report["classes"].append(summary.described(branch, symmetry.label))
+        label = spherical_label(self._action, space.motions.group, direction) or symmetry.label
+        self.branches.append(Offshoot("steady", state, symmetry=label))
+        self.report["classes"].append(summary.described(branch, label))
         return state
 
 

@@ -64,7 +64,7 @@ class Departure:
         equations, speed = self.equations, self._length(branch.first)
         bend = max(self._length(branch.second) / speed, abs(branch.curvature or 0) / speed, 1e-9)
         cubic = max(equations.cubic_size, 1e-9)
-        amplitude = min(FIRST_STEP / speed, max(0.01 / bend, min(0.002, 0.05 / bend)))
+        amplitude = min(FIRST_STEP / speed, max(0.01 / bend, min(0.002, 0.1 / bend)))
         if guess:
             amplitude = min(_GUESS_STEP / speed, 0.1 / bend)
         if branch.slope:
@@ -87,7 +87,8 @@ class Departure:
         curve = Curve(family, point.parameter, self.scale, state.parameters)
         origin = curve.load(state)
         guess = origin.x + amplitude * self._length(chord) * origin.tangent
-        secant = curve.correct(guess, origin.tangent) - origin.x
+        first = curve.with_tangent(curve.correct(guess, origin.tangent), origin.tangent)
+        secant = first.x - origin.x
         length = norm(self.problem.comm, secant)
         state = curve.state(curve.point(origin.x, secant), state.notes | {"step_size": length})
         heading = point.system.pack(state.tangent_fields["u"], state.tangent_parameters)
