@@ -6,13 +6,15 @@ system stays accurate at folds, where eliminating the singular block would not.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pfmpi.arrays import Array
 from pfmpi.errors import NumericalError
+from pfmpi.linalg.fast_diagonal import FastDiagonal
 from pfmpi.linalg.operators import BlockElimination, Bordered, Operator
-from pfmpi.linalg.shells import Callback, borrowed, reason_name, shell_matrix
+from pfmpi.linalg.shells import Callback, borrowed, reason_name, set_from_options, shell_matrix
 from pfmpi.linalg.vectors import holds_tail, join_tail, norm, split_tail
 from pfmpi.stack import Comm, PETSc
 
@@ -29,6 +31,8 @@ class Tally:
 
     solves: int = 0
     iterations: int = 0
+    longest: int = 0
+    """The most iterations of one solve."""
 
 
 tally = Tally()
@@ -49,14 +53,19 @@ def solve(operator: Operator, rhs: Array, *, tolerance: float = 1e-10) -> Array:
         return solution
     borders = len(operator.corner) if isinstance(operator, Bordered) else 0
     block_size = operator.size - (borders if holds_tail(comm) else 0)
-    with borrowed(
-        comm, block_size, ("gmres", borders), lambda: _Gmres(comm, block_size, borders)
-    ) as gmres:
+    block = operator.block if isinstance(operator, Bordered) else operator
+    # One Gram-Schmidt pass stalls at tight tolerances and on nearly singular factorisations. The
+    # second is worth saving only where the preconditioner is as cheap as the pass.
+    twice = tolerance < ROUGH_TOLERANCE or not isinstance(block.inverse, FastDiagonal)
+    create = partial(_Gmres, comm, block_size, borders, twice)
+    with borrowed(comm, block_size, ("gmres", borders, twice), create) as gmres:
         return gmres.solve(operator, rhs, tolerance)
 
 
 class _Gmres:
-    def __init__(self, comm: Comm, block_size: int, borders: int) -> None:
+    def __init__(
+        self, comm: Comm, block_size: int, borders: int, orthogonalise_twice: bool
+    ) -> None:
         self._product = Callback()
         size = block_size + (borders if holds_tail(comm) else 0)
         matrix = shell_matrix(comm, size, self._product)
@@ -74,7 +83,8 @@ class _Gmres:
         else:
             ksp.setOperators(matrix)
             ksp.getPC().setType("none")
-        ksp.setFromOptions()
+        refinement = "refine_always" if orthogonalise_twice else "refine_never"
+        set_from_options(ksp, {"ksp_gmres_cgs_refinement_type": refinement})
 
     def solve(self, operator: Operator, rhs: Array, tolerance: float) -> Array:
         rough = tolerance >= ROUGH_TOLERANCE
@@ -96,6 +106,7 @@ class _Gmres:
         self._product.function = None
         tally.solves += 1
         tally.iterations += self._ksp.getIterationNumber()
+        tally.longest = max(tally.longest, self._ksp.getIterationNumber())
         if (reason := self._ksp.getConvergedReason()) < 0:
             raise NumericalError(
                 f"GMRES stopped after {self._ksp.getIterationNumber()} iterations: "

@@ -4,7 +4,7 @@ Nothing here is destroyed by hand: petsc4py queues a parallel object when its la
 goes, and `borrowed` frees the queue collectively.
 """
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -42,6 +42,17 @@ def precondition_with(ksp: Any, callback: Callback) -> None:
     ksp.setType("preonly")
     ksp.getPC().setType("python")
     ksp.getPC().setPythonContext(callback)
+
+
+def set_from_options(solver: Any, defaults: Mapping[str, str]) -> None:
+    """Configure a solver from the user's PETSc options, and from these where the user gave none."""
+    options = PETSc.Options(solver.getOptionsPrefix())
+    added = [name for name in defaults if not options.hasName(name)]
+    for name in added:
+        options[name] = defaults[name]
+    solver.setFromOptions()
+    for name in added:
+        del options[name]
 
 
 def wrap(comm: Comm, array: Array) -> Any:

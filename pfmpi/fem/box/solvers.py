@@ -24,12 +24,14 @@ def box_solver(method: str, space: BoxSpace, symmetric: bool) -> Callable[[BoxJa
 
 
 def _definite_mean(jacobian: BoxJacobian) -> Array:
-    """The mean block, shifted so that no wave decays more slowly than the blocks vary."""
+    """The mean block, shifted so that every wave decays, the faster the more the blocks vary."""
     mean, deviation = jacobian.moments
     dynamic = jacobian.masses > 0
     variation = (deviation.diagonal()[dynamic] / jacobian.masses[dynamic]).min()
     slowest = jacobian.symbol_eigenvalues(mean).real.min()
-    margin = max(0.7 * variation, -0.5 * slowest, _SMALLEST_MARGIN)
+    # Measured: one field hardly minds a larger shift, but a system pays for it in iterations.
+    share = 0.7 if len(mean) == 1 else 0.15
+    margin = max(share * variation, -0.5 * slowest, _SMALLEST_MARGIN)
     return mean + max(margin - slowest, 0.0) * np.diag(jacobian.masses)
 
 
