@@ -100,7 +100,8 @@ class Stepper:
         """One step, which ends at `stop` at the latest. Raises NumericalError."""
         for retry in range(_RETRIES + 1):
             try:
-                return self._step(stop)
+                self._step(stop)
+                return
             except NumericalError as error:
                 if retry == _RETRIES or self.length <= 1e-13 * abs(stop):
                     raise NumericalError(
