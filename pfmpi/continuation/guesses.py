@@ -27,7 +27,7 @@ def random_guess(state: State, seed: int, amplitude: float | None) -> Array:
 
 
 def _balance(state: State, u: Array, noise: Array) -> float:
-    """The largest amplitude at which the noise stops growing, or else that where it decays least."""
+    """The amplitude at which the noise stops growing, or else one of the state's own order."""
     system, comm = state.system, state.system.comm
     test = unit(comm, system.mass(noise))
     resting = system.residual(u, state.parameters)
