@@ -21,6 +21,7 @@ _AIMED_TURN, _SHARPEST_TURN = 0.25, 0.5  # radians a step
 # The offset is that of the chord from the mean tangent, where a jump sideways shows.
 _DOUBTFUL_OFFSET, _AIMED_OFFSET, _LARGEST_OFFSET = 0.01, 0.02, 0.1
 _LARGEST_GAP = 0.15
+_SHORT_STEP = 5e-4  # beside which the error that Newton's tolerance leaves would pass for a jump
 
 
 class StepRejected(NumericalError):
@@ -154,6 +155,8 @@ class Curve:
             guess += (length - dot(comm, point.tangent, guess - point.x)) * point.tangent
         x, heading = self.correct(guess, point.tangent), unit(comm, self.project(heading))
         jacobian = self.jacobian(x, heading)
+        if length < _SHORT_STEP:
+            x = x - self._newton_step(x, jacobian)
         new = self._with_tangent(x, heading, jacobian)
         turn = 2 * math.asin(min(norm(comm, new.tangent - point.tangent) / 2, 1.0))
         if turn > _SHARPEST_TURN:

@@ -33,6 +33,11 @@ _CAVEATS = {
 }
 
 
+def parameter_scale(options: Continuation) -> float:
+    """The change of the parameter that counts as unit arclength on a new branch."""
+    return _RANGES_A_UNIT * (options.range[1] - options.range[0])
+
+
 def trace(family: Family, state: State, origin: State, options: Continuation) -> Steps:
     """Follow a family from `state`, on the branch that began at `origin`. Collective.
 
@@ -46,7 +51,7 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
     Raises NumericalError when no step, however short, succeeds.
     """
     width = options.range[1] - options.range[0]
-    notes: dict[str, Any] = {"scale": _RANGES_A_UNIT * width, "step_size": FIRST_STEP}
+    notes: dict[str, Any] = {"scale": parameter_scale(options), "step_size": FIRST_STEP}
     notes |= {"step": 0, **state.notes}
     notes.pop("decay_rates", None)
     curve = Curve(family, options.parameter, notes["scale"], state.parameters)
