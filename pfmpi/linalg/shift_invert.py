@@ -56,6 +56,17 @@ def complex_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
     if _is_tiny(problem):
         return _whole_spectrum(problem, real=False)
     reach += _coupling_frequency(problem.jacobian)
+    if problem.previous is not None:
+        reach = max(reach, 1.6 * problem.previous.values[-1].real)
+    spectrum = _stepped_spectrum(problem, reach)
+    if (fastest := spectrum.values[-1].real) > 0.75 * max(
+        reach, _SMALLEST_SHIFT
+    ):  # where the gain no longer falls
+        return _stepped_spectrum(problem, 1.6 * fastest)
+    return spectrum
+
+
+def _stepped_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
     shift = 2.5 * max(reach, _SMALLEST_SHIFT)
     resolvent = _resolvent(problem, shift)
 

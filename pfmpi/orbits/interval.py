@@ -45,9 +45,7 @@ class Interval(Operator):
         return image.ravel()
 
     def build_inverse(self) -> Inverse:
-        if self.system not in _assemblers:
-            _assemblers[self.system] = _assembler(self.system, self.jacobians[0])
-        assembler = _assemblers[self.system]
+        assembler = _assembler(self.system, self.jacobians[0])
         return assembler.factor(self) if assembler else _StageByStage(self)
 
 
@@ -98,6 +96,7 @@ class _Assembler:
 
     def __init__(self, system: System, jacobian: Operator, entries: Sequence[Array]) -> None:
         rows, columns, values = entries
+        self.pattern = (rows, columns)
         mass = (_values(jacobian.shifted(_DOMINANT_SHIFT)) - values) / _DOMINANT_SHIFT
         held = mass != 0
         self._coupling = np.outer(DERIVATIVE, mass[held]).ravel()
@@ -134,7 +133,13 @@ class _Interleaved(Inverse):
 def _assembler(system: System, jacobian: Operator) -> _Assembler | None:
     small = system.comm.allreduce(system.size) <= _FACTORED_UP_TO[system.space.dimension]
     entries = jacobian.entries() if small and system.method == "direct" else None
-    return None if entries is None else _Assembler(system, jacobian, entries)
+    if entries is None:
+        return None
+    known = _assemblers.get(system)
+    # A coefficient that passes through zero may change the pattern.
+    if system.comm.allreduce(known is None or not all(map(np.array_equal, known.pattern, entries))):
+        _assemblers[system] = _Assembler(system, jacobian, entries)
+    return _assemblers[system]
 
 
-_assemblers: weakref.WeakKeyDictionary[System, _Assembler | None] = weakref.WeakKeyDictionary()
+_assemblers: weakref.WeakKeyDictionary[System, _Assembler] = weakref.WeakKeyDictionary()
