@@ -14,7 +14,7 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 if TYPE_CHECKING:
     from pfmpi.errors import InputError, NumericalError, PfmpiError, StorageError
     from pfmpi.job import load_job
-    from pfmpi.models import Model, d_dx, d_dy, d_dz, lap, maximum, mean, minimum
+    from pfmpi.models import Model, d_dx, d_dy, d_dz, integral, lap, maximum, mean, minimum
     from pfmpi.options.job import Job
     from pfmpi.report.page import write_report
     from pfmpi.report.plotting import figure, plot
@@ -42,6 +42,7 @@ __all__ = [
     "d_dz",
     "export",
     "figure",
+    "integral",
     "lap",
     "load_job",
     "maximum",
@@ -57,7 +58,7 @@ __all__ = [
 _HOMES = {
     "errors": ("InputError", "NumericalError", "PfmpiError", "StorageError"),
     "job": ("load_job",),
-    "models": ("Model", "d_dx", "d_dy", "d_dz", "lap", "maximum", "mean", "minimum"),
+    "models": ("Model", "d_dx", "d_dy", "d_dz", "integral", "lap", "maximum", "mean", "minimum"),
     "options.job": ("Job",),
     "report.page": ("write_report",),
     "report.plotting": ("figure", "plot"),

@@ -1,5 +1,10 @@
 """Run directories that hold given states, for testing what reads them."""
 
+from problems import make_job, make_state
+
+from pfmpi import open_run
+from pfmpi.stack import MPI
+from pfmpi.state import State
 from pfmpi.store.directory import RunDirectory, write_record
 from pfmpi.store.files import write_text
 from pfmpi.store.records import BranchRecord, Checkpoint, GraphRecord, RunRecord, Seed
@@ -41,3 +46,35 @@ def store_states(path, job, states, kind="steady"):
         )
     system.comm.Barrier()
     return path
+
+
+def stored_field(path, expression, model="swift-hohenberg", **domain):
+    """The solution of a run whose first field is this expression, on this rank alone."""
+    job = make_job(model, domain=domain, start={"u": expression})
+    store_states(path, job, [make_state(job, MPI.COMM_SELF)[1]])
+    return open_run(path).solution("main/end")
+
+
+def stored_orbit(path, **domain):
+    """cos(x - 2 pi t / 3), at 24 uneven phases."""
+    job = make_job(domain=domain)
+    problem, state = make_state(job, MPI.COMM_SELF)
+    phases = {f"u{n or ''}": (n + 0.3 * (n % 2)) / 24 for n in range(24)}
+    fields = {
+        key: problem.evaluate({"u": f"cos(x - 2*pi*{phase})"}, state)
+        for key, phase in phases.items()
+    }
+    notes = {"snapshots": phases, "multipliers": [[1, 0], [-1.5, 0], [0.2, 0.3], [0.2, -0.3]]}
+    orbit = State(state.system, state.parameters | {"period": 3.0}, fields, notes=notes)
+    return open_run(store_states(path, job, [orbit], "orbit"))
+
+
+def rolls_job(cells=3, degree=4, **sections):
+    """Swift-Hohenberg rolls, from a stable start around their fold at lam = -0.5297566."""
+    return make_job(
+        domain={"size": ["pi"], "cells": [cells], "degree": degree},
+        parameters={"lam": -0.45, "nu": 2},
+        start={"u": "1.2*cos(x) + 0.4"},
+        continuation={"parameter": "lam", "range": [-1, -0.44], "direction": "down"},
+        **sections,
+    )

@@ -12,7 +12,7 @@ from pfmpi.errors import InputError
 from pfmpi.job import stored_job
 from pfmpi.models.calculus import symbol
 from pfmpi.models.catalogue import load_model
-from pfmpi.models.symbolic import analyse
+from pfmpi.models.statement import read_model
 from pfmpi.report.style import COLOURS, INK, is_flat, new_figure
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.geometry.base import StoredMesh
@@ -37,19 +37,21 @@ class Dispersion:
                     f"{solution.name} is not uniform, so it has no dispersion relation"
                 )
             known[field] = float(values.mean())
-        try:
-            model = analyse(load_model(job.model, job.folder), self.mesh.dimension, {})
-        except InputError as error:
+        model = load_model(job.model, job.folder)
+        stated = read_model(model, self.mesh.dimension, {})
+        if stated.needs_assembly:
             raise InputError(
-                f"a dispersion relation needs a model given by `rates`: {error}"
-            ) from error
-        matrices = {0: -sympy.Matrix(model.reactions).jacobian(model.fields), **model.linear}
+                "a dispersion relation needs diffusion plus reaction, and this model has "
+                + stated.needs_assembly
+            )
+        fields = [symbol(field) for field in model.fields]
+        matrices = {0: -sympy.Matrix(stated.reactions).jacobian(fields), **stated.linear}
         numbers = {symbol(name): value for name, value in known.items()}
         matrices = {power: matrix.subs(numbers) for power, matrix in matrices.items()}
         if any(matrix.free_symbols for matrix in matrices.values()):
             raise InputError("the model varies in space or time, so it has no dispersion relation")
         self._powers = {power: np.array(matrix, float) for power, matrix in matrices.items()}
-        self._mass = np.diag(model.mass)
+        self._mass = np.diag(model.mass or [1.0] * len(fields))
 
     def __call__(self, wave_numbers: Array) -> Array:
         """The complex growth rate of the least stable wave of each wave number."""

@@ -70,7 +70,7 @@ class Solution:
     parameters: dict[str, float]
     measures: dict[str, float]
     decay_rates: Array
-    """The least stable eigenvalues of a steady state; one is unstable if its real part is < 0."""
+    """The least stable of a steady state, where they were computed. Negative is unstable."""
     multipliers: Array
     """The largest Floquet multipliers of an orbit."""
     phases: Array

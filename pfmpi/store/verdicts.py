@@ -1,14 +1,13 @@
 """verification.json: what became of each event at a higher degree."""
 
-import json
 from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
 from pfmpi.errors import StorageError
-from pfmpi.store.directory import RunDirectory
+from pfmpi.store.directory import RunDirectory, write_record
 
-FILE_NAME = "verification.json"
+_FILE_NAME = "verification.json"
 
 
 class Verdict(BaseModel):
@@ -22,8 +21,6 @@ class Verdict(BaseModel):
     refined_multiplicity: int | None = None
     error: float | None = None
     """The estimated discretisation error of `value`."""
-    refinement: float | None = None
-    """By how much cells must shrink for the wanted accuracy; one or less if they need not."""
     cause: str | None = None
     """Of a failure."""
 
@@ -33,6 +30,8 @@ class Verification(BaseModel):
     refined_degree: int
     accuracy: float
     events: list[Verdict]
+    refinement: float
+    """The factor by which cells must shrink for that accuracy; one if they need not."""
     advice: str
 
     def table(self) -> str:
@@ -55,12 +54,20 @@ class Verification(BaseModel):
         return "\n".join([*lines, "", self.advice])
 
 
+class _Verdicts(BaseModel):
+    events: dict[str, Verdict] = {}
+
+
 def stored_verdicts(directory: RunDirectory) -> dict[str, Verdict]:
-    path = directory.path / FILE_NAME
+    path = directory.path / _FILE_NAME
     try:
-        found = Verification.model_validate(json.loads(path.read_bytes()))
+        return _Verdicts.model_validate_json(path.read_bytes()).events
     except FileNotFoundError:
         return {}
-    except (ValueError, ValidationError) as error:
-        raise StorageError(f"{path} is damaged; delete it, or verify again") from error
-    return {one.event: one for one in found.events}
+    except ValidationError as error:
+        raise StorageError(f"{path} is damaged; delete it, and verify again") from error
+
+
+def store_verdict(directory: RunDirectory, verdict: Verdict) -> None:
+    events = stored_verdicts(directory) | {verdict.event: verdict}
+    write_record(directory.path / _FILE_NAME, _Verdicts(events=events))

@@ -10,15 +10,16 @@ from pfmpi.job import stored_job
 from pfmpi.linalg.shells import release_solvers
 from pfmpi.options.job import Job
 from pfmpi.stack import MPI, Comm
-from pfmpi.store.directory import RunDirectory, write_record
+from pfmpi.store.directory import RunDirectory
 from pfmpi.store.results import Event, Run, branch_record, matching_branches, opened
 from pfmpi.store.solution import state_file
 from pfmpi.store.states import on_leader
-from pfmpi.store.verdicts import FILE_NAME, Verdict, Verification
+from pfmpi.store.verdicts import Verdict, Verification, store_verdict
 from pfmpi.verification.advice import advice, refinement
 from pfmpi.verification.search import Sought, find_again
 
-_MORE_DEGREES = 2  # one more is too close to the run's own error on coarse meshes
+_LOCATED = 1e-8
+_MORE_DEGREES = 2
 
 
 def verify(
@@ -31,13 +32,13 @@ def verify(
 ) -> Verification:
     """Recompute the chosen branches' events, or single events, or else all. Collective.
 
-    The result is also written to `verification.json` in the run directory.
+    Each verdict is also written to `verification.json` in the run directory.
     """
-    if not 1e-8 <= accuracy < float("inf"):
-        raise InputError("the accuracy must be 1e-8 or more, since events are located no closer")
-    run = on_leader(comm, lambda: opened(run))
-    directory = RunDirectory(run.path)
-    events = _chosen(run, [selection] if isinstance(selection, str) else selection)
+    if not _LOCATED <= accuracy < float("inf"):
+        raise InputError(f"the accuracy must be {_LOCATED:g} or more: events are located no closer")
+    found = on_leader(comm, lambda: opened(run))
+    directory = RunDirectory(found.path)
+    events = _chosen(found, [selection] if isinstance(selection, str) else selection)
     job = on_leader(comm, lambda: stored_job(directory))
     refined = _changed(job, "domain", degree=job.domain.degree + _MORE_DEGREES)
     problem = Discretisation(_changed(refined, "adaptation", enabled=False), comm, directory.meshes)
@@ -45,20 +46,18 @@ def verify(
     for number, event in enumerate(events, start=1):
         if progress is not None and comm.rank == 0:
             progress(f"{number}/{len(events)} {event.name}")
-        verdict = _verdict(problem, run, event)
-        if verdict.error is not None:
-            verdict.refinement = refinement(job.domain, verdict.error, accuracy)
-        verdicts.append(verdict)
+        verdicts.append(_verdict(problem, found, event))
+        on_leader(comm, lambda: store_verdict(directory, verdicts[-1]))
     release_solvers(comm)
-    result = Verification(
+    factor = refinement(job.domain, max([one.error or 0 for one in verdicts], default=0), accuracy)
+    return Verification(
         degree=job.domain.degree,
-        refined_degree=problem.job.domain.degree,
+        refined_degree=refined.domain.degree,
         accuracy=accuracy,
         events=verdicts,
-        advice=advice(job, verdicts, accuracy),
+        refinement=factor,
+        advice=advice(job, verdicts, accuracy, factor),
     )
-    on_leader(comm, lambda: write_record(directory.path / FILE_NAME, result))
-    return result
 
 
 def _changed(job: Job, section: str, **keys: object) -> Job:
@@ -104,7 +103,7 @@ def _verdict(problem: Discretisation, run: Run, event: Event) -> Verdict:
     if found is not None:
         verdict.refined_value = found.state.parameters[parameter]
         verdict.refined_multiplicity = found.multiplicity
-        verdict.error = abs(verdict.refined_value - verdict.value)
+        verdict.error = max(abs(verdict.refined_value - verdict.value), _LOCATED)
         same = found.multiplicity == event.multiplicity
         verdict.outcome = "confirmed" if same else "multiplicity changed"
     return verdict

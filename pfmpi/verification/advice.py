@@ -22,18 +22,17 @@ def refinement(domain: Shape, error: float, accuracy: float) -> float:
     return 1.0 if error <= accuracy else (_MARGIN * error / accuracy) ** (1 / order)
 
 
-def advice(job: Job, verdicts: Sequence[Verdict], accuracy: float) -> str:
+def advice(job: Job, verdicts: Sequence[Verdict], accuracy: float, factor: float) -> str:
     sentences = []
     if doubtful := sum(one.outcome != "confirmed" for one in verdicts):
         sentences.append(
             f"{doubtful} of {len(verdicts)} events are not confirmed: "
             "do not trust them without a run on a finer mesh."
         )
-    factors = [one.refinement for one in verdicts if one.refinement is not None]
-    if factors and max(factors) <= 1:
+    if factor > 1:
+        sentences.append(f"An error within {accuracy:g} needs {_finer(job, factor)}.")
+    elif any(one.error is not None for one in verdicts):
         sentences.append(f"Every estimated error is within {accuracy:g}.")
-    elif factors:
-        sentences.append(f"An error within {accuracy:g} needs {_finer(job, max(factors))}.")
     return "\n".join(sentences)
 
 

@@ -39,7 +39,7 @@ def write_adios(folder: Path, name: str, frames: Iterable[tuple[Frame, list[Part
                     context = adios2.Adios()
                     stack.callback(context.flush_all)  # which also keeps it alive
                     io = context.declare_io(path.name)
-                    io.set_engine("BP4")  # older builds of ParaView cannot read BP5
+                    io.set_engine("BP5")  # BP4 readers overrun their buffers when the mesh grows
                     streams[path] = stack.enter_context(adios2.Stream(io, str(path), "w"))
                     arrays = "".join(f"<DataArray Name={quoteattr(key)}/>" for key in fields)
                     streams[path].write_attribute("vtk.xml", _SCHEMA.format(arrays))

@@ -1,0 +1,154 @@
+"""Exports, read back by ParaView itself and by the adios2 package."""
+
+import json
+import shutil
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from problems import make_job, make_state, run
+from stored_runs import rolls_job, store_states, stored_field, stored_orbit
+
+from pfmpi import InputError, StorageError, export, open_run
+from pfmpi.store.export.cells import vtk_nodes
+
+CUBIC = "x^3 - 2*x*y*z + y^2 + z"
+DOMAINS = {
+    "interval": {"size": [1], "cells": [2]},
+    "quadrilateral": {"size": [1, 2], "cells": [2, 1]},
+    "triangle": {"size": [1, 2], "cells": [2, 1], "simplices": True, "degree": 5},
+    "hexahedron": {"size": [1, 2, 1], "cells": [2, 1, 2]},
+    "tetrahedron": {"size": [1, 2, 1], "cells": [1, 1, 1], "simplices": True},
+}
+
+
+def cubic(x, y, z):
+    return x**3 - 2 * x * y * z + y**2 + z
+
+
+def changing_mesh(path):
+    """Two steps, of which the second has a finer mesh."""
+    states = []
+    for cells, lam in ((1, 0.25), (3, 0.5)):
+        job = make_job(size=[1, 1, 1], cells=[cells] * 3, start={"u": "x^2 + y^2 + z^2"})
+        state = make_state(job)[1]
+        state.system.space.key = f"cells-{cells}"
+        states.append(replace(state, parameters=state.parameters | {"lam": lam}))
+    return store_states(path, job, states)
+
+
+def bulk_and_surface(path):
+    stored_field(path, "z", "cell-polarisation", shape="ball", cells=1, degree=2)
+    return path
+
+
+@pytest.fixture(scope="module")
+def paraview(tmp_path_factory):
+    if not (pvpython := shutil.which("pvpython")):
+        pytest.skip("ParaView is not installed")
+    folder, files = tmp_path_factory.mktemp("paraview") / "dös & don'ts", {}
+    for name, domain in DOMAINS.items():
+        stored_field(folder / name, CUBIC, **domain)
+        (files[name],) = export(folder / name, format="vtk")
+        stored_field(folder / f"{name}-linear", "x + 2*y - z", **domain)
+        (files[f"{name}-linear"],) = export(folder / f"{name}-linear", format="vtk", linear=True)
+    stored_field(folder / "sphere", "x", shape="sphere", cells=2)
+    (files["sphere"],) = export(folder / "sphere", format="vtk")
+    (files["series"],) = export(changing_mesh(folder / "series"), format="vtk")
+    (files["coupled"],) = export(bulk_and_surface(folder / "coupled"), format="vtk")
+    exchange = folder / "files.json"
+    exchange.write_text(json.dumps({name: str(path) for name, path in files.items()}))
+    command = [pvpython, Path(__file__).with_name("paraview_probe.py"), exchange]
+    # ParaView's Python must not take this one's environment for its own.
+    result = subprocess.run(
+        command, capture_output=True, text=True, timeout=300, env={"PATH": "/usr/bin:/bin"}
+    )
+    assert result.returncode == 0, result.stderr
+    return json.loads(exchange.read_text())
+
+
+@pytest.mark.parametrize("cell", DOMAINS)
+def test_paraview_interpolates_the_same_polynomial(paraview, cell):
+    x, y, z, values = np.array(paraview[cell]["samples"]).T
+    np.testing.assert_allclose(values, cubic(x, y, z), atol=1e-11)
+    x, y, z, values = np.array(paraview[f"{cell}-linear"]["samples"]).T
+    np.testing.assert_allclose(values, x + 2 * y - z, atol=1e-11)
+    assert len(x) >= 4 * len(paraview[cell]["samples"])
+
+
+def test_paraview_sees_curved_cells_and_coupled_domains(paraview):
+    points = np.array(paraview["sphere"]["samples"])[:, :3]
+    np.testing.assert_allclose(np.linalg.norm(points, axis=1), 1, atol=1e-4)
+    assert paraview["coupled"] == {"parts": ["u", "w"]}
+
+
+def test_paraview_follows_a_changing_mesh_and_finds_the_isosurface(paraview):
+    last = paraview["series"]
+    assert (last["times"], last["lam"], len(last["samples"])) == ([0, 1], 0.5, 27)
+    assert len(last["contour"]) > 100
+    np.testing.assert_allclose(np.linalg.norm(last["contour"], axis=1), 0.7, atol=4e-3)
+
+
+@pytest.mark.parametrize("cell", DOMAINS)
+@pytest.mark.parametrize("degree", [1, 2, 3, 5, 8])
+def test_the_node_order_is_the_one_that_dolfinx_gives_vtk(cell, degree):
+    import basix
+    import dolfinx
+
+    spacing = basix.LagrangeVariant.equispaced
+    points = basix.create_element(
+        basix.ElementFamily.P, basix.CellType[cell], degree, spacing
+    ).points
+    order = dolfinx.io.utils.cell_perm_vtk(dolfinx.mesh.CellType[cell], len(points))
+    np.testing.assert_allclose(
+        vtk_nodes(cell, degree), degree * points[np.argsort(order)], atol=1e-12
+    )
+
+
+def test_adios2_reads_every_step_back(tmp_path):
+    adios2 = pytest.importorskip("adios2")
+    (path,) = export(changing_mesh(tmp_path), format="adios2")
+    found = []
+    with adios2.Stream(str(path), "r") as stream:
+        for _ in stream.steps():
+            points, cells = stream.read("geometry"), stream.read("connectivity")
+            np.testing.assert_allclose(stream.read("u")[:, 0], (points**2).sum(axis=1), atol=1e-12)
+            corner = points[cells[0, 1:]] / points[cells[0, 1:]].max()
+            np.testing.assert_allclose(4 * corner, vtk_nodes("hexahedron", 4), atol=1e-12)
+            numbers = [stream.read(key).item() for key in ("step", "values/lam", "types")]
+            found.append((*numbers, *cells.shape, cells[0, 0]))
+            schema = ElementTree.fromstring(stream.read_attribute("vtk.xml"))
+    assert found == [(0, 0.25, 72, 1, 126, 125), (1, 0.5, 72, 27, 126, 125)]
+    assert [one.get("Name") for one in schema.find(".//PointData")] == ["TIME", "u"]
+    names = [path.name for path in export(bulk_and_surface(tmp_path / "cell"), format="adios2")]
+    assert names == ["main.u.bp", "main.w.bp"]
+
+
+def times(collection):
+    return [float(one.get("timestep")) for one in ElementTree.parse(collection).iter("DataSet")]
+
+
+def test_an_orbit_becomes_a_film(tmp_path):
+    orbits = stored_orbit(tmp_path, size=[3], cells=[2])
+    branch, film = export(orbits, format="vtk")
+    assert (times(branch), film.name) == ([0], "main.end.pvd")
+    np.testing.assert_allclose(times(film), 3 * orbits.solution("main/end").phases)
+
+
+def test_events_lie_between_their_steps_and_a_failure_keeps_the_last_export(tmp_path):
+    run(rolls_job(), tmp_path)
+    (collection,) = export(tmp_path, format="vtk")
+    before, found = times(collection), open_run(tmp_path)
+    assert found.events[0].step - 0.5 in before and before == sorted(set(before))
+    assert len(before) == len(found.branches["main"].stored)
+    assert export(tmp_path, format="vtk") == [collection]
+    (tmp_path / "meshes/initial.h5").unlink()
+    with pytest.raises(StorageError, match="initial.h5"):
+        export(tmp_path)
+    assert sorted(path.name for path in collection.parent.iterdir()) == ["main.frames", "main.pvd"]
+    assert len(list((collection.parent / "main.frames").iterdir())) == len(before)
+    with pytest.raises(InputError, match="did you mean 'vtk'"):
+        export(tmp_path, format="vtu")
