@@ -12,7 +12,7 @@ job=job.toml
 out=runs/job
 options=()
 pfmpi=(pfmpi)
-launcher=(srun)
+launcher=(srun --mpi=pmi2)
 modules=()
 
 for name in "${modules[@]}"; do module load "$name" || exit; done

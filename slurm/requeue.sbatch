@@ -13,7 +13,7 @@ job=job.toml
 out=runs/job
 options=()
 pfmpi=(pfmpi)
-launcher=(srun)
+launcher=(srun --mpi=pmi2)
 modules=()
 most_requeues=50
 

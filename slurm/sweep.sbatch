@@ -13,7 +13,7 @@ job=job.toml
 out=runs/job
 options=()
 pfmpi=(pfmpi)
-launcher=(srun)
+launcher=(srun --mpi=pmi2)
 modules=()
 settings=(parameters.nu=1.0 parameters.nu=1.5 parameters.nu=2.0)
 

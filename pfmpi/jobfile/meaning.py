@@ -105,7 +105,7 @@ class _Review:
         if "=" in label:
             if start.run is None:
                 yield from self._parameter(label.partition("=")[0].strip(), (*at, "from"))
-        elif not re.fullmatch(rf"|end|({'|'.join(_NUMBERED)})-\d+", label):
+        elif not re.fullmatch(rf"|end|({'|'.join(_NUMBERED)})(-\d+|@[-+.\deE ]+)", label):
             number = re.sub(r"\D", "", label) or "1"
             labels = ["end", *(f"{kind}-{number}" for kind in _NUMBERED)]
             yield Fault((*at, "from"), unknown_name("point", label, labels))

@@ -30,5 +30,5 @@ class Slurm(Section):
     modules: tuple[str, ...] = ()
     """Given to `module load` first."""
     launcher: tuple[str, ...] | None = None
-    """The words before `pfmpi`, such as ["srun", "--mpi=pmix"]. By default the `mpirun` that was
-    installed with pfmpi, or else `srun`."""
+    """The words before `pfmpi`, such as ["srun", "--mpi=pmix"]. By default `srun --mpi=pmi2`
+    for the DOLFINx wheel, a conda environment's own `mpirun`, or else `srun`."""

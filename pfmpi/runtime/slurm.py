@@ -1,5 +1,6 @@
 """Filling in a batch template. Each is a working script; its settings are replaced line by line."""
 
+import importlib.util
 import re
 import shlex
 import sys
@@ -44,18 +45,25 @@ def batch_script(
     words = [word for one in overrides if not one.startswith("slurm.") for word in ("--set", one)]
     words += ["--groups", str(groups)] if groups else []
     words += ["--", *petsc_options] if petsc_options else []
-    mpirun = Path(sys.executable).with_name("mpirun")
     values = {
         "job": shlex.quote(str(path.absolute())),
         "out": shlex.quote(str(out.absolute())),
         "pfmpi": _array([sys.executable, "-m", "pfmpi"]),
-        "launcher": _array(options.launcher or [str(mpirun) if mpirun.exists() else "srun"]),
+        "launcher": _array(options.launcher or _default_launcher()),
         "modules": _array(options.modules),
         "options": _array(words),
         "settings": _array(settings),
     }
     pattern = rf"(?m)^({'|'.join(values)})=.*$"
     return re.sub(pattern, lambda line: f"{line[1]}={values[line[1]]}", script)
+
+
+def _default_launcher() -> list[str]:
+    """srun where it is known to work, since it passes a cancellation on to the ranks."""
+    if importlib.util.find_spec("dolfinx_solver"):
+        return ["srun", "--mpi=pmi2"]
+    mpirun = Path(sys.executable).with_name("mpirun")
+    return [str(mpirun) if mpirun.exists() else "srun"]
 
 
 def _array(words: Sequence[str]) -> str:

@@ -1,4 +1,4 @@
-"""`python faulty.py FAULT RANKS ARGUMENT...` is pfmpi with one fault, on the ranks that are listed."""
+"""`python faulty.py FAULT RANKS ARGUMENT...` is pfmpi with one fault, on the listed ranks."""
 
 import os
 import signal
