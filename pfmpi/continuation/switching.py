@@ -15,6 +15,7 @@ from pfmpi.continuation.bifurcation.reduction import BranchPoint, Change, Reduct
 from pfmpi.continuation.bifurcation.spherical import spherical_label
 from pfmpi.continuation.isotropy import Isotropy, isotropy
 from pfmpi.continuation.phase import pinned
+from pfmpi.continuation.tracing import parameter_scale
 from pfmpi.errors import InputError, NumericalError
 from pfmpi.linalg.vectors import norm, total
 from pfmpi.options.continuation import Continuation
@@ -22,7 +23,7 @@ from pfmpi.options.start import Start
 from pfmpi.state import Offshoot, Offshoots, Problem, State
 
 _NEAR_FOLD = 0.02  # the parameter's share of the parent's tangent
-_KEEPS_DIRECTION, _KEEPS_GUESS = 0.97, 0.998  # cosines
+_KEEPS_DIRECTION, _KEEPS_CHOICE, _KEEPS_GUESS = 0.97, 0.998, 0.9999  # cosines
 
 
 def start_switch(
@@ -31,7 +32,7 @@ def start_switch(
     """From a stored branch point. Collective."""
     assert options is not None
     event = _checked_event(start, state, options)
-    scale = state.notes.get("scale", options.range[1] - options.range[0])
+    scale = parameter_scale(options)
     if event.get("tip"):  # the stored tangent and symmetry are those of a side branch
         state = replace(state, tangent_fields={}, tangent_parameters={}, notes={})
     point = branch_point(problem, state, options.parameter, event["multiplicity"], scale)
@@ -107,7 +108,7 @@ class _Switch:
         slope = state.tangent_parameters[reduction.point.parameter]
         reached = reduction.amplitudes(Change(heading, slope))
         reached /= np.linalg.norm(reached)
-        if reached @ direction < _KEEPS_GUESS:
+        if reached @ direction < _KEEPS_CHOICE:
             self.report["notes"].append(
                 f"no branch leaves along {direction.round(4).tolist()}; Newton's method found one "
                 f"along {reached.round(4).tolist()}"

@@ -17,6 +17,7 @@ from pfmpi.state import Problem, State
 
 _GUESS_STEP = 0.03  # long enough for terms beyond the cubic ones to outweigh Newton's tolerance
 _LONGEST_STEP = 0.2
+_MOST_POLISHES = 5
 _RETRIES = (1, 1 / 4, 1 / 16, 4, 16)
 
 
@@ -88,6 +89,13 @@ class Departure:
         origin = curve.load(state)
         guess = origin.x + amplitude * self._length(chord) * origin.tangent
         first = curve.with_tangent(curve.correct(guess, origin.tangent), origin.tangent)
+        # Where high orders decide the direction, a small residual says nothing about it.
+        for _ in range(_MOST_POLISHES):
+            last, first = first, curve.with_tangent(first.x, origin.tangent)
+            if norm(self.problem.comm, first.x - last.x) < 1e-3 * amplitude:
+                break
+        else:
+            raise NumericalError("Newton's method does not settle on a direction")
         secant = first.x - origin.x
         length = norm(self.problem.comm, secant)
         state = curve.state(curve.point(origin.x, secant), state.notes | {"step_size": length})

@@ -7,7 +7,14 @@ from functools import partial
 import numpy as np
 
 from pfmpi.arrays import Array
-from pfmpi.fem.adaptation.remesher import WORTH_COARSENING, Profiles, Remesher, fetch, mesh_key
+from pfmpi.fem.adaptation.remesher import (
+    TOO_WIDE,
+    WORTH_COARSENING,
+    Profiles,
+    Remesher,
+    fetch,
+    mesh_key,
+)
 from pfmpi.fem.adaptation.sizing import Sizing, equidistributed, phases, sample_points
 from pfmpi.fem.box.axis import Axis
 from pfmpi.fem.box.build import graded_box_system
@@ -19,7 +26,6 @@ from pfmpi.options.job import Job
 from pfmpi.stack import MPI
 from pfmpi.store.geometry.box import StoredAxis
 
-_TOO_WIDE = 1.15
 _NEARLY_EVEN = 0.85  # grading must save more cells than this, or the axis stays even
 _ALIKE = 1e-2
 _CONSTANT = 1e-6
@@ -50,7 +56,7 @@ class GradedAxes(Remesher[BoxSpace]):
         if not waves[number].any():  # perturbations still vary along it, so it must not thin out
             return first.edges
         new = _graded(axis, waves[number], sizing, len(first.edges) - 1)
-        too_wide = (np.diff(axis.edges) > _TOO_WIDE * sizing.needed(waves[number])).any()
+        too_wide = (np.diff(axis.edges) > TOO_WIDE * sizing.needed(waves[number])).any()
         return new if too_wide or len(new) < WORTH_COARSENING * len(axis.edges) else axis.edges
 
     def transfer(self, old: BoxSpace, new: BoxSpace, field: str) -> Callable[[Array], Array]:

@@ -17,6 +17,7 @@ from pfmpi.system import Space
 type Profiles = dict[str, Array]
 """For each field, the functions that the mesh must resolve: rows of this rank's nodal values."""
 
+TOO_WIDE = 1.15  # a cell may exceed the width that it needs by this factor
 WORTH_COARSENING = 0.8  # the share of the cells that must suffice
 _GROWTH = 20
 

@@ -9,7 +9,14 @@ import numpy as np
 from pfmpi.arrays import Array
 from pfmpi.errors import InputError
 from pfmpi.fem.adaptation.mmg import remesh, require_mmg
-from pfmpi.fem.adaptation.remesher import WORTH_COARSENING, Profiles, Remesher, fetch, mesh_key
+from pfmpi.fem.adaptation.remesher import (
+    TOO_WIDE,
+    WORTH_COARSENING,
+    Profiles,
+    Remesher,
+    fetch,
+    mesh_key,
+)
 from pfmpi.fem.adaptation.sizing import Sizing, phases, sample_points
 from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.forms.build import form_system
@@ -21,7 +28,7 @@ from pfmpi.options.domain import MeshFile
 from pfmpi.options.job import Job
 from pfmpi.store.states import on_leader
 
-_TOO_WIDE = 1.5  # Mmg makes edges up to 1.4 times as long as it is asked to
+_SAFETY = 0.8  # Mmg makes some edges far longer than it is asked to
 
 
 @dataclass(frozen=True)
@@ -71,21 +78,20 @@ class Simplices(Remesher[FormSpace]):
         if own.dimension > 1:
             if self._first.periods:
                 raise InputError("adaptation cannot remesh simplices with periodic sides")
-            on_leader(self.comm, require_mmg)
+            on_leader(self.comm, lambda: bool(require_mmg()))
 
     def remeshed(self, space: FormSpace, profiles: Profiles) -> tuple[FieldSystem, str] | None:
         cells, data, first = survey(space, profiles), space.geometry.data, self._first
         sizing = Sizing.of(self.options, first.degree, cells.wave_numbers.max())
-        too_wide = (cells.widths > _TOO_WIDE * sizing.needed(cells.wave_numbers)).any()
-        wanted = sizing.wanted(cells.wave_numbers, cells.centres, cells.centres)
-        growth = np.mean((cells.widths / wanted) ** data.dimension)
+        too_wide = (cells.widths > TOO_WIDE * sizing.needed(cells.wave_numbers)).any()
+
+        def widths(points: Array) -> Array:
+            return _SAFETY * sizing.wanted(cells.wave_numbers, cells.centres, points)
+
+        growth = np.mean((cells.widths / widths(cells.centres)) ** data.dimension)
         if not too_wide and growth > WORTH_COARSENING**2:
             return None
         self.check_size(growth * space.nodes)
-
-        def widths(points: Array) -> Array:
-            return sizing.wanted(cells.wave_numbers, cells.centres, points)
-
         new = on_leader(self.comm, lambda: remesh(data, widths, first.data))
         if not too_wide and len(new.cells) > WORTH_COARSENING * len(data.cells):
             return None

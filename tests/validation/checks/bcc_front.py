@@ -1,6 +1,5 @@
 """Values from cosine collocation, confirmed by degree-6 elements."""
 
-
 from validation.checks.verification import verified_folds
 from validation.reference import close, holds, reference
 

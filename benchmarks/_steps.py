@@ -1,0 +1,149 @@
+"""Run a job in a new process, as a user would, and measure each step of its one branch."""
+
+import contextlib
+import cProfile
+import io
+import json
+import os
+import pstats
+import resource
+import shutil
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from itertools import pairwise
+from pathlib import Path
+
+JOBS = Path(__file__).parents[1] / "jobs"
+LARGE = bool(os.environ.get("PFMPI_BENCH_LARGE"))
+# Functions whose own time is that of BLAS or PETSc: the profiler does not see into those.
+KERNELS = {
+    "pencils.py": ("forward", "backward"),
+    "krylov.py": ("solve",),
+    "newton.py": ("solve",),
+    "space.py": ("_multiply",),
+    "vectors.py": ("dot",),
+}
+
+
+def figure(label, measured, target=""):
+    print(f"{label} | {measured} | {target}", flush=True)
+
+
+def continuing(run, branch):
+    """Settings that replace a job's guess for `u` by the first point of another run."""
+    return {
+        "start.run": str(run),
+        "start.from": f"{branch}/step-0",
+        "start.u": "u",
+        "start.relax": 0,
+    }
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Times include rejected steps and the location of events, but not the start."""
+
+    nodes: int
+    steps: list[dict]
+    peak: float
+    """The most resident bytes of each rank, summed."""
+    estimate: float
+    kernel_share: float | None
+    complete: bool
+    events: list[dict]
+    last_step: int
+
+    def total(self, key):
+        return sum(step[key] for step in self.steps)
+
+    @property
+    def seconds(self):
+        """For the mean step."""
+        return self.total("seconds") / len(self.steps)
+
+    @property
+    def iterations(self):
+        """For the mean solve."""
+        return self.total("iterations") / self.total("solves")
+
+    @property
+    def longest(self):
+        return max(step["longest"] for step in self.steps)
+
+
+def measure(job, out, settings, *, ranks=1, stop_after=None, profile=False):
+    """`settings` are values by dotted key. `stop_after` so many steps, the run is interrupted."""
+    settings = {"continuation.direction": "down", "output.every": 10**6, **settings}
+    overrides = [f"{key}={json.dumps(value)}" for key, value in settings.items()]
+    order = json.dumps([str(JOBS / f"{job}.toml"), str(out), overrides, stop_after, profile])
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    launcher = [shutil.which("mpirun", path=path), "-n", str(ranks)] if ranks > 1 else []
+    command = [*launcher, sys.executable, "-m", "mpi4py", __file__, order]
+    result = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
+    return Measured(**json.loads(result.stdout.splitlines()[-1]))
+
+
+def _work(path, out, overrides, stop_after, profile):
+    import pfmpi  # noqa: I001  (it sets one BLAS thread before NumPy loads)
+    import psutil
+    from pfmpi.fem.estimate import estimate
+    from pfmpi.job import load_job
+    from pfmpi.linalg.krylov import tally
+    from pfmpi.progress import PlainLog
+    from pfmpi.runner import run_job
+    from pfmpi.stack import MPI
+    from pfmpi.store.directory import RunDirectory
+    from pfmpi.store.status import run_status
+
+    comm, job, marks = MPI.COMM_WORLD, load_job(path, overrides), []
+    profiler, process, log_step = cProfile.Profile(), psutil.Process(), PlainLog.step
+
+    def mark(log, branch, number, step, parameter):
+        log_step(log, branch, number, step, parameter)
+        counts = {"solves": tally.solves, "iterations": tally.iterations}
+        handle = MPI.COMM_SELF.Dup()  # MPI hands out its lowest free handle, so a leak shows
+        state = {"longest": tally.longest, "resident": process.memory_info().rss, **step.row}
+        state["rates"] = [rate for rate, _ in step.state.notes.get("decay_rates", [])]
+        marks.append((counts | {"seconds": time.perf_counter()}, state | {"handle": handle.py2f()}))
+        handle.Free()
+        tally.longest = 0
+        if profile and len(marks) == 2:  # after the first step, which stores the start
+            profiler.enable()
+        if profile and len(marks) > job.continuation.max_steps:
+            profiler.disable()
+
+    def stop():
+        return stop_after is not None and len(marks) > stop_after
+
+    PlainLog.step = mark
+    with contextlib.redirect_stdout(io.StringIO()):
+        complete = run_job(job, out, stop_requested=stop)
+    peak = comm.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    if comm.rank == 0:
+        status = run_status(RunDirectory(Path(out)))
+        if failed := [branch for branch in status["branches"] if branch["end"] == "failed"]:
+            raise pfmpi.errors.NumericalError(str(failed))
+        steps = [
+            {key: counts[key] - before[key] for key in counts} | state
+            for (before, _), (counts, state) in pairwise(marks)
+        ]
+        share = _kernel_share(profiler) if profile else None
+        expected = estimate(job, ranks=comm.size).memory
+        outcome = (complete, status["events"], status["branches"][0]["steps"])
+        found = Measured(status["nodes"], steps, peak, expected, share, *outcome)
+        print(json.dumps(vars(found)))
+
+
+def _kernel_share(profiler):
+    stats = pstats.Stats(profiler)
+    if os.environ.get("SHOW"):
+        pstats.Stats(profiler, stream=sys.stderr).sort_stats("tottime").print_stats(22)
+    own = {key: timing[2] for key, timing in stats.stats.items()}
+    inside = [own[key] for key in own if key[2] in KERNELS.get(Path(key[0]).name, ())]
+    return sum(inside) / sum(own.values())
+
+
+if __name__ == "__main__":
+    _work(*json.loads(sys.argv[1]))

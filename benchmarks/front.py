@@ -1,0 +1,49 @@
+"""A step on the BCC front: fast diagonalisation against MUMPS, and what stability adds."""
+
+import statistics
+import tempfile
+from pathlib import Path
+
+from _steps import continuing, figure, measure
+
+JOB, STEPS = "sh3d/bcc_front", 40
+FOLDS = [-0.3139999, -0.2391497]  # from cosine collocation
+BARE = {"stability.enabled": False, "continuation.max_steps": STEPS}
+
+
+def times(run):
+    median = statistics.median(step["seconds"] for step in run.steps)
+    return f"{1e3 * median:.0f} ms, {1e3 * run.seconds:.0f} ms"
+
+
+def fold_error(run):
+    folds = [event["parameters"]["lam"] for event in run.events if event["kind"] == "fold"]
+    return max(abs(found - exact) for found, exact in zip(folds[:2], FOLDS, strict=True))
+
+
+with tempfile.TemporaryDirectory() as folder:
+    out = Path(folder)
+    fast = measure(JOB, out / "fast", BARE)
+    figure(f"{fast.nodes:,} nodes, stability off: median step, mean step", times(fast))
+    figure("error of the first two folds", f"{fold_error(fast):.0e}", "1e-5")
+    figure("iterations a solve: mean, most", f"{fast.iterations:.1f}, {fast.longest}", "30")
+
+    start = BARE | continuing(out / "fast", "front")
+    direct = measure(
+        JOB, out / "direct", start | {"solver.method": "direct", "continuation.max_steps": 3}
+    )
+    # The first step also stores the start.
+    slow, quick = (statistics.mean(s["seconds"] for s in run.steps[1:3]) for run in (direct, fast))
+    figure(
+        "steps 2 and 3 with MUMPS, with fast diagonalisation", f"{slow:.1f} s, {1e3 * quick:.0f} ms"
+    )
+    figure("their ratio", f"{slow / quick:.0f}", "at least 100")
+
+    counted = measure(JOB, out / "counted", start | {"stability.enabled": True})
+    figure("stability on: median step, mean step", times(counted))
+    added = counted.seconds / fast.seconds - 1
+    figure("time that stability adds, over the step's own", f"{added:.1f}", "2")
+
+    coarse = measure(JOB, out / "coarse", BARE | {"domain.cells": [2, 2, 16]})
+    figure(f"{coarse.nodes:,} nodes, stability off: median step, mean step", times(coarse), "15 ms")
+    figure("error of the first two folds", f"{fold_error(coarse):.0e}", "1e-4")

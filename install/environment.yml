@@ -1,0 +1,25 @@
+# DOLFINx and pfmpi's other dependencies from conda-forge. From the checkout:
+#   conda env create -f install/environment.yml && conda activate pfmpi && pip install --no-deps .
+name: pfmpi
+channels: [conda-forge]
+dependencies:
+  - python=3.12
+  - fenics-dolfinx=0.11
+  - petsc=*=*real*
+  - petsc4py
+  - slepc4py
+  # On a cluster, write "mpich=X.Y.*=external_*" with the site's version, and load its module.
+  - mpich
+  - c-compiler
+  - adios2
+  - h5py
+  - matplotlib-base
+  - numpy>=2
+  - psutil
+  - pydantic>=2.8
+  - rich
+  - scikit-image
+  - scipy
+  - sympy
+  - typer
+  - pip
