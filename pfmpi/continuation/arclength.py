@@ -69,10 +69,9 @@ class Curve:
         rest = {name: np.zeros_like(vector) for name, vector in state.fields.items()}
         u = family.project(family.join(state.fields, state.parameters))
         heading = family.project(family.join(rest | state.tangent_fields, state.tangent_parameters))
-        return self.point(
-            self.pack(u, state.parameters[self.parameter]),
-            self.pack(heading, state.tangent_parameters.get(self.parameter, 0.0)),
-        )
+        value, slope = state.parameters[self.parameter], state.tangent_parameters
+        point = self.point(self.pack(u, value), self.pack(heading, slope.get(self.parameter, 0.0)))
+        return replace(point, value=value)
 
     def state(self, point: Point, notes: dict[str, Any]) -> State:
         u, p = self.unpack(point.x)
@@ -129,8 +128,13 @@ class Curve:
         # Damped, because after an interpolation the first update only removes roughness.
         plane, tolerance = _InPlane(self, point.x, point.tangent), self.family.tolerance
         x = newton(plane, point.x, {}, tolerance=tolerance, damped=True, project=self.project)
-        point = self.with_tangent(x, point.tangent)
-        return self.with_tangent(point.x, point.tangent)
+        rough = self.with_tangent(x, point.tangent)
+        exact = self.with_tangent(rough.x, rough.tangent)
+        # A start keeps the user's own number, which may be an end of the range.
+        moved = (exact.value - point.value) / self.scale
+        if abs(moved) >= 1e-6 * abs(exact.slope):
+            return exact
+        return replace(exact, x=exact.x - moved / exact.slope * exact.tangent, value=point.value)
 
     def with_spectrum(
         self, point: Point, previous: Spectrum | None, precise: bool = False

@@ -188,6 +188,17 @@ def ends_on_crossing(start: Point, end: Point, share: float) -> bool:
     return bool((close & (np.abs(old) > 10 * NEUTRAL)).any())
 
 
+def crosses_after_start(comm: Comm, start: Point, end: Point, zero: float) -> bool:
+    """Whether a rate crosses in the step off a bifurcation point, whose own rates are `zero`."""
+    first, last = start.spectrum, end.spectrum
+    if not (first and last and first.complete and last.complete):
+        return False
+    before, after = first.values.real, last.values.real
+    return _sticks_out(
+        comm, last.vectors[after < -NEUTRAL], first.vectors[before <= zero]
+    ) or _sticks_out(comm, first.vectors[before < -zero], last.vectors[after <= NEUTRAL])
+
+
 def _modes_swap(comm: Comm, first: Spectrum, second: Spectrum) -> bool:
     """Whether the smaller unstable subspace sticks out of the larger."""
     if min(first.unstable, second.unstable) == 0 or not (first.complete and second.complete):
@@ -195,6 +206,13 @@ def _modes_swap(comm: Comm, first: Spectrum, second: Spectrum) -> bool:
     smaller, larger = sorted((first, second), key=lambda spectrum: spectrum.unstable)
     inner = smaller.vectors[: smaller.unstable]
     outer = larger.vectors[: int((larger.values.real <= NEUTRAL).sum())]
+    return _sticks_out(comm, inner, outer)
+
+
+def _sticks_out(comm: Comm, inner: Array, outer: Array) -> bool:
+    """Whether some combination of the inner rows is far from the span of the outer ones."""
+    if not len(inner) or len(inner) > len(outer):
+        return bool(len(inner))
     grams = [
         total(comm, a.conj() @ b.T) for a, b in ((inner, inner), (outer, inner), (outer, outer))
     ]

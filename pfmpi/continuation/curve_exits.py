@@ -1,6 +1,5 @@
 """From a point of a curve of folds or branch points back to ordinary branches."""
 
-import pkgutil
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +9,7 @@ from pfmpi.continuation.curves import basis_at
 from pfmpi.continuation.extended import packed, unstowed
 from pfmpi.continuation.null_space import NullSpace
 from pfmpi.continuation.phase import pinned
+from pfmpi.continuation.switching import start_switch
 from pfmpi.errors import InputError, NumericalError
 from pfmpi.linalg.vectors import norm
 from pfmpi.options.continuation import Continuation
@@ -29,8 +29,7 @@ def leave_curve(
         )
     event = _as_event(problem, state, options.parameter)
     if start.follow == "switch":
-        switch = pkgutil.resolve_name("pfmpi.continuation.switching:start_switch")
-        return switch(problem, start, event, options)
+        return start_switch(problem, start, event, options)
     ways = {"-a": 1.0, "-b": -1.0} if at_fold else {"-down": -1.0, "-up": 1.0}
     if not at_fold and options.direction != "both":
         ways = {"": ways[f"-{options.direction}"]}

@@ -1,6 +1,5 @@
 """Folds and branch points, followed in a second parameter."""
 
-import pkgutil
 import string
 from dataclasses import replace
 from typing import Any
@@ -11,6 +10,7 @@ import scipy.linalg
 from pfmpi.arrays import Array, Parameters
 from pfmpi.continuation.extended import CurveFamily, packed, unstowed
 from pfmpi.continuation.family import Family
+from pfmpi.continuation.hopf_curve import follow_hopf_curve, start_hopf_curve
 from pfmpi.continuation.motions import variation
 from pfmpi.continuation.null_space import NullSpace, kernel_basis, led_by, orthonormal
 from pfmpi.continuation.phase import pinned
@@ -23,7 +23,6 @@ from pfmpi.options.start import Start
 from pfmpi.state import Offshoots, Problem, State, Steps
 from pfmpi.system import System
 
-_HOPF = "pfmpi.continuation.hopf_curve"
 _SAME_SLOPE = 1e-3
 
 
@@ -94,7 +93,7 @@ def follow_curve(
 ) -> Steps:
     assert options is not None
     if state.notes["curve"]["kind"] == "hopf":
-        return pkgutil.resolve_name(f"{_HOPF}:follow_hopf_curve")(problem, state, origin, options)
+        return follow_hopf_curve(problem, state, origin, options)
     return SingularFamily(problem, unstowed(state)).follow(state, origin, options)
 
 
@@ -106,7 +105,7 @@ def start_curve(
     assert options is not None
     if about["kind"] == "hopf":
         state = replace(state, notes=state.notes | {"curve": about})
-        return pkgutil.resolve_name(f"{_HOPF}:start_hopf_curve")(problem, start, state, options)
+        return start_hopf_curve(problem, start, state, options)
     plain = State(state.system, state.parameters, {"u": state.fields["u"]})
     system, p = pinned(plain), state.parameters
     u = system.pack(state.fields["u"], p)

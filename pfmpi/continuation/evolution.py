@@ -79,7 +79,7 @@ def _polished(problem: Problem, state: State) -> Step:
         speeds = [abs(steady.parameters.get(name, 0.0)) for name in space.generators()]
         if max(speeds, default=0.0) > 1e-4:
             warnings.append(f"the polished state drifts, at a speed of {max(speeds):.3g}")
-        parameters = {name: steady.parameters[name] for name in state.parameters}
+        parameters = {name: steady.parameters.get(name, p) for name, p in state.parameters.items()}
         state = replace(steady, parameters=parameters)
     except NumericalError as error:
         warnings.append(f"the last state is not polished, as no steady state is near: {error}")

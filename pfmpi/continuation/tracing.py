@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pfmpi.continuation.arclength import Curve, Point, StepRejected
-from pfmpi.continuation.crossings import crossing_ahead, ends_on_crossing, grazing_place
+from pfmpi.continuation.crossings import crosses_after_start, crossing_ahead, ends_on_crossing, grazing_place
 from pfmpi.continuation.events import Origin, Outcome, examine
 from pfmpi.continuation.family import Family
 from pfmpi.continuation.remeshing import remeshed
@@ -122,11 +122,17 @@ def _attempt(
     last = norm(comm, point.x - before.x) if before else np.inf
     lengths = _trial_lengths(length, leap=2 * last * (crossing_ahead(before, point) or np.inf))
     length = next(lengths)
+    shortest_first = length / 50
     while True:
         try:
             new, factor = curve.advance(before, point, length, singular)
             new = curve.with_spectrum(new, point.spectrum)
-            # The zero eigenvalues of a singular start are no events of this branch.
+            # The zero eigenvalues of a singular start are no events of this branch, so the first
+            # step must end before any other crosses.
+            zero = 10 * curve.family.merge_distance
+            if singular and length > shortest_first and crosses_after_start(comm, point, new, zero):
+                length /= 2
+                continue
             segment = Segment(curve, replace(point, spectrum=None) if singular else point, new)
             share = 2 * curve.family.merge_distance / length
             if stretches < 2 and share < 0.3 and ends_on_crossing(segment.start, new, share):

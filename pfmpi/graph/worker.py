@@ -9,7 +9,7 @@ from typing import Protocol
 from pfmpi.continuation.steady import relaxed_state
 from pfmpi.errors import NumericalError
 from pfmpi.graph.identity import heading
-from pfmpi.graph.kinds import follower, starter
+from pfmpi.graph.kinds import FOLLOWERS, starter
 from pfmpi.graph.tasks import Follow, Sprout, Task
 from pfmpi.linalg.vectors import extremes
 from pfmpi.options.start import Start
@@ -126,7 +126,7 @@ class Worker:
         origin = recorder.load(seed.state)
         resumed = recorder.resume()
         budget = task.options.max_steps if task.options and seed.parameter else None
-        steps = follower(seed.kind)(self._problem, resumed or origin, origin, task.options)
+        steps = FOLLOWERS[seed.kind](self._problem, resumed or origin, origin, task.options)
         last: tuple[int, Step] | None = None
         try:
             for number, step in enumerate(steps, start=recorder.record.steps):

@@ -1,5 +1,6 @@
 """MUMPS factorisations that reuse the analysis of a fixed sparsity pattern."""
 
+import gc
 import weakref
 from typing import Any
 
@@ -16,6 +17,8 @@ singular block the round-off of a bordered solve goes with the inverse square of
 
 _WORKSPACE_TOO_SMALL = {-8, -9, -11, -12, -14, -15, -17, -20}  # MUMPS's INFOG(1)
 _WORKSPACE_RETRIES = 8
+_MOST_SLOTS = 400  # each takes four of MPICH's 2048 communicators
+_slots: "weakref.WeakSet[_Slot]" = weakref.WeakSet()
 
 
 class Factoriser:
@@ -30,10 +33,22 @@ class Factoriser:
         in_use = total(self._comm, [slot.in_use() for slot in self._slots], MPI.MAX)
         slot = next((s for s, used in zip(self._slots, in_use, strict=True) if not used), None)
         if slot is None:
+            self._make_room()
             slot = _Slot(matrix, self._symmetric)
+            _slots.add(slot)
             self._slots.append(slot)
         slot.factor(matrix)
         return Factorisation(slot, exact)
+
+    def _make_room(self) -> None:
+        if self._comm.allreduce(len(_slots), MPI.MAX) >= _MOST_SLOTS // 2:
+            gc.collect()
+            PETSc.garbage_cleanup(self._comm)
+        if self._comm.allreduce(len(_slots), MPI.MAX) >= _MOST_SLOTS:
+            raise NumericalError(
+                f"more than {_MOST_SLOTS} factorisations are needed at once; choose another "
+                "solver.method, or for an orbit a larger orbits.tolerance"
+            )
 
 
 class _Slot:

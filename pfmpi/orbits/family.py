@@ -22,7 +22,7 @@ from pfmpi.orbits.equations import OrbitEquations, forcing_period
 from pfmpi.orbits.floquet import crossing_kinds, floquet_spectrum, multipliers, trivial_multiplier
 from pfmpi.orbits.measures import orbit_measures
 from pfmpi.orbits.orbit import FREQUENCY, Orbit, mesh_notes
-from pfmpi.orbits.resolution import better_mesh
+from pfmpi.orbits.resolution import better_mesh, damps_fast_modes
 from pfmpi.orbits.symmetry import OrbitSymmetry
 from pfmpi.state import Event, Offshoot, Problem, State, Step, Steps
 
@@ -121,11 +121,19 @@ def follow_orbit(
     # Phase conditions follow the branch, so its first vector cannot be solved for again later.
     origin = replace(origin, fields={"u": origin.fields["u"]})
     for step in trace(OrbitFamily(problem, state, options.parameter), state, origin, options):
-        yield _finished(step)
+        yield _finished(step, problem)
 
 
-def _finished(step: Step) -> Step:
-    warnings = list(step.warnings)
+def _finished(step: Step, problem: Problem) -> Step:
+    warnings, system, p = list(step.warnings), step.state.system, step.state.parameters
+    u = system.pack(step.state.fields["u"], p)
+    if "unstable" in step.row and damps_fast_modes(
+        system, u, p, step.row["period"], problem.job.orbits
+    ):
+        warnings.append(
+            "the orbit is so slow that an instability which oscillates much faster could be "
+            "missed; raise orbits.max_intervals to look for one"
+        )
     if abs(step.row.get("trivial_error", 0.0)) > _DOUBTFUL:
         warnings.append(
             f"where trivial_error exceeds {_DOUBTFUL:g}, stability and events are in doubt; "

@@ -39,8 +39,10 @@ def better_mesh(orbit: Orbit, moments: Sequence[Parameters], options: Orbits) ->
     bounds = map(orbit.system.rate_bounds, orbit.values[middles], moments[middles])
     fastest = np.array([max(one.growth, one.frequency) for one in bounds])
     for_modes = fastest * mesh.widths / orbit.frequency / _WIDEST_TURN
+    for_modes *= min(1.0, _most_for_modes(options) / max(for_modes.sum(), 1.0))
     needed = np.maximum.reduce([for_orbit, for_modes, FEWEST_INTERVALS * mesh.widths])
     fine_enough = errors.sum() <= options.tolerance and for_modes.max() <= 1.3
+    fine_enough &= len(mesh) <= options.max_intervals
     if fine_enough and needed.sum() > 0.6 * len(mesh):
         return None
     better = _evened(mesh, needed, _repeats(orbit))
@@ -56,8 +58,7 @@ def resolved_harmonic(
     system: System, u: Array, p: Parameters, frequency: float, options: Orbits
 ) -> Orbit:
     """A steady state as an orbit, on a mesh that is fit for small oscillations. Collective."""
-    bounds = system.rate_bounds(u, p)
-    count = max(bounds.growth, bounds.frequency) / frequency / _WIDEST_TURN
+    count = min(_intervals_for_modes(system, u, p, 1 / frequency), _most_for_modes(options))
     mesh = TimeMesh.uniform(2 * math.ceil(max(count, FEWEST_INTERVALS) / 2))
     while len(mesh) + 2 <= options.max_intervals:
         terms = mesh.highest_terms(np.sin(2 * np.pi * np.add.outer(mesh.phases, [0, 0.25])))
@@ -65,6 +66,21 @@ def resolved_harmonic(
             break
         mesh = TimeMesh.uniform(len(mesh) + 2)
     return Orbit(system, mesh, np.tile(u, (len(mesh.phases), 1)), frequency)
+
+
+def damps_fast_modes(system: System, u: Array, p: Parameters, period: float, options: Orbits) -> bool:
+    """Whether perturbations may be too fast for the intervals that they are allowed. Collective."""
+    return _intervals_for_modes(system, u, p, period) > 1.3 * _most_for_modes(options)
+
+
+def _intervals_for_modes(system: System, u: Array, p: Parameters, period: float) -> float:
+    bounds = system.rate_bounds(u, p)
+    return max(bounds.growth, bounds.frequency) * period / _WIDEST_TURN
+
+
+def _most_for_modes(options: Orbits) -> float:
+    """The bounds on their speed are cautious, and a very slow orbit could never meet them."""
+    return options.max_intervals / 4
 
 
 def _evened(mesh: TimeMesh, needed: Array, repeats: int) -> TimeMesh:

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pfmpi.errors import NumericalError
-from pfmpi.graph.kinds import follower
+from pfmpi.graph.kinds import FOLLOWERS
 from pfmpi.linalg.vectors import dot
 from pfmpi.options.continuation import Continuation
 from pfmpi.state import Event, Problem, State
@@ -45,7 +45,7 @@ class _Search:
     def __init__(
         self, problem: Problem, kind: str, centre: State, options: Continuation, sought: Sought
     ) -> None:
-        self._problem, self._follow, self._centre = problem, follower(kind), centre
+        self._problem, self._follow, self._centre = problem, FOLLOWERS[kind], centre
         self._options, self._sought = options, sought
         self._scale = centre.notes["scale"]
 
