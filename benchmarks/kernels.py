@@ -1,6 +1,5 @@
 """The transform against dense matrix products, and the Laplacian against memory bandwidth."""
 
-
 import timeit
 
 import numpy as np

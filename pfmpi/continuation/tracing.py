@@ -7,7 +7,12 @@ from typing import Any
 import numpy as np
 
 from pfmpi.continuation.arclength import Curve, Point, StepRejected
-from pfmpi.continuation.crossings import crosses_after_start, crossing_ahead, ends_on_crossing, grazing_place
+from pfmpi.continuation.crossings import (
+    crosses_after_start,
+    crossing_ahead,
+    ends_on_crossing,
+    grazing_place,
+)
 from pfmpi.continuation.events import Origin, Outcome, examine
 from pfmpi.continuation.family import Family
 from pfmpi.continuation.remeshing import remeshed
@@ -21,7 +26,7 @@ FIRST_STEP = 0.005
 _RANGES_A_UNIT = 5  # a light parameter rounds off the folds, which halves the steps of a snake
 _SHORTEST_STEP = 1e-7
 _STEPS_BEFORE_CLOSING = 4
-_LOWER_BOUND = (
+LOWER_BOUND = (
     "where unstable_exact is 0, `unstable` is a lower bound and only folds are found; "
     "raise stability.max_modes"
 )
@@ -189,5 +194,5 @@ def _step(curve: Curve, outcome: Outcome, notes: dict[str, Any]) -> Step:
     ]
     warnings = [text for key, text in _CAVEATS.items() if any(key in e.details for e in events)]
     if spectrum is not None and not spectrum.complete:
-        warnings.append(_LOWER_BOUND)
+        warnings.append(LOWER_BOUND)
     return Step(state, row, events, outcome.end, warnings=warnings)

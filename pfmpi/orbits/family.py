@@ -14,12 +14,18 @@ import numpy as np
 from pfmpi.arrays import Array, Parameters
 from pfmpi.continuation.extended import stowed, unstowed
 from pfmpi.continuation.family import Family
-from pfmpi.continuation.tracing import trace
+from pfmpi.continuation.tracing import LOWER_BOUND, trace
 from pfmpi.errors import NumericalError
 from pfmpi.linalg.spectrum import Spectrum
 from pfmpi.options.continuation import Continuation
 from pfmpi.orbits.equations import OrbitEquations, forcing_period
-from pfmpi.orbits.floquet import crossing_kinds, floquet_spectrum, multipliers, trivial_multiplier
+from pfmpi.orbits.floquet import (
+    SWAMPING,
+    crossing_kinds,
+    floquet_spectrum,
+    multipliers,
+    trivial_multiplier,
+)
 from pfmpi.orbits.measures import orbit_measures
 from pfmpi.orbits.orbit import FREQUENCY, Orbit, mesh_notes
 from pfmpi.orbits.resolution import better_mesh, damps_fast_modes
@@ -39,10 +45,11 @@ class OrbitFamily(Family):
 
     def __init__(self, problem: Problem, state: State, parameter: str | None) -> None:
         self._problem, self._parameter, self.system = problem, parameter, state.system
-        self.tolerance = problem.job.solver.tolerance
         self.merge_distance = problem.job.stability.merge_distance or self.system.space.splitting
         orbit, tangent = Orbit.of(state)
         unit, self.cycles = state.notes["unit_frequency"], state.notes["cycles"]
+        # A residual is a rate, and a slow orbit adds it up for longer.
+        self.tolerance = problem.job.solver.tolerance * float(np.clip(2 * np.pi * unit, 1e-3, 1))
         self.notes = mesh_notes(orbit.mesh) | {"unit_frequency": unit, "cycles": self.cycles}
         self.symmetry = OrbitSymmetry(state, parameter)
         lead = tangent.values * _LEAD / (orbit.rms(tangent.values) or 1.0)
@@ -134,7 +141,14 @@ def _finished(step: Step, problem: Problem) -> Step:
             "the orbit is so slow that an instability which oscillates much faster could be "
             "missed; raise orbits.max_intervals to look for one"
         )
-    if abs(step.row.get("trivial_error", 0.0)) > _DOUBTFUL:
+    rates = step.state.notes.get("decay_rates")
+    if rates and -rates[0][0] * step.row["period"] >= np.log(SWAMPING):
+        warnings = [text for text in warnings if text != LOWER_BOUND]
+        warnings.append(
+            f"where a multiplier exceeds {SWAMPING:g} it hides the others: `unstable` is a lower "
+            "bound, trivial_error means nothing, and only folds are found"
+        )
+    elif abs(step.row.get("trivial_error", 0.0)) > _DOUBTFUL:
         warnings.append(
             f"where trivial_error exceeds {_DOUBTFUL:g}, stability and events are in doubt; "
             "lower orbits.tolerance"

@@ -8,7 +8,7 @@ from pfmpi.arrays import Array
 from pfmpi.linalg.operators import Operator
 from pfmpi.linalg.shift_invert import Search, dominant_spectrum, ritz_pairs, whole_space
 from pfmpi.linalg.spectrum import Eigenproblem, Spectrum
-from pfmpi.linalg.vectors import total
+from pfmpi.linalg.vectors import dot, norm, total, unit
 from pfmpi.orbits.flow import LinearFlow
 from pfmpi.stack import Comm
 
@@ -16,6 +16,7 @@ _COUNTING, _LOCATING = 1e-4, 1e-9
 _NEAR, _GUARD = 1e-4, 4
 _EDGE = 0.95  # every multiplier of at least this modulus is found, with its multiplicity
 _OFFSET = 0.02  # added to the monodromy, since a multiplier of zero has no relative accuracy
+SWAMPING = 1e7
 _SMALLEST = 1e-12
 _TINY = 64  # unknowns, which a Krylov space would exhaust
 _REAL = 1e-3  # radians; a repeated real multiplier may come out as a pair this far from the axis
@@ -44,11 +45,25 @@ def floquet_spectrum(
     The vectors are eigenvectors up to neutral modes. `extra` asks for more of the stable ones.
     """
     guard = _GUARD + extra
+    if len(flow.restarts) > 1 and (swamping := _swamping(flow)):
+        return swamping
     if not precise:
         previous = _spectrum(flow, neutral, limit, guard, _COUNTING, previous)
         if np.abs(previous.values.real).min() * flow.period > 30 * _COUNTING:
             return previous
     return _spectrum(flow, neutral, limit, guard, _LOCATING, previous)
+
+
+def _swamping(flow: LinearFlow) -> Spectrum | None:
+    """The greatest multiplier, as an incomplete spectrum, if its round-off hides the others."""
+    system, monodromy = flow.intervals[0].system, _Monodromy(flow, 1e-8)
+    start = unit(flow.comm, monodromy.apply(system.pack(system.space.random(3), {})))
+    image = monodromy.apply(start)
+    if (growth := norm(flow.comm, image)) < SWAMPING:
+        return None
+    sign = np.copysign(1.0, dot(flow.comm, start, image))
+    rates = -np.log(np.array([sign * growth], complex)) / flow.period
+    return Spectrum(rates, image[None] / growth, complete=False)
 
 
 def _spectrum(

@@ -1,15 +1,19 @@
 """The linearised flow along an orbit: the space-time Jacobian, and the monodromy operator."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from pfmpi.arrays import Array
 from pfmpi.linalg.krylov import solve
 from pfmpi.linalg.operators import Inverse, Operator
+from pfmpi.linalg.vectors import norm
 from pfmpi.orbits.interval import Interval, solved_and_applied
 from pfmpi.orbits.time_mesh import STAGES, TimeMesh
 from pfmpi.system import System
+
+_LARGEST_GROWTH = 1e3  # within one stretch of the preconditioner's march
 
 
 class LinearFlow(Operator):
@@ -34,7 +38,23 @@ class LinearFlow(Operator):
         return self._scales.applied(image)
 
     def build_inverse(self) -> Inverse:
-        return _March(self.intervals, self._scales)
+        return _March(self.intervals, self._scales, self.restarts)
+
+    @cached_property
+    def restarts(self) -> set[int]:
+        """The intervals that begin a stretch of moderate growth; the first alone, as a rule."""
+        system = self.intervals[0].system
+        probe, growth, found = system.pack(system.space.random(3), {}), 1.0, {0}
+        for number, interval in enumerate(self.intervals):
+            if growth > _LARGEST_GROWTH:
+                found.add(number)
+                growth = 1.0
+            later = interval.inverse.solve_roughly(-interval.inflow(probe))
+            later = later.reshape(interval.shape)[-1]
+            length = max(norm(self.comm, later), 1e-300)
+            growth = max(growth * length / max(norm(self.comm, probe), 1e-300), 1.0)
+            probe = later / length
+        return found
 
     def evolve(self, start: Array, tolerance: float) -> Iterator[Array]:
         """The stages of each interval in turn, of the perturbation that begins as `start`."""
@@ -64,11 +84,14 @@ class _Scales:
 
 
 class _March(Inverse):
-    """One pass forward in time from zero. It leaves out only that the period closes, which
-    matters for the few modes that survive a period; the Krylov method sees to those."""
+    """One pass forward in time, from zero at each of the `restarts`, as in multiple shooting.
 
-    def __init__(self, intervals: Sequence[Interval], scales: _Scales) -> None:
-        self._intervals, self._scales = intervals, scales
+    It leaves out only that the stretches join, which matters for the few modes that survive one;
+    the Krylov method sees to those.
+    """
+
+    def __init__(self, intervals: Sequence[Interval], scales: _Scales, restarts: set[int]) -> None:
+        self._intervals, self._scales, self._restarts = intervals, scales, restarts
 
     def solve(self, rhs: Array) -> Array:
         return self._march(rhs, rough=False)[0]
@@ -78,12 +101,13 @@ class _March(Inverse):
 
     def _march(self, rhs: Array, rough: bool) -> tuple[Array, Array]:
         parts = self._scales.removed(rhs)
-        solutions, images, end = [], [], np.zeros_like(parts[0, 0])
-        for interval, part in zip(self._intervals, parts, strict=True):
-            inflow = interval.inflow(end)
+        solutions, images, ends = [], [], list[Array]()
+        for number, (interval, part) in enumerate(zip(self._intervals, parts, strict=True)):
+            inflow = 0.0 if number in self._restarts else interval.inflow(ends[-1])
             solution, image = solved_and_applied(interval, part.ravel() - inflow, rough)
             solutions.append(solution)
             images.append(image + inflow)
-            end = solution.reshape(interval.shape)[-1]
-        images[0] += self._intervals[0].inflow(end)
+            ends.append(solution.reshape(interval.shape)[-1])
+        for number in self._restarts:
+            images[number] += self._intervals[number].inflow(ends[number - 1])
         return self._scales.applied(solutions), self._scales.applied(images)

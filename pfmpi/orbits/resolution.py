@@ -68,7 +68,9 @@ def resolved_harmonic(
     return Orbit(system, mesh, np.tile(u, (len(mesh.phases), 1)), frequency)
 
 
-def damps_fast_modes(system: System, u: Array, p: Parameters, period: float, options: Orbits) -> bool:
+def damps_fast_modes(
+    system: System, u: Array, p: Parameters, period: float, options: Orbits
+) -> bool:
     """Whether perturbations may be too fast for the intervals that they are allowed. Collective."""
     return _intervals_for_modes(system, u, p, period) > 1.3 * _most_for_modes(options)
 

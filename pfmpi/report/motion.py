@@ -32,7 +32,6 @@ def space_time_figure(branch: Branch, solution: Solution, look: Look) -> Figure:
     frames = _spread(frames, _MOST_ROWS, True)
     x, times = first.graph()[0], np.array([time for time, _, _ in frames])
     rows = np.array([np.interp(x, *Picture(one, look, at).graph()) for _, one, at in frames])
-    stored = times
     if period is not None:
         spline = CubicSpline([*times, times[0] + period], [*rows, rows[0]], bc_type="periodic")
         times = np.linspace(0, period, 240)
@@ -41,7 +40,6 @@ def space_time_figure(branch: Branch, solution: Solution, look: Look) -> Figure:
     axes = figure.add_subplot(xlabel="$x$", ylabel="$t$")
     axes.pcolormesh(x, times, rows, cmap=scale.cmap, norm=scale.norm, rasterized=True)
     axes.set(xlim=(x[0], x[-1]), ylim=(times[0], times[-1]))
-    axes.set_yticks(stored, minor=True)
     figure.colorbar(scale, ax=axes, label=plain(first.names[0]), pad=0.02)
     return figure
 

@@ -112,11 +112,11 @@ def test_too_few_intervals_are_reported(comm):
 def test_an_independent_integration_returns_to_a_stable_patterned_orbit(comm):
     job = make_job(
         "brusselator",
-        size=["pi/0.7"],
+        size=["pi/0.35"],
         cells=[1],
-        domain={"degree": 6},
+        domain={"degree": 8},
         parameters={"b": 10.25},
-        start={"u": "a + 1 + 0.3*cos(0.7*x)", "v": "b/a - 1"},
+        start={"u": "a + 1 + 0.3*cos(0.35*x)", "v": "b/a - 1"},
     )
     problem, state = make_state(job, comm)
     system, p = state.system, state.parameters
@@ -130,7 +130,7 @@ def test_an_independent_integration_returns_to_a_stable_patterned_orbit(comm):
     state = guess.state(p, guess.at_rest(), {}, unit_frequency=guess.frequency, cycles=1)
     orbit = Orbit.of(polish_orbit(problem, state))[0]
     start, period = orbit.values[-1], 1 / orbit.frequency
-    assert 4.5 < period < 5
+    assert period == pytest.approx(2 * 2.456, rel=0.1)  # twice that of the uniform orbit
     assert np.ptp(system.space.values(start)["u"]) > 0.02
     assert np.linalg.norm(evolved(start, period) - start) < 1e-5
     dense = orbit.mesh.at(orbit.values, np.linspace(0, 1, 100_000))
