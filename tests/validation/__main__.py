@@ -16,15 +16,17 @@ from validation.reference import CHECKS, Run, equal, holds
 
 
 def validate(job, options):
-    out = options.out / job
+    out = options.out.resolve() / job
     if not options.keep:
         shutil.rmtree(out, ignore_errors=True)
     began, findings = time.perf_counter(), []
     try:
-        run = Run(job, out, (options.ranks, options.groups))
+        check, overrides = CHECKS[job]
+        run = Run(job, out, (options.ranks, options.groups), overrides)
         failed = [name for name, branch in run.branches.items() if branch["end"] == "failed"]
         findings.append(equal("failed branches", failed + list(run.status["failures"]), []))
-        findings.extend(CHECKS[job](run))
+        for finding in check(run):
+            findings.append(finding)
     except Exception as error:
         findings.append(holds("runs and can be checked", False, repr(error)))
     print(table(job, findings, time.perf_counter() - began), flush=True)

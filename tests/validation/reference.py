@@ -1,11 +1,13 @@
 """What the files in `checks/` are written with."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 from launch import ROOT, pfmpi
 
+from pfmpi import open_run
 from pfmpi.store.directory import RunDirectory
 
 TOLERANCE = 1e-4
@@ -16,11 +18,11 @@ ABOUT = 0.05
 CHECKS = {}
 
 
-def reference(job):
+def reference(job, *overrides):
     """Register a generator of findings for `jobs/JOB.toml`. It takes the finished Run."""
 
     def register(function):
-        CHECKS[job] = function
+        CHECKS[job] = function, overrides
         return function
 
     return register
@@ -88,3 +90,55 @@ class Run:
 
     def rows(self, branch):
         return self.directory.rows(branch)
+
+    def curve(self, branch, *columns):
+        """These columns of a branch's table, as arrays."""
+        rows = self.rows(branch)
+        return [np.array([row[name] for row in rows]) for name in columns]
+
+    def switch(self, branch, number=1):
+        """What the bifurcation equations gave at one of a branch's branch points."""
+        return self.events("branch_point", branch)[number - 1]["switch"]
+
+    def children(self, prefix):
+        return [name for name in self.branches if name.startswith(prefix)]
+
+    def solution(self, name):
+        return open_run(self.out).solution(name)
+
+
+def crossings(run, branch, parameter, expected, tolerance=TOLERANCE, kind="branch_point"):
+    """A branch's first events of a kind, against pairs of a value and a multiplicity."""
+    found = run.events(kind, branch)
+    for number, (value, multiplicity) in enumerate(expected):
+        what = f"{branch}: {kind.replace('_', ' ')} {number + 1}"
+        yield close(what, found[number]["parameters"][parameter], value, tolerance)
+        yield equal("its multiplicity", found[number]["multiplicity"], multiplicity)
+
+
+def about(what, found, expected, scale=None):
+    """Against the tutorial's figure; `scale` stands in for the size of one that is near zero."""
+    finding = close(what, found, expected, ABOUT * abs(scale or expected))
+    return replace(finding, expected=f"about {expected:g}")
+
+
+def everywhere(what, found, expected, tolerance=TOLERANCE):
+    """Two arrays, by their greatest difference."""
+    worst = int(np.argmax(np.abs(found - expected)))
+    return close(what, found[worst], np.broadcast_to(expected, found.shape)[worst], tolerance)
+
+
+def refines(run, overrides, exact, value):
+    """`value` of a run errs more on the coarser mesh that the overrides give."""
+    coarse, fine = (abs(value(one) - exact) for one in (run.variant("coarse", *overrides), run))
+    return holds("the error falls under refinement", fine < coarse / 2, f"{coarse:.0e}, {fine:.0e}")
+
+
+def snakes(run, branch, parameter, least=6):
+    """Folds at alternating sides, with stable parts between some."""
+    folds = np.array(run.values("fold", parameter, branch))
+    alternate = len(folds) >= least and (np.diff(np.sign(np.diff(folds))) != 0).all()
+    yield holds(f"{branch} snakes", alternate, f"{len(folds)} folds")
+    stable = run.curve(branch, "unstable")[0][1:] == 0
+    changes = int(np.count_nonzero(np.diff(stable)))
+    yield holds("stable and unstable parts alternate", changes >= least - 2, f"{changes} changes")

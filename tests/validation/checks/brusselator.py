@@ -1,0 +1,86 @@
+"""Hopf and Turing lines in closed form; periods and doublings by shooting on the kinetics."""
+
+import numpy as np
+from validation.reference import close, crossings, equal, everywhere, holds, reference
+
+FIRST_DOUBLING = 10.205729
+
+
+def uniform_orbit(run):
+    hopf = run.events("hopf", "uniform")[0]
+    yield close("Hopf point", hopf["parameters"]["b"], 10)
+    yield close("its frequency", hopf["frequency"], 3)
+    yield close(
+        "period at b = 10.2", run.solution("uniform-1a/b=10.2").measures["period"], 2.350746
+    )
+    errors = np.concatenate(
+        [run.curve(name, "trivial_error")[0] for name in run.branches if name != "uniform"]
+    )
+    yield everywhere("the trivial multiplier's distance from 1", errors, 0, 1e-3)
+
+
+def doubles(run, branch, event):
+    rows = run.rows(branch)
+    yield close(f"{branch} begins at twice the period", rows[0]["period"], 2 * event["period"])
+    values = run.solution(f"{branch}/end").values()
+    yield holds("and is a pattern", np.ptp(values) > 1e-3, f"{len(rows) - 1} steps")
+
+
+@reference("brusselator/line")
+def line(run):
+    yield from uniform_orbit(run)
+    expected = [(FIRST_DOUBLING, 1), (10.275728, 1)]
+    yield from crossings(run, "uniform-1a", "b", expected, kind="period_doubling")
+    first, second = run.events("period_doubling", "uniform-1a")[:2]
+    yield close("period at the first", first["period"], 2.361413)
+    yield from doubles(run, "doubled", first)
+    yield from doubles(run, "shorter", second)
+    yield from doubles(run, "quadrupled", run.events("period_doubling", "doubled")[0])
+    b, oscillation = run.curve("uniform-1a", "b", "oscillation")
+    growth = oscillation[-1] / np.interp(10.34, b, oscillation)
+    yield holds(
+        "explosive growth between 10.34 and 10.4",
+        b[-1] < 10.4 and growth > 1.5,
+        f"{growth:.2f} times",
+    )
+
+
+@reference("brusselator/square")
+def square(run):
+    yield from uniform_orbit(run)
+    expected = [(FIRST_DOUBLING, 1), (10.223814, 2)]
+    yield from crossings(run, "uniform-1a", "b", expected, kind="period_doubling")
+    first, second = run.events("period_doubling", "uniform-1a")
+    yield from doubles(run, "squares", first)
+    yield equal("unstable modes of the last squares", run.rows("squares")[-1]["unstable"], 0)
+    yield equal("branches at the double point", len(run.children("longer")), 2)
+    for branch in run.children("longer"):
+        yield from doubles(run, branch, second)
+
+
+@reference("brusselator/forced")
+def forced(run):
+    yield everywhere(
+        "the response has the forcing's period", run.curve("uniform", "period")[0], 1 / 0.42
+    )
+    doubling = run.events("period_doubling", "uniform")[0]
+    yield from doubles(run, "uniform-1a", doubling)
+    fold = run.events("fold", "uniform-1a")[0]
+    gap = doubling["parameters"]["alpha"] - fold["parameters"]["alpha"]
+    yield holds("it is subcritical", gap > 0, f"by {gap:.4f}")
+    unstable = run.curve("uniform-1a", "unstable")[0]
+    sides = [set(unstable[1 : fold["step"]]), set(unstable[fold["step"] :])]
+    yield holds("and stable after the fold", sides == [{1}, {0}])
+
+
+@reference("brusselator/thresholds")
+def thresholds(run):
+    for branch in run.children("hopf"):
+        a, b, frequency = run.curve(branch, "a", "b", "frequency")
+        yield everywhere(f"{branch}: b = 1 + a^2", b, 1 + a**2)
+        yield everywhere("frequency = a", frequency, a)
+    square = 3 / np.sqrt(60)  # of the wave number that the line holds
+    for branch in run.children("turing"):
+        b, du = run.curve(branch, "b", "Du")
+        yield close(f"{branch}: b = (1 + a sqrt(Du/Dv))^2 at Du = 6", b[0], (1 + 3 * 0.6**0.5) ** 2)
+        yield everywhere("the threshold of its one wave", b, (1 + du * square) * (1 + 0.9 / square))
