@@ -21,7 +21,8 @@ demo: install  ## follow the BCC front on two ranks, and draw it
 	$(BIN)/pfmpi plot runs/bcc_front
 
 test: install  ## run the tests
-	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m 'not launch'
+	$(BIN)/python -m pytest -q -m launch
 
 lint: install  ## check style and types
 	$(BIN)/ruff check .

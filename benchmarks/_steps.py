@@ -31,6 +31,20 @@ def figure(label, measured, target=""):
     print(f"{label} | {measured} | {target}", flush=True)
 
 
+def launcher(ranks):
+    """The words that run a command on so many ranks."""
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    return [shutil.which("mpirun", path=path), "-n", str(ranks)] if ranks > 1 else []
+
+
+def wall_time(job, out, *arguments, ranks=1):
+    """Of the whole command `pfmpi run`."""
+    command = [sys.executable, "-m", "pfmpi", "run", JOBS / f"{job}.toml", "--out", out, *arguments]
+    began = time.perf_counter()
+    subprocess.run([*launcher(ranks), *command], stdout=subprocess.DEVNULL, check=True)
+    return time.perf_counter() - began
+
+
 def continuing(run, branch):
     """Settings that replace a job's guess for `u` by the first point of another run."""
     return {
@@ -76,13 +90,17 @@ class Measured:
 def measure(job, out, settings, *, ranks=1, stop_after=None, profile=False):
     """`settings` are values by dotted key. `stop_after` so many steps, the run is interrupted."""
     settings = {"continuation.direction": "down", "output.every": 10**6, **settings}
-    overrides = [f"{key}={json.dumps(value)}" for key, value in settings.items()]
+    overrides = [f"{key}={_toml(value)}" for key, value in settings.items()]
     order = json.dumps([str(JOBS / f"{job}.toml"), str(out), overrides, stop_after, profile])
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    launcher = [shutil.which("mpirun", path=path), "-n", str(ranks)] if ranks > 1 else []
-    command = [*launcher, sys.executable, "-m", "mpi4py", __file__, order]
+    command = [*launcher(ranks), sys.executable, "-m", "mpi4py", __file__, order]
     result = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
     return Measured(**json.loads(result.stdout.splitlines()[-1]))
+
+
+def _toml(value):
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key}={_toml(one)}" for key, one in value.items()) + "}"
+    return json.dumps(value)
 
 
 def _work(path, out, overrides, stop_after, profile):
@@ -138,8 +156,6 @@ def _work(path, out, overrides, stop_after, profile):
 
 def _kernel_share(profiler):
     stats = pstats.Stats(profiler)
-    if os.environ.get("SHOW"):
-        pstats.Stats(profiler, stream=sys.stderr).sort_stats("tottime").print_stats(22)
     own = {key: timing[2] for key, timing in stats.stats.items()}
     inside = [own[key] for key in own if key[2] in KERNELS.get(Path(key[0]).name, ())]
     return sum(inside) / sum(own.values())

@@ -35,3 +35,9 @@ for cells in (25, 54) if LARGE else (25,):
             f"{rate / 1e9:.0f} Gflop/s, {rate / peak:.0%} of {name}",
         )
     time = seconds(space.minus_laplacian, space.random(0)[None])
+    # A value and a column for each entry; a row pointer, and two vectors that are copied too.
+    moved = 12 * space.stiffness.getInfo()["nz_used"] + (4 + 6 * 8) * space.nodes
+    figure(
+        f"{space.nodes:,} nodes: Laplacian",
+        f"{moved / time / 1e9:.1f} GB/s, {moved / time / bandwidth:.0%} of the bandwidth",
+    )

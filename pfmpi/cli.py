@@ -13,11 +13,12 @@ import typer
 from typer import Argument, Option
 
 import pfmpi
+from pfmpi.commands import reading
 from pfmpi.errors import InputError
-from pfmpi.report import commands
+from pfmpi.options.durations import parse_duration
 from pfmpi.runtime.failures import complain, explain, on_all_ranks
 from pfmpi.runtime.launcher import launcher_rank, require_one_world
-from pfmpi.runtime.stopping import StopRequest, parse_duration
+from pfmpi.runtime.stopping import StopRequest
 
 app = typer.Typer(
     add_completion=False,
@@ -89,9 +90,9 @@ def run(
     quoted = (f'"{word}"' if " " in word else word for word in words)
     os.environ["PETSC_OPTIONS"] = " ".join([os.environ.get("PETSC_OPTIONS", ""), *quoted])
     with stop.catching_signals():
-        from pfmpi.runtime import session
+        from pfmpi.commands import running
     arguments = job, overrides or [], _out(job, out), groups, stop
-    _collectively(lambda comm: session.run(*arguments, comm))
+    _collectively(lambda comm: running.run(*arguments, comm))
 
 
 @app.command()
@@ -104,14 +105,14 @@ def check(
     groups: Groups = None,
 ) -> None:
     """Check a job without running it, and estimate its memory and disk space."""
-    from pfmpi.runtime import session
+    from pfmpi.commands import running
 
-    _collectively(lambda comm: session.check(job, overrides or [], ranks, groups, comm))
+    _collectively(lambda comm: running.check(job, overrides or [], ranks, groups, comm))
 
 
 @app.command()
 def status(
-    directory: commands.Directory,
+    directory: reading.Directory,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of tables.")] = False,
 ) -> None:
     """Show a run's branches, events and warnings, also while it runs."""
@@ -130,7 +131,7 @@ def _register(command: Callable[..., None]) -> None:
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        if command is commands.verify:
+        if command is reading.verify:
             _collectively(lambda comm: command(**arguments) or 0)
         elif launcher_rank() == 0:
             command(**arguments)
@@ -138,7 +139,7 @@ def _register(command: Callable[..., None]) -> None:
     app.command()(wrapper)
 
 
-for _command in commands.COMMANDS:
+for _command in reading.COMMANDS:
     _register(_command)
 
 

@@ -60,6 +60,7 @@ def pytest_collection_modifyitems(items):
     for (module, count), nodes in launches.items():
         run = partial(_under_mpirun, nodes, count)
         items.append(pytest.Function.from_parent(module, name=f"on_{count}_ranks", callobj=run))
+        items[-1].add_marker("launch")
 
 
 def pytest_runtest_logreport(report):

@@ -101,6 +101,16 @@ class TwoFieldSwiftHohenberg(Model):
         return -(v + lap(v)) + lam * u + nu * u**2 - u**3, v - u - lap(u)
 
 
+class CloseBehind(Model):
+    """The branch u = lam leaves zero, and v sets in on it at u = 0.001."""
+
+    fields = ("u", "v")
+    parameters = {"lam": -0.1}
+
+    def rates(self, u, v, lam):
+        return stirred((u, (lam - u) * u), (v, (u - 0.001) * v))
+
+
 class Imperfect(Model):
     """A pitchfork at lam = 0.31, unfolded by `bias`."""
 

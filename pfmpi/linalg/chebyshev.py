@@ -25,10 +25,10 @@ class Chebyshev:
     degree: int
 
     def residual(self, eigenvalue: float) -> float:
-        """The factor on the error, for an eigenvalue below the interval."""
-        places = ((self.upper + self.lower - 2 * one) for one in (eigenvalue, 0.0))
+        """The factor on the error, for an eigenvalue up to `lower`."""
         width = self.upper - self.lower
-        here, at_zero = (math.cosh(self.degree * math.acosh(one / width)) for one in places)
+        places = (1 + 2 * (self.lower - one) / width for one in (eigenvalue, 0.0))
+        here, at_zero = (math.cosh(self.degree * math.acosh(one)) for one in places)
         return here / at_zero
 
     def solve(self, excess: Callable[[Array], Array], rhs: Array) -> Array:

@@ -6,7 +6,7 @@ from pydantic import AfterValidator, Field
 
 from pfmpi.errors import InputError
 from pfmpi.options.base import Count, Section
-from pfmpi.runtime.stopping import parse_duration
+from pfmpi.options.durations import parse_duration
 
 
 def _duration(text: str) -> str:

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from pfmpi.errors import InputError, unknown_name
 from pfmpi.job import load_job
+from pfmpi.options.durations import parse_duration
 from pfmpi.options.slurm import Slurm
 from pfmpi.runtime.examples import SHIPPED
-from pfmpi.runtime.stopping import parse_duration
 
 TEMPLATES = ("large", "groups", "sweep", "requeue")
 _LONGEST_WARNING = 600  # seconds between SIGUSR1 and the time limit

@@ -1,26 +1,14 @@
 """Stopping early and cleanly: on a signal, or ahead of a time limit."""
 
-import re
 import signal
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-from pfmpi.errors import InputError
-
 STOPPED = 75
 """The exit status of a run that can be resumed; EX_TEMPFAIL."""
 _SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
-
-
-def parse_duration(text: str) -> int:
-    """Seconds, from H:MM:SS or D-H:MM:SS."""
-    found = re.fullmatch(r"(?:(\d{1,4})-)?(\d{1,5}):([0-5]\d):([0-5]\d)", text.strip())
-    if not found:
-        raise InputError(f"'{text}' is not a time; write H:MM:SS or D-H:MM:SS, as in 12:00:00")
-    days, hours, minutes, seconds = (int(part or 0) for part in found.groups())
-    return ((24 * days + hours) * 60 + minutes) * 60 + seconds
 
 
 class StopRequest:

@@ -266,3 +266,8 @@ def test_a_step_that_falls_back_to_the_parent_is_noticed(monkeypatch):
     monkeypatch.setattr(BifurcationEquations, "expansion", along_the_parent)
     with pytest.raises(NumericalError, match="falls back to the parent"):
         switched(*square(0.0))
+
+
+def test_a_crossing_within_the_first_step_of_a_new_branch_is_found(shared_path):
+    status = run(normal_form("CloseBehind", [-0.1, 0.1], graph={"depth": 1}), shared_path)
+    assert sorted(event_values(status, "branch_point")) == pytest.approx([0, 0.001], abs=1e-8)

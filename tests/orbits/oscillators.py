@@ -62,6 +62,16 @@ class Torus(Model):
         return *landau(u, v, lam - u**2 - v**2, 2), *landau(f, g, u**2 + v**2 - 0.1, 0.7)
 
 
+class Saddle(Model):
+    """The Landau orbits, and w, which a period multiplies by exp(15 pi)."""
+
+    fields = ("u", "v", "w")
+    parameters = {"lam": -0.02}
+
+    def rates(self, u, v, w, lam):
+        return *landau(u, v, lam - u**2 - v**2, 2), 100 * lap(w) + 15 * w + u
+
+
 class Transcritical(Model):
     """Orbits with w = |A|^2 - 0.1 cross those with w = 0."""
 

@@ -33,6 +33,14 @@ def test_a_fold_makes_unstable_orbits_stable(comm, shared_path):
     assert list(unstable) == list(squares**2 < 0.5)
 
 
+def test_a_violently_unstable_orbit_is_followed_and_its_count_is_a_bound(comm, shared_path):
+    diagram = Diagram(oscillator("Saddle", [-0.02, 0.002]), shared_path, comm)
+    assert diagram.ends["main-1a"] == "range"
+    assert diagram.column("main-1a", "rms") ** 2 == approx(diagram.column("main-1a", "lam") / 2)
+    assert set(diagram.column("main-1a", "unstable")) == {1}
+    assert not diagram.column("main-1a", "unstable_exact").any()
+
+
 def test_a_branch_ends_at_another_hopf_point(comm, shared_path):
     job = oscillator("Bubble", [-0.3, 0.3], graph={"max_events": 1})
     diagram = Diagram(job, shared_path, comm)

@@ -11,13 +11,13 @@ from small_job import write_job
 from typer.testing import CliRunner
 
 from pfmpi.cli import app
+from pfmpi.commands.running import check
 from pfmpi.errors import InputError
 from pfmpi.job import load_job
+from pfmpi.options.durations import parse_duration
 from pfmpi.runner import choose_groups, run_job
 from pfmpi.runtime.examples import shipped_jobs
-from pfmpi.runtime.session import check
 from pfmpi.runtime.slurm import TEMPLATES, batch_script
-from pfmpi.runtime.stopping import parse_duration
 
 FRONT = shipped_jobs()["sh3d/bcc_front"]
 

@@ -107,7 +107,7 @@ class _Block:
         fields, cycles = self._unmix @ rhs, self.group.cycles
         for field, order, shift in zip(fields, self._orders, self._shifts, strict=True):
             for repeat in range(order):
-                field[:] = cycles.solve(shift, self.group.gram(field) if repeat else field)
+                field[:] = cycles.solve(shift, self.group.gram(field) if repeat else field, order)
         return fields
 
 

@@ -1,5 +1,5 @@
-"""Eigenvalues of the Laplacian: in closed form on the sphere and the cylinder, by collocation on the
-torus, and from refined cubic elements on the hexagon."""
+"""Eigenvalues of the Laplacian: in closed form on the sphere and the cylinder, by collocation on
+the torus, and from refined cubic elements on the hexagon."""
 
 import numpy as np
 from validation.reference import (
@@ -54,7 +54,7 @@ def torus(run):
         "branch=[]",
         "parameters.R=4",
         "parameters.lam=0.5",
-        "start.u=x/R",
+        "start.u=x/(2*R)",
         "continuation.max_steps=0",
     )
     yield close(

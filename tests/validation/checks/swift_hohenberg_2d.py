@@ -123,7 +123,7 @@ def periodic(run):
     yield from crossings(run, "zero", "lam", [(0, 4), (1 / 16, 8), (1 / 4, 4)])
     yield equal("stripes and spots at the first", len(run.children("zero-1")), 2)
     speeds = np.concatenate(
-        [np.ravel(run.curve(one, "drift_x", "drift_y")) for one in run.branches]
+        [np.ravel(run.curve(one, "drift_x", "drift_y")) for one in run.children("zero-")]
     )
     yield everywhere("drift speeds", speeds, 0)
     yield everywhere("unstable modes of the stripes", run.curve("zero-1a", "unstable")[0], 0, 0)

@@ -118,7 +118,8 @@ def bcc_pinning(run):
         0 < right[-1] - left[-1] < (right[0] - left[0]) / 2,
         f"{right[-1] - left[-1]:.4f}",
     )
-    start = f"{{name='again', run='{run.out}', from='front-down/step-0', relax=30, parameters={{nu=1.2, lam={(left[-1] + right[-1]) / 2}}}}}"
+    inside = f"parameters={{nu=1.2, lam={(left[-1] + right[-1]) / 2}}}"
+    start = f"{{name='again', run='{run.out}', from='front-down/step-0', relax=30, {inside}}}"
     again = run.variant(
         "nu-1.2",
         f"start={start}",

@@ -1,0 +1,45 @@
+"""An oscillating Brusselator pattern in a cube, found on a coarse mesh and followed on a fine."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from _steps import figure, measure, wall_time
+
+from pfmpi import open_run
+
+JOB = "brusselator/square"
+# The cube's diagonal wave has the wave number 0.35, at which the uniform orbit doubles first.
+CUBE = {"domain.size": ["sqrt(3)*pi/0.35"] * 3, "domain.origin": "corner"}
+COARSE = [
+    'domain={size=["sqrt(3)*pi/0.35", "sqrt(3)*pi/0.35", "sqrt(3)*pi/0.35"], cells=[2,2,2]}',
+    "parameters.b=10.25",
+    "start={name='cubes', follow='orbit', relax=120, v='b/a - 1', "
+    "u='a + 1 + cos(0.35*x/sqrt(3)) * cos(0.35*y/sqrt(3)) * cos(0.35*z/sqrt(3))'}",
+    "branch=[]",
+    "stability.enabled=false",
+    "solver.method=fast-diagonal",
+    "continuation={parameter='b', range=[10.2, 10.3], direction='down', max_steps=0}",
+]
+
+with tempfile.TemporaryDirectory() as folder:
+    out = Path(folder)
+    wall_time(JOB, out / "coarse", *(word for one in COARSE for word in ("--set", one)))
+    settings = CUBE | {
+        "domain.cells": [8] * 3,
+        "domain.degree": 4,
+        "start": {"name": "cubes", "run": str(out / "coarse"), "from": "cubes/end"},
+        "branch": [],
+        "stability.enabled": False,
+        "continuation.range": [10.2, 10.3],
+        "continuation.max_steps": 2,
+    }
+    run = measure(JOB, out / "fine", settings, ranks=2)
+    last = open_run(out / "fine").solution("cubes/end")
+    assert np.ptp(last.values()) > 0.1, "the orbit is not a pattern"
+intervals = run.steps[-1]["intervals"]
+figure(
+    f"{run.nodes:,} nodes, {intervals} time intervals, two ranks: a step", f"{run.seconds:.0f} s"
+)
+figure("iterations a solve: mean, most", f"{run.iterations:.1f}, {run.longest}")
+figure("period, peak memory", f"{last.measures['period']:.4f}, {run.peak / 1e9:.1f} GB")

@@ -1,0 +1,58 @@
+"""Imports point one way."""
+
+import ast
+
+import pytest
+from launch import ROOT
+
+# Each part of the package may import only from the lines above its own.
+LAYERS = [
+    "arrays errors stack",
+    "linalg models options",
+    "motions jobfile",
+    "system",
+    "state",
+    "continuation store",
+    "orbits fem job",
+    "graph runtime report",
+    "progress verification",
+    "runner",
+    "commands",
+    "cli",
+    "__init__ __main__",
+]
+HEIGHTS = {part: height for height, line in enumerate(LAYERS) for part in line.split()}
+ALGORITHMS = {"linalg", "continuation", "orbits", "graph"}
+
+
+def imports():
+    """The importing file within the package, and the words of each name that it imports."""
+    for path in sorted((ROOT / "pfmpi").rglob("*.py")):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), f"{path} has a relative import"
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for name in node.names:
+                    yield path.relative_to(ROOT / "pfmpi"), (prefix + name.name).split(".")
+
+
+def upward(part, words):
+    inner = words[0] == "pfmpi" and len(words) > 1 and words[1] != part
+    return inner and HEIGHTS[words[1]] >= HEIGHTS[part]
+
+
+def knows_the_discretisation(part, words):
+    return part in ALGORITHMS and words[:2] in (["pfmpi", "fem"], ["pfmpi", "models"])
+
+
+def uses_dolfinx(part, words):
+    return part != "fem" and words[0] == "dolfinx"
+
+
+@pytest.mark.parametrize("offends", [upward, knows_the_discretisation, uses_dolfinx])
+def test_no_import(offends):
+    found = [(path, words, path.parts[0].removesuffix(".py")) for path, words in imports()]
+    assert len(found) > 1000
+    assert [
+        f"{path}: {'.'.join(words)}" for path, words, part in found if offends(part, words)
+    ] == []
