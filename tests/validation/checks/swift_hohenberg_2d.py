@@ -145,7 +145,7 @@ def global_coupling(run):
 
 def slants(run):
     """The snake of the uncoupled problem, sheared by gamma <u^2>."""
-    yield from is_uncoupled_solution(run, "front-down/end")
+    yield from is_uncoupled_solution(run, "front-down/step-0")
     folds = sorted(run.events("fold"), key=lambda fold: fold["rms"])[-3:]
     gain = folds[2]["parameters"]["lam"] - folds[0]["parameters"]["lam"]
     yield holds("the snake slants", gain > 0.005, f"{gain:.3f} a turn")
