@@ -21,6 +21,13 @@ def fold_error(run):
     return max(abs(found - exact) for found, exact in zip(folds[:2], FOLDS, strict=True))
 
 
+def early_steps(out, settings, method):
+    """The mean of steps 2 and 3, in the better of two runs. Step 1 also stores the start."""
+    settings = settings | {"solver.method": method, "continuation.max_steps": 3}
+    runs = [measure(JOB, out / f"{method}-{number}", settings) for number in range(2)]
+    return min(statistics.mean(step["seconds"] for step in run.steps[1:]) for run in runs)
+
+
 with tempfile.TemporaryDirectory() as folder:
     out = Path(folder)
     fast = measure(JOB, out / "fast", BARE)
@@ -29,11 +36,7 @@ with tempfile.TemporaryDirectory() as folder:
     figure("iterations a solve: mean, most", f"{fast.iterations:.1f}, {fast.longest}", "30")
 
     start = BARE | continuing(out / "fast", "front")
-    direct = measure(
-        JOB, out / "direct", start | {"solver.method": "direct", "continuation.max_steps": 3}
-    )
-    # The first step also stores the start.
-    slow, quick = (statistics.mean(s["seconds"] for s in run.steps[1:3]) for run in (direct, fast))
+    slow, quick = (early_steps(out, start, method) for method in ("direct", "fast-diagonal"))
     figure(
         "steps 2 and 3 with MUMPS, with fast diagonalisation", f"{slow:.1f} s, {1e3 * quick:.0f} ms"
     )

@@ -186,7 +186,7 @@ class FastDiagonal(Inverse):
 
     def _fields(self, vector: Array, rough: bool) -> Array:
         fields = vector.reshape(self.splitting.fields, -1)
-        return fields.astype(np.float32) if rough else fields
+        return fields.astype(np.float32, copy=False) if rough else fields
 
     def _slow_part(self, slow: _SlowSolver, fields: Array) -> Array:
         """R z."""
@@ -203,16 +203,18 @@ class FastDiagonal(Inverse):
         return self._divided(self._fields(rhs, False)).ravel()
 
     def solve(self, rhs: Array) -> Array:
-        return self._solve(rhs, rough=False)
+        return self._solve(self._fields(rhs, False), rough=False)
 
     def solve_roughly(self, rhs: Array) -> Array:
-        return self._solve(rhs, rough=True)
+        # P is inverted in double precision all the same: the operator would amplify the round-off.
+        return self._solve(self._fields(rhs, False), rough=True)
 
-    def _solve(self, rhs: Array, rough: bool) -> Array:
-        # P is always inverted in double precision: the operator would amplify the round-off.
-        fields = self._fields(rhs, False)
+    def estimate(self, rhs: Array) -> Array:
+        return self._solve(self._fields(rhs, True), rough=True).astype(float)
+
+    def _solve(self, fields: Array, rough: bool) -> Array:
         if self._slow:
-            fields = fields - self._slow_part(self._slow, self._fields(rhs, rough))
+            fields = fields - self._slow_part(self._slow, self._fields(fields, rough))
         return self._divided(fields).ravel()
 
     def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:

@@ -141,10 +141,12 @@ class _FieldSplit:
             ksp.getPC().setType(kind)
 
     def load(self, operator: Bordered) -> None:
+        """In place: the field split refers to these blocks, so it needs no new set-up."""
         assert isinstance(operator.inverse, BlockElimination)
         if operator.block.size:
             self._columns.getDenseArray()[:] = operator.columns.T
+        schur_inverse = operator.inverse.schur_estimate
         if holds_tail(operator.comm):
-            self._schur_inverse.getDenseArray()[:] = operator.inverse.schur_inverse
-        for matrix in (self._columns, self._schur_inverse, self.matrix):
-            matrix.assemble()
+            self._schur_inverse.getDenseArray()[:] = schur_inverse
+        self._columns.assemble()
+        self._schur_inverse.assemble()

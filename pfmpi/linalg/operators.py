@@ -23,6 +23,10 @@ class Inverse(ABC):
         """`solve`, with a residual that may be as large as in single precision."""
         return self.solve(rhs)
 
+    def estimate(self, rhs: Array) -> Array:
+        """`solve`, with an error that may be as large as in single precision."""
+        return self.solve_roughly(rhs)
+
     def solve_and_apply(self, operator: "Operator", rhs: Array, rough: bool) -> tuple[Array, Array]:
         """`solve(rhs)` and the operator times it; `rough` permits single precision."""
         solution = self.solve(rhs)
@@ -99,7 +103,11 @@ class Bordered(Operator):
     def add_borders(self, head: Array, block_image: Array, scalars: Array) -> Array:
         """The image of (head, scalars), given the block's image of the head."""
         tail = total(self.comm, self.rows @ head) + self.corner @ scalars
-        return join_tail(self.comm, block_image + np.dot(scalars, self.columns), tail)
+        image = np.empty(self.size, np.result_type(block_image, scalars))
+        pushed = np.dot(scalars, self.columns, out=image[: len(head)])
+        pushed += block_image
+        image[len(head) :] = tail[: self.size - len(head)]
+        return image
 
     def build_inverse(self) -> Inverse:
         return BlockElimination(self)
@@ -121,17 +129,29 @@ class BlockElimination(Inverse):
 
     def __init__(self, operator: Bordered) -> None:
         self._comm, self._rows = operator.comm, operator.rows
+        self._columns, self._corner = operator.columns, operator.corner
         self._block = operator.block.inverse
         self.exact = self._block.exact
-        self._responses = np.array([self._block.solve(column) for column in operator.columns])
-        schur = operator.corner - total(self._comm, self._rows @ self._responses.T)
-        self.schur_inverse = regular_inverse(schur)
+
+    def _schur_inverse(self, responses: Array) -> Array:
+        return regular_inverse(self._corner - total(self._comm, self._rows @ responses.T))
+
+    @cached_property
+    def schur_estimate(self) -> Array:
+        """The inverse of the borders' Schur complement, good enough for a preconditioner."""
+        return self._schur_inverse(np.array([*map(self._block.estimate, self._columns)]))
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array]:
+        responses = np.array([self._block.solve(column) for column in self._columns])
+        return responses, self._schur_inverse(responses)
 
     def solve(self, rhs: Array) -> Array:
+        responses, schur_inverse = self._factors
         head, tail = split_tail(self._comm, rhs, len(self._rows))
         head = self._block.solve(head)
-        scalars = self.schur_inverse @ (tail - total(self._comm, self._rows @ head))
-        return join_tail(self._comm, head - np.dot(scalars, self._responses), scalars)
+        scalars = schur_inverse @ (tail - total(self._comm, self._rows @ head))
+        return join_tail(self._comm, head - np.dot(scalars, responses), scalars)
 
 
 def regular_inverse(matrix: Array) -> Array:

@@ -9,6 +9,8 @@ import numpy as np
 from pfmpi.arrays import Array
 from pfmpi.stack import MPI, Comm
 
+_MERGED_ENTRIES = 7000
+
 
 def cuts(length: int, parts: int) -> list[int]:
     """Where to cut a range into parts that differ by at most one. Parts may be empty."""
@@ -86,6 +88,10 @@ class Transform:
         self._depths = range(*cuts(self._counts[2], pencils.grid[1])[second : second + 2])
         columns = cuts(self._counts[1] * len(self._depths), pencils.grid[0])
         self._columns = range(*columns[first : first + 2])
+        # On a thin box, one product for both short axes costs less than the calls that it saves.
+        self._across = None
+        if pencils.comm.size == 1 and bases[0].size * bases[1].size <= _MERGED_ENTRIES:
+            self._across = np.kron(bases[0], bases[1])
 
     def outer_sum(self, per_axis: Sequence[Array]) -> Array:
         """`a[i] + b[j] + c[k]` in the layout of amplitudes. Not collective."""
@@ -95,6 +101,8 @@ class Transform:
     def forward(self, block: Array) -> Array:
         """The amplitudes of this rank's block: products with the matrices' transposes."""
         n0, n1, n2 = self._pencils.shape
+        if self._across is not None:
+            return np.dot(np.dot(self._across.T, block.reshape(-1, n2)), self._bases[2]).ravel()
         rows, width, _ = self._pencils.local_shape
         data = block.reshape(rows * width, n2) @ self._bases[2]
         data = data.reshape(rows, width, self._counts[2])
@@ -108,6 +116,9 @@ class Transform:
     def backward(self, amplitudes: Array) -> Array:
         """The transpose of `forward`, and so for orthogonal matrices its inverse."""
         m0, m1, m2 = self._counts
+        if self._across is not None:
+            data = np.dot(amplitudes.reshape(-1, m2), self._transposes[2])
+            return np.dot(self._across, data).ravel()
         rows, width, _ = self._pencils.local_shape
         data = (self._bases[0] @ amplitudes.reshape(m0, len(self._columns)))[None]
         data = _exchange(self._lines[0], data, whole=2, length=m1 * len(self._depths))

@@ -4,7 +4,7 @@ Nothing here is destroyed by hand: petsc4py queues a parallel object when its la
 goes, and `borrowed` frees the queue collectively.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -58,6 +58,18 @@ def set_from_options(solver: Any, defaults: Mapping[str, str]) -> None:
 def wrap(comm: Comm, array: Array) -> Any:
     """A PETSc vector that shares a contiguous array's memory."""
     return PETSc.Vec().createWithArray(array, size=(len(array), PETSc.DETERMINE), comm=comm)
+
+
+@contextmanager
+def sharing(vectors: Sequence[Any], arrays: Sequence[Array]) -> Iterator[None]:
+    """Meanwhile the PETSc vectors use these arrays' memory, which saves copying them."""
+    for vector, array in zip(vectors, arrays, strict=True):
+        vector.placeArray(array)
+    try:
+        yield
+    finally:
+        for vector in vectors:
+            vector.resetArray()
 
 
 def reason_name(reasons: type, code: int) -> str:

@@ -15,6 +15,7 @@ from pfmpi.fem.box.axis import Axis, flat_axis
 from pfmpi.fem.box.triplets import Triplets
 from pfmpi.linalg.modes import Modes, all_modes
 from pfmpi.linalg.pencils import Pencils
+from pfmpi.linalg.shells import sharing
 from pfmpi.linalg.vectors import total
 from pfmpi.stack import Comm, PETSc
 from pfmpi.system import LinearMap, Space
@@ -118,12 +119,10 @@ class BoxSpace(Space):
         return self.stiffness.createVecs()
 
     def _multiply(self, matrix: Any, vector: Array, count: int) -> Array:
-        source, target = self._work
         result = np.empty((count, self.pencils.size))
         for field, image in zip(vector.reshape(result.shape), result, strict=True):
-            source.array_w[:] = field
-            matrix.mult(source, target)
-            image[:] = target.array_r
+            with sharing(self._work, (np.require(field, float, "CW"), image)):
+                matrix.mult(*self._work)
         return result.reshape(vector.shape)
 
     def minus_laplacian(self, fields: Array) -> Array:
@@ -140,12 +139,19 @@ class BoxSpace(Space):
     def _kronecker_sum(self, factors: Mapping[int, Any]) -> Any:
         """The sum of one-dimensional matrices, each acting along its array axis."""
         pencils = self.pencils
-        blocks = [self._rows(factors, plane) for plane in pencils.ranges[0]]
-        lengths = [np.diff(block.indptr) for block in blocks]
-        starts = np.cumsum(np.concatenate([[0], *lengths]), dtype=PETSc.IntType)
-        columns = np.concatenate([np.empty(0, PETSc.IntType), *(b.indices for b in blocks)])
-        entries = np.concatenate([np.empty(0), *(block.data for block in blocks)])
-        del blocks
+        room = sum(
+            factor[span.start : span.stop].nnz * pencils.size // max(len(span), 1)
+            for slot, factor in factors.items()
+            for span in [pencils.ranges[slot]]
+        )
+        starts = np.zeros(pencils.size + 1, PETSc.IntType)
+        columns, entries, row = np.empty(room, PETSc.IntType), np.empty(room), 0
+        for plane in pencils.ranges[0]:
+            block, first = self._rows(factors, plane), starts[row]
+            starts[row : row + len(block.indptr)] = first + block.indptr
+            row += block.shape[0]
+            columns[first : starts[row]], entries[first : starts[row]] = block.indices, block.data
+        columns, entries = columns[: starts[-1]], entries[: starts[-1]]
         sizes = (pencils.size, self.nodes)
         return PETSc.Mat().createAIJ((sizes, sizes), csr=(starts, columns, entries), comm=self.comm)
 

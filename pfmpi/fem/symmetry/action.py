@@ -4,15 +4,15 @@ import itertools
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from pfmpi.arrays import Array
 from pfmpi.linalg.groups import Group
+from pfmpi.linalg.shells import wrap
 from pfmpi.linalg.vectors import total
 from pfmpi.motions import Motions
-from pfmpi.stack import PETSc
+from pfmpi.stack import Comm, PETSc
 from pfmpi.system import Space
 
 _SPARE_NODES = 8
@@ -22,13 +22,32 @@ _MOST_FREE_SIGNS = 4
 type Values = dict[str, Array]
 
 
+class _Permutation:
+    """Gives each of this rank's nodes the value at its source. Collective."""
+
+    def __init__(self, comm: Comm, sources: Array) -> None:
+        self._comm, self._sources = comm, sources.astype(PETSc.IntType)
+        if comm.size > 1:  # a scatter takes seven times the memory of its indices
+            layout = wrap(comm, np.empty(len(sources)))
+            origins = PETSc.IS().createGeneral(self._sources, comm=comm)
+            own = PETSc.IS().createStride(len(sources), layout.owner_range[0], 1, comm=comm)
+            self._scatter = PETSc.Scatter().create(layout, origins, layout, own)
+
+    def __call__(self, values: Array) -> Array:
+        if self._comm.size == 1:
+            return values[self._sources]
+        moved = np.empty(len(values))
+        ends = (np.require(values, float, "CW"), moved)
+        self._scatter.scatter(*(wrap(self._comm, one) for one in ends))
+        return moved
+
+
 class NodeMotions(Motions):
     """Subclasses find the group, and where it takes nodes."""
 
     def __init__(self, space: Space) -> None:
         self.space, self.comm = space, space.comm
-        self._scatters: dict[tuple[int, str], Any] = {}
-        self._work: dict[str, tuple[Any, Any]] = {}
+        self._permutations: dict[tuple[int, str], _Permutation] = {}
 
     @abstractmethod
     def geometry(self) -> tuple[Array, Sequence[int]]:
@@ -75,27 +94,15 @@ class NodeMotions(Motions):
         }
 
     def _permuted(self, element: int, field: str, values: Array) -> Array:
-        """Valid until the next call."""
         if element == 0:
             return values
-        if field not in self._work:
-            vector = PETSc.Vec().createMPI((len(values), PETSc.DETERMINE), comm=self.comm)
-            self._work[field] = (vector, vector.duplicate())
-        source, target = self._work[field]
-        scatter = self._scatters.pop((element, field), None)
-        if scatter is None:
-            if len(self._scatters) >= np.clip(_KEPT_ENTRIES / self.space.nodes, 8, 200):
-                self._scatters.pop(next(iter(self._scatters))).destroy()
-            wanted = self.sources(element, field).astype(PETSc.IntType)
-            origins = PETSc.IS().createGeneral(wanted, comm=self.comm)
-            own = PETSc.IS().createStride(len(values), target.owner_range[0], 1, comm=self.comm)
-            scatter = PETSc.Scatter().create(source, origins, target, own)
-            origins.destroy()
-            own.destroy()
-        self._scatters[element, field] = scatter
-        source.array_w[:] = values
-        scatter.scatter(source, target)
-        return np.asarray(target.array_r)
+        permutation = self._permutations.pop((element, field), None)
+        if permutation is None:
+            if len(self._permutations) >= np.clip(_KEPT_ENTRIES / self.space.nodes, 8, 200):
+                del self._permutations[next(iter(self._permutations))]
+            permutation = _Permutation(self.comm, self.sources(element, field))
+        self._permutations[element, field] = permutation
+        return permutation(values)
 
     def sample(self, vectors: Sequence[Array]) -> Array:
         group, nodal = self.group, [self.space.values(vector) for vector in vectors]

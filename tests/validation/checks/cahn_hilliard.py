@@ -48,5 +48,8 @@ def functionalised(run):
     )
     mass, energy = run.curve("evolution", "mass", "energy")
     yield everywhere("mass in time", mass, -0.84, 1e-8)
-    yield holds("the energy falls, but for the steps' errors", np.diff(energy).max() < 1e-3 * (energy[0] - energy[-1]))
+    yield holds(
+        "the energy falls, but for the steps' errors",
+        np.diff(energy).max() < 1e-3 * (energy[0] - energy[-1]),
+    )
     yield equal("end", run.branches["evolution"]["end"], "duration")

@@ -40,7 +40,9 @@ def sc_cube(run):
         yield everywhere(f"fold of the {name}", np.array(first_folds(run, count)), fold)
     coarse = ["domain.cells=[2,2,2]", "continuation.range=[-0.15,0.001]", "graph.max_branches=1"]
     yield refines(run, coarse, folds["rhombs"], lambda one: one.values("fold", "lam")[0])
-    odd = run.variant("nu-0", "parameters.nu=0", "parameters.lam=-0.002", "continuation.range=[-0.002,0.004]")
+    odd = run.variant(
+        "nu-0", "parameters.nu=0", "parameters.lam=-0.002", "continuation.range=[-0.002,0.004]"
+    )
     classes = zip(odd.children("zero-1"), odd.switch("zero")["classes"], strict=True)
     ends = [(support(one), odd.rows(name)[-1]) for name, one in classes]
     yield holds("nu = 0: all are supercritical", all(row["lam"] > 0 for _, row in ends), len(ends))
