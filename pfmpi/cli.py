@@ -129,10 +129,14 @@ def status(
 def _register(command: Callable[..., None]) -> None:
     """Under a launcher `verify` runs on every rank, and the others on the first."""
 
+    def on_this_rank(arguments: dict[str, Any]) -> int:
+        command(**arguments)
+        return 0
+
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
         if command is reading.verify:
-            _collectively(lambda comm: command(**arguments) or 0)
+            _collectively(lambda comm: on_this_rank(arguments))
         elif launcher_rank() == 0:
             command(**arguments)
 

@@ -116,7 +116,7 @@ def deflated_newton(problem: Problem, guess: State, known: Known, size: float) -
 def _guesses(problem: Problem, state: State) -> Iterator[Array]:
     options, space = problem.job.deflation, state.system.space
     for expressions in options.guesses:
-        yield problem.evaluate({name: name for name in space.fields} | expressions, state)
+        yield problem.evaluate({**{name: name for name in space.fields}, **expressions}, state)
     for number in range(options.tries):
         yield random_guess(state, 1 + number + 1000 * options.seed, options.amplitude)
 

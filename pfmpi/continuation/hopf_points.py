@@ -36,7 +36,7 @@ class HopfPoints(Extended):
         pairs = [[one.real, one.imag] for row in companions for one in (row, 1j * row)]
         self._companions = np.reshape(pairs, (len(forces), 2, system.size))
         pushes = [[system.mass(part) for part in pair] for pair in self._companions]
-        self._pushes = np.reshape(pushes, self._companions.shape)
+        self._pushes: Array = np.reshape(pushes, self._companions.shape)
         self._probe = phase_probe(system)
 
     def frequency(self, x: Array) -> float:

@@ -64,7 +64,7 @@ def estimate(job: Job, *, ranks: int = 1, groups: int = 1) -> Estimate | None:
     sides = zip(box.cells, box.boundaries, strict=True)
     shape = [cells * box.degree + _END_NODES[boundary] for cells, boundary in sides]
     equations = analyse(model, len(shape), {})
-    method = job.solver.method
+    method: str = job.solver.method
     if method == "auto":
         method = fastest_method(equations, shape)
     nodes = math.prod(shape)

@@ -92,7 +92,7 @@ def _gauss_rule(basis: Array, count: int) -> tuple[Array, Array]:
 
 
 def _count_up_to(values: Array, limit: float) -> int:
-    last = values[max(np.searchsorted(values, limit, side="right") - 1, 0)]
+    last = values[max(int(np.searchsorted(values, limit, side="right")) - 1, 0)]
     return int(np.searchsorted(values, last + 1e-12 * values[-1], side="right"))
 
 

@@ -88,7 +88,7 @@ class OrbitReduction:
                 force += self._derivative(kernel[one], slaved[others]) / 3
             projected = self._solve(force)[1]
             for indices in itertools.permutations((i, j, k)):
-                tensor[:, *indices] = projected
+                tensor.T[indices] = projected
         return tensor
 
 

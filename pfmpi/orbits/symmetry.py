@@ -60,7 +60,8 @@ def _drifts(blend: State, orbit: Orbit) -> list[Motion]:
     moving = divide_motions(space, symmetric_motions(blend, motions), orbit.blend())[0]
     fields, roots = orbit.values[:, : space.size], np.sqrt(mesh.weights)[:, None]
     shifts = blend.system.forcing_period is None and not orbit.is_steady()
-    velocities, drifts = [(roots * mesh.slopes(fields)).ravel()] * shifts, []
+    velocities = [(roots * mesh.slopes(fields)).ravel()] * shifts
+    drifts: list[Motion] = []
     for motion in moving:
         trial = np.array([*velocities, (roots * [motion(row) for row in fields]).ravel()])
         gram = total(space.comm, trial @ trial.T)

@@ -92,7 +92,8 @@ def spectrum_figure(solution: Solution, field: str | None) -> Figure:
     angles = np.linspace(0, 2 * np.pi, 200)
     ring = lengths[-1] * np.array([np.cos(angles), np.sin(angles)])
     plane.plot(*ring, color=INK, linewidth=0.5, linestyle=":", zorder=0)
-    marks = plane.scatter(*dots.T, s=2 + 60 * weights / moduli[-1], c=weights, cmap="magma_r")
+    sizes = 2 + 60 * weights / moduli[-1]
+    marks = plane.scatter(dots[:, 0], dots[:, 1], s=sizes, c=weights, cmap="magma_r")
     marks.set_clim(-0.15 * moduli[-1], moduli[-1])
     reach = 1.15 * max(np.abs(dots).max(), lengths[-1])
     first, second = (f"$k_{'xyz'[axis]}$" for axis in shown)

@@ -38,7 +38,7 @@ def space_time_figure(branch: Branch, solution: Solution, look: Look) -> Figure:
         rows = spline(times)
     figure, scale = new_figure(6.2, 4.2), colour_scale(rows)
     axes = figure.add_subplot(xlabel="$x$", ylabel="$t$")
-    axes.pcolormesh(x, times, rows, cmap=scale.cmap, norm=scale.norm, rasterized=True)
+    axes.pcolormesh(x, times, rows, cmap=scale.cmap, rasterized=True).set_norm(scale.norm)
     axes.set(xlim=(x[0], x[-1]), ylim=(times[0], times[-1]))
     figure.colorbar(scale, ax=axes, label=plain(first.names[0]), pad=0.02)
     return figure

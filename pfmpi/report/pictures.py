@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
+from matplotlib.tri import Triangulation
 
 from pfmpi.arrays import Array
 from pfmpi.errors import InputError
@@ -91,19 +93,20 @@ class Picture:
             scene.draw(axes, isinstance(self.field, Grid), self._look.detail >= 1)
 
     def _draw_plane(self, axes: Axes, scale: ScalarMappable) -> None:
-        field, shades = self.field, {"cmap": scale.cmap, "norm": scale.norm}
+        field = self.field
+        shades: dict[str, Any] = {"cmap": scale.cmap, "norm": scale.norm}
         if isinstance(field, Grid):
             half = [(x[1] - x[0]) / 2 for x in field.coordinates]
             extent = (self.bounds + np.outer([-1, 1], half)).T.ravel()
-            axes.imshow(field.values.T, origin="lower", extent=tuple(extent), **shades)  # type: ignore[arg-type]
+            axes.imshow(field.values.T, origin="lower", extent=tuple(extent), **shades)
         elif self._cell_dimension == 1:
             lines = LineCollection(list(field.corners[..., :2]), linewidths=4, clip_on=False)
             lines.set(array=field.values.mean(axis=1), capstyle="round", **shades)
             axes.add_collection(lines)
         else:
             x, y, _, values = field.corners.reshape(-1, 4).T
-            triangles = np.arange(len(x)).reshape(-1, 3)
-            axes.tripcolor(x, y, triangles, values, shading="gouraud", rasterized=True, **shades)
+            triangles = Triangulation(x, y, np.arange(len(x)).reshape(-1, 3))
+            axes.tripcolor(triangles, values, shading="gouraud", rasterized=True, **shades)
         axes.set(xlim=self.bounds[:, 0], ylim=self.bounds[:, 1], xlabel="$x$", ylabel="$y$")
         sides = np.ptp(self.bounds, axis=0)
         axes.set_aspect(self.aspect * sides[0] / sides[1])
@@ -127,7 +130,7 @@ class Picture:
 
 
 def _colours(scale: ScalarMappable, triangles: Array) -> Array:
-    return scale.cmap(scale.norm(triangles[..., 3].ravel())).reshape(-1, 3, 4)
+    return np.reshape(scale.cmap(scale.norm(triangles[..., 3].ravel())), (-1, 3, 4))
 
 
 def solution_figure(solution: Solution, look: Look) -> Figure:

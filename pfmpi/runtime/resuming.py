@@ -82,7 +82,7 @@ def admit(job: Job, directory: RunDirectory) -> list[str]:
 def _changes(
     record: RunRecord, old: Job, new: Job, begun: dict[str, Sprouts], directory: RunDirectory
 ) -> Iterator[str]:
-    used = {start.follow for start in old.starts if start.name in begun}
+    used: set[str] = {start.follow for start in old.starts if start.name in begun}
     used |= {seed.kind for sprouts in begun.values() for seed in sprouts.seeds}
     unused = tuple(section for kind, section in _SECTIONS.items() if kind not in used)
     for key, before, after in _differences(_keys(old), _keys(new)):

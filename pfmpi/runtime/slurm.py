@@ -35,7 +35,7 @@ def batch_script(
     if (template == "sweep") != (sweep is not None):
         raise InputError("the sweep template and --sweep KEY=VALUE,VALUE,... go together")
     settings = _sweep_settings(sweep) if sweep is not None else []
-    variants = [[*overrides, one] for one in settings] or [overrides]
+    variants = [[*overrides, one] for one in settings] or [list(overrides)]
     options = [load_job(path, variant) for variant in variants][0].slurm
     script = (SHIPPED / "slurm" / f"{template}.sbatch").read_text(encoding="utf-8")
     script = _with_directives(script, options, path.stem, len(settings))

@@ -59,7 +59,8 @@ class KernelAction:
         size = self.matrices.shape[1]
         probe = _generic(size, 1)[0]
         images = self._distinct @ probe
-        found, waiting, seen = [], [np.eye(size)], np.array([0.0, probe @ probe])
+        found: list[Array] = []
+        waiting, seen = [np.eye(size)], np.array([0.0, probe @ probe])
         while waiting and len(found) < _MOST_SUBSPACES:
             basis = waiting.pop()
             moved = self._distinct @ basis - basis

@@ -25,7 +25,7 @@ def coefficients(equations: BifurcationEquations) -> dict[str, Any]:
             powers = {index: indices.count(index) for index in indices}
             name = " ".join(f"a{i + 1}" + (f"^{k}" if k > 1 else "") for i, k in powers.items())
             orders = math.factorial(len(indices)) / math.prod(map(math.factorial, powers.values()))
-            for rate, value in zip(rates, orders * tensor[:, *indices], strict=True):
+            for rate, value in zip(rates, orders * tensor.T[indices[::-1]], strict=True):
                 if abs(value) > 1e-7 * largest:
                     rate[prefix + name] = float(value)
     return {"order": len(terms), "amplitude_equations": rates}

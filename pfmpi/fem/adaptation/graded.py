@@ -93,7 +93,7 @@ def _on_grid(space: BoxSpace, rows: Array, points: Sequence[Array]) -> Array:
     matrices = [_stored(axis).matrix(x) for axis, x in zip(space.axes, points, strict=True)]
     used = [np.unique(matrix.indices) for matrix in matrices]
     wanted = np.ravel_multi_index(np.ix_(*used), [len(axis.nodes) for axis in space.axes])
-    block = fetch(space, space.fields[0], rows, wanted)
+    block = fetch(space, space.fields[0], rows, np.asarray(wanted))
     for matrix, columns in zip(matrices, used, strict=True):
         block = np.tensordot(block, matrix[:, columns].toarray(), (1, 1))
     return block

@@ -42,7 +42,7 @@ def graded_box_system(
         build_axis(one, box.degree, kind) for one, kind in zip(edges, box.boundaries, strict=True)
     ]
     space = BoxSpace(comm, axes, tuple(field.name for field in model.fields))
-    method = job.solver.method
+    method: str = job.solver.method
     if method == "auto":
         method = fastest_method(model, [len(axis.nodes) for axis in axes])
     return BoxSystem(model, space, method)

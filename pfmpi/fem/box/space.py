@@ -121,7 +121,7 @@ class BoxSpace(Space):
     def _multiply(self, matrix: Any, vector: Array, count: int) -> Array:
         result = np.empty((count, self.pencils.size))
         for field, image in zip(vector.reshape(result.shape), result, strict=True):
-            with sharing(self._work, (np.require(field, float, "CW"), image)):
+            with sharing(self._work, (np.require(field, float, ["C", "W"]), image)):
                 matrix.mult(*self._work)
         return result.reshape(vector.shape)
 

@@ -115,7 +115,8 @@ class Symbols:
                 raise InputError(
                     f"{where} has second derivatives; integrate by parts, or add a field"
                 )
-        normal, bound = ufl.FacetNormal(layout.mesh), {}
+        normal = ufl.FacetNormal(layout.mesh)
+        bound: dict[Any, Any] = {}
         for stand_ins, functions in ((self.fields, self.state), (self.tests, self.test)):
             for number, (field, stand_in) in enumerate(stand_ins.items()):
                 gradient = ufl.grad(functions)[number, :]

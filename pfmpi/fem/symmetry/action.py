@@ -37,7 +37,7 @@ class _Permutation:
         if self._comm.size == 1:
             return values[self._sources]
         moved = np.empty(len(values))
-        ends = (np.require(values, float, "CW"), moved)
+        ends = (np.require(values, float, ["C", "W"]), moved)
         self._scatter.scatter(*(wrap(self._comm, one) for one in ends))
         return moved
 
