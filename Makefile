@@ -4,7 +4,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: install demo test lint validate soak test-slurm test-install bench bench-large help
+.PHONY: install demo test lint validate soak test-slurm test-install test-docs images bench bench-large help
 
 install: .venv/installed  ## set up .venv with pfmpi, its extras and the development tools
 
@@ -40,6 +40,15 @@ test-slurm: install  ## run the batch templates under a one-node SLURM (as root,
 
 test-install: install  ## install from a wheel and from a git URL, and run the main job
 	$(BIN)/python -m pytest -q tests/install/outside_checkout.py
+
+test-docs: install  ## run every example of the manual
+	$(BIN)/python -m pytest -q tests/docs/every_page.py
+
+images: demo  ## redraw the manual's pictures
+	pfmpi plot runs/bcc_front --kind diagram --out docs/images/bcc-front-diagram.png
+	pfmpi plot runs/bcc_front front-down/fold-1 --mirror xy --out docs/images/bcc-front.png
+	cd tests && python -m guides docs/first-diagram.md ../runs/guide
+	pfmpi plot runs/guide/runs/square --kind diagram --out docs/images/first-diagram.png
 
 bench: install  ## measure the figures of docs/performance.md
 	$(BIN)/python benchmarks/run.py
