@@ -1,24 +1,21 @@
-"""`@pytest.mark.ranks(2, 3)` runs a test here on one rank, and again under mpirun.
+"""`@pytest.mark.ranks(2, 3)` runs a test on one rank, and again under `mpirun -n 2` and `-n 3`.
 
-Each file's marked tests share one launch for each rank count.
+Under mpirun, pytest takes only the tests that are marked for its number of ranks.
 """
 
-import os
 import sys
-from functools import partial
 
 import pytest
-from launch import launch
+from launch import RANK_COUNTS
 
 import pfmpi  # noqa: F401  (sets one BLAS thread before NumPy loads)
+from pfmpi.stack import MPI
 
-_RANKS = int(os.environ.get("PFMPI_TEST_RANKS", "0"))
+_RANKS = MPI.COMM_WORLD.size
 
 
 @pytest.fixture
 def comm():
-    from pfmpi.stack import MPI
-
     return MPI.COMM_WORLD
 
 
@@ -32,40 +29,14 @@ def _counts(item):
     return {count for mark in item.iter_markers("ranks") for count in mark.args}
 
 
-def _under_mpirun(nodes, ranks):
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "-q",
-        "-x",
-        "--tb=short",
-        "-p",
-        "no:cacheprovider",
-        *nodes,
-    ]
-    result = launch(command, ranks=ranks, timeout=900, env={"PFMPI_TEST_RANKS": str(ranks)})
-    assert result.returncode == 0, result.stdout + result.stderr
-
-
-@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    if _RANKS:
-        return
-    launches = {}
-    for item in items:
-        for count in sorted(_counts(item)):
-            node = f"{item.path}::{item.nodeid.partition('::')[2]}"
-            launches.setdefault((item.getparent(pytest.Module), count), []).append(node)
-    for (module, count), nodes in launches.items():
-        run = partial(_under_mpirun, nodes, count)
-        items.append(pytest.Function.from_parent(module, name=f"on_{count}_ranks", callobj=run))
-        items[-1].add_marker("launch")
+    if unlaunched := set().union(*map(_counts, items)) - set(RANK_COUNTS):
+        raise pytest.UsageError(f"nothing launches {unlaunched} ranks; see launch.RANK_COUNTS")
+    if _RANKS > 1:
+        items[:] = [item for item in items if _RANKS in _counts(item)]
 
 
 def pytest_runtest_logreport(report):
-    if _RANKS and report.failed:  # the other ranks may be waiting for this one
-        from pfmpi.stack import MPI
-
+    if _RANKS > 1 and report.failed:  # the other ranks may be waiting for this one
         print(report.nodeid, report.longreprtext, sep="\n", file=sys.__stderr__, flush=True)
         MPI.COMM_WORLD.Abort(1)

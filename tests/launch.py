@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
+RANK_COUNTS = (2, 3, 6)
 _PATH = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 
 
@@ -19,8 +20,7 @@ def environment(extra=None):
     """Without what this process's own MPI or pytest worker would pass down."""
     inherited = ("PMI_", "PMIX_", "HYDRA_", "PYTEST_")
     kept = {key: value for key, value in os.environ.items() if not key.startswith(inherited)}
-    # Tests start more ranks than there are cores, where MPICH's busy waiting crawls.
-    return {"MPIR_CVAR_ENABLE_HEAVY_YIELD": "1"} | kept | {"PATH": _PATH} | (extra or {})
+    return kept | {"PATH": _PATH} | (extra or {})
 
 
 def launch(command, *, ranks=1, timeout=300, env=None, cwd=None):

@@ -107,7 +107,7 @@ def test_an_accidental_double_point_gives_a_curve_for_each_part(shared_path):
         assert lam == pytest.approx(1 + slope * a)
 
 
-@pytest.mark.ranks(3)
+@pytest.mark.ranks(2)
 @pytest.mark.parametrize("method", METHODS)
 def test_a_double_point_under_a_constraint_follows_a_diffusion_coefficient(shared_path, method):
     job = make_job(

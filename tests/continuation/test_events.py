@@ -55,7 +55,7 @@ def test_an_isola_closes():
     assert steps[-1].end == "closed"
 
 
-@pytest.mark.ranks(3)
+@pytest.mark.ranks(2)
 @pytest.mark.parametrize("step", [0.05, 0.021])
 def test_a_pitchfork_met_along_its_side_branch_is_no_fold(step):
     options = {"direction": "down", "max_step_size": step}
@@ -94,7 +94,7 @@ def test_a_rate_that_crosses_and_returns_within_a_step_is_found():
     assert events(steps) == [("branch_point", 0.388, 1), ("branch_point", 0.412, 1)]
 
 
-@pytest.mark.ranks(3)
+@pytest.mark.ranks(2)
 def test_a_branch_point_next_to_a_fold_is_told_from_it():
     job = normal_form(
         "FoldAndCrossing", [-1, 0.3], start={"u": 0.5}, continuation={"direction": "down"}
