@@ -7,7 +7,11 @@ from _steps import LARGE, continuing, figure, measure
 
 JOB = "sh3d/bcc_cluster"
 COARSE = {"domain.cells": [12] * 3, "stability.enabled": False, "continuation.max_steps": 1}
-FINE = {"domain.cells": [25 if LARGE else 14] * 3, "continuation.max_steps": 1}
+FINE = {
+    "domain.cells": [25 if LARGE else 14] * 3,
+    "start.parameters.lam": -0.266,
+    "continuation.max_steps": 1,
+}
 
 with tempfile.TemporaryDirectory() as folder:
     out, places = Path(folder), []

@@ -5,6 +5,10 @@ from pathlib import Path
 
 from _steps import figure, wall_time
 
+from pfmpi import open_run
+
+MANY = "sh2d/periodic"
+
 with tempfile.TemporaryDirectory() as folder:
     out = Path(folder)
     figure(
@@ -15,5 +19,8 @@ with tempfile.TemporaryDirectory() as folder:
     for job in ("sh3d/bcc_cube", "sh3d/sc_cube"):
         two = wall_time(job, out / job, "--groups", "2", ranks=2)
         figure(f"{job}, two groups", f"{two:.0f} s", "60 s")
-    one = wall_time(job, out / "one")
-    figure(f"{job}: speed-up over one rank", f"{one / two:.2f}", "at least 1.6")
+    one = wall_time(MANY, out / "one")
+    two = wall_time(MANY, out / "two", "--groups", "2", ranks=2)
+    label = f"{MANY}, {len(open_run(out / 'two').branches)} branches"
+    figure(f"{label}: one rank, two groups", f"{one:.0f} s, {two:.0f} s")
+    figure("their ratio", f"{one / two:.2f}", "at least 1.6")

@@ -14,7 +14,7 @@ SHARED = {"stability.enabled": False, "continuation.max_steps": 1}
 SMALL_CRYSTAL = {
     "domain.size": [SIDE] * 3,
     "domain.cells": [8] * 3,
-    "start.u": "0.4 * (1 - tanh(sqrt(x^2 + y^2 + z^2) - 7)) * (cos(x/sqrt(2))*cos(y/sqrt(2))"
+    "start.u": "0.4 * (1 - tanh(sqrt(x^2 + y^2 + z^2) - 9)) * (cos(x/sqrt(2))*cos(y/sqrt(2))"
     " + cos(y/sqrt(2))*cos(z/sqrt(2)) + cos(x/sqrt(2))*cos(z/sqrt(2)))",
 }
 
@@ -44,6 +44,7 @@ with tempfile.TemporaryDirectory() as folder:
             f"{run.iterations:.1f}, {run.longest}, {run.seconds:.1f}",
             "level iterations",
         )
+        figure("peak memory (estimated)", f"{run.peak / 1e9:.1f} GB ({(run.estimate or 0) / 1e9:.1f})")
         if width == AGAINST_MUMPS:
             settings |= continuing(out / f"{width}", "cluster") | {"solver.method": "direct"}
             direct = measure(JOB, out / "direct", settings)
