@@ -63,7 +63,7 @@ class Measured:
     steps: list[dict]
     peak: float
     """The most resident bytes of each rank, summed."""
-    estimate: float | None
+    estimate: float
     kernel_share: float | None
     complete: bool
     events: list[dict]
@@ -148,8 +148,7 @@ def _work(path, out, overrides, stop_after, profile):
             for (before, _), (counts, state) in pairwise(marks)
         ]
         share = _kernel_share(profiler) if profile else None
-        needs = estimate(job, ranks=comm.size)
-        expected = needs and needs.memory
+        expected = estimate(job).memory(comm.size)
         outcome = (complete, status["events"], status["branches"][0]["steps"])
         found = Measured(status["nodes"], steps, peak, expected, share, *outcome)
         print(json.dumps(vars(found)))

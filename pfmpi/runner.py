@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 import pfmpi
-from pfmpi.errors import InputError, NumericalError
-from pfmpi.fem.estimate import estimate, require_fit
+from pfmpi.errors import NumericalError
+from pfmpi.fem.estimate import estimate
 from pfmpi.fem.foreign import foreign_state
 from pfmpi.fem.problem import Discretisation
 from pfmpi.graph.controller import Controller
@@ -19,6 +19,7 @@ from pfmpi.job import check_job
 from pfmpi.linalg.shells import release_solvers
 from pfmpi.options.job import Job
 from pfmpi.progress import PlainLog, watching
+from pfmpi.runtime.capacity import choose_groups, require_fit
 from pfmpi.runtime.resuming import admit, copy_inputs, input_hashes, require_own
 from pfmpi.runtime.summary import counted
 from pfmpi.stack import MPI, Comm, PETSc, SLEPc
@@ -49,10 +50,11 @@ def run_job(
     Raises NumericalError, after all other work is done, if one of the job's starts failed.
     """
     check_job(job)
-    groups = choose_groups(job, comm.size, groups)
+    needs = on_leader(comm, lambda: estimate(job))
+    groups = choose_groups(needs, comm.size, groups)
     directory = RunDirectory(Path(out))
     on_leader(comm, lambda: require_own(directory))
-    require_fit(job, comm, groups, directory.path)
+    require_fit(needs, comm, groups, directory.path)
     locks: list[RunLock] = []
     on_leader(comm, lambda: locks.append(RunLock(directory.path)))
     try:
@@ -66,16 +68,6 @@ def run_job(
         if start.name in status["failures"]:
             raise NumericalError(f"start '{start.name}': {status['failures'][start.name]}")
     return bool(status["complete"])
-
-
-def choose_groups(job: Job, ranks: int, wanted: int | None) -> int:
-    """By default as many groups as can each have all the ranks that the mesh can use."""
-    if wanted is None:
-        needs = estimate(job, ranks=ranks)
-        return max(1, ranks // needs.useful_ranks) if needs else 1
-    if not 1 <= wanted <= ranks:
-        raise InputError(f"--groups must be from 1 to the number of ranks, {ranks}, not {wanted}")
-    return wanted
 
 
 def _work(

@@ -2,17 +2,17 @@
 
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from pfmpi.errors import NumericalError
-from pfmpi.fem.build import needs_assembly
-from pfmpi.fem.estimate import estimate, require_fit
+from pfmpi.fem.estimate import estimate
 from pfmpi.fem.foreign import foreign_solution
 from pfmpi.fem.problem import Discretisation
 from pfmpi.job import load_job
-from pfmpi.models.catalogue import load_model
 from pfmpi.progress import PlainLog
-from pfmpi.runner import choose_groups, run_job
+from pfmpi.runner import run_job
+from pfmpi.runtime.capacity import choose_groups, described, require_fit
 from pfmpi.runtime.launcher import terminal_width
 from pfmpi.runtime.stopping import STOPPED, StopRequest
 from pfmpi.runtime.summary import counted, tally, warnings
@@ -58,17 +58,15 @@ def check(
 ) -> int:
     """With `ranks`, the job is meant for other machines than this one."""
     job = on_leader(comm, lambda: load_job(path, overrides))
-    groups = choose_groups(job, ranks or comm.size, groups)
-    needs = estimate(job, ranks=ranks or comm.size, groups=groups)
-    lines = needs.lines() if needs else []
+    needs = on_leader(comm, lambda: estimate(job))
+    groups = choose_groups(needs, ranks or comm.size, groups)
     if ranks is None:
-        require_fit(job, comm, groups, Path())
-    if needs is not None and needs.nodes > _BUILT_BY_CHECK:
-        needs_assembly(job, load_model(job.model, job.folder))  # analyses the equations
-    else:
+        require_fit(needs, comm, groups, Path())
+    if needs.nodes <= _BUILT_BY_CHECK:
         problem = Discretisation(job, comm)
         system = problem.system()
-        lines = lines or [f"{system.space.nodes:,} nodes, {system.method} solver"]
+        unknowns = comm.allreduce(system.space.size)
+        needs = replace(needs, nodes=system.space.nodes, unknowns=unknowns, method=system.method)
         for start in job.starts:
             if start.source is None:
                 problem.guess(start, None)
@@ -76,5 +74,6 @@ def check(
                 foreign_solution(problem, start)
     if comm.rank == 0:
         launch = f"{counted(ranks or comm.size, 'rank')} in {counted(groups, 'group')}"
+        lines = described(needs, ranks or comm.size, groups)
         print(f"{path}: no fault found. On {launch}:", *lines, sep="\n  ")
     return 0

@@ -13,9 +13,11 @@ from typer.testing import CliRunner
 from pfmpi.cli import app
 from pfmpi.commands.running import check
 from pfmpi.errors import InputError
+from pfmpi.fem.estimate import estimate
 from pfmpi.job import load_job
 from pfmpi.options.durations import parse_duration
-from pfmpi.runner import choose_groups, run_job
+from pfmpi.runner import run_job
+from pfmpi.runtime.capacity import choose_groups
 from pfmpi.runtime.examples import shipped_jobs
 from pfmpi.runtime.slurm import TEMPLATES, batch_script
 
@@ -46,10 +48,10 @@ def test_a_job_that_cannot_fit_is_refused_before_anything_is_made(comm, tmp_path
 
 
 def test_spare_ranks_take_other_branches(job_file):
-    assert choose_groups(load_job(job_file), 8, None) == 8
-    assert choose_groups(load_job(FRONT, ["domain.cells=[40,40,40]"]), 8, None) == 1
+    assert choose_groups(estimate(load_job(job_file)), 8, None) == 8
+    assert choose_groups(estimate(load_job(FRONT, ["domain.cells=[40,40,40]"])), 8, None) == 1
     with pytest.raises(InputError, match="from 1 to"):
-        choose_groups(load_job(job_file), 2, 3)
+        choose_groups(estimate(load_job(job_file)), 2, 3)
 
 
 def test_durations():

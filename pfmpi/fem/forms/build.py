@@ -19,6 +19,10 @@ from pfmpi.options.job import Job
 _DIRECT_LIMITS = {1: float("inf"), 2: 500_000, 3: 30_000}  # unknowns
 
 
+def suitable_method(dimension: int, unknowns: int) -> str:
+    return "direct" if unknowns <= _DIRECT_LIMITS[dimension] else "multigrid"
+
+
 def form_system(
     job: Job, model: Model, measures: Mapping[str, Expr], geometry: Geometry
 ) -> FieldSystem:
@@ -32,10 +36,9 @@ def form_system(
         raise InputError(f"{where}: a field cannot live on the end of a line")
     hidden = {name: domains[field] for name, field in hidden_fields(statement).items()}
     space = FormSpace(Layout(geometry, regions, domains | hidden))
-    method = job.solver.method
+    method: str = job.solver.method
     if method == "auto":
-        small = space.comm.allreduce(space.size) <= _DIRECT_LIMITS[dimension]
-        method = "direct" if small else "multigrid"
+        method = suitable_method(dimension, space.comm.allreduce(space.size))
     assembled = FormSystem(statement, space, method)
     system = ConstantMass(assembled, job.domain) if geometry.reference else assembled
     if hidden:

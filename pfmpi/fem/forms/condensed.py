@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from pfmpi.arrays import Array, Parameters
 from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.forms.matrices import Gram
@@ -16,12 +18,11 @@ class Condensed(Wrapped):
 
     def __init__(self, inner: FieldSystem, space: FormSpace, gram: Gram) -> None:
         super().__init__(inner, space)
-        self._gram = gram
+        self._gram = gram.trailing(space.size)
 
-    def _hidden(self, rows: Array) -> Array:
+    def _hidden(self, rows: Array, rough: bool = False) -> Array:
         """The w that cancels its rows of an inner residual, with zeros for the other fields."""
-        rows[: self.size] = 0.0
-        return self._gram.solve(rows)
+        return np.concatenate([np.zeros(self.size), self._gram.solve(rows[self.size :], rough)])
 
     def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
         bare, along = self.space.padded(u), self.padded(directions)
@@ -44,13 +45,15 @@ class Condensed(Wrapped):
 class _Complement(Operator):
     """The Schur complement, whose inverse is a corner of the whole matrix's."""
 
-    def __init__(self, whole: Operator, space: FormSpace, hidden: Callable[[Array], Array]) -> None:
+    def __init__(
+        self, whole: Operator, space: FormSpace, hidden: Callable[[Array, bool], Array]
+    ) -> None:
         self.comm, self.size = space.comm, space.size
         self._whole, self._space, self._hidden = whole, space, hidden
 
-    def apply(self, vector: Array) -> Array:
+    def apply(self, vector: Array, rough: bool = False) -> Array:
         bare = self._space.padded(vector)
-        return self._whole.apply(bare + self._hidden(self._whole.apply(bare)))[: self.size]
+        return self._whole.apply(bare + self._hidden(self._whole.apply(bare), rough))[: self.size]
 
     def build_inverse(self) -> Inverse:
         return _Corner(self._whole.inverse, self._space)
@@ -68,3 +71,9 @@ class _Corner(Inverse):
 
     def solve(self, rhs: Array) -> Array:
         return self._whole.solve(self._space.padded(rhs))[: len(rhs)]
+
+    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
+        if not isinstance(operator, _Complement):
+            return super().solve_and_apply(operator, rhs, rough)
+        solution = self.solve(rhs)
+        return solution, operator.apply(solution, rough)

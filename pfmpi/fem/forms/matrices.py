@@ -112,10 +112,13 @@ class Gram(Product):
         self._ksp = ksp = PETSc.KSP().create(matrix.getComm())
         ksp.setOperators(matrix)
         ksp.setType("cg")
-        ksp.getPC().setType("jacobi")
-        ksp.setTolerances(rtol=1e-14, atol=0.0, max_it=2000)
+        # Eisenstat's trick makes SOR free, but PETSc lacks it for distributed scalar matrices.
+        ksp.getPC().setType("eisenstat" if matrix.getComm().size == 1 else "sor")
+        ksp.setTolerances(atol=0.0, max_it=2000)
 
-    def solve(self, rhs: Array) -> Array:
+    def solve(self, rhs: Array, rough: bool = False) -> Array:
+        """To round-off, or if `rough` to about single precision."""
+        self._ksp.setTolerances(rtol=1e-7 if rough else 1e-14)
         self._source.array_w[:] = rhs
         size = self._source.norm()
         if not 0 < size < np.inf:  # the solvers report values that are not finite
@@ -125,6 +128,12 @@ class Gram(Product):
             cause = reason_name(PETSc.KSP.ConvergedReason, reason)
             raise NumericalError(f"the mass matrix could not be inverted: {cause}")
         return self._target.array_r.copy()
+
+    def trailing(self, start: int) -> "Gram":
+        """Of each rank's unknowns from `start` on."""
+        first, end = self.matrix.getOwnershipRange()
+        rows = PETSc.IS().createStride(end - first - start, first + start, 1, self.matrix.getComm())
+        return Gram(self.matrix.createSubMatrix(rows, rows))
 
     def without(self, fixed: Array) -> "Gram":
         """With the rows and columns of the identity at the `fixed` unknowns."""

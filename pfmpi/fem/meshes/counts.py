@@ -1,0 +1,73 @@
+"""How many cells and nodes a domain will have, without making its mesh."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+from pfmpi.fem.meshes.files import read_mesh_file
+from pfmpi.options.domain import (
+    Ball,
+    Box,
+    DistortedSquare,
+    Hexagon,
+    LiddedCylinder,
+    MeshFile,
+    Shape,
+    Sphere,
+    Torus,
+)
+
+_SIMPLICES_A_BLOCK = {1: 1, 2: 4, 3: 24}
+
+
+@dataclass(frozen=True)
+class CellCount:
+    cells: int
+    dimension: int
+    simplices: bool
+    degree: int
+
+    @property
+    def nodes_a_cell(self) -> int:
+        if self.simplices:
+            return math.comb(self.degree + self.dimension, self.dimension)
+        return int((self.degree + 1) ** self.dimension)
+
+    @property
+    def nodes(self) -> int:
+        """Without the surplus that a boundary brings."""
+        shared = math.factorial(self.dimension) if self.simplices else 1
+        return int(max(self.cells * self.degree**self.dimension // shared, self.nodes_a_cell))
+
+
+def count_cells(domain: Shape, folder: Path) -> CellCount:
+    """A mesh file is read for this. Not collective."""
+    if isinstance(domain, MeshFile):
+        data = read_mesh_file(folder / domain.file)
+        simplices = data.vertices.shape[1] == data.dimension + 1
+        return CellCount(len(data.cells), data.dimension, simplices, domain.degree)
+    if isinstance(domain, Hexagon):
+        return CellCount(6 * domain.cells**2, 2, True, domain.degree)
+    if isinstance(domain, Sphere):
+        faces = 20 if domain.simplices else 6
+        return CellCount(faces * domain.cells**2, 2, domain.simplices, domain.degree)
+    assert isinstance(domain, Box | DistortedSquare | Torus | Ball | LiddedCylinder)
+    blocks, dimension = _blocks(domain)
+    cells = blocks * (_SIMPLICES_A_BLOCK[dimension] if domain.simplices else 1)
+    return CellCount(cells, dimension, domain.simplices, domain.degree)
+
+
+def _blocks(shape: Box | DistortedSquare | Torus | Ball | LiddedCylinder) -> tuple[int, int]:
+    """The quadrilaterals or hexahedra, and their dimension."""
+    if isinstance(shape, Box | Torus):
+        return math.prod(shape.cells), len(shape.cells)
+    if isinstance(shape, DistortedSquare):
+        return shape.cells**2, 2
+    if isinstance(shape, Ball):
+        return _solid(3, shape.cells), 3
+    quarter, along = shape.cells
+    return 4 * quarter * along + _solid(2, quarter), 2
+
+
+def _solid(dimension: int, cells: int) -> int:
+    return int(cells ** (dimension - 1) * (cells + 2 * dimension * ((cells + 1) // 2)))
