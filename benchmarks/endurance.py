@@ -6,10 +6,9 @@ from _steps import figure, measure
 
 STEPS, SETTLED = 5000, 1000
 SETTINGS = {
-    "domain.size": ["sqrt(2)*pi", "sqrt(2)*pi", "8*sqrt(2)*pi"],
     "domain.cells": [1, 1, 12],
     "continuation.max_steps": STEPS,
-    "continuation.max_step_size": 5e-4,
+    "continuation.max_step_size": 2e-4,
     "output.every": 100,
 }
 

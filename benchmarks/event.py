@@ -6,16 +6,16 @@ from pathlib import Path
 from _steps import LARGE, continuing, figure, measure
 
 JOB = "sh3d/bcc_cluster"
-COARSE = {"domain.cells": [12] * 3, "stability.enabled": False, "continuation.max_steps": 1}
+COARSE = {"domain.cells": [16] * 3, "stability.enabled": False, "continuation.max_steps": 1}
 FINE = {
-    "domain.cells": [25 if LARGE else 14] * 3,
+    "domain.cells": [25 if LARGE else 16] * 3,
     "start.parameters.lam": -0.266,
     "continuation.max_steps": 1,
 }
 
 with tempfile.TemporaryDirectory() as folder:
     out, places = Path(folder), []
-    measure(JOB, out / "coarse", COARSE)
+    measure(JOB, out / "coarse", COARSE, ranks=2)
     for method in ("block", "shift-invert"):
         settings = FINE | continuing(out / "coarse", "cluster") | {"stability.method": method}
         run = measure(JOB, out / method, settings, ranks=2)

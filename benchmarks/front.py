@@ -22,10 +22,9 @@ def fold_error(run):
 
 
 def early_steps(out, settings, method):
-    """The mean of steps 2 and 3, in the better of two runs. Step 1 also stores the start."""
-    settings = settings | {"solver.method": method, "continuation.max_steps": 3}
-    runs = [measure(JOB, out / f"{method}-{number}", settings) for number in range(2)]
-    return min(statistics.mean(step["seconds"] for step in run.steps[1:]) for run in runs)
+    """The mean of steps 2 to 11. Step 1 also stores the start."""
+    settings = settings | {"solver.method": method, "continuation.max_steps": 11}
+    return statistics.mean(one["seconds"] for one in measure(JOB, out / method, settings).steps[1:])
 
 
 with tempfile.TemporaryDirectory() as folder:
@@ -38,7 +37,7 @@ with tempfile.TemporaryDirectory() as folder:
     start = BARE | continuing(out / "fast", "front")
     slow, quick = (early_steps(out, start, method) for method in ("direct", "fast-diagonal"))
     figure(
-        "steps 2 and 3 with MUMPS, with fast diagonalisation", f"{slow:.1f} s, {1e3 * quick:.0f} ms"
+        "steps 2 to 11 with MUMPS, with fast diagonalisation", f"{slow:.1f} s, {1e3 * quick:.0f} ms"
     )
     figure("their ratio", f"{slow / quick:.0f}", "at least 100")
 
