@@ -7,10 +7,12 @@ import math
 import tempfile
 from pathlib import Path
 
+from _cost import THIS_MACHINE, Machine, passes
 from _steps import LARGE, continuing, figure, measure
 
 JOB = "sh3d/bcc_cluster"
 CELLS = (12, 25, 54) if LARGE else (12, 25)
+FULL_NODES = Machine(sgemm=100e9, memory=3e9, network=0.2e9, latency=2e-6)  # assumed
 BARE = {"stability.enabled": False, "continuation.max_steps": 3}
 
 
@@ -47,9 +49,9 @@ def series(name, settings, out):
         runs[cells] = run = interrupted(folder, keys) if restart else measure(JOB, folder, keys)
         start = continuing(folder, "cluster")
         label = f"{name}, {run.nodes:,} nodes"
-        figure(
-            f"{label}: seconds a step, solves in all", f"{run.seconds:.2f}, {run.total('solves')}"
-        )
+        model = passes(run) * sum(THIS_MACHINE.one_pass(run.nodes))
+        figure(f"{label}: seconds a step (cost model)", f"{run.seconds:.2f} ({model:.2f})")
+        figure(f"{label}: passes a step", f"{passes(run):.0f}")
         figure(
             f"{label}: iterations a solve (mean, most)",
             f"{run.iterations:.1f}, {run.longest}",
@@ -88,5 +90,8 @@ def at_a_million(one, out):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as temporary:
-        at_a_million(series("refined", refined, Path(temporary))[25], Path(temporary))
+        million = series("refined", refined, Path(temporary))[25]
+        at_a_million(million, Path(temporary))
         series("widened", widened, Path(temporary))
+    parts = ", ".join(f"{passes(million) * one:.1f}" for one in FULL_NODES.one_pass(1e9, 4096))
+    figure("predicted, 10^9 nodes on 4,096 ranks: seconds of flops, bytes, messages", parts)

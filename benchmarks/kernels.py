@@ -1,27 +1,17 @@
 """The transform against dense matrix products, and the Laplacian against memory bandwidth."""
 
-import timeit
-
 import numpy as np
+from _cost import THIS_MACHINE, product_rate, seconds
 from _steps import JOBS, LARGE, figure
 
 from pfmpi.fem.problem import Discretisation
 from pfmpi.job import load_job
 from pfmpi.stack import MPI
 
-
-def seconds(function, *arguments):
-    return min(timeit.repeat(lambda: function(*arguments), number=1, repeat=5))
-
-
-peaks = {}
-for name, kind in (("DGEMM", np.float64), ("SGEMM", np.float32)):
-    matrix = np.ones((1500, 1500), kind)
-    peaks[name, kind] = 2 * 1500**3 / seconds(np.matmul, matrix, matrix)
-    figure(name, f"{peaks[name, kind] / 1e9:.0f} Gflop/s")
-stream = np.ones((3, 30_000_000))
-bandwidth = stream.nbytes / seconds(np.add, *stream)
-del stream
+peaks = {("DGEMM", np.float64): product_rate(np.float64), ("SGEMM", np.float32): THIS_MACHINE.sgemm}
+for (name, _), peak in peaks.items():
+    figure(name, f"{peak / 1e9:.0f} Gflop/s")
+bandwidth = THIS_MACHINE.memory
 figure("memory bandwidth (c = a + b)", f"{bandwidth / 1e9:.1f} GB/s")
 
 for cells in (25, 54) if LARGE else (25,):

@@ -3,7 +3,7 @@
     python benchmarks/run.py [--large] [NAME ...]
 
 A benchmark is a script that prints lines of the form `label | measured | target`. The machine
-should be idle. `--large` adds the meshes of 10^7 nodes, which need 10 GB and a quarter of an hour.
+should be idle. `--large` adds the meshes of 10^7 nodes, which need 11 GB and about an hour.
 """
 
 import argparse
@@ -40,9 +40,8 @@ def hardware():
 def figures(script):
     """The script's figures, and whether it ran to its end."""
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    result = subprocess.run(
-        [sys.executable, script], stdout=subprocess.PIPE, text=True, env=os.environ | {"PATH": path}
-    )
+    env = os.environ | {"PATH": path, "OPENBLAS_NUM_THREADS": "1"}
+    result = subprocess.run([sys.executable, script], stdout=subprocess.PIPE, text=True, env=env)
     lines = [line.split("|") for line in result.stdout.splitlines() if line.count("|") == 2]
     return [[cell.strip() for cell in line] for line in lines], result.returncode == 0
 

@@ -7,6 +7,7 @@ import numpy as np
 from pfmpi.arrays import Array
 from pfmpi.continuation.curves import basis_at
 from pfmpi.continuation.extended import packed, unstowed
+from pfmpi.continuation.isotropy import isotropy
 from pfmpi.continuation.null_space import NullSpace
 from pfmpi.continuation.phase import pinned
 from pfmpi.continuation.switching import start_switch
@@ -33,7 +34,10 @@ def leave_curve(
     ways = {"-a": 1.0, "-b": -1.0} if at_fold else {"-down": -1.0, "-up": 1.0}
     if not at_fold and options.direction != "both":
         ways = {"": ways[f"-{options.direction}"]}
-    return Offshoots([Offshoot("steady", _heading(event, ways[way]), way) for way in ways])
+    label = isotropy(_heading(event, 1.0), options.parameter).label
+    return Offshoots(
+        [Offshoot("steady", _heading(event, ways[way]), way, symmetry=label) for way in ways]
+    )
 
 
 def _heading(event: State, sign: float) -> State:

@@ -156,4 +156,5 @@ def start_deflation(
     for number, find in enumerate(finds, start=1):
         ways = both_ways("steady", find, options, isotropy(find, options.parameter).label)
         offshoots += [replace(one, suffix=f"-s{number}{one.suffix}") for one in ways]
-    return Offshoots(offshoots, {"notes": [f"deflation found {len(finds)} distinct steady states"]})
+    note = f"deflation's distinct steady states number {len(finds)}; others may exist"
+    return Offshoots(offshoots, {"notes": [note]})

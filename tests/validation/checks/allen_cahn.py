@@ -1,6 +1,8 @@
 """Eigenvalues of the Laplacian: in closed form on the sphere and the cylinder, by collocation on
 the torus, and from refined cubic elements on the hexagon."""
 
+import json
+
 import numpy as np
 from validation.reference import (
     CURVED_TOLERANCE,
@@ -53,8 +55,8 @@ def torus(run):
         "wide",
         "branch=[]",
         "parameters.R=4",
-        "parameters.lam=0.5",
-        "start.u=x/(2*R)",
+        f"start.run={json.dumps(str(run.out))}",
+        "start.from=ring/end",
         "continuation.max_steps=0",
     )
     yield close(

@@ -1,0 +1,52 @@
+"""The cost model of docs/performance.md, and the rates of this machine that it takes."""
+
+import math
+import timeit
+from dataclasses import dataclass
+
+import numpy as np
+
+TRANSFORM_EFFICIENCY = 0.55  # of SGEMM, as kernels.py measures
+BYTES_A_NODE = 1500  # fitted to the refined cluster at 10^6 nodes
+EXCHANGES, EXCHANGED_BYTES = 32, 20  # of a pass: 4 of whole fields, the rest of slow modes
+
+
+def seconds(function, *arguments):
+    return min(timeit.repeat(lambda: function(*arguments), number=1, repeat=5))
+
+
+def product_rate(kind):
+    matrix = np.ones((1500, 1500), kind)
+    return 2 * 1500**3 / seconds(np.matmul, matrix, matrix)
+
+
+def bandwidth():
+    stream = np.ones((3, 30_000_000))
+    return stream.nbytes / seconds(np.add, *stream)
+
+
+@dataclass(frozen=True)
+class Machine:
+    """For each rank, in flops, bytes and seconds."""
+
+    sgemm: float
+    memory: float
+    network: float = math.inf
+    latency: float = 0.0
+
+    def one_pass(self, nodes, ranks=1):
+        """The seconds that flops, bytes and messages add to one use of the preconditioner."""
+        own, partners = nodes / ranks, math.sqrt(ranks) - 1
+        return (
+            12 * nodes ** (1 / 3) * own / (TRANSFORM_EFFICIENCY * self.sgemm),
+            BYTES_A_NODE * own / self.memory,
+            EXCHANGES * partners * self.latency + EXCHANGED_BYTES * own / self.network,
+        )
+
+
+def passes(run):
+    """Of the mean step: one an iteration, and two more a solve."""
+    return (run.total("iterations") + 2 * run.total("solves")) / len(run.steps)
+
+
+THIS_MACHINE = Machine(product_rate(np.float32), bandwidth())
