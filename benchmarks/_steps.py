@@ -6,7 +6,7 @@ import io
 import json
 import os
 import pstats
-import resource
+import re
 import shutil
 import subprocess
 import sys
@@ -138,7 +138,7 @@ def _work(path, out, overrides, stop_after, profile):
     PlainLog.step = mark
     with contextlib.redirect_stdout(io.StringIO()):
         complete = run_job(job, out, stop_requested=stop)
-    peak = comm.allreduce(1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    peak = comm.allreduce(_peak_bytes())
     if comm.rank == 0:
         status = run_status(RunDirectory(Path(out)))
         if failed := [branch for branch in status["branches"] if branch["end"] == "failed"]:
@@ -152,6 +152,11 @@ def _work(path, out, overrides, stop_after, profile):
         outcome = (complete, status["events"], status["branches"][0]["steps"])
         found = Measured(status["nodes"], steps, peak, expected, share, *outcome)
         print(json.dumps(vars(found)))
+
+
+def _peak_bytes():
+    """Unlike getrusage, this does not inherit the parent's peak."""
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
 def _kernel_share(profiler):

@@ -19,6 +19,7 @@ from pfmpi.job import check_job
 from pfmpi.linalg.shells import release_solvers
 from pfmpi.options.job import Job
 from pfmpi.progress import PlainLog, watching
+from pfmpi.runtime.allocator import keep_freed_memory
 from pfmpi.runtime.capacity import choose_groups, require_fit
 from pfmpi.runtime.resuming import admit, copy_inputs, input_hashes, require_own
 from pfmpi.runtime.summary import counted
@@ -50,6 +51,7 @@ def run_job(
     Raises NumericalError, after all other work is done, if one of the job's starts failed.
     """
     check_job(job)
+    keep_freed_memory()
     needs = on_leader(comm, lambda: estimate(job))
     groups = choose_groups(needs, comm.size, groups)
     directory = RunDirectory(Path(out))

@@ -1,0 +1,19 @@
+"""Keeping freed memory for the next vector."""
+
+import ctypes
+import os
+import platform
+
+_TRIM_THRESHOLD, _MMAP_MAX = -1, -4  # parameters of glibc's mallopt
+
+
+def keep_freed_memory() -> None:
+    """glibc hands each large array back to the kernel, and faults the next one in page by page.
+
+    That can take a third of a large step. The user's own `MALLOC_...` settings are left alone.
+    """
+    chosen = any(name.startswith(("MALLOC_MMAP", "MALLOC_TRIM")) for name in os.environ)
+    if platform.libc_ver()[0] == "glibc" and not chosen:
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_MMAP_MAX, 0)
+        mallopt(_TRIM_THRESHOLD, -1)
