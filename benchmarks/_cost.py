@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-TRANSFORM_EFFICIENCY = 0.55  # of SGEMM, as kernels.py measures
-BYTES_A_NODE = 1500  # fitted to the refined cluster at 10^6 nodes
+TRANSFORM_EFFICIENCY = 0.8  # of SGEMM, as kernels.py measures
+BYTES_A_NODE = 1200  # fitted to the refined cluster at 10^6 nodes
 EXCHANGES, EXCHANGED_BYTES = 32, 20  # of a pass: 4 of whole fields, the rest of slow modes
 
 
