@@ -54,7 +54,7 @@ def on_all_ranks(comm: "Comm", action: Callable[[], int]) -> int:
     request, deadline = line.Ibarrier(), time.monotonic() + _GRACE_SECONDS
     while not request.Test():
         if message and time.monotonic() > deadline:
-            _abort(line, status, message)
+            _abort(comm, line, status, message)
         time.sleep(0.005)
     failures = [outcome for outcome in line.allgather((status, message)) if outcome[1]]
     if not failures:
@@ -65,7 +65,7 @@ def on_all_ranks(comm: "Comm", action: Callable[[], int]) -> int:
     return failures[0][0]
 
 
-def _abort(line: "Comm", status: int, message: str) -> NoReturn:
+def _abort(comm: "Comm", line: "Comm", status: int, message: str) -> NoReturn:
     """Of several ranks that come here at about the same time, the lowest speaks."""
     higher = range(line.rank + 1, min(line.rank + 1 + _SILENCED_RANKS, line.size))
     requests = [line.Isend(b"", rank) for rank in higher]
@@ -81,4 +81,4 @@ def _abort(line: "Comm", status: int, message: str) -> NoReturn:
         time.sleep(0.2)  # a launcher drops the output that it has not yet forwarded
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())  # MPI's own remarks
     finally:
-        line.Abort(status)
+        comm.Abort(status)  # MPICH's launcher keeps the status only from an abort of the world
