@@ -121,7 +121,7 @@ def _work(path, out, overrides, stop_after, profile):
     def mark(log, branch, number, step, parameter):
         log_step(log, branch, number, step, parameter)
         counts = {"solves": tally.solves, "iterations": tally.iterations}
-        handle = MPI.COMM_SELF.Dup()  # MPI hands out its lowest free handle, so a leak shows
+        handle = MPI.COMM_SELF.Dup()  # MPI reuses freed handles, so only a leak raises them
         state = {"longest": tally.longest, "resident": process.memory_info().rss, **step.row}
         state["rates"] = [rate for rate, _ in step.state.notes.get("decay_rates", [])]
         marks.append((counts | {"seconds": time.perf_counter()}, state | {"handle": handle.py2f()}))

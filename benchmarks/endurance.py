@@ -20,4 +20,5 @@ figure(
     f"{early['resident'] / 1e6:.0f} MB, {late['resident'] / 1e6:.0f} MB",
     "level",
 )
-figure("communicators gained between them", late["handle"] - early["handle"], "0")
+handles = [step["handle"] for step in run.steps]
+figure("communicators gained between them", max(handles) - max(handles[:SETTLED]), "0")
