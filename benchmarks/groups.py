@@ -7,7 +7,10 @@ from _steps import figure, wall_time
 
 from pfmpi import open_run
 
-MANY = "sh2d/periodic"
+MANY = {
+    "sh2d/periodic": [],
+    "sh3d/sc_cube": ["--set", "graph.depth=2", "--set", "graph.max_branches=14"],
+}
 
 with tempfile.TemporaryDirectory() as folder:
     out = Path(folder)
@@ -19,8 +22,9 @@ with tempfile.TemporaryDirectory() as folder:
     for job in ("sh3d/bcc_cube", "sh3d/sc_cube"):
         two = wall_time(job, out / job, "--groups", "2", ranks=2)
         figure(f"{job}, two groups", f"{two:.0f} s", "60 s")
-    one = wall_time(MANY, out / "one")
-    two = wall_time(MANY, out / "two", "--groups", "2", ranks=2)
-    label = f"{MANY}, {len(open_run(out / 'two').branches)} branches"
-    figure(f"{label}: one rank, two groups", f"{one:.0f} s, {two:.0f} s")
-    figure("their ratio", f"{one / two:.2f}", "at least 1.6")
+    for job, settings in MANY.items():
+        one = wall_time(job, out / "one" / job, *settings)
+        two = wall_time(job, out / "two" / job, *settings, "--groups", "2", ranks=2)
+        label = f"{job}, {len(open_run(out / 'two' / job).branches)} branches"
+        figure(f"{label}: one rank, two groups", f"{one:.0f} s, {two:.0f} s")
+        figure("their ratio", f"{one / two:.2f}", "at least 1.6")
