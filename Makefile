@@ -33,7 +33,7 @@ validate: install  ## compare every shipped job with its reference values
 	cd tests && python -m validation --parallel 2
 
 soak: install  ## kill a run twenty times, and compare it with an undisturbed one
-	PFMPI_TEST_KILLS=20 $(BIN)/python -m pytest -q -s tests/runtime/test_kills.py
+	PFMPI_TEST_KILLS=20 $(BIN)/python -m pytest -q -s tests/cli/test_kills.py
 
 test-slurm: install  ## run the batch templates under a one-node SLURM (as root, on Debian)
 	bash tests/slurm/with-slurm.sh $(BIN)/python -m pytest -q tests/slurm/under_slurm.py

@@ -107,11 +107,13 @@ def _work(path, out, overrides, stop_after, profile):
     import pfmpi  # noqa: I001  (it sets one BLAS thread before NumPy loads)
     import psutil
     from pfmpi.fem.estimate import estimate
-    from pfmpi.job import load_job
-    from pfmpi.linalg.krylov import tally
-    from pfmpi.progress import PlainLog
+    from pfmpi.config.loading import load_job
+    from pfmpi.core.workspace import workspace
+    from pfmpi.config.loading import check_job
+    from pfmpi.fem.specification import specify
+    from pfmpi.runner.progress import PlainLog
     from pfmpi.runner import run_job
-    from pfmpi.stack import MPI
+    from pfmpi.core.stack import MPI
     from pfmpi.store.directory import RunDirectory
     from pfmpi.store.status import run_status
 
@@ -120,10 +122,11 @@ def _work(path, out, overrides, stop_after, profile):
 
     def mark(log, branch, number, step, parameter):
         log_step(log, branch, number, step, parameter)
+        tally = workspace(step.state.system.comm).tally
         counts = {"solves": tally.solves, "iterations": tally.iterations}
         handle = MPI.COMM_SELF.Dup()  # MPI reuses freed handles, so only a leak raises them
         state = {"longest": tally.longest, "resident": process.memory_info().rss, **step.row}
-        state["rates"] = [rate for rate, _ in step.state.notes.get("decay_rates", [])]
+        state["rates"] = [rate.real for rate in step.state.decay_rates]
         marks.append((counts | {"seconds": time.perf_counter()}, state | {"handle": handle.py2f()}))
         handle.Free()
         tally.longest = 0
@@ -142,13 +145,13 @@ def _work(path, out, overrides, stop_after, profile):
     if comm.rank == 0:
         status = run_status(RunDirectory(Path(out)))
         if failed := [branch for branch in status["branches"] if branch["end"] == "failed"]:
-            raise pfmpi.errors.NumericalError(str(failed))
+            raise pfmpi.NumericalError(str(failed))
         steps = [
             {key: counts[key] - before[key] for key in counts} | state
             for (before, _), (counts, state) in pairwise(marks)
         ]
         share = _kernel_share(profiler) if profile else None
-        expected = estimate(job).memory(comm.size)
+        expected = estimate(specify(check_job(job), MPI.COMM_SELF)).memory(comm.size)
         outcome = (complete, status["events"], status["branches"][0]["steps"])
         found = Measured(status["nodes"], steps, peak, expected, share, *outcome)
         print(json.dumps(vars(found)))

@@ -4,9 +4,10 @@ import numpy as np
 from _cost import THIS_MACHINE, product_rate, seconds
 from _steps import JOBS, LARGE, figure
 
+from pfmpi.config.loading import check_job, load_job
+from pfmpi.core.stack import MPI
 from pfmpi.fem.problem import Discretisation
-from pfmpi.job import load_job
-from pfmpi.stack import MPI
+from pfmpi.fem.specification import specify
 
 peaks = {("DGEMM", np.float64): product_rate(np.float64), ("SGEMM", np.float32): THIS_MACHINE.sgemm}
 for (name, _), peak in peaks.items():
@@ -16,7 +17,7 @@ figure("memory bandwidth (c = a + b)", f"{bandwidth / 1e9:.1f} GB/s")
 
 for cells in (25, 54) if LARGE else (25,):
     job = load_job(JOBS / "sh3d" / "bcc_cluster.toml", [f"domain.cells={[cells] * 3}"])
-    space = Discretisation(job, MPI.COMM_SELF).system().space
+    space = Discretisation(specify(check_job(job), MPI.COMM_SELF), MPI.COMM_SELF).system().space
     for (name, kind), peak in peaks.items():
         field = space.random(0).astype(kind)
         rate = 2 * sum(space.pencils.shape) * space.nodes / seconds(space.modes.forward, field)

@@ -1,4 +1,4 @@
-"""Rewrite the list of keys in job-file.md from the docstrings of `pfmpi.options`.
+"""Rewrite the list of keys in job-file.md from the docstrings of `pfmpi.config.options`.
 
 Run it after changing an option: python docs/job_reference.py
 """
@@ -11,9 +11,9 @@ from typing import Any
 
 from pydantic.fields import FieldInfo
 
-from pfmpi.jobfile.schema import leaves, sections_in
-from pfmpi.options.base import Section
-from pfmpi.options.job import Job
+from pfmpi.config.jobfile.schema import leaves, sections_in
+from pfmpi.config.options.base import Section
+from pfmpi.config.options.job import Job
 
 PAGE = Path(__file__).with_name("job-file.md")
 MARK = "<!-- job_reference.py writes the rest of this page. -->\n"

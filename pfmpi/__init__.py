@@ -12,10 +12,10 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 
 if TYPE_CHECKING:
-    from pfmpi.errors import InputError, NumericalError, PfmpiError, StorageError
-    from pfmpi.job import load_job
+    from pfmpi.config.loading import load_job
+    from pfmpi.config.options.job import Job
+    from pfmpi.core.errors import InputError, NumericalError, PfmpiError, StorageError
     from pfmpi.models import Model, d_dx, d_dy, d_dz, integral, lap, maximum, mean, minimum
-    from pfmpi.options.job import Job
     from pfmpi.report.page import write_report
     from pfmpi.report.plotting import figure, plot
     from pfmpi.runner import run_job
@@ -56,10 +56,10 @@ __all__ = [
 ]
 
 _HOMES = {
-    "errors": ("InputError", "NumericalError", "PfmpiError", "StorageError"),
-    "job": ("load_job",),
+    "core.errors": ("InputError", "NumericalError", "PfmpiError", "StorageError"),
+    "config.loading": ("load_job",),
     "models": ("Model", "d_dx", "d_dy", "d_dz", "integral", "lap", "maximum", "mean", "minimum"),
-    "options.job": ("Job",),
+    "config.options.job": ("Job",),
     "report.page": ("write_report",),
     "report.plotting": ("figure", "plot"),
     "runner": ("run_job",),

@@ -9,7 +9,7 @@ import pytest
 from launch import RANK_COUNTS
 
 import pfmpi  # noqa: F401  (sets one BLAS thread before NumPy loads)
-from pfmpi.stack import MPI
+from pfmpi.core.stack import MPI
 
 _RANKS = MPI.COMM_WORLD.size
 

@@ -4,12 +4,15 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
+from pfmpi.config.options.domain import Domain
+from pfmpi.core.stack import MPI
 from pfmpi.fem.meshes import build_mesh
-from pfmpi.options.domain import Domain
-from pfmpi.stack import MPI
+from pfmpi.fem.meshes.files import read_mesh_file
 
 EXAMPLES = Path(__file__).parents[1] / "meshes"
 
 
 def geometry_of(comm=MPI.COMM_SELF, parameters=None, **keys):
-    return build_mesh(TypeAdapter(Domain).validate_python(keys), comm, parameters or {}, EXAMPLES)
+    domain = TypeAdapter(Domain).validate_python(keys)
+    content = read_mesh_file(EXAMPLES / keys["file"]) if "file" in keys else None
+    return build_mesh(domain, comm, parameters or {}, content)

@@ -2,12 +2,15 @@
 
 from pathlib import Path
 
+from pfmpi.config.loading import CheckedJob
+from pfmpi.config.options.job import Job
+from pfmpi.core.stack import MPI
 from pfmpi.fem.problem import Discretisation
-from pfmpi.options.job import Job
+from pfmpi.fem.specification import specify
 from pfmpi.runner import run_job
-from pfmpi.stack import MPI
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.status import run_status
+from pfmpi.symbolic.catalogue import load_model
 
 
 def make_job(model="swift-hohenberg", *, size=None, cells=None, **sections):
@@ -18,9 +21,14 @@ def make_job(model="swift-hohenberg", *, size=None, cells=None, **sections):
     )
 
 
+def specification(job, comm=MPI.COMM_SELF):
+    """Unchecked, so that the job needs no [continuation]."""
+    return specify(CheckedJob(job, load_model(job.model, job.folder)), comm)
+
+
 def make_state(job, comm=MPI.COMM_WORLD):
     """The job's problem, and the state of its `[start]` expressions."""
-    problem = Discretisation(job, comm)
+    problem = Discretisation(specification(job, comm), comm)
     return problem, problem.guess(job.start, None)
 
 

@@ -93,6 +93,6 @@ def ranks_of(process):
 
 
 def faulty(fault, ranks, *arguments):
-    """The command line of pfmpi with a fault of `runtime/faulty.py` on these ranks."""
-    script = Path(__file__).parent / "runtime" / "faulty.py"
+    """The command line of pfmpi with a fault of `cli/faulty.py` on these ranks."""
+    script = Path(__file__).parent / "cli" / "faulty.py"
     return [sys.executable, script, fault, ranks, *arguments]

@@ -3,11 +3,11 @@
 from problems import make_job, make_state
 
 from pfmpi import open_run
-from pfmpi.stack import MPI
-from pfmpi.state import State
+from pfmpi.core.stack import MPI
+from pfmpi.core.state import OrbitRecord, State
 from pfmpi.store.directory import RunDirectory, write_record
 from pfmpi.store.files import write_text
-from pfmpi.store.records import BranchRecord, Checkpoint, GraphRecord, RunRecord, Seed
+from pfmpi.store.records import BranchRecord, Checkpoint, GraphRecord, RunRecord, SeedRecord
 from pfmpi.store.states import save_state
 
 
@@ -35,7 +35,9 @@ def store_states(path, job, states, kind="steady"):
             solver=system.method,
         )
         parameter = next(iter(states[0].parameters))
-        seed = Seed(name="main", kind=kind, state=points[0].state, root="main", parameter=parameter)
+        seed = SeedRecord(
+            name="main", kind=kind, state=points[0].state, root="main", parameter=parameter
+        )
         rows = [{"step": one.step, **one.parameters, **one.measures} for one in points]
         lines = [rows[0], *(map(str, row.values()) for row in rows)]
         write_text(directory.table_file("main"), "".join(",".join(line) + "\n" for line in lines))
@@ -64,8 +66,8 @@ def stored_orbit(path, **domain):
         key: problem.evaluate({"u": f"cos(x - 2*pi*{phase})"}, state)
         for key, phase in phases.items()
     }
-    notes = {"snapshots": phases, "multipliers": [[1, 0], [-1.5, 0], [0.2, 0.3], [0.2, -0.3]]}
-    orbit = State(state.system, state.parameters | {"period": 3.0}, fields, notes=notes)
+    record = OrbitRecord((0.0, 1.0), phases, 1 / 3, 1, 3.0, (1, -1.5, 0.2 + 0.3j, 0.2 - 0.3j))
+    orbit = State(state.system, state.parameters | {"period": 3.0}, fields, orbit=record)
     return open_run(store_states(path, job, [orbit], "orbit"))
 
 

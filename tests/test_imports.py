@@ -7,22 +7,20 @@ from launch import ROOT
 
 # Each part of the package may import only from the lines above its own.
 LAYERS = [
-    "arrays errors stack",
-    "linalg models options",
-    "motions jobfile",
-    "system",
-    "state",
-    "continuation store",
-    "orbits fem job",
-    "graph runtime report",
-    "progress verification",
-    "runner",
-    "commands",
+    "core",
+    "linalg models",
+    "symbolic symmetry",
+    "config",
+    "solvers store",
+    "continuation fem report",
+    "orbits",
+    "graph",
+    "runner verification",
     "cli",
     "__init__ __main__",
 ]
 HEIGHTS = {part: height for height, line in enumerate(LAYERS) for part in line.split()}
-ALGORITHMS = {"linalg", "continuation", "orbits", "graph"}
+ALGORITHMS = {"linalg", "symmetry", "solvers", "continuation", "orbits", "graph"}
 
 
 def imports():
@@ -49,7 +47,13 @@ def uses_dolfinx(part, words):
     return part != "fem" and words[0] == "dolfinx"
 
 
-@pytest.mark.parametrize("offends", [upward, knows_the_discretisation, uses_dolfinx])
+def takes_the_whole_job(part, words):
+    return part in ALGORITHMS - {"graph"} and words[-1] == "Job"
+
+
+@pytest.mark.parametrize(
+    "offends", [upward, knows_the_discretisation, uses_dolfinx, takes_the_whole_job]
+)
 def test_no_import(offends):
     found = [(path, words, path.parts[0].removesuffix(".py")) for path, words in imports()]
     assert len(found) > 1000

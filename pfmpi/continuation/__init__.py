@@ -1,1 +1,1 @@
-"""Following solutions: Newton, arclength, events, switching, curves and time stepping."""
+"""Following a curve of solutions by pseudo-arclength steps."""

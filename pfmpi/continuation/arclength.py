@@ -2,20 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from pfmpi.arrays import Array, Parameters
 from pfmpi.continuation.family import Family
-from pfmpi.continuation.newton import newton
-from pfmpi.errors import NumericalError
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.operators import Bordered, Operator
+from pfmpi.core.state import State, Stepping
+from pfmpi.core.system import NonlinearProblem
+from pfmpi.core.vectors import dot, holds_tail, join_tail, norm, split_tail, unit
+from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.linalg.krylov import ROUGH_TOLERANCE, solve
-from pfmpi.linalg.operators import Bordered, Operator
-from pfmpi.linalg.spectrum import Spectrum
-from pfmpi.linalg.vectors import dot, holds_tail, join_tail, norm, split_tail, unit
-from pfmpi.state import State
-from pfmpi.system import Roots
+from pfmpi.solvers.newton import newton
 
 _AIMED_TURN, _SHARPEST_TURN = 0.25, 0.5  # radians a step
 # The offset is that of the chord from the mean tangent, where a jump sideways shows.
@@ -67,21 +66,22 @@ class Curve:
     def load(self, state: State) -> Point:
         family = self.family
         rest = {name: np.zeros_like(vector) for name, vector in state.fields.items()}
-        u = family.project(family.join(state.fields, state.parameters))
-        heading = family.project(family.join(rest | state.tangent_fields, state.tangent_parameters))
+        u = family.project(family.join(state.fields, state.scalars))
+        direction = family.project(family.join(rest | state.tangent_fields, state.tangent_scalars))
         value, slope = state.parameters[self.parameter], state.tangent_parameters
-        point = self.point(self.pack(u, value), self.pack(heading, slope.get(self.parameter, 0.0)))
+        point = self.point(
+            self.pack(u, value), self.pack(direction, slope.get(self.parameter, 0.0))
+        )
         return replace(point, value=value)
 
-    def state(self, point: Point, notes: dict[str, Any]) -> State:
+    def state(self, point: Point, stepping: Stepping | None = None) -> State:
         u, p = self.unpack(point.x)
         fields, scalars = self.family.split(u)
-        heading, turning = self.family.split(point.tangent[: len(u)])
-        turning[self.parameter] = point.slope * self.scale
+        direction, slopes = self.family.split(point.tangent[: len(u)])
+        slopes[self.parameter] = point.slope * self.scale
         p |= scalars | {self.parameter: point.value}
-        return State(
-            self.family.system, p, fields, heading, turning, {**notes, **self.family.notes}
-        )
+        state = State(self.family.system, {}, fields, direction, stepping=stepping or Stepping())
+        return self.family.described(state.with_scalars(p, slopes))
 
     def project(self, x: Array) -> Array:
         size = self.family.equations.size
@@ -152,16 +152,16 @@ class Curve:
         At a `singular` point the tangent may be a secant, which the chord is not held against.
         """
         comm = self.family.equations.comm
-        guess, heading = point.x + length * point.tangent, point.tangent
+        guess, direction = point.x + length * point.tangent, point.tangent
         if before is not None:
             span = norm(comm, point.x - before.x)
-            guess, heading = hermite(before, point, span, 1 + length / span)
+            guess, direction = hermite(before, point, span, 1 + length / span)
             guess += (length - dot(comm, point.tangent, guess - point.x)) * point.tangent
-        x, heading = self.correct(guess, point.tangent), unit(comm, self.project(heading))
-        jacobian = self.jacobian(x, heading)
+        x, direction = self.correct(guess, point.tangent), unit(comm, self.project(direction))
+        jacobian = self.jacobian(x, direction)
         if length < _SHORT_STEP:
             x = x - self._newton_step(x, jacobian)
-        new = self._with_tangent(x, heading, jacobian)
+        new = self._with_tangent(x, direction, jacobian)
         turn = 2 * math.asin(min(norm(comm, new.tangent - point.tangent) / 2, 1.0))
         if turn > _SHARPEST_TURN:
             raise StepRejected("the branch turns too sharply")
@@ -190,12 +190,12 @@ def hermite(start: Point, end: Point, span: float, s: float) -> tuple[Array, Arr
     chord = end.x - start.x
     position = start.x + s**2 * (3 - 2 * s) * chord
     position += span * s * (1 - s) * ((1 - s) * start.tangent - s * end.tangent)
-    heading = 6 * s * (1 - s) / span * chord
-    heading += (1 - s) * (1 - 3 * s) * start.tangent + s * (3 * s - 2) * end.tangent
-    return position, heading
+    direction = 6 * s * (1 - s) / span * chord
+    direction += (1 - s) * (1 - 3 * s) * start.tangent + s * (3 * s - 2) * end.tangent
+    return position, direction
 
 
-class _InPlane(Roots):
+class _InPlane(NonlinearProblem):
     """The family's equations with the parameter unknown, and a linear condition."""
 
     def __init__(self, curve: Curve, anchor: Array, normal: Array) -> None:

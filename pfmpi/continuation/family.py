@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pfmpi.arrays import Array, Parameters
-from pfmpi.linalg.spectrum import Spectrum
-from pfmpi.state import State
-from pfmpi.system import Equations, System
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.state import State
+from pfmpi.core.system import Equations, System
+from pfmpi.linalg.eigen.spectrum import Spectrum
 
 
 class Family(ABC):
@@ -20,8 +20,6 @@ class Family(ABC):
     """For Newton's method."""
     merge_distance: float
     """Crossings within this arclength are one event."""
-    notes: Mapping[str, Any] = {}
-    """Added to the notes of its states."""
 
     @abstractmethod
     def split(self, u: Array) -> tuple[dict[str, Array], dict[str, float]]:
@@ -33,6 +31,10 @@ class Family(ABC):
 
     @abstractmethod
     def measures(self, u: Array, p: Parameters) -> dict[str, float]: ...
+
+    @abstractmethod
+    def described(self, state: State) -> State:
+        """One of its states, with the records that say what it is."""
 
     def project(self, u: Array) -> Array:
         """Onto the subspace that the branch's symmetry confines it to."""

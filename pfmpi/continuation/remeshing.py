@@ -1,13 +1,13 @@
 """Changing the mesh between two steps, without losing an event or meeting it twice."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from pfmpi.arrays import Array
 from pfmpi.continuation.arclength import Curve, Point
-from pfmpi.errors import NumericalError
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.state import Stepping
 
 _STEPS_AHEAD = 4
 _PATIENCE = 3
@@ -24,16 +24,20 @@ class Remeshed:
     warnings: list[str]
 
 
+class Postponed(Exception):
+    """The change of mesh waits for a later step."""
+
+
 def remeshed(
-    curve: Curve, before: Point | None, point: Point, notes: dict[str, Any]
+    curve: Curve, before: Point | None, point: Point, stepping: Stepping
 ) -> Remeshed | None:
     """The same place of the branch on a better mesh, if one is due. Collective.
 
-    An event lies at slightly different places on two meshes. If the point falls between them, the
-    change waits for a later step; the note `postponed` counts how often.
+    An event lies at slightly different places on two meshes. If the point falls between them, this
+    raises Postponed, unless `stepping` shows that it has done so too often.
     """
-    postponed = notes.pop("postponed", 0)
-    rebuilt = curve.family.adapted(curve.state(point, notes), _crossing_soon(before, point))
+    postponed = stepping.postponed
+    rebuilt = curve.family.adapted(curve.state(point, stepping), _crossing_soon(before, point))
     if rebuilt is None:
         return None
     new = replace(curve, family=rebuilt[0])
@@ -49,8 +53,7 @@ def remeshed(
         agree = _side(moved) == _side(point)
         if agree or postponed >= _PATIENCE:
             return Remeshed(new, moved, [] if agree else [_WARNING])
-    notes["postponed"] = postponed + 1
-    return None
+    raise Postponed
 
 
 def _side(point: Point) -> tuple[bool, int]:
@@ -59,7 +62,7 @@ def _side(point: Point) -> tuple[bool, int]:
 
 
 def _crossing_soon(before: Point | None, point: Point) -> list[Array]:
-    """The modes whose rates are heading for zero. They may lie where the solution is flat."""
+    """The modes whose rates are approaching zero. They may lie where the solution is flat."""
     if before is None or before.spectrum is None or point.spectrum is None:
         return []
     old, now = before.spectrum.values.real, point.spectrum.values.real

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 import scipy.optimize
 
-from pfmpi.arrays import Array
 from pfmpi.continuation.arclength import Curve, Point, StepRejected, hermite
-from pfmpi.linalg.vectors import norm
+from pfmpi.core.arrays import Array
+from pfmpi.core.vectors import norm
 
 PRECISION = 2e-9
 """The arclength to which roots are located."""
@@ -36,7 +36,7 @@ class Segment:
 
     def estimate(self, s: float) -> Point:
         """By interpolation alone."""
-        position, heading = hermite(self.start, self.end, self.length, s)
+        position, direction = hermite(self.start, self.end, self.length, s)
         nearest = sorted(self._errors, key=lambda known: abs(known - s))[:2]
         if len(nearest) == 2 and abs(nearest[0] - s) < 2 * abs(nearest[0] - nearest[1]):
             share = (s - nearest[0]) / (nearest[1] - nearest[0])
@@ -44,7 +44,7 @@ class Segment:
             position += _error_shape(s) * error
         elif nearest:
             position += _error_shape(s) * self._errors[nearest[0]]
-        return self.curve.point(position, heading)
+        return self.curve.point(position, direction)
 
     def solution(self, s: float) -> Point:
         """On the curve, with an interpolated tangent: at a branch point none can be solved for.

@@ -1,3 +1,3 @@
 """Discretisations: a model on a domain becomes a System."""
 
-import pfmpi.stack  # noqa: F401  (it must load before DOLFINx)
+import pfmpi.core.stack  # noqa: F401  (it must load before DOLFINx)

@@ -16,7 +16,7 @@ import dolfinx
 import ffcx
 import ufl
 
-from pfmpi.errors import PfmpiError
+from pfmpi.core.errors import PfmpiError
 
 
 def compile_form(form: Any, **options: Any) -> Any:

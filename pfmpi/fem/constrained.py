@@ -5,13 +5,15 @@ A constraint's multiplier and a global mean are the same thing here: one more bo
 
 import itertools
 from abc import abstractmethod
+from functools import cached_property
 
 import numpy as np
 
-from pfmpi.arrays import Array, Parameters
-from pfmpi.linalg.operators import Bordered, Operator
-from pfmpi.linalg.vectors import holds_tail, join_tail, split_tail
-from pfmpi.system import Direction, RateBounds, System
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.operators import Bordered, Operator
+from pfmpi.core.system import Direction, RateBounds, System
+from pfmpi.core.vectors import holds_tail, join_tail, split_tail
+from pfmpi.fem.structure import is_gradient
 
 
 class FieldSystem(System):
@@ -19,6 +21,12 @@ class FieldSystem(System):
 
     conditioned: tuple[str, ...] = ()
     """The parameter that each condition determines."""
+    reference: Parameters
+    """The job's parameters."""
+
+    @cached_property
+    def gradient(self) -> bool:
+        return is_gradient(self, self.reference)
 
     @abstractmethod
     def conditions(self, u: Array, p: Parameters, *directions: Direction) -> Array:
@@ -35,6 +43,10 @@ class ConstrainedSystem(System):
         self.unknowns, self.method = base.conditioned, base.method
         self.size = base.size + (len(self.unknowns) if holds_tail(self.comm) else 0)
         self.unit_mass, self.forcing_period = base.unit_mass, base.forcing_period
+
+    @cached_property
+    def gradient(self) -> bool:
+        return is_gradient(self, self.base.reference)
 
     def residual(self, u: Array, p: Parameters) -> Array:
         fields, p = self.unpack(u, p)

@@ -6,18 +6,15 @@ The constants are measured; docs/performance.md compares them with runs.
 import math
 from dataclasses import dataclass
 
+from pfmpi.config.options.domain import Box
+from pfmpi.config.options.job import Job
 from pfmpi.fem.box.choice import fastest_method
-from pfmpi.fem.build import needs_assembly
 from pfmpi.fem.forms.build import suitable_method
 from pfmpi.fem.forms.equations import hidden_fields
 from pfmpi.fem.meshes.counts import count_cells
+from pfmpi.fem.specification import Specification
 from pfmpi.linalg.krylov import restart_length
-from pfmpi.models import Model
-from pfmpi.models.catalogue import load_model
-from pfmpi.models.statement import read_model
-from pfmpi.models.symbolic import analyse
-from pfmpi.options.domain import Box
-from pfmpi.options.job import Job
+from pfmpi.symbolic.reaction_diffusion import ReactionDiffusion
 
 _LIBRARIES = 250e6  # bytes a rank
 _STATE_HEADER = 12e3  # bytes a file
@@ -61,18 +58,16 @@ class Estimate:
         return _FEWEST_STATES * self.state
 
 
-def estimate(job: Job) -> Estimate:
+def estimate(spec: Specification) -> Estimate:
     """Of the job's steady states on its first mesh. Not collective."""
-    model = load_model(job.model, job.folder)
-    if not needs_assembly(job, model) and isinstance(job.domain, Box):
-        return _on_kronecker_box(job, job.domain, model)
-    return _assembled(job, model)
+    if spec.separable and isinstance(spec.job.domain, Box):
+        return _on_kronecker_box(spec.job, spec.job.domain, spec.separable)
+    return _assembled(spec)
 
 
-def _on_kronecker_box(job: Job, box: Box, model: Model) -> Estimate:
+def _on_kronecker_box(job: Job, box: Box, equations: ReactionDiffusion) -> Estimate:
     sides = zip(box.cells, box.boundaries, strict=True)
     shape = [cells * box.degree + _END_NODES[boundary] for cells, boundary in sides]
-    equations = analyse(model, len(shape), {})
     method = fastest_method(equations, shape) if job.solver.method == "auto" else job.solver.method
     nodes, fields = math.prod(shape), len(equations.fields)
     block = equations.symmetric and set(equations.mass) == {1.0}
@@ -94,9 +89,9 @@ def _on_kronecker_box(job: Job, box: Box, model: Model) -> Estimate:
     )
 
 
-def _assembled(job: Job, model: Model) -> Estimate:
-    count, fields = count_cells(job.domain, job.folder), len(model.fields)
-    statement = read_model(model, len(job.domain.size) if isinstance(job.domain, Box) else 3, {})
+def _assembled(spec: Specification) -> Estimate:
+    job, statement = spec.job, spec.statement
+    count, fields = count_cells(job.domain, spec.mesh_file), len(spec.model.fields)
     nodes, solved = count.nodes, fields + len(hidden_fields(statement))
     method: str = job.solver.method
     if method == "auto":

@@ -1,8 +1,8 @@
 """A cheap warning that a mesh is too coarse for its pattern."""
 
+from pfmpi.config.options.adaptation import Adaptation
+from pfmpi.core.state import State
 from pfmpi.fem.adaptation.adapter import interpolation_error
-from pfmpi.options.adaptation import Adaptation
-from pfmpi.state import State
 
 _COARSE = 3e-3  # beyond it, Swift-Hohenberg folds in 1D to 3D are off by about 1e-4 to 3e-2
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pfmpi.arrays import Parameters
-from pfmpi.linalg.operators import Bordered, Operator
-from pfmpi.linalg.vectors import dot, norm, total
-from pfmpi.system import System
+from pfmpi.core.arrays import Parameters
+from pfmpi.core.operators import Bordered
+from pfmpi.core.system import System
+from pfmpi.core.vectors import dot, norm, total
 
 _ROUND_OFF = 1e-11
 
@@ -17,7 +17,7 @@ def is_gradient(system: System, p: Parameters) -> bool:
     p = {name: p.get(name, 0.0) + draws.uniform(0.01, 0.1) for name in (*p, *system.unknowns)}
     fields = space.vector(dict.fromkeys(space.fields, 0.7)) + 0.2 * space.random(0)
     jacobian = system.jacobian(system.pack(fields, p), p)
-    block = jacobian.block if isinstance(jacobian, Bordered) else jacobian
+    block = jacobian.pde_block
     # Smooth vectors, because the Laplacian of noise would drown an unsymmetric reaction.
     left, right = (
         space.vector(
@@ -34,13 +34,13 @@ def is_gradient(system: System, p: Parameters) -> bool:
     defect = dot(comm, left, image) - dot(comm, right, block.apply(left))
     noise = norm(comm, block.apply(space.random(1)))
     return abs(defect) <= _ROUND_OFF * (norm(comm, image) + 1e-2 * noise) and _borders_match(
-        jacobian
+        jacobian.bordered
     )
 
 
-def _borders_match(jacobian: Operator) -> bool:
+def _borders_match(jacobian: Bordered | None) -> bool:
     """Whether scaling each condition can make the borders symmetric."""
-    if not isinstance(jacobian, Bordered):
+    if jacobian is None:
         return True
     comm, rows, columns = jacobian.comm, jacobian.rows, jacobian.columns
     sums = [(a * b).sum(axis=1) for a, b in ((rows, rows), (rows, columns), (columns, columns))]

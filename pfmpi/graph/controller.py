@@ -1,10 +1,10 @@
 """Rank 0's view of the graph: it hands out tasks, and keeps graph.json."""
 
+from pfmpi.config.options.job import Job
 from pfmpi.graph.planner import Plan, Results, plan
-from pfmpi.graph.tasks import Follow, Task
-from pfmpi.options.job import Job
+from pfmpi.graph.tasks import FollowBranch, Task
 from pfmpi.store.directory import RunDirectory, write_record
-from pfmpi.store.records import BranchRecord, GraphRecord, Sprouts
+from pfmpi.store.records import BranchRecord, GraphRecord, SeedsRecord
 
 
 class Controller:
@@ -15,8 +15,8 @@ class Controller:
         self._results, self._running = Results(), set[str]()
         self._earlier = set(directory.graph().branches) if directory.graph().complete else set()
         for path in sorted((directory.path / "seeds").glob("*.json")):
-            if (sprouts := directory.sprouts(path.stem)) and not sprouts.failure:
-                self._results.sprouts[path.stem] = sprouts
+            if (seeded := directory.seeds(path.stem)) and not seeded.failure:
+                self._results.seeds[path.stem] = seeded
         for path in sorted((directory.path / "branches").glob("*.json")):
             if (record := directory.branch(path.stem)) and record.end != "failed":
                 self._results.branches[path.stem] = record
@@ -33,11 +33,11 @@ class Controller:
             self._running.add(task.key)
         return task
 
-    def finished(self, task: Task, result: BranchRecord | Sprouts | None) -> None:
+    def finished(self, task: Task, result: BranchRecord | SeedsRecord | None) -> None:
         self._running.remove(task.key)
-        if isinstance(result, Sprouts):
-            self._results.sprouts[task.key] = result
-        elif isinstance(task, Follow) and result is not None:
+        if isinstance(result, SeedsRecord):
+            self._results.seeds[task.key] = result
+        elif isinstance(task, FollowBranch) and result is not None:
             self._results.branches[task.seed.name] = result
         self._plan = self._replan()
 

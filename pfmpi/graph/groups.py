@@ -6,31 +6,33 @@ aside for the controller.
 
 import time
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
+from pfmpi.core.stack import MPI, Comm
+from pfmpi.core.workspace import workspace
 from pfmpi.graph.controller import Controller
 from pfmpi.graph.tasks import Task
-from pfmpi.stack import MPI, Comm
-from pfmpi.store.records import BranchRecord, Sprouts
+from pfmpi.store.records import BranchRecord, SeedsRecord
 
-type Result = BranchRecord | Sprouts | None
+type Result = BranchRecord | SeedsRecord | None
 
 _REQUEST, _ANSWER = 1, 2
 _PAUSE = 0.002
 
 
-@cache
-def _communicators(handle: int, groups: int) -> tuple[Comm, Comm]:
-    """Kept for the life of the process, because PETSc objects on them may outlive a run."""
-    world = MPI.Intracomm(MPI.Comm.f2py(handle))
-    group = world.Split(world.rank * groups // world.size, world.rank)
-    return MPI.Intracomm(group), MPI.Intracomm(world.Dup())
+def _communicators(world: Comm, groups: int) -> tuple[Comm, Comm]:
+    """Kept as long as `world`, because PETSc objects on them may outlive a run."""
+
+    def split() -> tuple[Comm, Comm]:
+        group = world.Split(world.rank * groups // world.size, world.rank)
+        return MPI.Intracomm(group), MPI.Intracomm(world.Dup())
+
+    return workspace(world).kept(("groups", groups), split)
 
 
 def group_communicator(world: Comm, groups: int) -> Comm:
     """This rank's group; groups differ in size by at most one rank. Collective."""
-    return _communicators(world.py2f(), groups)[0]
+    return _communicators(world, groups)[0]
 
 
 class Dispatcher:
@@ -43,7 +45,7 @@ class Dispatcher:
         controller: Controller | None,
         stop_requested: Callable[[], bool],
     ) -> None:
-        self._group, self._line = _communicators(world.py2f(), groups)
+        self._group, self._line = _communicators(world, groups)
         self._controller, self._stop_requested = controller, stop_requested
         self._leaders = [-(-group * world.size // groups) for group in range(1, groups)]
         self._working = set(self._leaders)

@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pfmpi.linalg.vectors import extremes, total
-from pfmpi.state import State
-from pfmpi.store.records import Seed, StoredPoint
+from pfmpi.core.state import State
+from pfmpi.core.vectors import extremes, total
+from pfmpi.store.records import SeedRecord, StoredPoint
 
 _SAME_POINT = 2e-5
-_SAME_HEADING = 0.05
+_SAME_TANGENT = 0.05
 
 
-def heading(state: State, parameter: str | None) -> list[float]:
+def tangent_invariants(state: State, parameter: str | None) -> list[float]:
     """Invariants of the unit tangent: two that change sign with it, then three that do not."""
     if parameter is None or "u" not in state.tangent_fields:
         return []
@@ -41,21 +41,21 @@ def heading(state: State, parameter: str | None) -> list[float]:
     return [float(value) for value in invariants]
 
 
-def reversed_heading(invariants: Sequence[float]) -> list[float]:
+def reversed_tangent(invariants: Sequence[float]) -> list[float]:
     return [-value for value in invariants[:2]] + list(invariants[2:])
 
 
-def heading_gap(first: Sequence[float], second: Sequence[float]) -> float:
+def tangent_gap(first: Sequence[float], second: Sequence[float]) -> float:
     if not first or len(first) != len(second):
         return np.inf
     return float(np.abs(np.subtract(first, second)).max() / max(1.0, np.abs(first).max()))
 
 
-def is_close_heading(gap: float) -> bool:
-    return gap <= _SAME_HEADING
+def is_same_tangent(gap: float) -> bool:
+    return gap <= _SAME_TANGENT
 
 
-def same_point(first: StoredPoint | Seed, second: StoredPoint | Seed) -> bool:
+def same_point(first: StoredPoint | SeedRecord, second: StoredPoint | SeedRecord) -> bool:
     """Whether two solutions agree up to a symmetry, which may change their sign."""
     if not (first.measures and second.measures):
         return False

@@ -1,43 +1,60 @@
-"""Which algorithm finds each kind of start, and which follows each kind of branch."""
+"""Which algorithm finds each kind of seed, and which follows each kind of branch.
 
-from collections.abc import Callable
+This is where a job is taken apart: each algorithm gets its own options, and no more.
+"""
 
-from pfmpi.continuation.curve_exits import leave_curve
-from pfmpi.continuation.curves import follow_curve, start_curve
-from pfmpi.continuation.deflation import start_deflation
-from pfmpi.continuation.evolution import follow_evolution, start_evolution
-from pfmpi.continuation.steady import follow_steady, start_steady
-from pfmpi.continuation.switching import start_switch
-from pfmpi.options.continuation import Continuation
-from pfmpi.options.start import Start
-from pfmpi.orbits.family import follow_orbit
+from pfmpi.config.options.continuation import Continuation
+from pfmpi.config.options.job import Job
+from pfmpi.config.options.start import Start
+from pfmpi.continuation.starts import start_deflation, start_steady
+from pfmpi.continuation.steady import follow_steady
+from pfmpi.continuation.switching.switch import start_switch
+from pfmpi.continuation.two_parameter.curves import follow_curve, start_curve
+from pfmpi.continuation.two_parameter.exits import leave_curve
+from pfmpi.core.errors import InputError
+from pfmpi.core.problem import Problem
+from pfmpi.core.state import Seeds, State, Steps
+from pfmpi.orbits.family import OrbitOptions, follow_orbit
 from pfmpi.orbits.starts import start_orbit
-from pfmpi.state import Offshoots, Problem, State, Steps
-
-type Starter = Callable[[Problem, Start, State, Continuation | None], Offshoots]
-type Follower = Callable[[Problem, State, State, Continuation | None], Steps]
-"""Takes the state to go on from, then the branch's first state."""
-
-_STARTERS: dict[str, Starter] = {
-    "solution": start_steady,
-    "switch": start_switch,
-    "event": start_curve,
-    "deflation": start_deflation,
-    "time": start_evolution,
-    "orbit": start_orbit,
-}
-FOLLOWERS: dict[str, Follower] = {
-    "steady": follow_steady,
-    "curve": follow_curve,
-    "time": follow_evolution,
-    "orbit": follow_orbit,
-}
+from pfmpi.solvers.evolution import follow_evolution, start_evolution
 
 
-def starter(start: Start, state: State) -> Starter:
-    if start.follow in ("solution", "switch"):
-        if state.notes.get("curve", {}).get("kind") in ("fold", "branch_point"):
-            return leave_curve
-        if state.notes.get("kind") == "orbit" or state.system.forcing_period is not None:
-            return start_orbit
-    return _STARTERS[start.follow]
+def solver_options(job: Job) -> OrbitOptions:
+    return OrbitOptions(job.solver.tolerance, job.stability, job.orbits)
+
+
+def find_seeds(
+    job: Job, problem: Problem, start: Start, state: State, options: Continuation | None
+) -> Seeds:
+    """The branches that a start asks for, from its first state. Collective."""
+    follow, solver = start.follow, solver_options(job)
+    if follow == "time":
+        return start_evolution(state)
+    if options is None:
+        raise InputError(f"start '{start.name}': follow = '{follow}' needs [continuation]")
+    if follow == "event":
+        return start_curve(start, state, options, solver)
+    if follow == "deflation":
+        return start_deflation(problem, state, options, solver, job.deflation)
+    if follow != "orbit" and state.curve and state.curve.kind != "hopf":
+        return leave_curve(problem, start, state, options, solver)
+    if follow == "orbit" or state.orbit or state.system.forcing_period is not None:
+        return start_orbit(start, state, options, solver)
+    if follow == "switch":
+        return start_switch(problem, start, state, options, solver)
+    return start_steady(start, state, options, solver)
+
+
+def follow_branch(
+    job: Job, problem: Problem, kind: str, state: State, origin: State, options: Continuation | None
+) -> Steps:
+    """From `state` on, along the branch that began at `origin`. Collective."""
+    solver = solver_options(job)
+    if kind == "time":
+        return follow_evolution(state, origin, job.time, solver.tolerance)
+    assert options is not None
+    if kind == "curve":
+        return follow_curve(state, origin, options, solver)
+    if kind == "orbit":
+        return follow_orbit(state, origin, options, solver)
+    return follow_steady(problem, state, origin, options, solver)

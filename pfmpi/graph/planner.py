@@ -7,14 +7,15 @@ the graph does not depend on which group finished first, and planning again resu
 from collections import deque
 from dataclasses import dataclass, field
 
-from pfmpi.errors import InputError, unknown_name
+from pfmpi.config.options.continuation import Continuation
+from pfmpi.config.options.job import Job
+from pfmpi.config.options.start import Start
+from pfmpi.core.errors import InputError, unknown_name
+from pfmpi.core.state import RECONNECTION
 from pfmpi.graph.duplicates import covering_branch, was_switched_before
-from pfmpi.graph.tasks import Follow, Sprout, Task
-from pfmpi.options.continuation import Continuation
-from pfmpi.options.job import Job
-from pfmpi.options.start import Start
+from pfmpi.graph.tasks import FindSeeds, FollowBranch, Task
 from pfmpi.store.points import event_labels, find_point
-from pfmpi.store.records import BranchRecord, EventRecord, GraphRecord, Seed, Sprouts
+from pfmpi.store.records import BranchRecord, EventRecord, GraphRecord, SeedRecord, SeedsRecord
 
 _SWITCHED = {
     "steady": {"branch_point": "switch", "hopf": "orbit"},
@@ -24,9 +25,9 @@ _SWITCHED = {
 
 @dataclass
 class Results:
-    """What is finished, by a sprout's key or a branch's name."""
+    """What is finished, by the key of a start or an event, or a branch's name."""
 
-    sprouts: dict[str, Sprouts] = field(default_factory=dict)
+    seeds: dict[str, SeedsRecord] = field(default_factory=dict)
     branches: dict[str, BranchRecord] = field(default_factory=dict)
 
 
@@ -72,34 +73,34 @@ class _Walk:
     def explore(self, start: Start) -> None:
         options = self._job.continuation_of(start)
         task = self._first_task(start, options)
-        sprouts = self._sprouts(task) if task else None
-        if task is None or sprouts is None:
+        seeded = self._seeds(task) if task else None
+        if task is None or seeded is None:
             self._waiting = True
             return
         depth = next(
-            d for d in (start.depth, self._job.graph.depth, int(sprouts.uniform)) if d is not None
+            d for d in (start.depth, self._job.graph.depth, int(seeded.uniform)) if d is not None
         )
         # None stands in the queue for the children of a branch that is not finished.
-        queue: deque[Seed | Sprout | None] = deque(self._accept(sprouts, options))
+        queue: deque[SeedRecord | FindSeeds | None] = deque(self._accept(seeded, options))
         while queue:
             item = queue.popleft()
             if item is None:
                 self._waiting = True
-            elif isinstance(item, Seed):
+            elif isinstance(item, SeedRecord):
                 record = self._finished.get(item.name)
                 if item.depth < depth:
                     queue.extend(self._switches(record, options) if record else [None])
             elif self._budget <= 0:
                 self.plan.graph.unexplored += 1
-            elif (found := self._sprouts(item)) is None:
+            elif (found := self._seeds(item)) is None:
                 self._waiting = True
             elif not self._waiting:
                 queue.extend(self._accept(found, options))
 
-    def _first_task(self, start: Start, options: Continuation | None) -> Sprout | None:
+    def _first_task(self, start: Start, options: Continuation | None) -> FindSeeds | None:
         """None while the point that it begins from is not known."""
         if start.source is None or start.run is not None:
-            return Sprout(start.name, start, start.name, options, prefix=start.name)
+            return FindSeeds(start.name, start, start.name, options, prefix=start.name)
         name, _, label = start.source.partition("/")
         if name not in self._finished:
             if self.plan.tasks:
@@ -109,19 +110,19 @@ class _Walk:
             )
         record = self._finished[name]
         state = find_point(record, label or "end").state
-        return Sprout(start.name, start, start.name, options, state, name, prefix=start.name)
+        return FindSeeds(start.name, start, start.name, options, state, name, prefix=start.name)
 
-    def _sprouts(self, task: Sprout) -> Sprouts | None:
-        if task.key not in self._results.sprouts:
+    def _seeds(self, task: FindSeeds) -> SeedsRecord | None:
+        if task.key not in self._results.seeds:
             self.plan.tasks.append(task)
             return None
-        self.plan.graph.sprouts.append(task.key)
-        return self._results.sprouts[task.key]
+        self.plan.graph.seed_keys.append(task.key)
+        return self._results.seeds[task.key]
 
-    def _accept(self, sprouts: Sprouts, options: Continuation | None) -> list[Seed]:
+    def _accept(self, seeded: SeedsRecord, options: Continuation | None) -> list[SeedRecord]:
         graph, accepted = self.plan.graph, []
-        for seed in sprouts.seeds:
-            if cover := covering_branch(seed, sprouts.seeds, self._finished.values()):
+        for seed in seeded.seeds:
+            if cover := covering_branch(seed, seeded.seeds, self._finished.values()):
                 graph.duplicates[seed.name] = cover
                 continue
             if seed.depth > 0 and self._budget <= 0:
@@ -136,10 +137,10 @@ class _Walk:
             if record is not None and is_finished(record, options):
                 self._finished[seed.name] = record
             else:
-                self.plan.tasks.append(Follow(seed, options))
+                self.plan.tasks.append(FollowBranch(seed, options))
         return accepted
 
-    def _switches(self, record: BranchRecord, options: Continuation | None) -> list[Sprout]:
+    def _switches(self, record: BranchRecord, options: Continuation | None) -> list[FindSeeds]:
         seed, tasks = record.seed, []
         actions = _SWITCHED.get(seed.kind, {})
         events = [
@@ -147,7 +148,7 @@ class _Walk:
             for index, (label, event) in enumerate(
                 zip(event_labels(record), record.events, strict=True)
             )
-            if event.kind in actions and not event.details.get("tip")
+            if event.kind in actions and not event.details.get(RECONNECTION)
             if event.kind != "hopf" or self._job.orbits.from_hopf
         ]
         for number, (index, label, event) in enumerate(
@@ -158,7 +159,7 @@ class _Walk:
             self._switched.append(event)
             start = Start.model_validate({"follow": actions[event.kind]})
             tasks.append(
-                Sprout(
+                FindSeeds(
                     key=f"{seed.name}.{label}",
                     start=start,
                     root=seed.root,

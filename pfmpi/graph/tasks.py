@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from pfmpi.options.continuation import Continuation
-from pfmpi.options.start import Start
-from pfmpi.store.records import Seed
+from pfmpi.config.options.continuation import Continuation
+from pfmpi.config.options.start import Start
+from pfmpi.store.records import SeedRecord
 
 
 @dataclass(frozen=True)
-class Sprout:
+class FindSeeds:
     """Find the branches that begin at one of the job's starts, or at an event."""
 
     key: str
@@ -26,10 +26,10 @@ class Sprout:
 
 
 @dataclass(frozen=True)
-class Follow:
+class FollowBranch:
     """Follow a branch to its end, from its last checkpoint if it has one."""
 
-    seed: Seed
+    seed: SeedRecord
     options: Continuation | None
 
     @property
@@ -37,4 +37,4 @@ class Follow:
         return f"branch {self.seed.name}"
 
 
-type Task = Sprout | Follow
+type Task = FindSeeds | FollowBranch

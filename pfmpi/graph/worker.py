@@ -6,18 +6,35 @@ from dataclasses import replace
 from functools import partial
 from typing import Protocol
 
-from pfmpi.continuation.steady import relaxed_state
-from pfmpi.errors import NumericalError
-from pfmpi.graph.identity import heading
-from pfmpi.graph.kinds import FOLLOWERS, starter
-from pfmpi.graph.tasks import Follow, Sprout, Task
-from pfmpi.linalg.vectors import extremes
-from pfmpi.options.start import Start
-from pfmpi.state import Offshoot, Problem, State, Step
+from pfmpi.config.options.job import Job
+from pfmpi.config.options.start import Start
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.problem import Problem
+from pfmpi.core.ranks import on_leader
+from pfmpi.core.stack import Comm
+from pfmpi.core.state import RECONNECTION, EventKind, Seed, State, Step
+from pfmpi.core.system import System
+from pfmpi.core.vectors import extremes
+from pfmpi.graph.identity import tangent_invariants
+from pfmpi.graph.kinds import find_seeds, follow_branch
+from pfmpi.graph.tasks import FindSeeds, FollowBranch, Task
+from pfmpi.solvers.steady import relaxed_state
 from pfmpi.store.directory import RunDirectory, write_record
 from pfmpi.store.recorder import BranchRecorder
-from pfmpi.store.records import BranchRecord, Seed, Sprouts
-from pfmpi.store.states import load_state, on_leader, save_state
+from pfmpi.store.records import BranchRecord, SeedRecord, SeedsRecord
+from pfmpi.store.states import load_state, save_state
+
+
+class JobProblem(Problem, Protocol):
+    """What a worker needs of a discretisation, besides what the algorithms do."""
+
+    comm: Comm
+
+    def system(self, mesh: str = ...) -> System: ...
+
+    def guess(self, start: Start, stored: State | None) -> State: ...
+
+    def warnings(self, state: State) -> list[str]: ...
 
 
 class Watcher(Protocol):
@@ -27,7 +44,7 @@ class Watcher(Protocol):
 
     def branch_ended(self, record: BranchRecord) -> None: ...
 
-    def sprouted(self, key: str, sprouts: Sprouts) -> None: ...
+    def seeds_found(self, key: str, seeded: SeedsRecord) -> None: ...
 
 
 class Interrupted(Exception):
@@ -35,62 +52,62 @@ class Interrupted(Exception):
 
 
 class Worker:
-    """Collective on the problem's ranks.
+    """Performs tasks on the problem's ranks, all of which call it.
 
-    `should_stop` is called on all of them between steps. `foreign` loads a start's point from
+    `should_stop` is called on all of them between steps. `other_run` loads a start's point from
     another run.
     """
 
     def __init__(
         self,
-        problem: Problem,
+        job: Job,
+        problem: JobProblem,
         directory: RunDirectory,
         watcher: Watcher,
         should_stop: Callable[[], bool],
-        foreign: Callable[[Start], State],
+        other_run: Callable[[Start], State],
     ) -> None:
         self._problem, self._directory, self._comm = problem, directory, problem.comm
-        self._watcher, self._should_stop, self._foreign = watcher, should_stop, foreign
+        self._watcher, self._should_stop, self._other_run = watcher, should_stop, other_run
+        self._job = job
 
-    def perform(self, task: Task) -> BranchRecord | Sprouts | None:
+    def perform(self, task: Task) -> BranchRecord | SeedsRecord | None:
         """The task's result, which is on disk; None if the run was stopped first."""
-        if isinstance(task, Follow):
+        if isinstance(task, FollowBranch):
             record = self._follow(task)
             if self._comm.rank == 0:
                 self._watcher.branch_ended(record)
             return record if record.end else None
         try:
-            sprouts = self._sprout(task)
+            seeded = self._find_seeds(task)
         except Interrupted:
             return None
         except NumericalError as error:
-            sprouts = Sprouts(failure=str(error))
-        on_leader(self._comm, lambda: write_record(self._directory.sprouts_file(task.key), sprouts))
+            seeded = SeedsRecord(failure=str(error))
+        on_leader(self._comm, lambda: write_record(self._directory.seeds_file(task.key), seeded))
         if self._comm.rank == 0:
-            self._watcher.sprouted(task.key, sprouts)
-        return sprouts
+            self._watcher.seeds_found(task.key, seeded)
+        return seeded
 
-    def _sprout(self, task: Sprout) -> Sprouts:
+    def _find_seeds(self, task: FindSeeds) -> SeedsRecord:
         state = self._first_state(task)
-        found = starter(task.start, state)(self._problem, task.start, state, task.options)
+        found = find_seeds(self._job, self._problem, task.start, state, task.options)
         several = len(found.branches) > 1 or task.depth > 0
         seeds = [
-            self._seed(
-                task, offshoot, offshoot.suffix or (_letters(index, task) if several else "")
-            )
-            for index, offshoot in enumerate(found.branches)
+            self._seed(task, seed, seed.suffix or (_letters(index, task) if several else ""))
+            for index, seed in enumerate(found.branches)
         ]
         uniform = bool(seeds) and all(
             one.kind == "steady" and _is_uniform(one.state) for one in found.branches
         )
-        return Sprouts(
+        return SeedsRecord(
             seeds=seeds, report=found.report, uniform=uniform and task.start.follow == "solution"
         )
 
-    def _first_state(self, task: Sprout) -> State:
+    def _first_state(self, task: FindSeeds) -> State:
         start, stored = task.start, None
         if start.run is not None:
-            stored = self._foreign(start)
+            stored = self._other_run(start)
         elif task.state is not None:
             stored = load_state(self._directory, task.state, self._comm, self._problem.system)
         state = self._problem.guess(start, stored)
@@ -100,33 +117,39 @@ class Worker:
         if self._should_stop():
             raise Interrupted
 
-    def _seed(self, task: Sprout, offshoot: Offshoot, suffix: str) -> Seed:
-        name, state = task.prefix + suffix, offshoot.state
-        parameter = task.options.parameter if task.options and offshoot.kind != "time" else None
+    def _seed(self, task: FindSeeds, seed: Seed, suffix: str) -> SeedRecord:
+        name, state = task.prefix + suffix, seed.state
+        parameter = task.options.parameter if task.options and seed.kind != "time" else None
         u = state.system.pack(state.fields["u"], state.parameters)
-        return Seed(
+        return SeedRecord(
             name=name,
-            kind=offshoot.kind,
+            kind=seed.kind,
             state=save_state(self._directory, f"{name}/seed", state),
             root=task.root,
             parent=task.parent,
             parent_event=task.parent_event,
             depth=task.depth,
-            symmetry=offshoot.symmetry,
+            symmetry=seed.symmetry,
             parameter=parameter,
             parameters=state.parameters,
-            measures=offshoot.measures or state.system.measures(u, state.parameters),
-            heading=heading(state, parameter) if state.notes.get("singular") else [],
+            measures=seed.measures or state.system.measures(u, state.parameters),
+            tangent_invariants=tangent_invariants(state, parameter)
+            if state.stepping.singular
+            else [],
         )
 
-    def _follow(self, task: Follow) -> BranchRecord:
-        seed, output = task.seed, self._problem.job.output
-        directions = partial(heading, parameter=seed.parameter)
-        recorder = BranchRecorder(self._directory, self._problem, seed, task.options, directions)
+    def _follow(self, task: FollowBranch) -> BranchRecord:
+        seed, output = task.seed, self._job.output
+        invariants = partial(tangent_invariants, parameter=seed.parameter)
+        recorder = BranchRecorder(
+            self._directory, self._comm, self._problem.system, seed, task.options, invariants
+        )
         origin = recorder.load(seed.state)
         resumed = recorder.resume()
         budget = task.options.max_steps if task.options and seed.parameter else None
-        steps = FOLLOWERS[seed.kind](self._problem, resumed or origin, origin, task.options)
+        steps = follow_branch(
+            self._job, self._problem, seed.kind, resumed or origin, origin, task.options
+        )
         last: tuple[int, Step] | None = None
         try:
             for number, step in enumerate(steps, start=recorder.record.steps):
@@ -159,13 +182,13 @@ def _with_labelled_events(step: Step, parameter: str | None) -> Step:
     """A stored event says what it is, for whatever starts from it."""
     events = []
     for event in step.events:
-        about = {"kind": event.kind, "multiplicity": event.multiplicity, "parameter": parameter}
-        notes = {**event.state.notes, "event": about | event.details}
-        events.append(replace(event, state=replace(event.state, notes=notes)))
+        frequency, ends = event.details.get("frequency"), RECONNECTION in event.details
+        about = EventKind(event.kind, event.multiplicity, parameter, frequency, ends)
+        events.append(replace(event, state=replace(event.state, event=about)))
     return replace(step, events=events)
 
 
-def _letters(index: int, task: Sprout) -> str:
+def _letters(index: int, task: FindSeeds) -> str:
     repeats, last = divmod(index, 26)
     return ("" if task.depth else "-") + "z" * repeats + string.ascii_lowercase[last]
 

@@ -4,11 +4,12 @@ import gc
 import weakref
 from typing import Any
 
-from pfmpi.arrays import Array
-from pfmpi.errors import NumericalError
-from pfmpi.linalg.operators import Inverse
-from pfmpi.linalg.vectors import total
-from pfmpi.stack import MPI, Comm, PETSc
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.operators import Inverse
+from pfmpi.core.stack import MPI, Comm, PETSc
+from pfmpi.core.vectors import total
+from pfmpi.core.workspace import workspace
 
 REGULARISATION = 2.0**-13
 """An unshifted Jacobian is factored with this multiple of the mass added. Folds and branch points
@@ -18,7 +19,6 @@ singular block the round-off of a bordered solve goes with the inverse square of
 _WORKSPACE_TOO_SMALL = {-8, -9, -11, -12, -14, -15, -17, -20}  # MUMPS's INFOG(1)
 _WORKSPACE_RETRIES = 8
 _MOST_SLOTS = 400  # each takes four of MPICH's 2048 communicators
-_slots: "weakref.WeakSet[_Slot]" = weakref.WeakSet()
 
 
 class Factoriser:
@@ -27,6 +27,7 @@ class Factoriser:
     def __init__(self, comm: Comm, *, symmetric: bool) -> None:
         self._comm, self._symmetric = comm, symmetric
         self._slots: list[_Slot] = []
+        self._all_slots = workspace(comm).kept("factorisations", weakref.WeakSet[_Slot])
 
     def factor(self, matrix: Any, *, exact: bool) -> "Factorisation":
         """Factor a copy of `matrix`. `exact` says that it is the operator itself."""
@@ -35,16 +36,16 @@ class Factoriser:
         if slot is None:
             self._make_room()
             slot = _Slot(matrix, self._symmetric)
-            _slots.add(slot)
+            self._all_slots.add(slot)
             self._slots.append(slot)
         slot.factor(matrix)
         return Factorisation(slot, exact)
 
     def _make_room(self) -> None:
-        if self._comm.allreduce(len(_slots), MPI.MAX) >= _MOST_SLOTS // 2:
+        if self._comm.allreduce(len(self._all_slots), MPI.MAX) >= _MOST_SLOTS // 2:
             gc.collect()
             PETSc.garbage_cleanup(self._comm)
-        if self._comm.allreduce(len(_slots), MPI.MAX) >= _MOST_SLOTS:
+        if self._comm.allreduce(len(self._all_slots), MPI.MAX) >= _MOST_SLOTS:
             raise NumericalError(
                 f"more than {_MOST_SLOTS} factorisations are needed at once; choose another "
                 "solver.method, or for an orbit a larger orbits.tolerance"
@@ -59,21 +60,21 @@ class _Slot:
         self._symmetric = symmetric
         self.solution, self.rhs = self._matrix.createVecs()
         self.user: weakref.ref[Factorisation] | None = None
-        self.pc = self._create(workspace=None)
+        self.pc = self._create(spare=None)
 
     def in_use(self) -> bool:
         return self.user is not None and self.user() is not None
 
-    def _create(self, workspace: int | None) -> Any:
+    def _create(self, spare: int | None) -> Any:
         pc = PETSc.PC().create(self._matrix.getComm())
-        pc.setOptionsPrefix("direct_" if workspace is None else "direct_retry_")
+        pc.setOptionsPrefix("direct_" if spare is None else "direct_retry_")
         pc.setOperators(self._matrix)
         pc.setType("cholesky" if self._symmetric else "lu")
         pc.setFactorSolverType("mumps")
         pc.setFromOptions()
         pc.setFactorSetUpSolverType()
-        if workspace is not None:
-            pc.getFactorMatrix().setMumpsIcntl(14, workspace)
+        if spare is not None:
+            pc.getFactorMatrix().setMumpsIcntl(14, spare)
         return pc
 
     def factor(self, matrix: Any) -> None:
@@ -87,8 +88,8 @@ class _Slot:
             spare_percent = factors.getMumpsIcntl(14)
             if status not in _WORKSPACE_TOO_SMALL:
                 break
-            self.pc = self._create(workspace=2 * max(spare_percent, 20))
-        self.pc = self._create(workspace=None)
+            self.pc = self._create(spare=2 * max(spare_percent, 20))
+        self.pc = self._create(spare=None)
         cause = {-10: "the matrix is singular", -13: "it ran out of memory"}.get(
             status, "it failed"
         )

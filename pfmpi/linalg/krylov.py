@@ -5,37 +5,23 @@ cancels in `A P^-1`, and leaves the field split a block near the identity. Itera
 system stays accurate at folds, where eliminating the singular block would not.
 """
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.errors import NumericalError
-from pfmpi.linalg.fast_diagonal import FastDiagonal
-from pfmpi.linalg.operators import BlockElimination, Bordered, Operator
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.operators import Bordered, Operator
+from pfmpi.core.stack import Comm, PETSc
+from pfmpi.core.vectors import holds_tail, join_tail, norm, split_tail
+from pfmpi.core.workspace import workspace
 from pfmpi.linalg.shells import Callback, borrowed, reason_name, set_from_options, shell_matrix
-from pfmpi.linalg.vectors import holds_tail, join_tail, norm, split_tail
-from pfmpi.stack import Comm, PETSc
 
 ROUGH_TOLERANCE = 1e-5
 """Down to this tolerance, preconditioners may work in single precision."""
 _BASIS_BYTES = 2**31  # over all ranks; but never fewer vectors than _SHORTEST_RESTART
 _SHORTEST_RESTART, _LONGEST_RESTART = 40, 300
 _MAX_ITERATIONS = 1500
-
-
-@dataclass
-class Tally:
-    """What this process has solved so far, for logs and benchmarks."""
-
-    solves: int = 0
-    iterations: int = 0
-    longest: int = 0
-    """The most iterations of one solve."""
-
-
-tally = Tally()
 
 
 def restart_length(unknowns: int) -> int:
@@ -51,12 +37,11 @@ def solve(operator: Operator, rhs: Array, *, tolerance: float = 1e-10) -> Array:
         if not np.isfinite(norm(comm, solution)):
             raise NumericalError("a direct solve gave values that are not finite")
         return solution
-    borders = len(operator.corner) if isinstance(operator, Bordered) else 0
+    borders = len(operator.bordered.corner) if operator.bordered else 0
     block_size = operator.size - (borders if holds_tail(comm) else 0)
-    block = operator.block if isinstance(operator, Bordered) else operator
     # One Gram-Schmidt pass stalls at tight tolerances and on nearly singular factorisations. The
     # second is worth saving only where the preconditioner is as cheap as the pass.
-    twice = tolerance < ROUGH_TOLERANCE or not isinstance(block.inverse, FastDiagonal)
+    twice = tolerance < ROUGH_TOLERANCE or not operator.pde_block.inverse.cheap
     create = partial(_Gmres, comm, block_size, borders, twice)
     with borrowed(comm, block_size, ("gmres", borders, twice), create) as gmres:
         return gmres.solve(operator, rhs, tolerance)
@@ -88,7 +73,7 @@ class _Gmres:
 
     def solve(self, operator: Operator, rhs: Array, tolerance: float) -> Array:
         rough = tolerance >= ROUGH_TOLERANCE
-        bordered = operator if isinstance(operator, Bordered) else None
+        bordered = operator.bordered
         block, borders = (bordered.block, len(bordered.corner)) if bordered else (operator, 0)
         comm, inverse = operator.comm, block.inverse
 
@@ -104,6 +89,7 @@ class _Gmres:
         self._ksp.setTolerances(rtol=tolerance)
         self._ksp.solve(self._rhs, self._solution)
         self._product.function = None
+        tally = workspace(comm).tally
         tally.solves += 1
         tally.iterations += self._ksp.getIterationNumber()
         tally.longest = max(tally.longest, self._ksp.getIterationNumber())
@@ -142,10 +128,9 @@ class _FieldSplit:
 
     def load(self, operator: Bordered) -> None:
         """In place: the field split refers to these blocks, so it needs no new set-up."""
-        assert isinstance(operator.inverse, BlockElimination)
         if operator.block.size:
             self._columns.getDenseArray()[:] = operator.columns.T
-        schur_inverse = operator.inverse.schur_estimate
+        schur_inverse = operator.schur_estimate
         if holds_tail(operator.comm):
             self._schur_inverse.getDenseArray()[:] = schur_inverse
         self._columns.assemble()

@@ -8,13 +8,13 @@ from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from pfmpi.arrays import Array
-from pfmpi.errors import PfmpiError
-from pfmpi.stack import Comm, PETSc
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import PfmpiError
+from pfmpi.core.stack import Comm, PETSc
+from pfmpi.core.workspace import workspace
 
 _IDLE_LIMIT = 12
 _LARGE = 500_000  # entries on a rank from which an idle Krylov basis is not worth its memory
-_idle: dict[int, dict[Hashable, Any]] = {}
 
 
 class Callback:
@@ -97,7 +97,7 @@ def borrowed[T](comm: Comm, size: int, key: Hashable, create: Callable[[], T]) -
     Creating PETSc solvers costs as much as a small solve. One that raised is not taken back.
     """
     sizes = tuple(comm.allgather(size)) if comm.size > 1 else (size,)
-    idle = _idle.setdefault(comm.py2f(), {})
+    idle = _idle_solvers(comm)
     solver = idle.pop((key, sizes), None)
     if solver is None and max(sizes) > _LARGE:
         idle.clear()
@@ -112,7 +112,11 @@ def borrowed[T](comm: Comm, size: int, key: Hashable, create: Callable[[], T]) -
         del idle[next(iter(idle))]
 
 
+def _idle_solvers(comm: Comm) -> dict[Hashable, Any]:
+    return workspace(comm).kept("idle solvers", dict)
+
+
 def release_solvers(comm: Comm) -> None:
     """Free the idle solvers of a communicator; call it before freeing that. Collective."""
-    _idle.pop(comm.py2f(), None)
+    _idle_solvers(comm).clear()
     PETSc.garbage_cleanup(comm)

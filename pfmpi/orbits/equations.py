@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pfmpi.arrays import Array, Parameters
-from pfmpi.errors import InputError, NumericalError
-from pfmpi.linalg.operators import Bordered, Operator
-from pfmpi.linalg.vectors import holds_tail, join_tail, split_tail, total
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import InputError, NumericalError
+from pfmpi.core.operators import Bordered, Operator
+from pfmpi.core.system import TIME, Direction, Equations, LinearMap, System
+from pfmpi.core.vectors import holds_tail, join_tail, split_tail, total
 from pfmpi.orbits.flow import LinearFlow
 from pfmpi.orbits.orbit import Orbit
-from pfmpi.system import TIME, Direction, Equations, LinearMap, System
 
 _VANISHED = 1e-3  # of a velocity, as where a branch meets a steady or a more symmetric one
 _DIFFERENCE = 1e-5
@@ -124,8 +124,8 @@ class OrbitEquations(Equations):
 
     def residual(self, u: Array, p: Parameters) -> Array:
         orbit = self.orbit(u, p)
-        rates = list(map(self.system.residual, orbit.values, self.moments(orbit, p)))
-        head = self._scaled(np.array(rates)) + orbit.frequency * self._inertia(orbit)
+        residuals = list(map(self.system.residual, orbit.values, self.moments(orbit, p)))
+        head = self._scaled(np.array(residuals)) + orbit.frequency * self._inertia(orbit)
         head += self.forces(u) @ self._rows[int(self.autonomous) :]
         offsets = total(self.comm, self._rows @ (u[: len(head)] - self._reference))
         return join_tail(self.comm, head, offsets)
@@ -159,11 +159,11 @@ class OrbitEquations(Equations):
         if names and self._sets_period(names[0], p):
             return self._difference(u, p, names[0], [*vectors, *names[1:]])
         orbit, changes = self.orbit(u, p), [self.orbit(one) for one in vectors]
-        rates = [
+        residuals = [
             self.system.derivative(row, at, *(one.values[node] for one in changes), *names)
             for node, (row, at) in enumerate(zip(orbit.values, self.moments(orbit, p), strict=True))
         ]
-        head = self._scaled(np.array(rates))
+        head = self._scaled(np.array(residuals))
         if not names and len(changes) == 2:
             for one, other in (changes, changes[::-1]):
                 head += one.frequency * self._inertia(other)

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.linalg.operators import Operator
-from pfmpi.linalg.shift_invert import Search, dominant_spectrum, ritz_pairs, whole_space
-from pfmpi.linalg.spectrum import Eigenproblem, Spectrum
-from pfmpi.linalg.vectors import dot, norm, total, unit
+from pfmpi.core.arrays import Array
+from pfmpi.core.operators import Operator
+from pfmpi.core.stack import Comm
+from pfmpi.core.vectors import dot, norm, total, unit
+from pfmpi.linalg.eigen.shift_invert import Search, dominant_spectrum, ritz_pairs, whole_space
+from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 from pfmpi.orbits.flow import LinearFlow
-from pfmpi.stack import Comm
 
 _COUNTING, _LOCATING = 1e-4, 1e-9
 _NEAR, _GUARD = 1e-4, 4

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
+from pfmpi.core.operators import Inverse, Operator
+from pfmpi.core.system import System
+from pfmpi.core.vectors import norm
 from pfmpi.linalg.krylov import solve
-from pfmpi.linalg.operators import Inverse, Operator
-from pfmpi.linalg.vectors import norm
 from pfmpi.orbits.interval import Interval, solved_and_applied
 from pfmpi.orbits.time_mesh import STAGES, TimeMesh
-from pfmpi.system import System
 
 _LARGEST_GROWTH = 1e3  # within one stretch of the preconditioner's march
 

@@ -1,16 +1,16 @@
 """The linearised collocation equations of one time interval, whose five stages are coupled."""
 
-import weakref
 from collections.abc import Sequence
 
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
+from pfmpi.core.operators import Inverse, Operator
+from pfmpi.core.stack import PETSc
+from pfmpi.core.system import System
+from pfmpi.core.workspace import workspace
 from pfmpi.linalg.direct import Factoriser
-from pfmpi.linalg.operators import Inverse, Operator
 from pfmpi.orbits.time_mesh import DERIVATIVE, INFLOW, STAGES
-from pfmpi.stack import PETSc
-from pfmpi.system import System
 
 _FACTORED_UP_TO = {1: np.inf, 2: 4000, 3: 1500}  # unknowns; five stages fill 25 times as much
 _DOMINANT_SHIFT = 2.0**60
@@ -135,11 +135,8 @@ def _assembler(system: System, jacobian: Operator) -> _Assembler | None:
     entries = jacobian.entries() if small and system.method == "direct" else None
     if entries is None:
         return None
-    known = _assemblers.get(system)
+    known = workspace(system.comm).kept("interval assembler", list[_Assembler], owner=system)
     # A coefficient that passes through zero may change the pattern.
-    if system.comm.allreduce(known is None or not all(map(np.array_equal, known.pattern, entries))):
-        _assemblers[system] = _Assembler(system, jacobian, entries)
-    return _assemblers[system]
-
-
-_assemblers: weakref.WeakKeyDictionary[System, _Assembler] = weakref.WeakKeyDictionary()
+    if system.comm.allreduce(not known or not all(map(np.array_equal, known[0].pattern, entries))):
+        known[:] = [_Assembler(system, jacobian, entries)]
+    return known[0]

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pfmpi.arrays import Parameters
-from pfmpi.linalg.vectors import extremes
+from pfmpi.core.arrays import Parameters
+from pfmpi.core.vectors import extremes
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.orbits.resolution import interval_errors
 

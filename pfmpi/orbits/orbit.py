@@ -2,16 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from pfmpi.arrays import Array, Parameters
-from pfmpi.continuation.extended import packed
-from pfmpi.linalg.vectors import total
+from pfmpi.continuation.two_parameter.extended import packed
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.state import OrbitRecord, State
+from pfmpi.core.system import TIME, System
+from pfmpi.core.vectors import total
 from pfmpi.orbits.time_mesh import TimeMesh
-from pfmpi.state import State
-from pfmpi.system import TIME, System
 
 FREQUENCY = ".frequency"
 """One over the period, among the internal scalars of a state."""
@@ -39,11 +38,11 @@ class Orbit:
 
     @staticmethod
     def of(state: State) -> "tuple[Orbit, Orbit]":
-        """The orbit of an unstowed state, and its tangent."""
-        system, mesh = state.system, TimeMesh(np.array(state.notes["intervals"]))
+        """The orbit of a state, and its tangent."""
+        system, mesh = state.system, TimeMesh(np.array(record_of(state).intervals))
         return (
-            Orbit.joined(system, mesh, state.fields, state.parameters),
-            Orbit.joined(system, mesh, state.tangent_fields, state.tangent_parameters),
+            Orbit.joined(system, mesh, state.fields, state.scalars),
+            Orbit.joined(system, mesh, state.tangent_fields, state.tangent_scalars),
         )
 
     def split(self) -> tuple[dict[str, Array], dict[str, float]]:
@@ -53,12 +52,26 @@ class Orbit:
             scalars |= {name if key == "u" else f"{key}.{name}": one for name, one in tail.items()}
         return fields, scalars
 
-    def state(self, p: Parameters, tangent: "Orbit", slopes: Parameters, **notes: Any) -> State:
-        """Unstowed. `slopes` are the tangent's changes of the parameters."""
-        (fields, scalars), (heading, rates) = self.split(), tangent.split()
-        p = {name: value for name, value in p.items() if "." not in name and name != TIME}
-        notes |= mesh_notes(self.mesh)
-        return State(self.system, p | scalars, fields, heading, {**slopes, **rates}, notes)
+    def state(
+        self,
+        p: Parameters,
+        tangent: "Orbit",
+        slopes: Parameters,
+        unit_frequency: float,
+        cycles: int,
+    ) -> State:
+        """`slopes` are the tangent's changes of the parameters; the rest is as in OrbitRecord."""
+        (fields, scalars), (direction, own_slopes) = self.split(), tangent.split()
+        p = {name: value for name, value in p.items() if name != TIME}
+        record = orbit_record(self.mesh, unit_frequency, cycles)
+        state = State(self.system, {}, fields, direction, orbit=record)
+        return state.with_scalars(p | scalars, {**slopes, **own_slopes})
+
+    def in_place_of(self, old: State, tangent: "Orbit", slopes: Parameters) -> State:
+        """A state with the parameters, the units and the stepping of another orbit's."""
+        record = record_of(old)
+        new = self.state(old.parameters, tangent, slopes, record.unit_frequency, record.cycles)
+        return replace(new, stepping=old.stepping)
 
     def on(self, mesh: TimeMesh) -> "Orbit":
         return replace(self, mesh=mesh, values=self.mesh.at(self.values, mesh.phases))
@@ -99,7 +112,12 @@ def _keys(mesh: TimeMesh) -> list[str]:
     return [*(f"u{number}" for number in range(1, len(mesh.phases))), "u"]
 
 
-def mesh_notes(mesh: TimeMesh) -> dict[str, Any]:
+def record_of(state: State) -> OrbitRecord:
+    assert state.orbit is not None
+    return state.orbit
+
+
+def orbit_record(mesh: TimeMesh, unit_frequency: float, cycles: int) -> OrbitRecord:
     snapshots = dict(zip(_keys(mesh), mesh.phases.tolist(), strict=True))
     del snapshots["u"]
-    return {"kind": "orbit", "intervals": mesh.edges.tolist(), "snapshots": {"u": 0.0, **snapshots}}
+    return OrbitRecord(tuple(mesh.edges.tolist()), {"u": 0.0, **snapshots}, unit_frequency, cycles)

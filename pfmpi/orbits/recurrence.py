@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pfmpi.arrays import Array, Parameters
-from pfmpi.continuation.time_stepping import integrate
-from pfmpi.errors import NumericalError
-from pfmpi.linalg.vectors import dot, norm
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.system import TIME, System
+from pfmpi.core.vectors import dot, norm
 from pfmpi.orbits.equations import forcing_period
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.orbits.time_mesh import TimeMesh
-from pfmpi.system import TIME, System
+from pfmpi.solvers.time_stepping import integrate
 
 _TOLERANCE = 1e-5
 _MOST_LAPS = 8

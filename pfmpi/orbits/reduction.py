@@ -11,15 +11,15 @@ from functools import cached_property
 import numpy as np
 import scipy.optimize
 
-from pfmpi.arrays import Array, Parameters
-from pfmpi.continuation.bifurcation.polynomial import DEGENERATE, evaluate
-from pfmpi.continuation.null_space import orthonormal
-from pfmpi.errors import NumericalError
+from pfmpi.continuation.switching.polynomial import DEGENERATE, evaluate
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.operators import Bordered
+from pfmpi.core.system import Direction
+from pfmpi.core.vectors import join_tail, split_tail, total
 from pfmpi.linalg.krylov import solve
-from pfmpi.linalg.operators import Bordered
-from pfmpi.linalg.vectors import join_tail, split_tail, total
 from pfmpi.orbits.equations import OrbitEquations
-from pfmpi.system import Direction
+from pfmpi.solvers.null_space import orthonormal
 
 _ACCURACY = 1e-8
 _STARTS_A_DIMENSION = 25
@@ -120,8 +120,10 @@ def wave_roots(cubic: Array, detuning: Array) -> list[tuple[Array, float]]:
     roots = []
     for start in np.random.default_rng(size).standard_normal((_STARTS_A_DIMENSION * size, size)):
         a = start / np.linalg.norm(start)
-        rates = np.linalg.lstsq(np.array([a, detuning @ a]).T, evaluate(cubic, a[None])[0][0])[0]
-        fit = scipy.optimize.least_squares(defect, [*a, *rates], jacobian, gtol=1e-10, max_nfev=40)
+        factors = np.linalg.lstsq(np.array([a, detuning @ a]).T, evaluate(cubic, a[None])[0][0])[0]
+        fit = scipy.optimize.least_squares(
+            defect, [*a, *factors], jacobian, gtol=1e-10, max_nfev=40
+        )
         if np.linalg.norm(fit.fun) < 1e-3 * DEGENERATE:
             roots.append((fit.x[:size], float(largest * fit.x[size])))
     return roots

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pfmpi.arrays import Array, Parameters
-from pfmpi.errors import NumericalError
-from pfmpi.options.orbits import Orbits
+from pfmpi.config.options.orbits import Orbits
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.system import System
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.orbits.time_mesh import STAGES, TimeMesh
-from pfmpi.system import System
 
 FEWEST_INTERVALS = 4
 _RESERVE = 8  # a new mesh aims this far below the tolerance, so that it lasts some steps

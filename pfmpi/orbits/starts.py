@@ -2,58 +2,54 @@
 
 from dataclasses import replace
 
-from pfmpi.continuation.extended import unstowed
-from pfmpi.continuation.hopf_curve import hopf_note
-from pfmpi.continuation.newton import newton
-from pfmpi.continuation.steady import both_ways
-from pfmpi.errors import InputError, NumericalError
-from pfmpi.options.continuation import Continuation
-from pfmpi.options.start import Start
-from pfmpi.orbits.family import OrbitFamily, offshoot
-from pfmpi.orbits.orbit import Orbit
+from pfmpi.config.options.continuation import Continuation
+from pfmpi.config.options.start import Start
+from pfmpi.continuation.starts import both_ways
+from pfmpi.continuation.two_parameter.hopf_curve import hopf_frequency
+from pfmpi.core.errors import InputError, NumericalError
+from pfmpi.core.state import Seeds, State
+from pfmpi.core.system import TIME
+from pfmpi.orbits.family import OrbitFamily, OrbitOptions, orbit_seed
+from pfmpi.orbits.orbit import Orbit, record_of
 from pfmpi.orbits.recurrence import guess_orbit
 from pfmpi.orbits.switching import from_hopf, from_orbit
-from pfmpi.state import Offshoots, Problem, State
-from pfmpi.system import TIME
+from pfmpi.solvers.newton import newton
 
 _MOST_MESHES = 8
 _SMALLEST_ORBIT = 1e-4
 
 
 def start_orbit(
-    problem: Problem, start: Start, state: State, options: Continuation | None
-) -> Offshoots:
+    start: Start, state: State, continuation: Continuation, options: OrbitOptions
+) -> Seeds:
     """At a bifurcation, at a stored orbit, or from a guess by time integration. Collective."""
     where = f"start '{start.name}'"
-    if options is None:
-        raise InputError(f"{where}: a branch of orbits needs [continuation]")
     if start.kernel is not None or start.along is not None:
         raise InputError(f"{where}: `kernel` and `along` are for branch points of steady states")
-    event, is_orbit = state.notes.get("event", {}), state.notes.get("kind") == "orbit"
+    event, parameter = state.event, continuation.parameter
     if start.follow == "switch":
-        if not is_orbit or event.get("kind") not in ("branch_point", "period_doubling"):
+        if not (state.orbit and event) or event.kind not in ("branch_point", "period_doubling"):
             raise InputError(
                 f"{where}: follow = 'switch' needs `from` to name a branch point or a period "
                 "doubling of an orbit, with no change to its fields or parameters"
             )
-        if event.get("tip") or event["parameter"] != options.parameter:
+        if event.reconnection or event.parameter != parameter:
             raise InputError(
                 f"{where}: switch where the parent orbit met this point, and in its parameter, "
-                f"'{event['parameter']}'"
+                f"'{event.parameter}'"
             )
-        return from_orbit(problem, unstowed(state), options.parameter)
-    if (about := hopf_note(state)) is not None:
-        return from_hopf(problem, state, about, options.parameter)
-    state = _stored(unstowed(state)) if is_orbit else _integrated(start, state)
-    first = offshoot(problem, polish_orbit(problem, state), options.parameter)
-    ways = both_ways("orbit", first.state, options, first.symmetry)
-    return Offshoots([replace(one, measures=first.measures) for one in ways])
+        return from_orbit(state, event, parameter, options)
+    if critical := hopf_frequency(state):
+        return from_hopf(state, *critical, parameter, options)
+    state = _stored(state) if state.orbit else _integrated(start, state)
+    first = orbit_seed(polish_orbit(state, options), parameter, options)
+    ways = both_ways("orbit", first.state, continuation, first.symmetry)
+    return Seeds([replace(one, measures=first.measures) for one in ways])
 
 
 def _stored(state: State) -> State:
-    orbit = Orbit.of(state)[0]
-    notes = {key: state.notes[key] for key in ("unit_frequency", "cycles")}
-    return orbit.state(state.parameters, orbit.at_rest(), {}, **notes)
+    orbit, record = Orbit.of(state)[0], record_of(state)
+    return orbit.state(state.parameters, orbit.at_rest(), {}, record.unit_frequency, record.cycles)
 
 
 def _integrated(start: Start, state: State) -> State:
@@ -63,11 +59,11 @@ def _integrated(start: Start, state: State) -> State:
     return orbit.state(p, orbit.at_rest(), {}, unit_frequency=orbit.frequency, cycles=cycles)
 
 
-def polish_orbit(problem: Problem, state: State) -> State:
-    """The orbit near an unstowed guess, on a time mesh that meets the tolerance. Collective."""
-    family = OrbitFamily(problem, state, None)
+def polish_orbit(state: State, options: OrbitOptions) -> State:
+    """The orbit near a guess, on a time mesh that meets the tolerance. Collective."""
+    family = OrbitFamily(state, None, options)
     for _ in range(_MOST_MESHES):
-        p, guess = state.parameters, family.project(family.join(state.fields, state.parameters))
+        p, guess = state.parameters, family.project(family.join(state.fields, state.scalars))
         try:
             u = newton(
                 family.equations,
@@ -84,7 +80,7 @@ def polish_orbit(problem: Problem, state: State) -> State:
         orbit = family.equations.orbit(u)
         if family.equations.autonomous and orbit.oscillation() < _SMALLEST_ORBIT:
             raise NumericalError("the oscillation dies away; there is a steady state here")
-        state = orbit.state(p, orbit.at_rest(), {}, **state.notes)
+        state = orbit.in_place_of(state, orbit.at_rest(), {})
         if (rebuilt := family.rebuilt(state)) is None:
             break
         family, state = rebuilt

@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.continuation.bifurcation.action import KernelAction, kernel_action
-from pfmpi.continuation.bifurcation.polynomial import evaluate, real_roots
-from pfmpi.continuation.hopf_curve import hopf_modes, nearest_values
-from pfmpi.continuation.null_space import orthonormal
-from pfmpi.continuation.phase import pinned
-from pfmpi.errors import NumericalError
-from pfmpi.linalg.vectors import total
-from pfmpi.orbits.family import OrbitFamily, offshoot
+from pfmpi.continuation.switching.polynomial import evaluate, real_roots
+from pfmpi.continuation.two_parameter.hopf_curve import hopf_modes, nearest_values
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.state import EventKind, Seeds, State, Stepping
+from pfmpi.core.vectors import total
+from pfmpi.orbits.family import OrbitFamily, OrbitOptions, orbit_seed
 from pfmpi.orbits.floquet import floquet_spectrum, multipliers
-from pfmpi.orbits.orbit import Orbit
+from pfmpi.orbits.orbit import Orbit, record_of
 from pfmpi.orbits.reduction import OrbitReduction, solved_for_mu, wave_roots
 from pfmpi.orbits.resolution import resolved_harmonic
-from pfmpi.state import Offshoots, Problem, State
+from pfmpi.solvers.null_space import orthonormal
+from pfmpi.symmetry.phase import pinned
+from pfmpi.symmetry.representation import KernelAction, kernel_action
 
 _LARGEST_KERNEL = 10
 _MOST_BRANCHES = 12
@@ -26,33 +26,34 @@ _FAINT = 1e-3  # of the cubic terms; a smaller quadratic one rules too short a r
 _ALIKE = 2e-3
 
 
-def from_hopf(problem: Problem, state: State, about: dict[str, Any], parameter: str) -> Offshoots:
-    """From a stored Hopf point with this `hopf_note`. Collective."""
-    system, p, job = state.system, state.parameters, problem.job
-    held = pinned(State(system, p, {"u": state.fields["u"]}))
-    turning, vectors = hopf_modes(
-        held, state, about["frequency"], about["multiplicity"], job.stability
-    )
+def from_hopf(
+    state: State, turning: float, multiplicity: int, parameter: str, options: OrbitOptions
+) -> Seeds:
+    """From a stored Hopf point, whose angular frequency is about `turning`. Collective."""
+    system, p, held = state.system, state.parameters, pinned(state.solution())
+    turning, vectors = hopf_modes(held, state, turning, multiplicity, options.stability)
     frequency, shapes = turning / (2 * np.pi), vectors[:, : system.size]
-    orbit = resolved_harmonic(system, system.pack(state.fields["u"], p), p, frequency, job.orbits)
+    orbit = resolved_harmonic(
+        system, system.pack(state.fields["u"], p), p, frequency, options.collocation
+    )
     waves = [np.outer(np.exp(2j * np.pi * orbit.mesh.phases), shape) for shape in shapes]
     modes = [part for wave in waves for part in (wave.real, wave.imag)]
     base = orbit.state(p, orbit.at_rest(), {parameter: 1.0}, unit_frequency=frequency, cycles=1)
-    return _Switch(problem, base, parameter, modes, "hopf").offshoots()
+    return _Switch(base, parameter, modes, "hopf", options).seeds()
 
 
-def from_orbit(problem: Problem, state: State, parameter: str) -> Offshoots:
-    """From an unstowed branch point or period doubling. Collective."""
-    event, p = state.notes["event"], state.parameters
-    count, laps = event["multiplicity"], 1 + (event["kind"] == "period_doubling")
-    family = OrbitFamily(problem, state, parameter)
-    u = family.join(state.fields, p)
+def from_orbit(state: State, event: EventKind, parameter: str, options: OrbitOptions) -> Seeds:
+    """From an orbit's branch point or period doubling. Collective."""
+    p, record = state.parameters, record_of(state)
+    count, laps = event.multiplicity, 1 + (event.kind == "period_doubling")
+    family = OrbitFamily(state, parameter, options)
+    u = family.join(state.fields, state.scalars)
     flow, neutral = family.equations.flow(u, p), family.equations.velocities_at(u)[:, -1]
-    spectrum = floquet_spectrum(flow, neutral, problem.job.stability.max_modes, None, True, count)
+    spectrum = floquet_spectrum(flow, neutral, options.stability.max_modes, None, True, count)
     nearest = nearest_values(multipliers(spectrum.values, flow.period), 3 - 2 * laps, count)
     vectors = spectrum.vectors[nearest]
     modes = []
-    for start in orthonormal(problem.comm, np.vstack([vectors.real, vectors.imag]), count):
+    for start in orthonormal(flow.comm, np.vstack([vectors.real, vectors.imag]), count):
         lap = np.vstack(list(flow.evolve(start, 1e-8)))
         modes.append(np.vstack([lap, -lap][:laps]))
     orbit, tangent = (one.repeated(laps) for one in Orbit.of(state))
@@ -60,11 +61,11 @@ def from_orbit(problem: Problem, state: State, parameter: str) -> Offshoots:
         p,
         tangent,
         {parameter: state.tangent_parameters[parameter]},
-        unit_frequency=state.notes["unit_frequency"] / laps,
-        cycles=state.notes["cycles"] * laps,
+        unit_frequency=record.unit_frequency / laps,
+        cycles=record.cycles * laps,
     )
     del family, flow
-    return _Switch(problem, base, parameter, modes, event["kind"]).offshoots()
+    return _Switch(base, parameter, modes, event.kind, options).seeds()
 
 
 @dataclass(frozen=True)
@@ -80,10 +81,10 @@ class _Switch:
     """`base` is the bifurcation point as an orbit of the new period; `modes` span its kernel."""
 
     def __init__(
-        self, problem: Problem, base: State, parameter: str, modes: list[Array], kind: str
+        self, base: State, parameter: str, modes: list[Array], kind: str, options: OrbitOptions
     ) -> None:
-        self._problem, self._base, self._parameter, self._kind = problem, base, parameter, kind
-        self._family = family = OrbitFamily(problem, base, parameter)
+        self._options, self._base, self._parameter, self._kind = options, base, parameter, kind
+        self._family = family = OrbitFamily(base, parameter, options)
         self._orbit, tangent = Orbit.of(base)
         equations, still = family.equations, self._orbit.at_rest()
         rough = np.array([equations.vector(replace(still, values=mode)) for mode in modes])
@@ -99,7 +100,7 @@ class _Switch:
             self._parent = self._reduction.parent(equations.vector(tangent) / (slope or 1.0))
         self._notes: list[str] = []
 
-    def offshoots(self) -> Offshoots:
+    def seeds(self) -> Seeds:
         size = self._reduction.size
         if size > _LARGEST_KERNEL:
             raise NumericalError(
@@ -114,9 +115,7 @@ class _Switch:
         branches = [self._departure(root) for root in roots[:_MOST_BRANCHES]]
         report: dict[str, Any] = {"multiplicity": self._multiplicity, "notes": self._notes}
         report["orbits"] = [{"slope": one.slope, "curvature": one.curvature} for one in roots]
-        return Offshoots(
-            [offshoot(self._problem, one, self._parameter) for one in branches], report
-        )
+        return Seeds([orbit_seed(one, self._parameter, self._options) for one in branches], report)
 
     def _in_phase(self) -> Array:
         """Of directions that differ by a shift in time, one that no eigensolver decides."""
@@ -141,7 +140,7 @@ class _Switch:
         return total(equations.comm, self._reduction.kernel @ images.T)
 
     def _roots(self) -> list[_Root]:
-        reduction, comm = self._reduction, self._problem.comm
+        reduction, comm = self._reduction, self._base.system.comm
         linear = reduction.linear(self._parent)
         quadratic, cubic = solved_for_mu(linear, reduction.quadratic(), reduction.cubic())
         if self._kind == "hopf":
@@ -187,7 +186,8 @@ class _Switch:
         return float(total(space.comm, [mesh.weights @ (np.array(squares) ** 2).sum(axis=1)])[0])
 
     def _departure(self, root: _Root) -> State:
-        heading = root.direction @ self._reduction.kernel + root.slope * self._parent
-        tangent, base = self._family.equations.orbit(heading), self._base
+        change_of_u = root.direction @ self._reduction.kernel + root.slope * self._parent
+        tangent, base = self._family.equations.orbit(change_of_u), self._base
         slopes = {self._parameter: root.slope}
-        return self._orbit.state(base.parameters, tangent, slopes, **base.notes, singular=True)
+        state = self._orbit.in_place_of(base, tangent, slopes)
+        return replace(state, stepping=Stepping(singular=True))

@@ -4,12 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.continuation.isotropy import symmetry_of
-from pfmpi.continuation.motions import Motion, divide_motions, symmetric_motions
-from pfmpi.linalg.vectors import total
+from pfmpi.core.arrays import Array
+from pfmpi.core.state import State
+from pfmpi.core.vectors import total
 from pfmpi.orbits.orbit import Orbit
-from pfmpi.state import State
+from pfmpi.symmetry.continuous import (
+    SymmetryGenerator,
+    commuting_generators,
+    divide_generators,
+    domain_generators,
+)
+from pfmpi.symmetry.isotropy import symmetry_of
 
 _PHASES = np.array([0.0, 0.137, 0.409])  # no two are a simple fraction of the period apart
 _SMALLEST_ORBIT = 1e-2
@@ -18,7 +23,7 @@ _INDEPENDENT = 0.03  # the sine of an angle; a mesh has continuous symmetries on
 
 
 class OrbitSymmetry:
-    """Of an unstowed state and its tangent. Collective."""
+    """Of a state and its tangent. Collective."""
 
     def __init__(self, state: State, parameter: str | None) -> None:
         orbit, tangent = Orbit.of(state)
@@ -28,7 +33,7 @@ class OrbitSymmetry:
             orbit.rms(tangent.values), state.tangent_parameters.get(parameter or "", 0)
         )
         tangent = replace(tangent, values=tangent.values / (length or 1.0))
-        p = {name: value for name, value in state.parameters.items() if "." not in name}
+        p = state.parameters
         self.blend = State(state.system, p, {"u": orbit.blend()}, {"u": tangent.blend()}, slopes)
         """A steady stand-in with the same symmetry."""
         vectors = [
@@ -51,21 +56,21 @@ class OrbitSymmetry:
         return u
 
 
-def _drifts(blend: State, orbit: Orbit) -> list[Motion]:
+def _drifts(blend: State, orbit: Orbit) -> list[SymmetryGenerator]:
     """Those that do more than shift the orbit in time, which is all they do to a rotating wave."""
     space, mesh = blend.system.space, orbit.mesh
-    motions = [Motion(name, ((1.0, one),)) for name, one in space.generators().items()]
-    if not motions:
+    generators = domain_generators(space)
+    if not generators:
         return []
-    moving = divide_motions(space, symmetric_motions(blend, motions), orbit.blend())[0]
+    moving = divide_generators(space, commuting_generators(blend, generators), orbit.blend())[0]
     fields, roots = orbit.values[:, : space.size], np.sqrt(mesh.weights)[:, None]
     shifts = blend.system.forcing_period is None and not orbit.is_steady()
     velocities = [(roots * mesh.slopes(fields)).ravel()] * shifts
-    drifts: list[Motion] = []
-    for motion in moving:
-        trial = np.array([*velocities, (roots * [motion(row) for row in fields]).ravel()])
+    drifts: list[SymmetryGenerator] = []
+    for generator in moving:
+        trial = np.array([*velocities, (roots * [generator(row) for row in fields]).ravel()])
         gram = total(space.comm, trial @ trial.T)
         sines = np.linalg.det(gram) / gram[-1, -1] / np.linalg.det(gram[:-1, :-1])
         if sines > _INDEPENDENT**2:
-            velocities, drifts = list(trial), [*drifts, motion]
+            velocities, drifts = list(trial), [*drifts, generator]
     return drifts

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 from numpy.polynomial import legendre
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 
 STAGES = 5
 NODES = (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real) + 1) / 2

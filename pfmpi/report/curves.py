@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.errors import InputError, unknown_name
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.report.style import COLOURS, INK, is_flat
 from pfmpi.store.results import Branch, Event, Run, branch_record, matching_branches
 

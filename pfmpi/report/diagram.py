@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 from pfmpi.report.curves import View, colours, course, family
 from pfmpi.report.style import INK, MARKERS, new_figure, plain, symbol
 from pfmpi.store.results import Event, Run

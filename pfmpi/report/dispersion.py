@@ -7,18 +7,18 @@ import scipy.linalg
 import sympy
 from matplotlib.figure import Figure
 
-from pfmpi.arrays import Array
-from pfmpi.errors import InputError
-from pfmpi.job import stored_job
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import InputError
 from pfmpi.models.calculus import symbol
-from pfmpi.models.catalogue import load_model
-from pfmpi.models.statement import read_model
 from pfmpi.report.style import COLOURS, INK, is_flat, new_figure
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.geometry.base import StoredMesh
 from pfmpi.store.geometry.box import BoxMesh
+from pfmpi.store.job import stored_job
 from pfmpi.store.results import Run
 from pfmpi.store.solution import Solution, state_file
+from pfmpi.symbolic.catalogue import load_model
+from pfmpi.symbolic.statement import read_model
 
 _MOST_DOTS = 150
 

@@ -4,8 +4,8 @@ import numpy as np
 import scipy.fft
 from matplotlib.figure import Figure
 
-from pfmpi.arrays import Array
-from pfmpi.errors import InputError
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import InputError
 from pfmpi.report.style import COLOURS, INK, is_flat, new_figure, plain
 from pfmpi.store.geometry.base import StoredMesh, Values
 from pfmpi.store.geometry.box import BoxMesh

@@ -3,7 +3,7 @@
 import numpy as np
 from skimage.measure import marching_cubes
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 from pfmpi.report.samples import Grid, Simplices, facing_away
 from pfmpi.store.geometry.reference import small_simplices
 

@@ -11,8 +11,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
-from pfmpi.arrays import Array
-from pfmpi.errors import InputError
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import InputError
 from pfmpi.report.isosurfaces import beyond, boundary, isosurface, natural_level
 from pfmpi.report.samples import Grid, Simplices, sample
 from pfmpi.report.scene import Scene

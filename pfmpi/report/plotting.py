@@ -7,11 +7,11 @@ from pathlib import Path
 import matplotlib
 from matplotlib.figure import Figure
 
-from pfmpi.errors import InputError, unknown_name
+from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.report.curves import is_uniform, views
 from pfmpi.report.diagram import diagram
+from pfmpi.report.dynamics import multipliers_figure, space_time_figure
 from pfmpi.report.fourier import spectrum_figure
-from pfmpi.report.motion import multipliers_figure, space_time_figure
 from pfmpi.report.pictures import Look, solution_figure
 from pfmpi.report.style import SETTINGS, caption, is_flat
 from pfmpi.store.files import partial_path, publish, writing

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.errors import InputError
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import InputError
 from pfmpi.store.geometry.base import StoredMesh, Values
 from pfmpi.store.geometry.box import BoxMesh
 from pfmpi.store.geometry.reference import lattice, small_simplices

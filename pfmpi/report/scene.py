@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, TriMesh
 from matplotlib.tri import Triangulation
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 from pfmpi.report.samples import normals
 from pfmpi.report.style import INK
 

@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 
 INK = "#222222"
 COLOURS = (

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from pfmpi.errors import InputError, StorageError
+from pfmpi.core.errors import InputError, StorageError
 from pfmpi.store.files import write_text
-from pfmpi.store.records import FORMAT_VERSION, BranchRecord, GraphRecord, RunRecord, Sprouts
+from pfmpi.store.records import FORMAT_VERSION, BranchRecord, GraphRecord, RunRecord, SeedsRecord
 
 
 class RunDirectory:
@@ -25,7 +25,7 @@ class RunDirectory:
     def table_file(self, name: str) -> Path:
         return self.path / "branches" / f"{name}.csv"
 
-    def sprouts_file(self, key: str) -> Path:
+    def seeds_file(self, key: str) -> Path:
         return self.path / "seeds" / f"{key}.json"
 
     def run(self) -> RunRecord:
@@ -54,13 +54,13 @@ class RunDirectory:
         """Those of the graph that have begun."""
         return [record for name in self.graph().branches if (record := self.branch(name))]
 
-    def sprouts(self, key: str) -> Sprouts | None:
-        return _read(self.sprouts_file(key), Sprouts)
+    def seeds(self, key: str) -> SeedsRecord | None:
+        return _read(self.seeds_file(key), SeedsRecord)
 
-    def all_sprouts(self) -> dict[str, Sprouts]:
+    def all_seeds(self) -> dict[str, SeedsRecord]:
         """By key, whether the graph holds them or not."""
         keys = sorted(path.stem for path in self.path.glob("seeds/*.json"))
-        return {key: found for key in keys if (found := self.sprouts(key))}
+        return {key: found for key in keys if (found := self.seeds(key))}
 
     def rows(self, name: str) -> list[dict[str, float]]:
         """A branch's table, without a last line that is still being written."""
@@ -77,7 +77,9 @@ class RunDirectory:
 
 def write_record(path: Path, record: BaseModel) -> None:
     # The json module writes NaN as Python reads it back; pydantic would write null.
-    write_text(path, json.dumps(record.model_dump(), indent=1, ensure_ascii=False) + "\n")
+    write_text(
+        path, json.dumps(record.model_dump(by_alias=True), indent=1, ensure_ascii=False) + "\n"
+    )
 
 
 def _read[T: BaseModel](path: Path, kind: type[T]) -> T | None:

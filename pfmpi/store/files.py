@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pfmpi.errors import StorageError
+from pfmpi.core.errors import StorageError
 
 
 def partial_path(path: Path) -> Path:

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import psutil
 
-from pfmpi.errors import InputError
+from pfmpi.core.errors import InputError
 from pfmpi.store.files import writing
 
 LOCK_NAME = ".lock"

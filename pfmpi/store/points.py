@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 
-from pfmpi.errors import InputError, unknown_name
+from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.store.records import BranchRecord, StoredPoint
 
 

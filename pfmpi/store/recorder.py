@@ -9,35 +9,41 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from pfmpi.errors import StorageError
-from pfmpi.options.continuation import Continuation
-from pfmpi.state import Problem, State, Step
+from pfmpi.config.options.continuation import Continuation
+from pfmpi.core.errors import StorageError
+from pfmpi.core.ranks import on_leader
+from pfmpi.core.stack import Comm
+from pfmpi.core.state import State, Step
+from pfmpi.core.system import System
 from pfmpi.store.directory import RunDirectory, write_record
 from pfmpi.store.files import write_text, writing
-from pfmpi.store.records import BranchRecord, Checkpoint, EventRecord, Seed, StoredPoint
-from pfmpi.store.states import load_state, on_leader, save_state
+from pfmpi.store.records import BranchRecord, Checkpoint, EventRecord, SeedRecord, StoredPoint
+from pfmpi.store.states import load_state, save_state
 
 
 class BranchRecorder:
-    """Collective on the problem's ranks, each of which keeps the same record."""
+    """Every rank of `comm` calls each method, and keeps the same record.
+
+    `systems` gives the system on a mesh by its key, and `invariants` those of a state's tangent."""
 
     def __init__(
         self,
         directory: RunDirectory,
-        problem: Problem,
-        seed: Seed,
+        comm: Comm,
+        systems: Callable[[str], System],
+        seed: SeedRecord,
         options: Continuation | None,
-        heading: Callable[[State], Sequence[float]],
+        invariants: Callable[[State], Sequence[float]],
     ) -> None:
-        self._directory, self._problem, self._heading = directory, problem, heading
-        self._comm, self._name = problem.comm, seed.name
+        self._directory, self._systems, self._invariants = directory, systems, invariants
+        self._comm, self._name = comm, seed.name
         stored = on_leader(self._comm, lambda: directory.branch(seed.name))
         self.record = stored or BranchRecord(seed=seed)
         self.record.options, self.record.end, self.record.cause = options, None, None
         self._columns: list[str] = []
 
     def load(self, relative: str) -> State:
-        return load_state(self._directory, relative, self._comm, self._problem.system)
+        return load_state(self._directory, relative, self._comm, self._systems)
 
     def resume(self) -> State | None:
         """The last checkpoint that is whole, with all after it forgotten; None if there is none."""
@@ -84,9 +90,9 @@ class BranchRecorder:
                 more: dict[str, Any] = {
                     "multiplicity": event.multiplicity,
                     "details": event.details,
+                    "tangent_invariants": list(self._invariants(event.state)),
                 }
-                heading = list(self._heading(event.state))
-                listed.append(EventRecord(**point, **more, kind=event.kind, heading=heading))
+                listed.append(EventRecord(**point, **more, kind=event.kind))
         row = {"step": number, **step.state.parameters, **step.row}
         lines = [] if self._columns else [",".join(row)]
         self._columns = self._columns or list(row)

@@ -1,15 +1,23 @@
 """The JSON documents of a run directory. Paths in them are relative to that directory."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ConfigDict, Field
 
-from pfmpi.options.continuation import Continuation
+from pfmpi.config.options.continuation import Continuation
 
 FORMAT_VERSION = 1
 
+Invariants = Annotated[list[float], Field(alias="heading")]
 
-class Launch(BaseModel):
+
+class Record(BaseModel):
+    """An alias is a key's name in the file."""
+
+    model_config = ConfigDict(populate_by_name=True)
+
+
+class Launch(Record):
     """One invocation of `pfmpi run`."""
 
     started: str
@@ -18,7 +26,7 @@ class Launch(BaseModel):
     versions: dict[str, str]
 
 
-class RunRecord(BaseModel):
+class RunRecord(Record):
     """run.json"""
 
     format_version: int = FORMAT_VERSION
@@ -34,7 +42,7 @@ class RunRecord(BaseModel):
     launches: list[Launch] = []
 
 
-class Seed(BaseModel):
+class SeedRecord(Record):
     """How a branch begins."""
 
     name: str
@@ -50,21 +58,21 @@ class Seed(BaseModel):
     parameter: str | None = None
     parameters: dict[str, float] = {}
     measures: dict[str, float] = {}
-    heading: list[float] = []
+    tangent_invariants: Invariants = []
     """Invariants of the first tangent, which symmetric copies share."""
 
 
-class Sprouts(BaseModel):
+class SeedsRecord(Record):
     """seeds/ID.json: the branches that begin at one start, or at one event."""
 
-    seeds: list[Seed] = []
+    seeds: list[SeedRecord] = []
     report: dict[str, Any] = {}
     uniform: bool = False
     """The state that they begin at is constant in space."""
     failure: str | None = None
 
 
-class StoredPoint(BaseModel):
+class StoredPoint(Record):
     step: int
     """For a point between two steps, the later."""
     state: str
@@ -76,7 +84,7 @@ class EventRecord(StoredPoint):
     kind: str
     multiplicity: int = 1
     details: dict[str, Any] = {}
-    heading: list[float] = []
+    tangent_invariants: Invariants = []
     """As a seed's, for the tangent of the branch that meets the event."""
 
 
@@ -85,10 +93,10 @@ class Checkpoint(StoredPoint):
     """Spent on the branch up to here."""
 
 
-class BranchRecord(BaseModel):
+class BranchRecord(Record):
     """branches/NAME.json. It is replaced atomically, and what it lists is on disk."""
 
-    seed: Seed
+    seed: SeedRecord
     options: Continuation | None = None
     checkpoints: list[Checkpoint] = []
     events: list[EventRecord] = []
@@ -110,13 +118,14 @@ class BranchRecord(BaseModel):
         return self.checkpoints[-1].seconds if self.checkpoints else 0.0
 
 
-class GraphRecord(BaseModel):
+class GraphRecord(Record):
     """graph.json: which of the records make up the diagram."""
 
     complete: bool = False
     branches: list[str] = []
     """In the graph's own order, which no number of ranks or groups changes."""
-    sprouts: list[str] = []
+    seed_keys: list[str] = Field(default=[], alias="sprouts")
+    """The starts and events whose seeds belong to the diagram."""
     duplicates: dict[str, str] = {}
     """Seeds that were not followed, each with the branch that covers it."""
     unexplored: int = 0

@@ -1,6 +1,6 @@
 """Finding what a crash or a careless copy has damaged, so that it is computed again."""
 
-from pfmpi.errors import StorageError
+from pfmpi.core.errors import StorageError
 from pfmpi.store.directory import RunDirectory, write_record
 from pfmpi.store.recorder import forget_unsaved
 from pfmpi.store.records import BranchRecord
@@ -13,10 +13,10 @@ def repair(directory: RunDirectory) -> list[str]:
         for path in (directory.path / folder).rglob("*.partial"):
             path.unlink()
     notes = []
-    for key, sprouts in directory.all_sprouts().items():
-        for seed in sprouts.seeds:
+    for key, seeded in directory.all_seeds().items():
+        for seed in seeded.seeds:
             if not _is_whole(directory, seed.state):
-                directory.sprouts_file(key).unlink(missing_ok=True)
+                directory.seeds_file(key).unlink(missing_ok=True)
                 notes.append(f"{seed.state} is missing or damaged; computing it again")
     for name in directory.graph().branches:
         record = directory.branch(name)

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.errors import InputError, unknown_name
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.points import event_labels, find_point, labelled_points
 from pfmpi.store.records import BranchRecord

@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pfmpi.arrays import Array, Parameters
-from pfmpi.errors import InputError, StorageError, unknown_name
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import InputError, StorageError, unknown_name
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.geometry import read_mesh
 from pfmpi.store.geometry.base import StoredMesh, Values

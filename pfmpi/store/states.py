@@ -1,7 +1,6 @@
 """States as HDF5 files, written and read in parallel, on any number of ranks."""
 
 import json
-import weakref
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,31 +8,19 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.errors import StorageError
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import StorageError
+from pfmpi.core.ranks import on_leader
+from pfmpi.core.stack import Comm, PETSc
+from pfmpi.core.state import State
+from pfmpi.core.system import Space, System
+from pfmpi.core.workspace import workspace
 from pfmpi.linalg.shells import wrap
-from pfmpi.stack import Comm, PETSc
-from pfmpi.state import State
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.files import partial_path, publish, require_room, writing
-from pfmpi.system import Space, System
+from pfmpi.store.notes import notes_of, with_notes
 
 _HEADER_BYTES = 16_000  # HDF5's own, for a file or a vector
-
-
-def on_leader[T](comm: Comm, action: Callable[[], T]) -> T:
-    """Do something on rank 0, and give every rank its result or its exception. Collective."""
-    outcome: tuple[Any, Exception | None] = (None, None)
-    if comm.rank == 0:
-        try:
-            outcome = (action(), None)
-        except Exception as error:
-            outcome = (None, error)
-    shared = comm.bcast(outcome)
-    result, failure = outcome if comm.rank == 0 else shared
-    if failure is not None:
-        raise failure
-    return result
 
 
 class _Order:
@@ -48,14 +35,8 @@ class _Order:
         self.scatter = PETSc.Scatter().create(self.local, None, self.stored, targets)
 
 
-_orders: weakref.WeakKeyDictionary[Space, dict[str, _Order]] = weakref.WeakKeyDictionary()
-
-
 def _order(space: Space, field: str) -> _Order:
-    orders = _orders.setdefault(space, {})
-    if field not in orders:
-        orders[field] = _Order(space, field)
-    return orders[field]
+    return workspace(space.comm).kept(("order", field), lambda: _Order(space, field), owner=space)
 
 
 def save_state(directory: RunDirectory, name: str, state: State) -> str:
@@ -101,7 +82,7 @@ def _finish(path: Path, state: State, checksum: int) -> None:
         "mesh": state.system.space.key,
         "parameters": state.parameters,
         "tangent_parameters": state.tangent_parameters,
-        "notes": state.notes,
+        "notes": notes_of(state),
     }
     with writing(path), h5py.File(partial_path(path), "r+", locking=False) as file:
         file["description"] = json.dumps(description)
@@ -149,14 +130,14 @@ def load_state(
     )
     if description.get("checksum", checksum) != checksum:
         raise StorageError(f"{path} is damaged: its values do not match their checksum")
-    return State(
+    state = State(
         system,
         description["parameters"],
         vectors["fields"],
         vectors["tangent"],
         description["tangent_parameters"],
-        description["notes"],
     )
+    return with_notes(state, description["notes"])
 
 
 def describe_state(path: Path) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ValidationError
 
-from pfmpi.errors import StorageError
+from pfmpi.core.errors import StorageError
 from pfmpi.store.directory import RunDirectory, write_record
 
 _FILE_NAME = "verification.json"

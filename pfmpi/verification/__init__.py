@@ -1,20 +1,25 @@
 """Discretisation errors of a run's events, from the same events at a higher degree."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
-from pfmpi.errors import InputError, NumericalError, unknown_name
-from pfmpi.fem.foreign import interpolated
+from pfmpi.config.loading import CheckedJob
+from pfmpi.config.options.job import Job
+from pfmpi.core.errors import InputError, NumericalError, unknown_name
+from pfmpi.core.ranks import on_leader
+from pfmpi.core.stack import MPI, Comm
 from pfmpi.fem.problem import Discretisation
-from pfmpi.job import stored_job
+from pfmpi.fem.specification import specify
+from pfmpi.fem.transfer import interpolated
+from pfmpi.graph.kinds import follow_branch
 from pfmpi.linalg.shells import release_solvers
-from pfmpi.options.job import Job
-from pfmpi.stack import MPI, Comm
 from pfmpi.store.directory import RunDirectory
+from pfmpi.store.job import stored_job
 from pfmpi.store.results import Event, Run, branch_record, matching_branches, opened
 from pfmpi.store.solution import state_file
-from pfmpi.store.states import on_leader
 from pfmpi.store.verdicts import Verdict, Verification, store_verdict
+from pfmpi.symbolic.catalogue import load_model
 from pfmpi.verification.advice import advice, refinement
 from pfmpi.verification.search import Sought, find_again
 
@@ -41,7 +46,10 @@ def verify(
     events = _chosen(found, [selection] if isinstance(selection, str) else selection)
     job = on_leader(comm, lambda: stored_job(directory))
     refined = _changed(job, "domain", degree=job.domain.degree + _MORE_DEGREES)
-    problem = Discretisation(_changed(refined, "adaptation", enabled=False), comm, directory.meshes)
+    fixed = CheckedJob(
+        _changed(refined, "adaptation", enabled=False), load_model(job.model, job.folder)
+    )
+    problem = Discretisation(specify(fixed, comm), comm, directory.meshes)
     verdicts = []
     for number, event in enumerate(events, start=1):
         if progress is not None and comm.rank == 0:
@@ -92,11 +100,13 @@ def _verdict(problem: Discretisation, run: Run, event: Event) -> Verdict:
     )
     # A fold shows in the tangent alone, and eigenvalues are most of the cost.
     watch = event.kind != "fold" and run.job["stability"]["enabled"]
-    problem.job = _changed(problem.job, "stability", enabled=watch)
+    follow = partial(
+        follow_branch, _changed(problem.job, "stability", enabled=watch), problem, branch.kind
+    )
     state = interpolated(solution, problem, state_file(solution).mesh_key)
     sought = Sought(event.kind, is_maximum=before < verdict.value)
     try:
-        found = find_again(problem, branch.kind, state, options, sought)
+        found = find_again(follow, state, options, sought)
     except NumericalError as error:
         verdict.outcome, verdict.cause = "failed", str(error)
         return verdict

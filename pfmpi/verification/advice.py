@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pfmpi.options.domain import Box, Shape
-from pfmpi.options.job import Job
+from pfmpi.config.options.domain import Box, Shape
+from pfmpi.config.options.job import Job
 from pfmpi.store.verdicts import Verdict
 
 _MARGIN = 2.0

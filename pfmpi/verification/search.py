@@ -5,20 +5,20 @@ shows when one has split, merged or gone.
 """
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
-from pfmpi.errors import NumericalError
-from pfmpi.graph.kinds import FOLLOWERS
-from pfmpi.linalg.vectors import dot
-from pfmpi.options.continuation import Continuation
-from pfmpi.state import Event, Problem, State
+from pfmpi.config.options.continuation import Continuation
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.state import BranchEvent, State, Stepping, Steps
+from pfmpi.core.vectors import dot
 
 _LEADS = (0.004, 0.0005)
 """How far before the old event to set off, in arclength. The second is for sharp turns."""
 _FARTHEST = 0.05
 _MOST_STEPS = 25
-_STEERING_NOTES = ("step", "step_size", "singular", "event")
+type Follower = Callable[[State, State, Continuation], Steps]
+"""Takes the state to go on from, then the branch's first state."""
 
 
 @dataclass(frozen=True)
@@ -29,12 +29,12 @@ class Sought:
 
 
 def find_again(
-    problem: Problem, branch_kind: str, state: State, options: Continuation, sought: Sought
-) -> Event | None:
+    follow: Follower, state: State, options: Continuation, sought: Sought
+) -> BranchEvent | None:
     """The nearest event like the one that `state` was; None if none is near. Collective."""
     lower, upper = options.range
     wider = {"range": (2 * lower - upper, 2 * upper - lower), "store_at": ()}
-    search = _Search(problem, branch_kind, state, options.model_copy(update=wider), sought)
+    search = _Search(follow, state, options.model_copy(update=wider), sought)
     try:
         return search.nearest(_LEADS[0])
     except NumericalError:
@@ -43,13 +43,13 @@ def find_again(
 
 class _Search:
     def __init__(
-        self, problem: Problem, kind: str, centre: State, options: Continuation, sought: Sought
+        self, follow: Follower, centre: State, options: Continuation, sought: Sought
     ) -> None:
-        self._problem, self._follow, self._centre = problem, FOLLOWERS[kind], centre
+        self._follow, self._centre = follow, centre
         self._options, self._sought = options, sought
-        self._scale = centre.notes["scale"]
+        self._scale = centre.stepping.parameter_scale or 1.0
 
-    def nearest(self, lead: float) -> Event | None:
+    def nearest(self, lead: float) -> BranchEvent | None:
         """Walks whichever way is less explored, until nothing nearer can turn up."""
         walks = {sign: self._walk(sign, lead) for sign in (1, -1)}
         reached = {1: -lead, -1: lead}
@@ -62,22 +62,28 @@ class _Search:
                     best, distance = event, abs(place)
         return best
 
-    def _walk(self, sign: int, lead: float) -> Iterator[tuple[float, list[tuple[float, Event]]]]:
+    def _walk(
+        self, sign: int, lead: float
+    ) -> Iterator[tuple[float, list[tuple[float, BranchEvent]]]]:
         """After each step: how far past the old event it is, and its matching events' places."""
         centre, parameter = self._centre, self._options.parameter
-        notes = {key: note for key, note in centre.notes.items() if key not in _STEERING_NOTES}
-        start = State(
-            centre.system,
-            {
+        start = replace(
+            centre,
+            parameters={
                 k: v - lead * centre.tangent_parameters.get(k, 0)
                 for k, v in centre.parameters.items()
             },
-            {k: v - lead * centre.tangent_fields.get(k, 0) for k, v in centre.fields.items()},
-            {key: sign * vector for key, vector in centre.tangent_fields.items()},
-            {key: sign * rate for key, rate in centre.tangent_parameters.items()},
-            notes | {"step_size": 1.7 * lead},
+            fields={
+                k: v - lead * centre.tangent_fields.get(k, 0) for k, v in centre.fields.items()
+            },
+            tangent_fields={key: sign * vector for key, vector in centre.tangent_fields.items()},
+            tangent_parameters={
+                key: sign * slope for key, slope in centre.tangent_parameters.items()
+            },
+            stepping=Stepping(step_size=1.7 * lead, parameter_scale=self._scale),
+            event=None,
         )
-        steps = self._follow(self._problem, start, start, self._options)
+        steps = self._follow(start, start, self._options)
         last, place = next(steps).state, -sign * lead
         for _, step in zip(range(_MOST_STEPS), steps, strict=False):
             rising = last.tangent_parameters[parameter] > 0
@@ -96,4 +102,4 @@ class _Search:
         change = second.fields["u"] - first.fields["u"]
         name = self._options.parameter
         along = (second.parameters[name] - first.parameters[name]) / self._scale
-        return math.sqrt(dot(self._problem.comm, change, change) + along**2)
+        return math.sqrt(dot(first.system.comm, change, change) + along**2)

@@ -7,11 +7,11 @@ import pytest
 import scipy.linalg
 from problems import make_job, make_state
 
-from pfmpi.continuation.stability import steady_spectrum
+from pfmpi.core.stack import MPI
 from pfmpi.linalg.krylov import solve
-from pfmpi.stack import MPI
+from pfmpi.solvers.stability import steady_spectrum
 
-COUPLED = f"{Path(__file__).parent / 'border_models.py'}:Coupled"
+COUPLED = f"{Path(__file__).parents[1] / 'border_models.py'}:Coupled"
 METHODS = ["direct", "fast-diagonal", "multigrid"]
 SHAPES = {
     1: {"size": [9], "cells": [16]},

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from problems import event_values, make_job, make_state, run
 
-from pfmpi.continuation.singular_points import SingularPoints
-from pfmpi.errors import InputError
-from pfmpi.linalg.vectors import norm
+from pfmpi.continuation.two_parameter.singular_points import SingularPoints
+from pfmpi.core.errors import InputError
+from pfmpi.core.vectors import norm
 from pfmpi.store.directory import RunDirectory
 
-MODELS = Path(__file__).parent / "border_models.py"
+MODELS = Path(__file__).parents[1] / "border_models.py"
 METHODS = ["direct", "fast-diagonal", "multigrid"]
 
 

@@ -5,14 +5,17 @@ import math
 import pytest
 from problems import make_state, normal_form
 
-from pfmpi.continuation.steady import follow_steady, start_steady
+from pfmpi.continuation.starts import start_steady
+from pfmpi.continuation.steady import follow_steady
+from pfmpi.graph.kinds import solver_options
 
 
 def follow(job):
     problem, guess = make_state(job)
-    state = start_steady(problem, job.start, guess, job.continuation).branches[-1].state
+    options = job.continuation, solver_options(job)
+    state = start_steady(job.start, guess, *options).branches[-1].state
     steps = []
-    for step in follow_steady(problem, state, state, job.continuation):
+    for step in follow_steady(problem, state, state, *options):
         steps.append(step)
         if step.end or len(steps) > 400:
             return steps

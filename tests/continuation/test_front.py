@@ -4,8 +4,8 @@ import pytest
 from launch import ROOT
 from problems import event_values, run
 
-from pfmpi.job import load_job
-from pfmpi.stack import MPI
+from pfmpi.config.loading import load_job
+from pfmpi.core.stack import MPI
 from pfmpi.store.directory import RunDirectory
 
 COARSE = [

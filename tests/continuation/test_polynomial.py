@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from pfmpi.continuation.bifurcation.polynomial import evaluate, real_roots
+from pfmpi.continuation.switching.polynomial import evaluate, real_roots
 
 
 def symmetrised(tensor):

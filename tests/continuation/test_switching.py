@@ -8,13 +8,15 @@ import numpy as np
 import pytest
 from problems import event_values, make_job, make_state, normal_form, run
 
-from pfmpi.continuation import switching
-from pfmpi.continuation.bifurcation.directions import BifurcationEquations
-from pfmpi.continuation.bifurcation.reduction import Reduction
-from pfmpi.errors import InputError, NumericalError
-from pfmpi.linalg.vectors import dot, norm
-from pfmpi.options.start import Start
-from pfmpi.stack import MPI
+from pfmpi.config.options.start import Start
+from pfmpi.continuation.switching import switch as switching
+from pfmpi.continuation.switching.directions import BifurcationEquations
+from pfmpi.continuation.switching.reduction import Reduction
+from pfmpi.core.errors import InputError, NumericalError
+from pfmpi.core.stack import MPI
+from pfmpi.core.state import EventKind, Stepping
+from pfmpi.core.vectors import dot, norm
+from pfmpi.graph.kinds import solver_options
 
 TESTS = Path(__file__).parents[1]
 MODELS = Path(__file__).with_name("switching_models.py")
@@ -36,9 +38,9 @@ def at_onset(size, cells, multiplicity, nu, comm=MPI.COMM_WORLD, *, lam=0.0, **s
         update={"continuation": make_job(size=[1], cells=[1], continuation=SPAN).continuation}
     )
     problem, state = make_state(job, comm)
-    event = {"kind": "branch_point", "multiplicity": multiplicity, "parameter": "lam"}
+    event = EventKind("branch_point", multiplicity, "lam")
     tangent = {"tangent_fields": {"u": 0 * state.fields["u"]}, "tangent_parameters": {"lam": 1.0}}
-    return problem, replace(state, **tangent, notes={"event": event, "scale": 2.0})
+    return problem, replace(state, **tangent, event=event, stepping=Stepping(parameter_scale=2.0))
 
 
 def square(nu, comm=MPI.COMM_WORLD, **sections):
@@ -47,7 +49,9 @@ def square(nu, comm=MPI.COMM_WORLD, **sections):
 
 def switched(problem, state, **start):
     start = Start(follow="switch", **start)
-    return switching.start_switch(problem, start, state, problem.job.continuation)
+    return switching.start_switch(
+        problem, start, state, problem.job.continuation, solver_options(problem.job)
+    )
 
 
 def curvatures(found, support):
@@ -83,7 +87,7 @@ def test_cubic_coefficients(nu):
 @pytest.mark.parametrize("seed", range(3))
 def test_coefficients_in_any_basis(seed):
     problem, state = square(0.9)
-    point = switching.branch_point(problem, state, "lam", 2)
+    point = switching.branch_point(state, "lam", 2, problem.job.stability)
     turn = np.linalg.qr(np.random.default_rng(seed).standard_normal((2, 2)))[0]
     turned = Reduction(replace(point, kernel=turn @ point.kernel, duals=turn @ point.duals))
     stripes, others = turn.T
@@ -94,7 +98,7 @@ def test_coefficients_in_any_basis(seed):
     )
 
 
-def test_offshoots_do_not_depend_on_the_eigensolvers_basis(monkeypatch):
+def test_seeds_do_not_depend_on_the_eigensolvers_basis(monkeypatch):
     problem, state = square(0.5)
     expected, original = switched(problem, state), switching.kernel_vectors
     mix = np.array([[0.3, -2.0], [1.1, 0.4]])
@@ -254,7 +258,7 @@ def test_bad_choices(start, message):
 def test_only_a_branch_point_can_be_switched_at():
     problem, state = square(0.0)
     with pytest.raises(InputError, match="but it is a fold"):
-        switched(problem, replace(state, notes={"event": {"kind": "fold"}}))
+        switched(problem, replace(state, event=EventKind("fold")))
 
 
 def test_a_step_that_falls_back_to_the_parent_is_noticed(monkeypatch):

@@ -9,7 +9,7 @@ from guides import follow
 from launch import ROOT
 
 from pfmpi import open_run
-from pfmpi.models.catalogue import shipped_models
+from pfmpi.symbolic.catalogue import shipped_models
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

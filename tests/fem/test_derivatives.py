@@ -5,7 +5,7 @@ import pytest
 from problems import make_job, make_state
 from sympy import exp, sin
 
-from pfmpi.linalg.vectors import dot, norm
+from pfmpi.core.vectors import dot, norm
 from pfmpi.models import Model, lap, mean
 
 

@@ -1,9 +1,7 @@
 """Sizes that are worked out before a mesh exists."""
 
-from pathlib import Path
-
 import pytest
-from problems import make_job, make_state, run
+from problems import make_job, make_state, run, specification
 
 from pfmpi import InputError
 from pfmpi.fem.estimate import estimate
@@ -18,7 +16,7 @@ SWEEP = {"parameter": "lam", "range": [-1, 20]}
 def test_the_counts_are_those_of_the_mesh(model):
     sides = {"boundary": ["periodic", "dirichlet", "neumann"], "degree": 3}
     job = make_job(model, size=[1, 2, 3], cells=[2, 3, 1], domain=sides)
-    needs, system = estimate(job), make_state(job)[1].system
+    needs, system = estimate(specification(job)), make_state(job)[1].system
     assert (needs.nodes, needs.unknowns, needs.method) == (
         system.space.nodes,
         system.size,
@@ -42,7 +40,7 @@ def test_the_counts_are_those_of_the_mesh(model):
 )
 def test_the_cells_of_a_shape_are_counted_without_making_them(domain):
     shape = make_job("allen-cahn", domain=domain).domain
-    count, made = count_cells(shape, Path()), shape_mesh(shape, shape.sizes({}))
+    count, made = count_cells(shape), shape_mesh(shape, shape.sizes({}))
     assert (count.cells, count.dimension) == (len(made.cells), made.dimension)
     assert count.nodes_a_cell == lagrange(made.cell, shape.degree).dim
 
@@ -50,7 +48,7 @@ def test_the_cells_of_a_shape_are_counted_without_making_them(domain):
 def test_a_closed_surface_has_the_estimated_nodes():
     torus = {"shape": "torus", "major_radius": 2, "minor_radius": 1, "degree": 2}
     job = make_job("allen-cahn", domain=torus)
-    assert estimate(job).nodes == make_state(job)[1].system.space.nodes
+    assert estimate(specification(job)).nodes == make_state(job)[1].system.space.nodes
 
 
 @pytest.mark.ranks(2)

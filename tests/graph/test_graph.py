@@ -3,8 +3,8 @@
 import pytest
 from problems import event_values, make_job, normal_form, run
 
-from pfmpi.errors import InputError, NumericalError
-from pfmpi.stack import MPI
+from pfmpi.core.errors import InputError, NumericalError
+from pfmpi.core.stack import MPI
 from pfmpi.store.directory import RunDirectory
 
 

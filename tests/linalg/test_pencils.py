@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from problems import make_job, make_state
 
+from pfmpi.core.stack import MPI
+from pfmpi.core.vectors import dot
 from pfmpi.linalg.krylov import solve
-from pfmpi.linalg.pencils import Pencils, Transform
-from pfmpi.linalg.vectors import dot
-from pfmpi.stack import MPI
+from pfmpi.linalg.preconditioners.pencils import Pencils, Transform
 
 pytestmark = pytest.mark.ranks(6)
 

@@ -5,9 +5,9 @@ import pytest
 import scipy.linalg
 from problems import make_job, make_state
 
-from pfmpi.continuation.stability import steady_spectrum
-from pfmpi.linalg.vectors import norm
-from pfmpi.stack import MPI
+from pfmpi.core.stack import MPI
+from pfmpi.core.vectors import norm
+from pfmpi.solvers.stability import steady_spectrum
 
 MODELS = Path(__file__).parent / "spectral_models.py"
 UNIFORM = {"u": "a", "v": "b/a"}

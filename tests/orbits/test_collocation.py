@@ -4,15 +4,16 @@ import scipy.integrate
 from orbits.oscillating import oscillator
 from problems import make_job, make_state
 
-from pfmpi.continuation.newton import newton
-from pfmpi.errors import NumericalError
-from pfmpi.linalg.vectors import norm
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.vectors import norm
+from pfmpi.graph.kinds import solver_options
 from pfmpi.orbits.equations import OrbitEquations
 from pfmpi.orbits.floquet import floquet_spectrum, multipliers
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.orbits.recurrence import guess_orbit
 from pfmpi.orbits.starts import polish_orbit
 from pfmpi.orbits.time_mesh import TimeMesh
+from pfmpi.solvers.newton import newton
 
 
 def circle(comm, count, lam=0.25, **sections):
@@ -94,7 +95,9 @@ def settled_orbit(comm, b, **sections):
     u = system.space.vector(dict(zip("uv", flow.y[:, -1], strict=True)))
     guess = guess_orbit(system, u, p, True)[0]
     state = guess.state(p, guess.at_rest(), {}, unit_frequency=guess.frequency, cycles=1)
-    return Orbit.of(polish_orbit(problem, state))[0], flow.t_events[0][-1] - flow.t_events[0][-3]
+    return Orbit.of(polish_orbit(state, solver_options(job)))[0], flow.t_events[0][
+        -1
+    ] - flow.t_events[0][-3]
 
 
 @pytest.mark.parametrize("tolerance", [1e-5, 1e-8])
@@ -128,7 +131,7 @@ def test_an_independent_integration_returns_to_a_stable_patterned_orbit(comm):
 
     guess = guess_orbit(system, evolved(state.fields["u"], 100), p, True)[0]
     state = guess.state(p, guess.at_rest(), {}, unit_frequency=guess.frequency, cycles=1)
-    orbit = Orbit.of(polish_orbit(problem, state))[0]
+    orbit = Orbit.of(polish_orbit(state, solver_options(job)))[0]
     start, period = orbit.values[-1], 1 / orbit.frequency
     assert period == pytest.approx(2 * 2.456, rel=0.1)  # twice that of the uniform orbit
     assert np.ptp(system.space.values(start)["u"]) > 0.02

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from orbits.oscillating import Diagram, oscillator
 
-from pfmpi.errors import InputError
+from pfmpi.core.errors import InputError
 
 
 def approx(values, tolerance=2e-6):

@@ -1,24 +1,22 @@
 """Carrying the states of a branch to meshes that suit them."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
+from pfmpi.core.state import State
+from pfmpi.core.system import Space, System
+from pfmpi.core.vectors import extremes
 from pfmpi.fem.adaptation import graded, simplices
 from pfmpi.fem.adaptation.remesher import Profiles, Remesher
 from pfmpi.fem.adaptation.sizing import error_of
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.constrained import FieldSystem
-from pfmpi.fem.forms.space import FormSpace
-from pfmpi.linalg.vectors import extremes
-from pfmpi.models import Expr, Model
-from pfmpi.models.symbolic import analyse
-from pfmpi.options.job import Job
-from pfmpi.state import State
-from pfmpi.system import Space, System
+from pfmpi.fem.lagrange.space import FormSpace
+from pfmpi.fem.specification import Specification
 
 _UNIFORM = 1e-6  # a variation below this share of the largest value is the solver's noise
 _GUIDE_WEIGHT = 0.3  # an error in the tangent or in a mode moves an event only by its square
@@ -32,21 +30,17 @@ class Adapter:
 
     def __init__(
         self,
-        job: Job,
-        model: Model,
-        measures: Mapping[str, Expr],
+        spec: Specification,
         first: Space,
-        adopt: Callable[[FieldSystem, str], System],
+        adopt: Callable[[FieldSystem], System],
     ) -> None:
         self._adopt = adopt
         self._remesher: Remesher[Any]
         if isinstance(first, BoxSpace):
-            self._remesher = graded.GradedAxes(
-                job, analyse(model, first.dimension, measures), first
-            )
+            self._remesher = graded.GradedAxes(spec, first)
         else:
             assert isinstance(first, FormSpace)
-            self._remesher = simplices.Simplices(job, model, measures, first)
+            self._remesher = simplices.Simplices(spec, first)
 
     def adapted(self, state: State, modes: Sequence[Array] = ()) -> State | None:
         """The state on a better mesh, which also resolves the `modes`; None if its own will do."""
@@ -59,7 +53,7 @@ class Adapter:
             for field, row in _profiles(space, guide, _GUIDE_WEIGHT).items():
                 profiles[field] = np.concatenate([profiles.get(field, row[:0]), row])
         found = self._remesher.remeshed(space, profiles)
-        return None if found is None else self.carried(state, self._adopt(*found))
+        return None if found is None else self.carried(state, self._adopt(found))
 
     def carried(self, state: State, system: System) -> State:
         """The state and its tangent, interpolated onto another mesh of the job."""

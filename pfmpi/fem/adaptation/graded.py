@@ -6,7 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
+from pfmpi.core.stack import MPI
+from pfmpi.core.vectors import total
 from pfmpi.fem.adaptation.remesher import (
     TOO_WIDE,
     WORTH_COARSENING,
@@ -17,13 +19,10 @@ from pfmpi.fem.adaptation.remesher import (
 )
 from pfmpi.fem.adaptation.sizing import Sizing, equidistributed, phases, sample_points
 from pfmpi.fem.box.axis import Axis
-from pfmpi.fem.box.build import graded_box_system
+from pfmpi.fem.box.build import box_system
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.constrained import FieldSystem
-from pfmpi.linalg.vectors import total
-from pfmpi.models.symbolic import SymbolicModel
-from pfmpi.options.job import Job
-from pfmpi.stack import MPI
+from pfmpi.fem.specification import Specification
 from pfmpi.store.geometry.box import StoredAxis
 
 _NEARLY_EVEN = 0.85  # grading must save more cells than this, or the axis stays even
@@ -33,11 +32,11 @@ _SAMPLES_A_CELL = 8
 
 
 class GradedAxes(Remesher[BoxSpace]):
-    def __init__(self, job: Job, model: SymbolicModel, first: BoxSpace) -> None:
-        super().__init__(job.adaptation, first)
-        self._job, self._model, self._first = job, model, first.axes
+    def __init__(self, spec: Specification, first: BoxSpace) -> None:
+        super().__init__(spec.job.adaptation, first)
+        self._spec, self._first = spec, first.axes
 
-    def remeshed(self, space: BoxSpace, profiles: Profiles) -> tuple[FieldSystem, str] | None:
+    def remeshed(self, space: BoxSpace, profiles: Profiles) -> FieldSystem | None:
         rows = np.concatenate(list(profiles.values()))
         waves = [_wave_numbers(space, rows, number) for number in range(space.dimension)]
         degree = space.axes[0].degree
@@ -48,7 +47,7 @@ class GradedAxes(Remesher[BoxSpace]):
             return None
         self.check_size(math.prod((len(one) - 1) * degree + 1 for one in edges))
         edges = self.comm.bcast(edges)
-        return graded_box_system(self._job, self._model, self.comm, edges), mesh_key(edges)
+        return box_system(self._spec, self.comm, edges, mesh_key(edges))
 
     def _edges(self, space: BoxSpace, waves: list[Array], sizing: Sizing, number: int) -> Array:
         """The axis's own, unless a cell is too wide or far fewer would do."""

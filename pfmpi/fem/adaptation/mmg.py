@@ -8,8 +8,8 @@ from typing import Any
 import basix
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.errors import InputError, NumericalError
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import InputError, NumericalError
 from pfmpi.fem.adaptation.labels import Labels
 from pfmpi.fem.adaptation.sizing import equidistributed
 from pfmpi.fem.meshes.checks import check_cells

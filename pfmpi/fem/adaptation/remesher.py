@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.errors import NumericalError
+from pfmpi.config.options.adaptation import Adaptation
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.stack import PETSc
+from pfmpi.core.system import Space
+from pfmpi.core.vectors import total
 from pfmpi.fem.constrained import FieldSystem
-from pfmpi.linalg.vectors import total
-from pfmpi.options.adaptation import Adaptation
-from pfmpi.stack import PETSc
-from pfmpi.system import Space
 
 type Profiles = dict[str, Array]
 """For each field, the functions that the mesh must resolve: rows of this rank's nodal values."""
@@ -30,8 +30,8 @@ class Remesher[OwnSpace: Space](ABC):
         self._most_nodes = options.max_nodes or _GROWTH * max(first.nodes, 1000)
 
     @abstractmethod
-    def remeshed(self, space: OwnSpace, profiles: Profiles) -> tuple[FieldSystem, str] | None:
-        """The system on a better mesh, and that mesh's key; None if this one will do."""
+    def remeshed(self, space: OwnSpace, profiles: Profiles) -> FieldSystem | None:
+        """The system on a better mesh; None if this one will do."""
 
     @abstractmethod
     def transfer(self, old: OwnSpace, new: OwnSpace, field: str) -> Callable[[Array], Array]:

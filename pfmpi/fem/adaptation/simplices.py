@@ -1,13 +1,15 @@
 """Lines, triangles and tetrahedra adapt by being meshed anew."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import basix
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.errors import InputError
+from pfmpi.config.options.domain import MeshFile
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import InputError
+from pfmpi.core.ranks import on_leader
 from pfmpi.fem.adaptation.mmg import remesh, require_mmg
 from pfmpi.fem.adaptation.remesher import (
     TOO_WIDE,
@@ -20,13 +22,10 @@ from pfmpi.fem.adaptation.remesher import (
 from pfmpi.fem.adaptation.sizing import Sizing, phases, sample_points
 from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.forms.build import form_system
-from pfmpi.fem.forms.space import FormSpace
+from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.fem.meshes import distribute
 from pfmpi.fem.meshes.data import lagrange, locator, shape_functions
-from pfmpi.models import Expr, Model
-from pfmpi.options.domain import MeshFile
-from pfmpi.options.job import Job
-from pfmpi.store.states import on_leader
+from pfmpi.fem.specification import Specification
 
 _SAFETY = 0.8  # Mmg makes some edges far longer than it is asked to
 
@@ -61,26 +60,24 @@ def survey(space: FormSpace, profiles: Profiles) -> Survey:
 
 
 class Simplices(Remesher[FormSpace]):
-    def __init__(
-        self, job: Job, model: Model, measures: Mapping[str, Expr], first: FormSpace
-    ) -> None:
-        super().__init__(job.adaptation, first)
-        self._job, self._model, self._measures = job, model, measures
+    def __init__(self, spec: Specification, first: FormSpace) -> None:
+        super().__init__(spec.job.adaptation, first)
+        self._spec = spec
         self._first = first.geometry
         own = self._first.data
         if own.cell in ("quadrilateral", "hexahedron"):
             remedy = "set domain.simplices = true"
-            if isinstance(job.domain, MeshFile):
+            if isinstance(spec.job.domain, MeshFile):
                 remedy = "use a mesh of triangles or tetrahedra"
             raise InputError(f"adaptation cannot remesh cells of type {own.cell} here; {remedy}")
-        if own.dimension == 1 and (isinstance(job.domain, MeshFile) or own.regions):
+        if own.dimension == 1 and (isinstance(spec.job.domain, MeshFile) or own.regions):
             raise InputError("adaptation cannot remesh a curve from a file; use a box")
         if own.dimension > 1:
             if self._first.periods:
                 raise InputError("adaptation cannot remesh simplices with periodic sides")
             on_leader(self.comm, lambda: bool(require_mmg()))
 
-    def remeshed(self, space: FormSpace, profiles: Profiles) -> tuple[FieldSystem, str] | None:
+    def remeshed(self, space: FormSpace, profiles: Profiles) -> FieldSystem | None:
         cells, data, first = survey(space, profiles), space.geometry.data, self._first
         sizing = Sizing.of(self.options, first.degree, cells.wave_numbers.max())
         too_wide = (cells.widths > TOO_WIDE * sizing.needed(cells.wave_numbers)).any()
@@ -95,9 +92,8 @@ class Simplices(Remesher[FormSpace]):
         new = on_leader(self.comm, lambda: remesh(data, widths, first.data))
         if not too_wide and len(new.cells) > WORTH_COARSENING * len(data.cells):
             return None
-        geometry = distribute(self._job.domain, self.comm, first.reference, first.data, new)
-        system = form_system(self._job, self._model, self._measures, geometry)
-        return system, mesh_key([new.points, new.cells])
+        geometry = distribute(self._spec.job.domain, self.comm, first.reference, first.data, new)
+        return form_system(self._spec, geometry, mesh_key([new.points, new.cells]))
 
     def transfer(self, old: FormSpace, new: FormSpace, field: str) -> Callable[[Array], Array]:
         layout = old.layout

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy.spatial import KDTree
 
-from pfmpi.arrays import Array
-from pfmpi.options.adaptation import Adaptation
+from pfmpi.config.options.adaptation import Adaptation
+from pfmpi.core.arrays import Array
 
 _LEVEL_RATIO = 1.05
 

@@ -11,9 +11,9 @@ import numpy as np
 import scipy.sparse
 import ufl
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
+from pfmpi.core.stack import MPI
 from pfmpi.fem.compiler import compile_form
-from pfmpi.stack import MPI
 
 
 @dataclass(frozen=True)

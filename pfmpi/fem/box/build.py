@@ -1,48 +1,41 @@
 """A job's model on its box."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.config.options.domain import Box
+from pfmpi.core.arrays import Array
+from pfmpi.core.stack import Comm
 from pfmpi.fem.box.axis import build_axis
 from pfmpi.fem.box.choice import fastest_method
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.box.system import BoxSystem
-from pfmpi.models import Expr, Model
-from pfmpi.models.symbolic import SymbolicModel, analyse
-from pfmpi.options.domain import Box
-from pfmpi.options.job import Job
-from pfmpi.stack import Comm
+from pfmpi.fem.specification import Specification
 
 
-def box_system(
-    job: Job, model: Model, measures: Mapping[str, Expr], comm: Comm, stored_mesh: Path | None
-) -> BoxSystem:
-    box = job.domain
+def box_edges(spec: Specification, stored_mesh: Path | None) -> list[Array]:
+    """The cells' edges along each axis of the job's box, or of a mesh adapted from it."""
+    box = spec.job.domain
     assert isinstance(box, Box)
     if stored_mesh is None:
         sides = zip(box.corner, box.size, box.cells, strict=True)
-        edges = [np.linspace(low, low + size, cells + 1) for low, size, cells in sides]
-    else:
-        with h5py.File(stored_mesh, "r") as file:
-            edges = [file[name]["edges"][:] for name in "xyz"[: len(box.size)]]
-    return graded_box_system(job, analyse(model, len(edges), measures), comm, edges)
+        return [np.linspace(low, low + size, cells + 1) for low, size, cells in sides]
+    with h5py.File(stored_mesh, "r") as file:
+        return [file[name]["edges"][:] for name in "xyz"[: len(box.size)]]
 
 
-def graded_box_system(
-    job: Job, model: SymbolicModel, comm: Comm, edges: Sequence[Array]
-) -> BoxSystem:
-    """On the job's box, with these cell edges along each axis. Collective."""
-    box = job.domain
-    assert isinstance(box, Box)
+def box_system(spec: Specification, comm: Comm, edges: Sequence[Array], key: str) -> BoxSystem:
+    """On the mesh with these edges, which `key` names. Collective."""
+    box, model = spec.job.domain, spec.separable
+    assert isinstance(box, Box) and model is not None
     axes = [
         build_axis(one, box.degree, kind) for one, kind in zip(edges, box.boundaries, strict=True)
     ]
-    space = BoxSpace(comm, axes, tuple(field.name for field in model.fields))
-    method: str = job.solver.method
+    space = BoxSpace(comm, axes, tuple(spec.model.fields), key)
+    method: str = spec.job.solver.method
     if method == "auto":
         method = fastest_method(model, [len(axis.nodes) for axis in axes])
-    return BoxSystem(model, space, method)
+    return BoxSystem(model, space, method, spec.parameters)

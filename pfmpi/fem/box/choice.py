@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from math import prod
 
-from pfmpi.models.symbolic import SymbolicModel
+from pfmpi.symbolic.reaction_diffusion import ReactionDiffusion
 
 _DIRECT_LIMITS = {2: 60_000, 3: 6_000}  # unknowns
 
 
-def fastest_method(model: SymbolicModel, shape: Sequence[int]) -> str:
+def fastest_method(model: ReactionDiffusion, shape: Sequence[int]) -> str:
     """For a mesh with this many nodes along each axis.
 
     A factorisation pays on a line, and on small meshes where stability takes many solves.

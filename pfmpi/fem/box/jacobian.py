@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
+from pfmpi.core.operators import Inverse, Operator
+from pfmpi.core.vectors import total
 from pfmpi.fem.box.space import BoxSpace
-from pfmpi.linalg.fast_diagonal import multiply_blocks, polynomial
-from pfmpi.linalg.operators import Inverse, Operator
-from pfmpi.linalg.vectors import total
+from pfmpi.linalg.preconditioners.fast_diagonal import multiply_blocks, polynomial
 
 
 def apply_powers(space: BoxSpace, coefficients: Array, fields: Array) -> Array:

@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 import sympy
 
+from pfmpi.core.vectors import extremes
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.pointwise import Pointwise, Values
-from pfmpi.linalg.vectors import extremes
 from pfmpi.models import Expr
 from pfmpi.models.calculus import OPERATORS, PARTIALS, lap, maximum, mean, minimum
-from pfmpi.models.symbolic import SymbolicModel, standard_measures
+from pfmpi.symbolic.analysis import standard_measures
+from pfmpi.symbolic.reaction_diffusion import ReactionDiffusion
 
 
 class BoxMeasures:
     """Evaluates expressions from the inside out, one operator at a time. Collective."""
 
-    def __init__(self, space: BoxSpace, model: SymbolicModel) -> None:
+    def __init__(self, space: BoxSpace, model: ReactionDiffusion) -> None:
         self._space = space
         volume = np.prod([axis.edges[-1] - axis.edges[0] for axis in space.axes])
         measures = standard_measures(model.fields[0], float(volume)) | model.measures

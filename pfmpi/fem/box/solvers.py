@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
+from pfmpi.core.operators import Inverse
+from pfmpi.core.stack import PETSc
 from pfmpi.fem.box.jacobian import BoxJacobian
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.linalg.direct import REGULARISATION, Factoriser
-from pfmpi.linalg.fast_diagonal import FastDiagonal, Splitting
-from pfmpi.linalg.multigrid import HelmholtzCycles, LeadingTermInverse
-from pfmpi.linalg.operators import Inverse
-from pfmpi.stack import PETSc
+from pfmpi.linalg.preconditioners.fast_diagonal import FastDiagonal, Splitting
+from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles, LeadingTermInverse
 
 _SMALLEST_MARGIN = 0.02
 

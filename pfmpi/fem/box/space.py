@@ -10,22 +10,23 @@ import h5py
 import numpy as np
 import scipy.sparse
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
+from pfmpi.core.stack import Comm, PETSc
+from pfmpi.core.system import LinearMap, Space
+from pfmpi.core.vectors import total
 from pfmpi.fem.box.axis import Axis, flat_axis
+from pfmpi.fem.box.symmetry import BoxSymmetries
 from pfmpi.fem.box.triplets import Triplets
-from pfmpi.linalg.modes import Modes, all_modes
-from pfmpi.linalg.pencils import Pencils
+from pfmpi.linalg.preconditioners.modes import Modes, all_modes
+from pfmpi.linalg.preconditioners.pencils import Pencils
 from pfmpi.linalg.shells import sharing
-from pfmpi.linalg.vectors import total
-from pfmpi.stack import Comm, PETSc
-from pfmpi.system import LinearMap, Space
 
 
 class BoxSpace(Space):
     """A vector holds one field after the other, each as this rank's block in C order."""
 
-    def __init__(self, comm: Comm, axes: Sequence[Axis], fields: tuple[str, ...]) -> None:
-        self.comm, self.axes, self.fields = comm, tuple(axes), fields
+    def __init__(self, comm: Comm, axes: Sequence[Axis], fields: tuple[str, ...], key: str) -> None:
+        self.comm, self.axes, self.fields, self.key = comm, tuple(axes), fields, key
         self.dimension = len(axes)
         self.slots = {1: (0,), 2: (0, 2), 3: (0, 1, 2)}[self.dimension]
         """Which of the three array axes each axis of the box takes. The last is never cut."""
@@ -89,6 +90,10 @@ class BoxSpace(Space):
             for number, axis in enumerate(self.axes)
             if axis.boundary == "periodic"
         }
+
+    @cached_property
+    def symmetries(self) -> BoxSymmetries:
+        return BoxSymmetries(self)
 
     @cached_property
     def modes(self) -> Modes:

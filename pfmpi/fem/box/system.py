@@ -5,27 +5,30 @@ from typing import Any
 import numpy as np
 import sympy
 
-from pfmpi.arrays import Array, Parameters
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.stack import MPI
+from pfmpi.core.system import Direction, RateBounds
+from pfmpi.core.vectors import total
 from pfmpi.fem.box.jacobian import BoxJacobian, apply_powers
 from pfmpi.fem.box.measures import BoxMeasures
 from pfmpi.fem.box.solvers import box_solver
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.pointwise import Pointwise
-from pfmpi.linalg.vectors import total
 from pfmpi.models import Expr
 from pfmpi.models.calculus import symbol
-from pfmpi.models.symbolic import COORDINATES, TIME, SymbolicModel
-from pfmpi.stack import MPI
-from pfmpi.system import Direction, RateBounds
+from pfmpi.symbolic.analysis import COORDINATES, TIME
+from pfmpi.symbolic.reaction_diffusion import ReactionDiffusion
 
 
 class BoxSystem(FieldSystem):
     space: BoxSpace
 
-    def __init__(self, model: SymbolicModel, space: BoxSpace, method: str) -> None:
+    def __init__(
+        self, model: ReactionDiffusion, space: BoxSpace, method: str, reference: Parameters
+    ) -> None:
         self.comm, self.space, self.size, self.model = space.comm, space, space.size, model
-        self.conditioned, self.method = tuple(model.conditions), method
+        self.conditioned, self.method, self.reference = tuple(model.conditions), method, reference
         self._masses = np.array(model.mass)
         self.unit_mass = bool((self._masses == 1).all())
         count = len(model.fields)

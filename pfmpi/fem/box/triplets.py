@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.stack import PETSc
+from pfmpi.core.arrays import Array
+from pfmpi.core.stack import PETSc
 
 
 class Triplets:

@@ -1,20 +1,16 @@
 """A model on a DOLFINx mesh."""
 
-from collections.abc import Mapping
-
-from pfmpi.errors import InputError
+from pfmpi.core.errors import InputError
 from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.forms.condensed import Condensed
 from pfmpi.fem.forms.constant_mass import ConstantMass
 from pfmpi.fem.forms.equations import hidden_fields
-from pfmpi.fem.forms.layout import Layout
-from pfmpi.fem.forms.regions import WHOLE, Regions
-from pfmpi.fem.forms.space import FormSpace
 from pfmpi.fem.forms.system import FormSystem
+from pfmpi.fem.lagrange.layout import Layout
+from pfmpi.fem.lagrange.regions import WHOLE, Regions
+from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.fem.meshes import Geometry
-from pfmpi.models import Expr, Model
-from pfmpi.models.statement import read_model
-from pfmpi.options.job import Job
+from pfmpi.fem.specification import Specification
 
 _DIRECT_LIMITS = {1: float("inf"), 2: 500_000, 3: 30_000}  # unknowns
 
@@ -23,11 +19,9 @@ def suitable_method(dimension: int, unknowns: int) -> str:
     return "direct" if unknowns <= _DIRECT_LIMITS[dimension] else "multigrid"
 
 
-def form_system(
-    job: Job, model: Model, measures: Mapping[str, Expr], geometry: Geometry
-) -> FieldSystem:
-    """Its space is a FormSpace. Collective."""
-    statement, regions = read_model(model, geometry.mesh.geometry.dim, measures), Regions(geometry)
+def form_system(spec: Specification, geometry: Geometry, key: str) -> FieldSystem:
+    """On the mesh that `key` names; its space is a FormSpace. Collective."""
+    job, model, statement, regions = spec.job, spec.model, spec.statement, Regions(geometry)
     where, dimension = f"{statement.title}.domains", geometry.mesh.topology.dim
     domains = {
         field: regions.find(model.domains.get(field, WHOLE), where) for field in model.fields
@@ -35,11 +29,11 @@ def form_system(
     if dimension == 1 and any(region.is_boundary for region in domains.values()):
         raise InputError(f"{where}: a field cannot live on the end of a line")
     hidden = {name: domains[field] for name, field in hidden_fields(statement).items()}
-    space = FormSpace(Layout(geometry, regions, domains | hidden))
+    space = FormSpace(Layout(geometry, regions, domains | hidden), key)
     method: str = job.solver.method
     if method == "auto":
         method = suitable_method(dimension, space.comm.allreduce(space.size))
-    assembled = FormSystem(statement, space, method)
+    assembled = FormSystem(statement, space, method, spec.parameters)
     system = ConstantMass(assembled, job.domain) if geometry.reference else assembled
     if hidden:
         return Condensed(system, space.leading(len(model.fields)), assembled.free_gram({}))

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pfmpi.arrays import Array, Parameters
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.operators import Inverse, Operator
+from pfmpi.core.system import Direction
 from pfmpi.fem.constrained import FieldSystem
-from pfmpi.fem.forms.matrices import Gram
-from pfmpi.fem.forms.space import FormSpace
 from pfmpi.fem.forms.wrapped import Wrapped, splits
-from pfmpi.linalg.operators import Inverse, Operator
-from pfmpi.system import Direction
+from pfmpi.fem.lagrange.matrices import Gram
+from pfmpi.fem.lagrange.space import FormSpace
 
 
 class Condensed(Wrapped):
@@ -31,7 +31,7 @@ class Condensed(Wrapped):
         for of_hidden, rest in splits(along):
             names = [one for one in of_hidden if isinstance(one, str)]
             moves = len(of_hidden) - len(names) <= 1 and set(names) <= set(
-                self.space.motion.reference
+                self.space.moving_mesh.reference
             )
             if moves and all(isinstance(one, str) for one in rest):
                 change = self._hidden(self.inner.derivative(bare, p, *of_hidden))
@@ -51,7 +51,13 @@ class _Complement(Operator):
         self.comm, self.size = space.comm, space.size
         self._whole, self._space, self._hidden = whole, space, hidden
 
-    def apply(self, vector: Array, rough: bool = False) -> Array:
+    def apply(self, vector: Array) -> Array:
+        return self._image(vector, rough=False)
+
+    def apply_roughly(self, vector: Array) -> Array:
+        return self._image(vector, rough=True)
+
+    def _image(self, vector: Array, rough: bool) -> Array:
         bare = self._space.padded(vector)
         return self._whole.apply(bare + self._hidden(self._whole.apply(bare), rough))[: self.size]
 
@@ -71,9 +77,3 @@ class _Corner(Inverse):
 
     def solve(self, rhs: Array) -> Array:
         return self._whole.solve(self._space.padded(rhs))[: len(rhs)]
-
-    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
-        if not isinstance(operator, _Complement):
-            return super().solve_and_apply(operator, rhs, rough)
-        solution = self.solve(rhs)
-        return solution, operator.apply(solution, rough)

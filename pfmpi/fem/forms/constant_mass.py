@@ -4,15 +4,15 @@ The algorithms know one mass matrix, so `M(p) du/dt = -G` is multiplied by `M(p0
 That changes no solution and no eigenvalue.
 """
 
-from pfmpi.arrays import Array, Parameters
-from pfmpi.errors import NumericalError
-from pfmpi.fem.forms.derivatives import Derivatives
-from pfmpi.fem.forms.matrices import Gram
+from pfmpi.config.options.domain import Shape
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.operators import Inverse, Operator
+from pfmpi.core.system import Direction
 from pfmpi.fem.forms.system import FormSystem
 from pfmpi.fem.forms.wrapped import Wrapped, splits
-from pfmpi.linalg.operators import Inverse, Operator
-from pfmpi.options.domain import Shape
-from pfmpi.system import Direction
+from pfmpi.fem.lagrange.derivatives import Derivatives
+from pfmpi.fem.lagrange.matrices import Gram
 
 
 class ConstantMass(Wrapped):
@@ -20,13 +20,15 @@ class ConstantMass(Wrapped):
 
     def __init__(self, inner: FormSystem, shape: Shape) -> None:
         super().__init__(inner, inner.space)
-        self._shape, self._motion, space = shape, inner.space.motion, inner.space
-        self._gram_action = Derivatives(space.gram_form, space.symbols, self._motion, linear=True)
+        self._shape, self._moving_mesh, space = shape, inner.space.moving_mesh, inner.space
+        self._gram_action = Derivatives(
+            space.gram_form, space.symbols, self._moving_mesh, linear=True
+        )
         self._resting = inner.free_gram({})
 
     def _gram(self, p: Parameters) -> Gram:
         try:
-            self._shape.sizes(self._motion.reference | dict(p))
+            self._shape.sizes(self._moving_mesh.reference | dict(p))
         except ValueError as error:
             raise NumericalError(f"the domain has degenerated: {error}") from error
         return self.inner.free_gram(p)
@@ -37,7 +39,7 @@ class ConstantMass(Wrapped):
         return self._resting(self._rate(u, p, list(directions)))
 
     def _moves(self, direction: Direction) -> bool:
-        return isinstance(direction, str) and direction in self._motion.reference
+        return isinstance(direction, str) and direction in self._moving_mesh.reference
 
     def _rate(self, u: Array, p: Parameters, directions: list[Direction]) -> Array:
         """A derivative of `M(p)^-1 G`."""
@@ -45,7 +47,7 @@ class ConstantMass(Wrapped):
         for of_mass, rest in splits(directions):
             if all(map(self._moves, of_mass)):
                 nodal = self._rate(u, p, rest) * free / self.space.scale
-                with self._motion.moved(p):
+                with self._moving_mesh.moved(p):
                     result -= free * self.space.row_factors * self._gram_action([nodal, *of_mass])
         return self._gram(p).solve(result)
 

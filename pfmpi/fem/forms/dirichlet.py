@@ -10,19 +10,19 @@ from typing import Any
 import numpy as np
 import sympy
 
-from pfmpi.arrays import Array, Parameters
-from pfmpi.errors import InputError
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import InputError
+from pfmpi.core.system import Direction
 from pfmpi.fem.forms.equations import hidden_fields
-from pfmpi.fem.forms.matrices import empty_matrix
-from pfmpi.fem.forms.nodal import Nodal, scalars
-from pfmpi.fem.forms.regions import Region
-from pfmpi.fem.forms.space import FormSpace
-from pfmpi.fem.forms.symbols import require_fields
+from pfmpi.fem.lagrange.matrices import empty_matrix
+from pfmpi.fem.lagrange.nodal import Nodal, scalars
+from pfmpi.fem.lagrange.regions import Region
+from pfmpi.fem.lagrange.space import FormSpace
+from pfmpi.fem.lagrange.symbols import require_fields
 from pfmpi.fem.pointwise import Pointwise
 from pfmpi.models import Expr
 from pfmpi.models.calculus import symbol
-from pfmpi.models.statement import Statement
-from pfmpi.system import Direction
+from pfmpi.symbolic.statement import Statement
 
 
 @dataclass

@@ -10,15 +10,15 @@ from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
-from pfmpi.errors import InputError
-from pfmpi.fem.forms.regions import WHOLE, Regions
-from pfmpi.fem.forms.space import FormSpace
-from pfmpi.fem.forms.symbols import innermost
+from pfmpi.core.errors import InputError
+from pfmpi.fem.lagrange.regions import WHOLE, Regions
+from pfmpi.fem.lagrange.space import FormSpace
+from pfmpi.fem.lagrange.symbols import innermost
 from pfmpi.fem.meshes.data import BOUNDARY
 from pfmpi.models import Expr
 from pfmpi.models.calculus import integral, mean
-from pfmpi.models.statement import Statement
-from pfmpi.models.symbolic import call_by_name
+from pfmpi.symbolic.analysis import call_by_name
+from pfmpi.symbolic.statement import Statement
 
 
 def hidden_fields(statement: Statement) -> dict[str, str]:
@@ -39,7 +39,7 @@ class Condition:
     offset: Expr = sympy.S.Zero
 
 
-class Equations:
+class WeakForms:
     """The residual and the integral conditions, in the unknowns of a space. Collective."""
 
     def __init__(self, statement: Statement, space: FormSpace) -> None:
@@ -147,7 +147,7 @@ class Equations:
                 forms.append(self._average(integrand, field))
             else:
                 forms.append(integrand * self._over_domain(field))
-        if averaged and self._space.motion.reference:
+        if averaged and self._space.moving_mesh.reference:
             if len(averaged) > 1 or constraint.has(integral):
                 raise InputError(
                     f"{where}: on a domain that depends on parameters, a constraint may hold "

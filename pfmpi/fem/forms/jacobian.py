@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.fem.forms.matrices import Product
-from pfmpi.fem.forms.space import FormSpace
+from pfmpi.core.arrays import Array
+from pfmpi.core.operators import Inverse, Operator
+from pfmpi.core.stack import PETSc
+from pfmpi.fem.lagrange.matrices import Product
+from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.linalg.direct import REGULARISATION, Factoriser
-from pfmpi.linalg.operators import Inverse, Operator
 from pfmpi.linalg.shells import wrap
-from pfmpi.stack import PETSc
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import sympy
 
-from pfmpi.arrays import Array, Parameters
-from pfmpi.fem.forms.nodal import Nodal, scalars
-from pfmpi.fem.forms.space import FormSpace
-from pfmpi.fem.forms.symbols import innermost
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.vectors import extremes
+from pfmpi.fem.lagrange.nodal import Nodal, scalars
+from pfmpi.fem.lagrange.space import FormSpace
+from pfmpi.fem.lagrange.symbols import innermost
 from pfmpi.fem.pointwise import Pointwise
-from pfmpi.linalg.vectors import extremes
 from pfmpi.models import Expr
 from pfmpi.models.calculus import PARTIALS, REDUCTIONS, integral, lap, maximum, mean, symbol
-from pfmpi.models.symbolic import standard_measures
+from pfmpi.symbolic.analysis import standard_measures
 
 _SCALAR = (integral, *REDUCTIONS)
 

@@ -6,15 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
+from pfmpi.core.operators import Inverse
+from pfmpi.core.stack import PETSc
+from pfmpi.core.vectors import total
 from pfmpi.fem.forms.dirichlet import Dirichlet
 from pfmpi.fem.forms.jacobian import FormJacobian
-from pfmpi.fem.forms.matrices import Product
-from pfmpi.fem.forms.space import FormSpace
-from pfmpi.linalg.multigrid import HelmholtzCycles
-from pfmpi.linalg.operators import Inverse
-from pfmpi.linalg.vectors import total
-from pfmpi.stack import PETSc
+from pfmpi.fem.lagrange.matrices import Product
+from pfmpi.fem.lagrange.space import FormSpace
+from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles
 
 
 @dataclass(frozen=True)

@@ -7,25 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from pfmpi.arrays import Array, Parameters
-from pfmpi.errors import InputError
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import InputError
+from pfmpi.core.stack import PETSc
+from pfmpi.core.system import Direction, RateBounds
+from pfmpi.core.vectors import norm
 from pfmpi.fem.constrained import FieldSystem
-from pfmpi.fem.forms.derivatives import Derivatives, along
 from pfmpi.fem.forms.dirichlet import Dirichlet
-from pfmpi.fem.forms.equations import Equations, hidden_fields
+from pfmpi.fem.forms.equations import WeakForms, hidden_fields
 from pfmpi.fem.forms.jacobian import Direct, FormJacobian
-from pfmpi.fem.forms.matrices import Assembler, Gram, Product, scaled
 from pfmpi.fem.forms.measures import FormMeasures
 from pfmpi.fem.forms.multigrid import Multigrid
-from pfmpi.fem.forms.nodal import Nodal, scalars
-from pfmpi.fem.forms.space import FormSpace
 from pfmpi.fem.forms.waves import Waves
+from pfmpi.fem.lagrange.derivatives import Derivatives, along
+from pfmpi.fem.lagrange.matrices import Assembler, Gram, Product, scaled
+from pfmpi.fem.lagrange.nodal import Nodal, scalars
+from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.fem.pointwise import Pointwise
-from pfmpi.linalg.vectors import norm
 from pfmpi.models.calculus import symbol
-from pfmpi.models.statement import Statement
-from pfmpi.stack import PETSc
-from pfmpi.system import Direction, RateBounds
+from pfmpi.symbolic.statement import Statement
 
 
 class FormSystem(FieldSystem):
@@ -34,22 +34,25 @@ class FormSystem(FieldSystem):
 
     space: FormSpace
 
-    def __init__(self, statement: Statement, space: FormSpace, method: str) -> None:
+    def __init__(
+        self, statement: Statement, space: FormSpace, method: str, reference: Parameters
+    ) -> None:
+        self.reference = reference
         self.comm, self.space, self.size, self.method = space.comm, space, space.size, method
-        symbols, motion, model = space.symbols, space.motion, statement.model
-        equations, nodal = Equations(statement, space), Nodal(space)
+        symbols, moving_mesh, model = space.symbols, space.moving_mesh, statement.model
+        equations, nodal = WeakForms(statement, space), Nodal(space)
         self.dirichlet = Dirichlet(statement, space, nodal)
         self._rows = space.row_factors * ~self.dirichlet.rows
         self._columns = ~self.dirichlet.fixed / space.scale
-        self._residual = Derivatives(equations.residual, symbols, motion, linear=True)
+        self._residual = Derivatives(equations.residual, symbols, moving_mesh, linear=True)
         self._linearised = along(equations.residual, symbols.state, symbols.trial)
         if self._linearised.empty():
             raise InputError(f"the equations of {statement.title} depend on none of its fields")
         self.conditioned = tuple(equations.conditions)
         forms = [condition.functional for condition in equations.conditions.values()]
-        self._functionals = [Derivatives(one, symbols, motion, linear=False) for one in forms]
+        self._functionals = [Derivatives(one, symbols, moving_mesh, linear=False) for one in forms]
         self._gradients = [
-            Derivatives(along(one, symbols.state, symbols.test), symbols, motion, linear=True)
+            Derivatives(along(one, symbols.state, symbols.test), symbols, moving_mesh, linear=True)
             for one in forms
         ]
         self._offsets = Pointwise([condition.offset for condition in equations.conditions.values()])
@@ -90,7 +93,7 @@ class FormSystem(FieldSystem):
         space = self.space
         space.symbols.set_parameters(p)
         space.layout.spread(u * self._columns + self.dirichlet.fixed_values, space.symbols.state)
-        with space.motion.moved(p):
+        with space.moving_mesh.moved(p):
             yield
 
     def _nodal(self, directions: Sequence[Direction], factors: Array) -> list[Direction]:

@@ -11,13 +11,13 @@ import dolfinx
 import numpy as np
 import ufl
 
-from pfmpi.arrays import Array
-from pfmpi.fem.forms.space import FormSpace
-from pfmpi.linalg.vectors import total
-from pfmpi.stack import MPI
-from pfmpi.system import RateBounds
+from pfmpi.core.arrays import Array
+from pfmpi.core.stack import MPI
+from pfmpi.core.system import RateBounds
+from pfmpi.core.vectors import total
+from pfmpi.fem.lagrange.space import FormSpace
 
-_HEADING = np.array([1.0, 0.83, 0.61])  # along no axis or diagonal
+_WAVE_DIRECTION = np.array([1.0, 0.83, 0.61])  # along no axis or diagonal
 
 
 class Waves:
@@ -53,11 +53,11 @@ class Waves:
 
     def _frozen(self, form: Any, trial: tuple[int, ...], test: tuple[int, ...]) -> Any:
         """Each argument becomes one field, with a given value and slope."""
-        symbols, heading = self._space.symbols, _HEADING[: self._space.dimension]
+        symbols, direction = self._space.symbols, _WAVE_DIRECTION[: self._space.dimension]
         replacements = {}
         for argument, (field, value, slope) in ((symbols.trial, trial), (symbols.test, test)):
             unit = np.eye(len(self._space.fields))[field]
-            gradient = slope * np.outer(unit, heading / np.linalg.norm(heading))
+            gradient = slope * np.outer(unit, direction / np.linalg.norm(direction))
             replacements[argument] = ufl.as_vector((value * unit).tolist())
             replacements[ufl.grad(argument)] = ufl.as_matrix(gradient.tolist())
         return ufl.replace(form, replacements)

@@ -1,9 +1,9 @@
 """A system that changes part of another."""
 
-from pfmpi.arrays import Array, Parameters
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.system import Direction, RateBounds
 from pfmpi.fem.constrained import FieldSystem
-from pfmpi.fem.forms.space import FormSpace
-from pfmpi.system import Direction, RateBounds
+from pfmpi.fem.lagrange.space import FormSpace
 
 
 class Wrapped(FieldSystem):
@@ -14,6 +14,7 @@ class Wrapped(FieldSystem):
     def __init__(self, inner: FieldSystem, space: FormSpace) -> None:
         self.inner, self.comm, self.space, self.size = inner, inner.comm, space, space.size
         self.conditioned, self.method = inner.conditioned, inner.method
+        self.reference = inner.reference
         self.unit_mass, self.forcing_period = inner.unit_mass, inner.forcing_period
 
     def padded(self, directions: tuple[Direction, ...]) -> list[Direction]:

@@ -5,7 +5,7 @@ import numpy as np
 import scipy.sparse
 import scipy.spatial
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 from pfmpi.fem.meshes.data import MeshData
 from pfmpi.fem.meshes.patches import coincident
 

@@ -2,20 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
 
-from pfmpi.fem.meshes.files import read_mesh_file
-from pfmpi.options.domain import (
+from pfmpi.config.options.domain import (
     Ball,
     Box,
     DistortedSquare,
     Hexagon,
     LiddedCylinder,
-    MeshFile,
     Shape,
     Sphere,
     Torus,
 )
+from pfmpi.fem.meshes.data import MeshData
 
 _SIMPLICES_A_BLOCK = {1: 1, 2: 4, 3: 24}
 
@@ -40,10 +38,9 @@ class CellCount:
         return int(max(self.cells * self.degree**self.dimension // shared, self.nodes_a_cell))
 
 
-def count_cells(domain: Shape, folder: Path) -> CellCount:
-    """A mesh file is read for this. Not collective."""
-    if isinstance(domain, MeshFile):
-        data = read_mesh_file(folder / domain.file)
+def count_cells(domain: Shape, data: MeshData | None = None) -> CellCount:
+    """`data` is the content of the domain's file, if it has one."""
+    if data is not None:
         simplices = data.vertices.shape[1] == data.dimension + 1
         return CellCount(len(data.cells), data.dimension, simplices, domain.degree)
     if isinstance(domain, Hexagon):

@@ -9,7 +9,7 @@ from typing import Any, Self
 import basix
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 from pfmpi.store.geometry.unstructured import UnstructuredMesh
 
 BOUNDARY = "boundary"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import basix
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 from pfmpi.fem.meshes.data import MeshData, lagrange, row_numbers, shape_functions
 
 DIMENSIONS = {

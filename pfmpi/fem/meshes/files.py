@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pfmpi.errors import InputError
+from pfmpi.core.errors import InputError
 from pfmpi.fem.meshes.checks import check_mesh
 from pfmpi.fem.meshes.data import MeshData
 from pfmpi.fem.meshes.elements import assemble

@@ -11,16 +11,15 @@ import h5py
 import numpy as np
 import ufl
 
-from pfmpi.arrays import Array, Parameters
-from pfmpi.errors import InputError, unknown_name
+from pfmpi.config.options.domain import Box, Shape
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import InputError, unknown_name
+from pfmpi.core.ranks import on_leader
+from pfmpi.core.stack import Comm
 from pfmpi.fem.meshes.checks import check_cells
 from pfmpi.fem.meshes.data import BOUNDARY, MeshData, locator
-from pfmpi.fem.meshes.files import read_mesh_file
 from pfmpi.fem.meshes.rotations import UNSYMMETRIC, rotations, splitting
 from pfmpi.fem.meshes.shapes import BOX_SIDES, shape_mesh, shape_points
-from pfmpi.options.domain import Box, MeshFile, Shape
-from pfmpi.stack import Comm
-from pfmpi.store.states import on_leader
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Geometry:
     splitting: float
     reference: dict[str, float]
     """The parameters that the shape depends on, at the values that `mesh` has."""
-    motions: dict[str, Array]
+    velocities: dict[str, Array]
     """The derivative of the mesh's nodes in each of them. The nodes are linear in them."""
 
 
@@ -52,15 +51,20 @@ def build_mesh(
     domain: Shape,
     comm: Comm,
     parameters: Parameters,
-    folder: Path = Path(),
+    mesh_file: MeshData | None = None,
     stored: Path | None = None,
 ) -> Geometry:
-    """The domain's own mesh, or an adapted one from a run directory. Collective."""
+    """The domain's own mesh, or an adapted one from a run directory. Collective.
+
+    `mesh_file` is the content of the domain's file, if it has one."""
     try:
         sizes = domain.sizes(parameters)
     except ValueError as error:
         raise InputError(f"domain: {error}") from error
-    own = on_leader(comm, lambda: _own_mesh(domain, sizes, folder))
+    if mesh_file is None:
+        own = on_leader(comm, lambda: _shape_mesh(domain, sizes))
+    else:
+        own = replace(mesh_file, points=mesh_file.points * sizes["scale"])
     adapted = on_leader(comm, lambda: _stored_mesh(stored)) if stored else None
     return distribute(domain, comm, parameters, own, adapted)
 
@@ -70,10 +74,7 @@ def _stored_mesh(path: Path) -> MeshData:
         return MeshData.read(file[".source"])
 
 
-def _own_mesh(domain: Shape, sizes: Mapping[str, float], folder: Path) -> MeshData:
-    if isinstance(domain, MeshFile):
-        data = read_mesh_file(folder / domain.file)
-        return replace(data, points=data.points * sizes["scale"])
+def _shape_mesh(domain: Shape, sizes: Mapping[str, float]) -> MeshData:
     data = shape_mesh(domain, sizes)
     try:
         check_cells(data)
@@ -111,8 +112,9 @@ def distribute(
         rotations=rotations(domain, own),
         splitting=UNSYMMETRIC if adapted else splitting(domain, own),
         reference={name: parameters[name] for name in domain.parameters},
-        motions={
-            name: _motion(domain, parameters, name, own, data)[nodes] for name in domain.parameters
+        velocities={
+            name: _velocity(domain, parameters, name, own, data)[nodes]
+            for name in domain.parameters
         },
     )
 
@@ -181,12 +183,12 @@ def _periods(domain: Shape) -> dict[int, tuple[float, float]]:
     return {axis: (low, low + size) for axis, (low, size, kind) in axes if kind == "periodic"}
 
 
-def _motion(
+def _velocity(
     domain: Shape, parameters: Parameters, name: str, own: MeshData, data: MeshData
 ) -> Array:
     if len(domain.lengths) == 1:  # a pure scale
         return data.points / parameters[name]
-    motion = shape_points(domain, {k: float(v == name) for k, v in domain.lengths.items()}, own)
+    velocity = shape_points(domain, {k: float(v == name) for k, v in domain.lengths.items()}, own)
     if data is own:
-        return motion
-    return locator(own.cell, own.degree, own.points, own.cells)(data.points) @ motion
+        return velocity
+    return locator(own.cell, own.degree, own.points, own.cells)(data.points) @ velocity

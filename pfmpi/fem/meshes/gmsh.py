@@ -11,7 +11,7 @@ from pathlib import Path
 import dolfinx
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 from pfmpi.fem.meshes.data import lagrange
 from pfmpi.fem.meshes.elements import DIMENSIONS, Elements
 
@@ -61,7 +61,7 @@ class _Numbers:
     def one(self, kind: str) -> int:
         return int(self.take(kind, 1)[0])
 
-    def heading(self) -> int:
+    def leading_count(self) -> int:
         """The count that opens a section of format 2.2, which is always text."""
         if not self.binary:
             return self.one("i8")
@@ -84,7 +84,7 @@ def read_gmsh(path: Path) -> tuple[Array, list[Elements]]:
         raise ValueError("it is partitioned; save it whole, and pfmpi will distribute it")
     nodes, elements = (_Numbers(content, name, binary) for name in ("Nodes", "Elements"))
     if version == "2.2":
-        table = nodes.take("i4,f8,f8,f8", nodes.heading())
+        table = nodes.take("i4,f8,f8,f8", nodes.leading_count())
         tags, points, blocks = table[:, 0].astype(np.int64), table[:, 1:], _blocks_2(elements)
     else:
         groups = _groups_4(_Numbers(content, "Entities", binary)) if b"$Entities" in content else {}
@@ -122,7 +122,7 @@ def _node_count(code: int) -> int:
 
 def _blocks_2(numbers: _Numbers) -> Iterator[_Block]:
     found: dict[tuple[int, int], list[Array]] = {}
-    left = numbers.heading()
+    left = numbers.leading_count()
     while left > 0:
         if numbers.binary:
             code, count, labels = numbers.take("i4", 3).tolist()

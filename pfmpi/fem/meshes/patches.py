@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 import scipy.spatial
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 from pfmpi.fem.meshes.data import MeshData, lagrange, shape_functions
 
 _BLOCKS = {2: "interval", 4: "quadrilateral", 8: "hexahedron"}

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.errors import InputError
+from pfmpi.config.options.domain import Ball, LiddedCylinder, MeshFile, Shape, Sphere, Torus
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import InputError
 from pfmpi.fem.meshes.data import MeshData
-from pfmpi.options.domain import Ball, LiddedCylinder, MeshFile, Shape, Sphere, Torus
 
 _EXACT, UNSYMMETRIC = 1e-5, 1e-3
 _FEWEST_ON_A_CIRCLE = 13  # a regular polygon with fewer corners is meant as one

@@ -7,10 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.fem.meshes.data import MeshData
-from pfmpi.fem.meshes.patches import Patch, cell_nodes, glue, grid, triangle_grid
-from pfmpi.options.domain import (
+from pfmpi.config.options.domain import (
     Ball,
     Box,
     DistortedSquare,
@@ -20,6 +17,9 @@ from pfmpi.options.domain import (
     Sphere,
     Torus,
 )
+from pfmpi.core.arrays import Array
+from pfmpi.fem.meshes.data import MeshData
+from pfmpi.fem.meshes.patches import Patch, cell_nodes, glue, grid, triangle_grid
 
 BOX_SIDES = {
     1: [("left", "right")],

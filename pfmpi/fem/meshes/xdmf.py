@@ -10,7 +10,7 @@ import dolfinx
 import h5py
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 from pfmpi.fem.meshes.data import lagrange
 from pfmpi.fem.meshes.elements import DIMENSIONS, Elements
 

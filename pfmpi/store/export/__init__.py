@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-from pfmpi.errors import InputError, unknown_name
+from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.store.export.adios import write_adios
 from pfmpi.store.export.frames import parts, series
 from pfmpi.store.export.vtk import write_vtk

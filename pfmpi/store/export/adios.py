@@ -8,7 +8,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 from pfmpi.store.export.frames import Frame, Part
 
 _OWN_NAMES = ("geometry", "connectivity", "types", "step", "NumberOfNodes", "NumberOfEntities")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 from pfmpi.store.geometry.base import Lattice
 from pfmpi.store.geometry.reference import (
     CELL_DIMENSIONS,

@@ -6,8 +6,8 @@ from itertools import groupby
 
 import numpy as np
 
-from pfmpi.arrays import Array
-from pfmpi.errors import InputError
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import InputError
 from pfmpi.store.export.cells import VtkMesh, vtk_mesh
 from pfmpi.store.geometry.base import StoredMesh
 from pfmpi.store.points import labelled_points

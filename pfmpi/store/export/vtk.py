@@ -7,7 +7,7 @@ from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 from pfmpi.store.export.frames import Frame, Part
 
 _BLOCK = 1 << 20

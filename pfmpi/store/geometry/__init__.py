@@ -5,8 +5,8 @@ from pathlib import Path
 
 import h5py
 
-from pfmpi.arrays import Parameters
-from pfmpi.errors import StorageError
+from pfmpi.core.arrays import Parameters
+from pfmpi.core.errors import StorageError
 from pfmpi.store.geometry.base import StoredMesh
 from pfmpi.store.geometry.box import BoxMesh
 

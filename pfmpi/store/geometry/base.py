@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pfmpi.arrays import Array, Parameters
+from pfmpi.core.arrays import Array, Parameters
 
 
 class Values(Protocol):

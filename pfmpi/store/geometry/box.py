@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 from numpy.polynomial import legendre
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 from pfmpi.store.geometry.base import Lattice, StoredMesh, Values, columns_used
 from pfmpi.store.geometry.reference import CUBES, lattice
 

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from pfmpi.arrays import Array
+from pfmpi.core.arrays import Array
 
 CELL_DIMENSIONS = {
     "interval": 1,

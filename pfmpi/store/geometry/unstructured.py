@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse
 from scipy.spatial import KDTree
 
-from pfmpi.arrays import Array, Parameters
+from pfmpi.core.arrays import Array, Parameters
 from pfmpi.store.geometry.base import Lattice, StoredMesh, Values
 from pfmpi.store.geometry.reference import CELL_DIMENSIONS, CUBES, lattice, lattice_index
 

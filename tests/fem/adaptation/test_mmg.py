@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from meshing import geometry_of
 
-from pfmpi.errors import InputError
+from pfmpi.core.errors import InputError
 from pfmpi.fem.adaptation.mmg import remesh, require_mmg
 from pfmpi.fem.meshes.checks import check_mesh
 

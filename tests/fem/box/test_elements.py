@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from problems import make_job, make_state
 
-from pfmpi.continuation.stability import steady_spectrum
+from pfmpi.core.vectors import norm
 from pfmpi.linalg.krylov import solve
-from pfmpi.linalg.vectors import norm
+from pfmpi.solvers.stability import steady_spectrum
 
 pytestmark = pytest.mark.ranks(2)
 

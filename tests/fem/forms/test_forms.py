@@ -7,14 +7,15 @@ import numpy as np
 import pytest
 from problems import make_job, make_state
 
-from pfmpi.continuation.newton import newton
-from pfmpi.continuation.stability import steady_spectrum
-from pfmpi.errors import NumericalError
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.stack import MPI
+from pfmpi.core.vectors import dot, extremes, join_tail, norm
+from pfmpi.core.workspace import workspace
 from pfmpi.fem.forms.build import form_system
 from pfmpi.fem.meshes import build_mesh
-from pfmpi.linalg.krylov import solve, tally
-from pfmpi.linalg.vectors import dot, extremes, join_tail, norm
-from pfmpi.stack import MPI
+from pfmpi.linalg.krylov import solve
+from pfmpi.solvers.newton import newton
+from pfmpi.solvers.stability import steady_spectrum
 from pfmpi.store.geometry import read_mesh
 
 pytestmark = pytest.mark.ranks(3)
@@ -59,7 +60,7 @@ def test_the_kronecker_operator_is_the_assembled_one(comm):
     job = make_job(domain=domain, parameters={"nu": 1.3}, start={"u": "sin(x*y + z^2)"})
     problem, state = make_state(job)
     p = state.parameters
-    assembled = form_system(job, problem.model, {}, build_mesh(job.domain, comm, p))
+    assembled = form_system(problem.spec, build_mesh(job.domain, comm, p), "initial")
     assert assembled.unit_mass
     results = []
     for system in (state.system, assembled):
@@ -191,6 +192,7 @@ def test_multigrid_iterations_are_level_under_refinement(comm, model):
     for cells in (8, 32):
         domain = HEXAGON | {"side": 3, "cells": cells}
         system, u, p = build(model, domain, solver={"method": "multigrid"}, start={"u": "1 + x/9"})
+        tally = workspace(system.comm).tally
         jacobian, before = system.jacobian(u, p).shifted(0.5), tally.iterations
         rhs = system.mass(u)
         assert_same(comm, jacobian.apply(solve(jacobian, rhs, tolerance=1e-6)), rhs, 1e-5)

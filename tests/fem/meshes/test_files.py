@@ -6,9 +6,9 @@ import pytest
 from meshing import EXAMPLES, geometry_of
 from numpy import pi
 
-from pfmpi.errors import InputError
+from pfmpi.core.errors import InputError
+from pfmpi.core.stack import MPI
 from pfmpi.fem.meshes.files import read_mesh_file
-from pfmpi.stack import MPI
 
 import dolfinx  # isort: skip (pfmpi must load its libraries first)
 

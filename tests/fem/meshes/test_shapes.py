@@ -6,7 +6,7 @@ from numpy import pi
 from pydantic import ValidationError
 from scipy.spatial.transform import Rotation
 
-from pfmpi.errors import InputError
+from pfmpi.core.errors import InputError
 from pfmpi.fem.meshes.checks import check_mesh
 
 import dolfinx  # isort: skip (pfmpi must load its libraries first)
@@ -67,14 +67,14 @@ def test_area_of_the_sphere_converges_at_the_order_of_its_cells():
         {"file": "disc.msh", "scale": "a"},
     ],
 )
-def test_motions_lead_to_the_mesh_of_other_parameters(comm, keys):
+def test_velocities_lead_to_the_mesh_of_other_parameters(comm, keys):
     here, there = {"a": 3.0, "b": 1.0}, {"a": 4.5, "b": 0.4}
     geometry = geometry_of(comm, here, **keys)
     wanted = geometry_of(comm, there, **keys).data.points
     nodes = geometry.mesh.geometry
     moved = nodes.x[:, : nodes.dim] + sum(
-        (there[name] - geometry.reference[name]) * motion
-        for name, motion in geometry.motions.items()
+        (there[name] - geometry.reference[name]) * velocity
+        for name, velocity in geometry.velocities.items()
     )
     np.testing.assert_allclose(moved, wanted[nodes.input_global_indices], atol=1e-12)
 

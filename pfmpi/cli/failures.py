@@ -1,0 +1,84 @@
+"""Turning an exception on any rank into one message and one exit status."""
+
+import os
+import signal
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NoReturn
+
+from pfmpi.core.errors import PfmpiError
+
+if TYPE_CHECKING:
+    from pfmpi.core.stack import Comm
+
+_GRACE_SECONDS = 2.0  # for the other ranks to fail too, before they are aborted
+_SILENCED_RANKS = 256
+
+
+def explain(error: BaseException, where: str = "") -> tuple[int, str]:
+    """The exit status and the message. PFMPI_TRACEBACK=1 adds the traceback to every message."""
+    trace = "".join(traceback.format_exception(error))
+    if isinstance(error, PfmpiError):
+        status, cause = error.exit_status, str(error)
+    elif isinstance(error, KeyboardInterrupt):
+        status, cause = 130, "interrupted"
+    elif isinstance(error, MemoryError):
+        status, cause = 1, "out of memory; use more nodes, fewer groups or a smaller mesh"
+    elif isinstance(error, OSError) and error.filename:
+        status, cause = 1, f"{error.filename}: {error.strerror}"
+    else:
+        return 1, f"{trace}pfmpi: internal error{where}: {type(error).__name__}: {error}"
+    wanted = os.environ.get("PFMPI_TRACEBACK", "0") not in ("", "0")
+    return status, f"{trace if wanted else ''}pfmpi: error: {cause}"
+
+
+def complain(message: str) -> None:
+    try:
+        sys.stdout.flush()
+    finally:
+        print(message, file=sys.stderr, flush=True)
+
+
+def on_all_ranks(comm: "Comm", action: Callable[[], int]) -> int:
+    """Run `action` and return its exit status. Collective.
+
+    If it raises on some ranks only, the others may be waiting for them, so all are aborted.
+    """
+    line = comm.Dup()
+    try:
+        status, message = action(), ""
+    except BaseException as error:
+        status, message = explain(error, f" on rank {comm.rank}" if comm.size > 1 else "")
+    request, deadline = line.Ibarrier(), time.monotonic() + _GRACE_SECONDS
+    while not request.Test():
+        if message and time.monotonic() > deadline:
+            _abort(comm, line, status, message)
+        time.sleep(0.005)
+    failures = [outcome for outcome in line.allgather((status, message)) if outcome[1]]
+    if not failures:
+        return status
+    if line.rank == 0:
+        complain(failures[0][1])
+    signal.alarm(60)  # PETSc's teardown is collective, and may hang after an error
+    return failures[0][0]
+
+
+def _abort(comm: "Comm", line: "Comm", status: int, message: str) -> NoReturn:
+    """Of several ranks that come here at about the same time, the lowest speaks."""
+    higher = range(line.rank + 1, min(line.rank + 1 + _SILENCED_RANKS, line.size))
+    requests = [line.Isend(b"", rank) for rank in higher]
+    silenced, deadline = False, time.monotonic() + _GRACE_SECONDS / 4
+    while time.monotonic() < deadline:
+        for request in requests:
+            request.Test()
+        if not silenced and line.Iprobe():
+            silenced, deadline = True, deadline + 5 * _GRACE_SECONDS
+        time.sleep(0.01)
+    try:
+        complain(message)
+        time.sleep(0.2)  # a launcher drops the output that it has not yet forwarded
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())  # MPI's own remarks
+    finally:
+        comm.Abort(status)  # MPICH's launcher keeps the status only from an abort of the world

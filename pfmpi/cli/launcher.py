@@ -1,0 +1,61 @@
+"""What the program that started this process says of it. Nothing here loads MPI."""
+
+import os
+import sys
+
+from pfmpi.core.errors import InputError
+
+_LAUNCHERS = (
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", "Open MPI's mpirun"),
+    ("PMI_RANK", "PMI_SIZE", "a PMI launcher"),
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS", "srun"),
+)
+_LAUNCHER_PROGRAMS = ("mpiexec", "mpirun", "hydra_pmi_proxy", "prterun", "orterun")
+
+
+def _announced() -> tuple[int, int, str]:
+    for rank, size, launcher in _LAUNCHERS:
+        if os.environ.get(rank, "").isdecimal() and os.environ.get(size, "").isdecimal():
+            return int(os.environ[rank]), int(os.environ[size]), launcher
+    return 0, 1, ""
+
+
+def launcher_rank() -> int:
+    return _announced()[0]
+
+
+def require_one_world(size: int) -> None:
+    """Refuse to be one of several copies that each take themselves for rank 0."""
+    rank, started, launcher = _announced()
+    if size > 1 or started == 1:
+        return
+    if rank > 0:
+        raise SystemExit(0)  # some launchers would kill the first copy before it has spoken
+    raise InputError(
+        f"{launcher} started {started} processes, but each sees itself alone: the launcher belongs "
+        "to another MPI than pfmpi's. Use the mpirun of pfmpi's own MPI, or srun --mpi=pmi2"
+    )
+
+
+def terminal_width() -> int | None:
+    """Of the terminal that the output reaches, also through a local mpirun; None for a log."""
+    import psutil
+
+    if os.environ.get("TERM") == "dumb":
+        return None
+    try:
+        if sys.stdout.isatty():
+            return os.get_terminal_size().columns or 80
+        outermost, parent = None, psutil.Process().parent()
+        while parent is not None and parent.name().startswith(_LAUNCHER_PROGRAMS):
+            outermost, parent = parent, parent.parent()
+        device = os.readlink(f"/proc/{outermost.pid}/fd/1") if outermost else ""
+        if not device.startswith(("/dev/pts/", "/dev/tty")):
+            return None
+        terminal = os.open(device, os.O_WRONLY | os.O_NOCTTY)
+        try:
+            return os.get_terminal_size(terminal).columns or 80
+        finally:
+            os.close(terminal)
+    except (OSError, psutil.Error):
+        return None

@@ -1,0 +1,86 @@
+"""`pfmpi run` and `pfmpi check`, once MPI is loaded. Both are collective."""
+
+import shlex
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from pfmpi.cli.launcher import terminal_width
+from pfmpi.cli.stopping import STOPPED, StopRequest
+from pfmpi.config.jobfile.text import read_text
+from pfmpi.config.loading import parse_job
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.ranks import on_leader
+from pfmpi.core.stack import Comm
+from pfmpi.fem.estimate import estimate
+from pfmpi.fem.problem import Discretisation
+from pfmpi.fem.specification import Specification, specify
+from pfmpi.fem.transfer import solution_of_other_run
+from pfmpi.report.summary import counted, tally, warnings
+from pfmpi.runner import run_specified
+from pfmpi.runner.capacity import choose_groups, described, require_fit
+from pfmpi.runner.progress import PlainLog
+from pfmpi.store.directory import RunDirectory
+from pfmpi.store.status import run_status
+
+_BUILT_BY_CHECK = 200_000  # nodes; a larger mesh is left for the cluster
+
+
+def _specified(path: Path, overrides: Sequence[str], comm: Comm) -> Specification:
+    path = path.expanduser()
+    return specify(parse_job(on_leader(comm, lambda: read_text(path)), path, overrides), comm)
+
+
+def run(
+    path: Path,
+    overrides: Sequence[str],
+    out: Path,
+    groups: int | None,
+    stop: StopRequest,
+    comm: Comm,
+) -> int:
+    """The exit status."""
+    spec = _specified(path, overrides, comm)
+    width = terminal_width() if comm.rank == 0 else None
+    complete = run_specified(spec, out, groups, comm, stop, width)
+    status = on_leader(comm, lambda: run_status(RunDirectory(out)))
+    lines = list(warnings(status))
+    reason = next((one for one in comm.allgather(stop.reason) if one), None)
+    ends = {branch["end"] for branch in status["branches"]}
+    if complete and ends == {"failed"}:
+        first = status["branches"][0]
+        raise NumericalError(f"every branch failed; {first['name']}: {first['cause']}")
+    if complete:
+        lines.append(f"finished: {tally(status)}. Next: pfmpi plot {shlex.quote(str(out))}")
+    else:
+        saved = tally(status) if ends else "no start was finished, and a start begins anew"
+        lines.append(f"stopped by {reason}: {saved}. The same command resumes.")
+    if comm.rank == 0:
+        PlainLog(spec.job).say("\n".join(lines))
+    return 0 if complete else STOPPED
+
+
+def check(
+    path: Path, overrides: Sequence[str], ranks: int | None, groups: int | None, comm: Comm
+) -> int:
+    """With `ranks`, the job is meant for other machines than this one."""
+    spec = _specified(path, overrides, comm)
+    needs = estimate(spec)
+    groups = choose_groups(needs, ranks or comm.size, groups)
+    if ranks is None:
+        require_fit(needs, comm, groups, Path())
+    if needs.nodes <= _BUILT_BY_CHECK:
+        problem = Discretisation(spec, comm)
+        system = problem.system()
+        unknowns = comm.allreduce(system.space.size)
+        needs = replace(needs, nodes=system.space.nodes, unknowns=unknowns, method=system.method)
+        for start in spec.job.starts:
+            if start.source is None:
+                problem.guess(start, None)
+            elif start.run is not None:
+                solution_of_other_run(problem, start)
+    if comm.rank == 0:
+        launch = f"{counted(ranks or comm.size, 'rank')} in {counted(groups, 'group')}"
+        lines = described(needs, ranks or comm.size, groups)
+        print(f"{path}: no fault found. On {launch}:", *lines, sep="\n  ")
+    return 0

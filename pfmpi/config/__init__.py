@@ -1,0 +1,1 @@
+"""A job: its text, its keys and its checks. Nothing here needs MPI."""

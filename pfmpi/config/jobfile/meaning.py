@@ -1,0 +1,127 @@
+"""Whether a well-formed job makes sense for its model. Nothing here builds a mesh."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from pfmpi.config.expressions import parse_expression
+from pfmpi.config.jobfile.inputs import input_files
+from pfmpi.config.jobfile.schema import Fault, faults_in, keys_of, unknown_key
+from pfmpi.config.jobfile.text import Location
+from pfmpi.config.options.job import Job
+from pfmpi.config.options.start import Start
+from pfmpi.core.errors import unknown_name
+from pfmpi.models import Model
+from pfmpi.models.calculus import OPERATORS, symbol
+
+_COLUMNS = ("step", "rms", "min", "max", "unstable", "unstable_exact")
+_NUMBERED = ("step", "fold", "branch_point", "hopf", "period_doubling", "torus")
+
+
+def job_faults(job: Job, model: Model) -> list[Fault]:
+    return list(_Review(job, model.fields, model.parameters).faults())
+
+
+class _Review:
+    def __init__(self, job: Job, fields: Iterable[str], defaults: Mapping[str, float]) -> None:
+        self._job, self._fields = job, tuple(fields)
+        self._parameters = (*defaults, *job.domain.parameters)
+        self._values = {**defaults, **job.parameters}
+        self._symbols = {name: symbol(name) for name in (*fields, *self._parameters, *"xyz")}
+
+    def faults(self) -> Iterator[Fault]:
+        job = self._job
+        for name in job.parameters:
+            yield from self._parameter(name, ("parameters", name))
+        try:
+            job.domain.sizes(self._values)
+        except ValueError as error:
+            yield Fault(("domain",), str(error))
+        for path in input_files(job).values():
+            if not path.is_file():
+                yield Fault(("domain", "file"), f"the file {path} does not exist")
+        for name, text in job.measures.items():
+            if not name.isidentifier() or name in (*_COLUMNS, *self._parameters):
+                cause = "needs a name of letters, digits and _ that no other column has"
+                yield Fault(("measures", name), cause)
+            yield from self._expression(text, ("measures", name), OPERATORS)
+        for index, guesses in enumerate(job.deflation.guesses):
+            yield from self._guesses(guesses, ("deflation", "guesses", index), {})
+        for index, start in enumerate(job.starts):
+            at: Location = ("branch", index - 1) if index else ("start",)
+            earlier = [one.name for one in job.starts[:index]]
+            if start.name.lower() in map(str.lower, earlier):
+                yield Fault((*at, "name"), f"an earlier start is also named '{start.name}'")
+            yield from self._start(start, at)
+            yield from self._source(start, at, earlier)
+            yield from self._continuation(start, at)
+
+    def _parameter(self, name: str, at: Location) -> Iterator[Fault]:
+        if name not in self._parameters:
+            yield Fault(at, unknown_name("parameter", name, self._parameters))
+
+    def _expression(self, text: Any, at: Location, functions: Any = None) -> Iterator[Fault]:
+        try:
+            parse_expression(str(text), self._symbols, functions)
+        except ValueError as error:
+            yield Fault(at, str(error))
+
+    def _guesses(
+        self, guesses: dict[str, Any], at: Location, keys: dict[str, Any]
+    ) -> Iterator[Fault]:
+        for field, text in guesses.items():
+            if field in self._fields:
+                yield from self._expression(text, (*at, field))
+            else:
+                known = dict.fromkeys(self._fields) | keys
+                yield Fault((*at, field), unknown_key(field, known, "field or key"))
+
+    def _start(self, start: Start, at: Location) -> Iterator[Fault]:
+        yield from self._guesses(start.guesses, at, keys_of(Start))
+        for name in start.parameters:
+            yield from self._parameter(name, (*at, "parameters", name))
+        if start.second_parameter is not None:
+            yield from self._parameter(start.second_parameter, (*at, "second_parameter"))
+        if isinstance(start.along, str):
+            yield from self._expression(start.along, (*at, "along"))
+
+    def _source(self, start: Start, at: Location, earlier: list[str]) -> Iterator[Fault]:
+        if start.source is None:
+            if start.run is not None or start.follow == "event":
+                yield Fault((*at, "from"), "is required: name a stored point, as in front/fold-1")
+            return
+        branch, _, label = start.source.partition("/")
+        if start.run is not None:
+            if not (self._job.folder / start.run / "run.json").is_file():
+                yield Fault((*at, "run"), f"{self._job.folder / start.run} is not a run directory")
+        elif not any(branch == name or branch.startswith(f"{name}-") for name in earlier):
+            yield Fault((*at, "from"), unknown_name("earlier branch", branch, earlier))
+        if "=" in label:
+            if start.run is None:
+                yield from self._parameter(label.partition("=")[0].strip(), (*at, "from"))
+        elif not re.fullmatch(rf"|end|({'|'.join(_NUMBERED)})(-\d+|@[-+.\deE ]+)", label):
+            number = re.sub(r"\D", "", label) or "1"
+            labels = ["end", *(f"{kind}-{number}" for kind in _NUMBERED)]
+            yield Fault((*at, "from"), unknown_name("point", label, labels))
+
+    def _continuation(self, start: Start, at: Location) -> Iterator[Fault]:
+        def place(key: str) -> Location:
+            return (*(at if key in start.continuation else ()), "continuation", key)
+
+        try:
+            options = self._job.continuation_of(start)
+        except ValidationError as error:
+            yield from faults_in(error, start.continuation, (*at, "continuation"))
+            return
+        if options is None:
+            if start.follow not in ("time", "deflation"):
+                yield Fault(("continuation",), "is required, with `parameter` and `range`")
+            return
+        yield from self._parameter(options.parameter, place("parameter"))
+        value = (self._values | start.parameters).get(options.parameter)
+        fresh = start.source is None and start.follow == "solution"
+        if fresh and value is not None and not options.range[0] <= value <= options.range[1]:
+            cause = f"does not hold the start's value, {options.parameter} = {value:g}"
+            yield Fault(place("range"), cause)

@@ -1,0 +1,111 @@
+"""Reading a job from its file, and checking it against its model."""
+
+import tomllib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from pfmpi.config.jobfile.meaning import job_faults
+from pfmpi.config.jobfile.schema import Fault, dotted, faults_in, tidy
+from pfmpi.config.jobfile.text import Location, line_of, parse_toml, read_text, standard_key
+from pfmpi.config.options.job import Job
+from pfmpi.core.errors import InputError
+from pfmpi.models import Model
+from pfmpi.symbolic.catalogue import load_model
+
+_FAULTS_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class CheckedJob:
+    """A job, with the model that it was checked against."""
+
+    job: Job
+    model: Model
+
+
+def load_job(path: Path | str, overrides: Sequence[str] = ()) -> Job:
+    """Read and check a job; each override is `dotted.key=TOML value`. Raises InputError."""
+    path = Path(path).expanduser()
+    return parse_job(read_text(path), path, overrides).job
+
+
+def parse_job(text: str, path: Path, overrides: Sequence[str]) -> CheckedJob:
+    """`load_job`, from the text of the file at `path`."""
+    data = parse_toml(text, path)
+    overridden = [_override(data, override) for override in overrides]
+
+    def place(location: Location) -> str:
+        if any(location[: len(key)] == key[: len(location)] for key in overridden):
+            return "--set "
+        line = line_of(text, location)
+        return f"{path}, line {line}: " if line else f"{path}: "
+
+    faults: list[Fault] = []
+    data = tidy(data, Job, (), faults)
+    _refuse(faults, place)
+    try:
+        job = Job.model_validate({**data, "folder": path.parent.resolve()})
+    except ValidationError as error:
+        _refuse(faults_in(error, data), place)
+    return check_job(job, place)
+
+
+def check_job(job: Job, place: Callable[[Location], str] = lambda _: "") -> CheckedJob:
+    """Load the job's model, and hold the job against it. `place` says where a key stands."""
+    try:
+        model = load_model(job.model, job.folder)
+    except InputError as error:
+        _refuse([Fault(("model",), str(error))], place)
+    _refuse(job_faults(job, model), place)
+    return CheckedJob(job, model)
+
+
+def _refuse(faults: list[Fault], place: Callable[[Location], str]) -> None:
+    lines = [f"{place(at)}{dotted(at) or 'job'}: {cause}" for at, cause in dict.fromkeys(faults)]
+    if len(lines) > _FAULTS_SHOWN:
+        lines[_FAULTS_SHOWN:] = [f"and {len(lines) - _FAULTS_SHOWN} more"]
+    if lines:
+        raise InputError("\n  ".join(lines))
+
+
+def _override(data: dict[str, Any], override: str) -> Location:
+    """Apply it, and say where. A value that is not TOML is text, since shells strip quotes."""
+    key, equals, text = override.partition("=")
+    parts = key.replace("[", ".").replace("]", "").strip().split(".")
+    if not (equals and all(parts) and text.strip()):
+        raise InputError(f"--set '{override}': write KEY=VALUE, as in parameters.lam=-0.2")
+    holder: Any = data
+    location: Location = ()
+    for depth, part in enumerate(parts, start=1):
+        slot = _slot(holder, part, location)
+        location += (slot,)
+        if depth == len(parts):
+            holder[slot] = _toml_value(text.strip())
+        else:
+            holder = holder[slot] if isinstance(slot, int) else holder.setdefault(slot, {})
+    return location
+
+
+def _slot(holder: Any, part: str, location: Location) -> str | int:
+    if isinstance(holder, list):
+        if not (part.isdecimal() and 1 <= int(part) <= len(holder)):
+            raise InputError(f"--set {dotted(location)}: name an entry, from 1 to {len(holder)}")
+        return int(part) - 1
+    if not isinstance(holder, dict):
+        raise InputError(f"--set {dotted(location)}: is a value, and has no key '{part}'")
+    # Letter case tells parameters and fields apart, but not the keys of a section.
+    named = location[-1:] in (("parameters",), ("measures",)) or len(part) <= 2
+    if named or part in holder:
+        return part
+    return next((key for key in holder if standard_key(key) == standard_key(part)), part)
+
+
+def _toml_value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text

@@ -1,0 +1,68 @@
+"""`[continuation]`, `[stability]`, `[solver]`, `[graph]` and `[output]`."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from pfmpi.config.options.base import Count, Number, Positive, Section
+
+
+def _ascending(bounds: tuple[float, float]) -> tuple[float, float]:
+    if bounds[0] >= bounds[1]:
+        raise ValueError("must be [lower, upper], with lower less than upper")
+    return bounds
+
+
+Range = Annotated[tuple[Number, Number], AfterValidator(_ascending)]
+
+
+class Continuation(Section):
+    parameter: str
+    """The parameter that varies."""
+    range: Range
+    """A branch ends where it leaves this range."""
+    direction: Literal["both", "up", "down"] = "both"
+    """Which way the parameter sets off from the start."""
+    max_steps: Annotated[int, Field(ge=0)] = 200
+    """For each branch."""
+    max_step_size: Positive = 0.05
+    """The most that a step changes the fields (in rms) or the parameter (as a share of its
+    range). Steps shorten by themselves where the branch bends."""
+    store_at: tuple[Number, ...] = ()
+    """Store the solution wherever the parameter takes one of these values."""
+
+
+class Stability(Section):
+    enabled: bool = True
+    """Without it, only folds are found."""
+    method: Literal["auto", "block", "shift-invert"] = "auto"
+    """"block" needs a gradient system with unit mass."""
+    max_modes: Count = 60
+    """The most eigenvalues to compute. Past it, `unstable` is a lower bound."""
+    reach: Positive | None = None
+    """The fastest growth or frequency to search; by default from the dispersion relation."""
+    merge_distance: Positive | None = None
+    """Crossings within this arclength are one event; by default 1e-5, more on curved meshes."""
+
+
+class Solver(Section):
+    method: Literal["auto", "fast-diagonal", "multigrid", "direct"] = "auto"
+    """For the PDE block of each linear system."""
+    tolerance: Annotated[Positive, Field(le=1e-4)] = 1e-9
+    """Newton's method stops at this rms error."""
+
+
+class Graph(Section):
+    depth: Annotated[int, Field(ge=0, le=8)] | None = None
+    """Generations of branches to switch to: by default 1 from a uniform start, or else 0."""
+    max_branches: Count = 30
+    """The budget of branches that are found by switching."""
+    max_events: Count | None = None
+    """Switch only at this many of each branch's first events."""
+
+
+class Output(Section):
+    every: Count = 10
+    """Store the solution every so many steps. Events and the ends of branches always are."""
+    checkpoint_seconds: Positive = 300.0
+    """Also store it when this much time has passed."""

@@ -1,0 +1,328 @@
+"""`[domain]`: the shape and its mesh."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from pfmpi.config.expressions import parse_number
+from pfmpi.config.options.base import Count, Number, Positive, Section
+from pfmpi.core.errors import unknown_name
+
+type Boundary = Literal["neumann", "dirichlet", "periodic"]
+Degree = Annotated[int, Field(ge=1, le=8)]
+
+
+def _number_or_name(value: Any) -> float | str:
+    if isinstance(value, str) and value.isidentifier() and value != "pi":
+        return value
+    number = parse_number(value)
+    if isinstance(number, bool) or not isinstance(number, int | float) or not math.isfinite(number):
+        raise ValueError("must be a finite number or the name of a parameter")
+    return float(number)
+
+
+Length = Annotated[float | str, PlainValidator(_number_or_name)]
+"""A number, or the name of a parameter, in which branches can then be continued."""
+
+
+class Shape(Section):
+    if TYPE_CHECKING:  # each shape has its own bounds and default
+        degree: int
+
+    @property
+    def extent(self) -> tuple[int, int] | None:
+        """The dimension of the cells and about how many nodes there are; None for a file."""
+        return None
+
+    def _extent(self, dimension: int, blocks: float, cut: bool) -> tuple[int, int]:
+        """Of a mesh of squares or cubes, which may be cut into simplices."""
+        return dimension, round(blocks * self.degree**dimension * 2 ** (cut * (dimension - 1)))
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        """The keys that may name a parameter. Every coordinate is linear in them."""
+        return {}
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """The parameters that the geometry depends on."""
+        return tuple(dict.fromkeys(v for v in self.lengths.values() if isinstance(v, str)))
+
+    def sizes(self, parameters: Mapping[str, float]) -> dict[str, float]:
+        """The `lengths` as numbers. Raises ValueError if they give no such shape."""
+        for name in self.parameters:
+            if name not in parameters:
+                raise ValueError(f"'{name}' has no value; give it one under [parameters]")
+        sizes = {k: parameters[v] if isinstance(v, str) else v for k, v in self.lengths.items()}
+        self._check(**sizes)
+        return sizes
+
+    def _check(self, **sizes: float) -> None:
+        for key, size in sizes.items():
+            if size <= 0:
+                raise ValueError(f"{key} must be positive, not {size:g}")
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if not self.parameters:
+            self.sizes({})
+        return self
+
+
+class Box(Shape):
+    """A line, rectangle or cuboid. Its sides are "left" and "right" along x, "front" and "back"
+    along y in 3D, and "bottom" and "top" along the last axis."""
+
+    shape: Literal["box"] = "box"
+    size: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=3)]
+    """The side lengths; their number is the dimension."""
+    cells: tuple[Count, ...]
+    """Cells along each side."""
+    degree: Annotated[int, Field(ge=1, le=16)] = 4
+    """Of the elements."""
+    origin: tuple[Number, ...] | Literal["corner", "centre"] = "corner"
+    """Where (0, 0, 0) lies, or the coordinates of the lowest corner."""
+    boundary: tuple[Boundary, ...] | Boundary = "neumann"
+    """For all sides, or for each axis. "dirichlet" holds every field at zero."""
+    simplices: bool = False
+    """Cut each cell into 4 triangles or 24 tetrahedra. This keeps the box's symmetries and gives
+    up the fast-diagonal method."""
+
+    @model_validator(mode="after")
+    def _one_entry_an_axis(self) -> Self:
+        for key in ("cells", "origin", "boundary"):
+            value = getattr(self, key)
+            if isinstance(value, tuple) and len(value) != len(self.size):
+                raise ValueError(f"{key} has {len(value)} entries, but size has {len(self.size)}")
+        if any(
+            n * self.degree < 2 and b != "neumann"
+            for n, b in zip(self.cells, self.boundaries, strict=True)
+        ):
+            raise ValueError("an axis that is not Neumann needs at least two cells at degree 1")
+        return self
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(len(self.size), math.prod(self.cells), self.simplices)
+
+    @property
+    def boundaries(self) -> tuple[Boundary, ...]:
+        return (
+            self.boundary if isinstance(self.boundary, tuple) else (self.boundary,) * len(self.size)
+        )
+
+    @property
+    def corner(self) -> tuple[float, ...]:
+        if isinstance(self.origin, tuple):
+            return self.origin
+        return tuple(-side / 2 if self.origin == "centre" else 0.0 for side in self.size)
+
+
+class Hexagon(Shape):
+    """A regular hexagon about the origin, with two corners on the x axis."""
+
+    shape: Literal["hexagon"]
+    side: Length = 1.0
+    """The length of a side: a number, or a parameter's name."""
+    cells: Count = 4
+    """Triangles along a side."""
+    degree: Degree = 4
+    """Of the elements."""
+    boundary: Literal["neumann", "dirichlet"] = "neumann"
+    """With "dirichlet", every field is held at zero."""
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(2, 3 * self.cells**2, False)
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"side": self.side}
+
+
+class DistortedSquare(Shape):
+    """The square (0, side)^2, with each side bent inwards by half a sine wave."""
+
+    shape: Literal["distorted-square"]
+    side: Length = 2 * math.pi
+    """The distance between neighbouring corners: a number, or a parameter's name."""
+    distortion: Length
+    """How far the middle of a side moves inwards: a number, or a parameter's name."""
+    cells: Count = 6
+    """Cells along a side."""
+    degree: Degree = 4
+    """Of the elements and of their curved sides."""
+    boundary: Literal["neumann", "dirichlet"] = "neumann"
+    """With "dirichlet", every field is held at zero."""
+    simplices: bool = False
+    """Cut each cell into 4 triangles."""
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(2, self.cells**2, self.simplices)
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"side": self.side, "distortion": self.distortion}
+
+    def _check(self, **sizes: float) -> None:
+        super()._check(side=sizes["side"])
+        if abs(sizes["distortion"]) >= sizes["side"] / math.pi:
+            raise ValueError("distortion must be smaller than side/pi, or the corners degenerate")
+
+
+class Sphere(Shape):
+    """The surface of a ball about the origin."""
+
+    shape: Literal["sphere"]
+    radius: Length = 1.0
+    """A number, or a parameter's name."""
+    cells: Count = 4
+    """Cells along an edge of the cube, or the icosahedron, that is blown up to the sphere."""
+    degree: Degree = 4
+    """Of the elements and of their curved shape."""
+    simplices: bool = False
+    """Triangles with the icosahedron's symmetries, in place of quadrilaterals with the cube's."""
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(2, 6 * self.cells**2, self.simplices)
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"radius": self.radius}
+
+
+class Torus(Shape):
+    """The surface of a ring about the z axis."""
+
+    shape: Literal["torus"]
+    major_radius: Length
+    """From the axis to the middle of the tube: a number, or a parameter's name."""
+    minor_radius: Length
+    """Of the tube: a number, or a parameter's name."""
+    half: bool = False
+    """Keep only x > 0. The two cuts are the "boundary"."""
+    cells: tuple[Annotated[int, Field(ge=3)], Annotated[int, Field(ge=3)]] = (12, 6)
+    """Cells around the axis and around the tube."""
+    degree: Degree = 4
+    """Of the elements and of their curved shape."""
+    simplices: bool = False
+    """Cut each cell into 4 triangles."""
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(2, math.prod(self.cells), self.simplices)
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"major_radius": self.major_radius, "minor_radius": self.minor_radius}
+
+    def _check(self, **sizes: float) -> None:
+        super()._check(**sizes)
+        if sizes["minor_radius"] >= sizes["major_radius"]:
+            raise ValueError("minor_radius must be smaller than major_radius")
+
+
+class LiddedCylinder(Shape):
+    """A "mantle" about the z axis, with |z| < height/2, and a "lid" on top. They meet at the
+    "rim"; the open end is the "bottom"."""
+
+    shape: Literal["lidded-cylinder"]
+    radius: Length = 1.0
+    """A number, or a parameter's name."""
+    height: Length
+    """A number, or a parameter's name."""
+    cells: tuple[Count, Count] = (2, 6)
+    """Cells along a quarter of the rim, and along the axis."""
+    degree: Degree = 4
+    """Of the elements and of their curved shape."""
+    simplices: bool = False
+    """Cut each cell into 4 triangles."""
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(
+            2, self.cells[0] * (3 * self.cells[0] + 4 * self.cells[1]), self.simplices
+        )
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"radius": self.radius, "height": self.height}
+
+
+class Ball(Shape):
+    """A solid ball about the origin. Its "surface" is a sphere."""
+
+    shape: Literal["ball"]
+    radius: Length = 1.0
+    """A number, or a parameter's name."""
+    cells: Count = 2
+    """Cells along a quarter of the equator."""
+    degree: Degree = 3
+    """Of the elements and of their curved shape."""
+    boundary: Literal["neumann", "dirichlet"] = "neumann"
+    """With "dirichlet", every field is held at zero."""
+    simplices: bool = False
+    """Cut each cell into 24 tetrahedra."""
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(3, 4 * self.cells**3, self.simplices)
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"radius": self.radius}
+
+
+class MeshFile(Shape):
+    """A mesh from a Gmsh or XDMF file. Its physical groups name regions and boundaries."""
+
+    shape: Literal["file"]
+    file: str
+    """A `.msh` or `.xdmf` file, relative to the job file."""
+    scale: Length = 1.0
+    """Multiplies the coordinates: a number, or a parameter's name."""
+    degree: Degree = 3
+    """Of the elements. The cells keep the shape that the file gives them."""
+    boundary: Literal["neumann", "dirichlet"] | dict[str, Literal["neumann", "dirichlet"]] = (
+        "neumann"
+    )
+    """For the whole boundary, or by physical group. "dirichlet" holds every field at zero."""
+    rotations: tuple[Literal["x", "y", "z"], ...] | None = None
+    """The coordinate axes about which the shape is round. Discs, rings, spheres and balls about
+    the origin are recognised without this."""
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"scale": self.scale}
+
+
+_SHAPES = (
+    "box",
+    "hexagon",
+    "distorted-square",
+    "sphere",
+    "torus",
+    "lidded-cylinder",
+    "ball",
+    "file",
+)
+
+
+def _with_shape(section: Any) -> Any:
+    if not isinstance(section, dict):
+        return section
+    shape = section.get("shape", "file" if "file" in section else "box")
+    if shape not in _SHAPES:
+        raise ValueError(unknown_name("shape", str(shape), _SHAPES))
+    return section | {"shape": shape}
+
+
+Domain = Annotated[
+    Box | Hexagon | DistortedSquare | Sphere | Torus | LiddedCylinder | Ball | MeshFile,
+    Field(discriminator="shape"),
+    BeforeValidator(_with_shape),
+]

@@ -1,0 +1,52 @@
+"""A whole job file."""
+
+from pathlib import Path
+
+from pydantic import Field
+
+from pfmpi.config.options.adaptation import Adaptation
+from pfmpi.config.options.base import Number, Section
+from pfmpi.config.options.continuation import Continuation, Graph, Output, Solver, Stability
+from pfmpi.config.options.deflation import Deflation
+from pfmpi.config.options.domain import Domain
+from pfmpi.config.options.orbits import Orbits
+from pfmpi.config.options.slurm import Slurm
+from pfmpi.config.options.start import Start
+from pfmpi.config.options.time import Time
+
+
+class Job(Section):
+    model: str
+    """A shipped model's name, or `file.py:Class`."""
+    parameters: dict[str, Number] = {}
+    """Values that replace the model's defaults."""
+    domain: Domain
+    start: Start = Start()
+    branch: tuple[Start, ...] = ()
+    """Further starts."""
+    continuation: Continuation | None = None
+    stability: Stability = Stability()
+    solver: Solver = Solver()
+    graph: Graph = Graph()
+    output: Output = Output()
+    measures: dict[str, str] = {}
+    """Further columns, such as `skew = "mean(u^3)"`."""
+    time: Time = Time()
+    deflation: Deflation = Deflation()
+    orbits: Orbits = Orbits()
+    adaptation: Adaptation = Adaptation()
+    slurm: Slurm = Slurm()
+    folder: Path = Field(Path(), exclude=True)
+    """What file names in the job are relative to. It is no key of a job file."""
+
+    @property
+    def starts(self) -> tuple[Start, ...]:
+        return (self.start, *self.branch)
+
+    def continuation_of(self, start: Start) -> Continuation | None:
+        """None for a start that has nothing to continue, such as a time integration."""
+        shared = self.continuation.model_dump() if self.continuation else {}
+        if start.continuation.get("parameter", shared.get("parameter")) != shared.get("parameter"):
+            shared = {k: v for k, v in shared.items() if k not in ("range", "store_at")}
+        keys = shared | start.continuation
+        return Continuation.model_validate(keys) if keys else None

@@ -1,1 +1,0 @@
-"""The local theory of a branch point: its kernel, its symmetry and its bifurcation equations."""

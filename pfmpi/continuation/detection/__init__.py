@@ -1,0 +1,1 @@
+"""Finding and locating the events within one step."""

@@ -1,0 +1,229 @@
+"""Where eigenvalues cross the imaginary axis.
+
+The k-th smallest real part is continuous along a branch, whatever the multiplicities, so each
+crossing is a bracketed root. Crossings that cancel in the count are caught by the eigenvectors.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pfmpi.continuation.arclength import Point
+from pfmpi.continuation.segment import PRECISION, Segment
+from pfmpi.core.arrays import Array
+from pfmpi.core.stack import Comm
+from pfmpi.core.vectors import total
+from pfmpi.linalg.eigen.spectrum import NEUTRAL, Spectrum
+
+_LOCATED = 1e-10
+_NARROWEST = 1e-4  # of a step
+
+
+@dataclass(frozen=True)
+class Crossing:
+    place: float
+    point: Point
+    rates: Array
+    """Those that cross here."""
+    spread: float
+    """The arclength between the first and the last of them."""
+
+
+class CrossingSearch:
+    """Along one segment whose ends have spectra. Collective.
+
+    `interpolated` takes the points between the ends from the cubic, without correcting them.
+    """
+
+    def __init__(self, segment: Segment, interpolated: bool = False) -> None:
+        self._segment = segment
+        self._at = segment.estimate if interpolated else segment.solution
+        self._points = {0.0: segment.start, 1.0: segment.end}
+        self._merge = segment.curve.family.merge_distance / segment.length
+
+    def spectrum(self, s: float) -> Spectrum:
+        if s not in self._points:
+            nearest = self._points[min(self._points, key=lambda known: abs(known - s))]
+            point = self._at(s)
+            self._points[s] = self._segment.curve.with_spectrum(point, nearest.spectrum, True)
+        spectrum = self._points[s].spectrum
+        assert spectrum is not None
+        return spectrum
+
+    def is_one_plain_crossing(self) -> bool:
+        """Whether a fold in this segment accounts for all that the spectrum does."""
+        first, last = self.spectrum(0.0), self.spectrum(1.0)
+        if abs(first.unstable - last.unstable) != 1:
+            return False
+        return not _modes_swap(self._segment.comm, first, last)
+
+    def crossings(self, probe: float | None) -> list[Crossing]:
+        """In order. `probe` is a place to look at besides the ends."""
+        if probe is None:
+            return self._between(0.0, 1.0)
+        middle = self._clear_place(0.0, 1.0, probe)
+        return self._between(0.0, middle) + self._between(middle, 1.0)
+
+    def _between(self, left: float, right: float) -> list[Crossing]:
+        first, last = self.spectrum(left), self.spectrum(right)
+        if not (first.complete or last.complete):
+            return []
+        if _modes_swap(self._segment.comm, first, last):
+            if right - left <= max(2 * self._merge, _NARROWEST):
+                return self._both_ways(left, right)
+            middle = self._clear_place(left, right, 0.48)  # symmetry may put a crossing at a half
+            return self._between(left, middle) + self._between(middle, right)
+        more_stable, less_stable = (
+            (left, right) if first.unstable < last.unstable else (right, left)
+        )
+        return sorted(self._one_way(more_stable, less_stable), key=lambda crossing: crossing.place)
+
+    def _clear_place(self, left: float, right: float, share: float) -> float:
+        """A place between two others that is not on a crossing, which neither half would own."""
+        for trial in (share, 0.8 * share):
+            place = left + trial * (right - left)
+            self.spectrum(place)
+            if not ends_on_crossing(self._points[left], self._points[place], 0.0):
+                break
+        return place
+
+    def _both_ways(self, left: float, right: float) -> list[Crossing]:
+        """Rates that cross in opposite directions at one point."""
+        before, after = (self.spectrum(s).values.real for s in (left, right))
+        rising = (-before[before < 0].max(), after[after > 0].min())
+        falling = (before[before > 0].min(), -after[after < 0].max())
+        place = left + (right - left) * rising[0] / sum(rising)
+        values = self.spectrum(place).values
+        rates = values[np.abs(values.real) <= max(sum(rising), sum(falling))]
+        return [Crossing(place, self._points[place], rates, 0.0)]
+
+    def _one_way(self, more_stable: float, less_stable: float) -> list[Crossing]:
+        """The crossings, if every one of them makes the state less stable towards `less_stable`."""
+        found, ends = [], set(self._points)
+        far = self.spectrum(less_stable).values.real
+        index = int((self.spectrum(more_stable).values.real <= NEUTRAL).sum())
+        while index < self.spectrum(less_stable).unstable and self.spectrum(more_stable).complete:
+
+            def rate(s: float, index: int = index) -> float:
+                values = self.spectrum(s).values.real
+                return float(values[min(index, len(values) - 1)])
+
+            bracket = self._bracket(more_stable, less_stable, index)
+            at_ends = (rate(bracket[0]), rate(bracket[1]))
+            steepness = abs(np.subtract(*at_ends) / np.subtract(*bracket)) / self._segment.length
+            place = self._segment.root(rate, bracket, at_ends, max(_LOCATED, PRECISION * steepness))
+            values = self.spectrum(place).values
+            candidates = range(index, min(len(values), self.spectrum(less_stable).unstable))
+            here = values.real[candidates] - values.real[index]
+            distances = (
+                abs(less_stable - place) * here / np.maximum(here - far[candidates], _LOCATED)
+            )
+            count = int(np.cumprod((distances <= self._merge) | (here <= NEUTRAL)).sum())
+            spread = float(distances[count - 1]) * self._segment.length
+            found.append(
+                Crossing(place, self._points[place], values[index : index + count], spread)
+            )
+            more_stable, index = place, index + count
+            self._forget(keep={*ends, more_stable})
+        return self._merged(found)
+
+    def _bracket(self, more_stable: float, less_stable: float, index: int) -> tuple[float, float]:
+        """The tightest that the points computed so far give."""
+        inside = [
+            s
+            for s in self._points
+            if min(more_stable, less_stable) <= s <= max(more_stable, less_stable)
+        ]
+        inside.sort(key=lambda s: abs(s - more_stable))
+        negatives = [(self.spectrum(s).values.real < 0).sum() for s in inside]
+        beyond = next(i for i, count in enumerate(negatives) if count > index)
+        return inside[max(beyond - 1, 0)], inside[beyond]
+
+    def _merged(self, crossings: list[Crossing]) -> list[Crossing]:
+        """A cluster with more members than one spectrum held is found in parts."""
+        merged: list[Crossing] = []
+        for one in crossings:
+            if merged and (gap := abs(one.place - merged[-1].place)) <= self._merge:
+                last = merged.pop()
+                spread = gap * self._segment.length + one.spread
+                one = Crossing(
+                    last.place, last.point, np.concatenate([last.rates, one.rates]), spread
+                )
+            merged.append(one)
+        return merged
+
+    def _forget(self, keep: set[float]) -> None:
+        """Each point holds a set of eigenvectors, which on a large mesh is much memory."""
+        for s in [s for s in self._points if s not in keep][4:]:
+            del self._points[s]
+
+
+def grazing_place(before: Point | None, start: Point, end: Point, ratio: float) -> float | None:
+    """Where in the step a rate may dip across zero and return, going by a parabola through it.
+
+    `ratio` is the length of this step over that of the one before.
+    """
+    if before is None or not (before.spectrum and start.spectrum and end.spectrum):
+        return None
+    spectra = (before.spectrum, start.spectrum, end.spectrum)
+    for old, now, new in zip(*(spectrum.values.real for spectrum in spectra), strict=False):
+        bend = ((new - now) - ratio * (now - old)) / (1 + 1 / ratio)
+        if now * new > 0 and bend * now > 0 and min(abs(now), abs(new)) > 10 * NEUTRAL:
+            place = (bend - (new - now)) / (2 * bend)
+            lowest = (now - bend * place**2) * np.sign(now)
+            if 0 < place < 1 and lowest < 0.3 * min(abs(now), abs(new)):
+                return float(place)
+    return None
+
+
+def crossing_ahead(before: Point | None, point: Point) -> float | None:
+    """In how many more steps like the last a rate will cross, unless a fold is coming."""
+    if before is None or not (before.spectrum and point.spectrum):
+        return None
+    if abs(point.slope) < 0.95 * abs(before.slope):
+        return None
+    pairs = zip(before.spectrum.values.real, point.spectrum.values.real, strict=False)
+    return min((now / (old - now) for old, now in pairs if 0 < now * old < old**2), default=None)
+
+
+def ends_on_crossing(start: Point, end: Point, share: float) -> bool:
+    """Whether a rate crosses within this share of the step from its end."""
+    if not (start.spectrum and end.spectrum):
+        return False
+    count = min(len(start.spectrum.values), len(end.spectrum.values))
+    old, new = (spectrum.values.real[:count] for spectrum in (start.spectrum, end.spectrum))
+    close = np.abs(new) <= np.maximum(share * np.abs(new - old), NEUTRAL)
+    return bool((close & (np.abs(old) > 10 * NEUTRAL)).any())
+
+
+def crosses_after_start(comm: Comm, start: Point, end: Point, zero: float) -> bool:
+    """Whether a rate crosses in the step off a bifurcation point, whose own rates are `zero`."""
+    first, last = start.spectrum, end.spectrum
+    if not (first and last and first.complete and last.complete):
+        return False
+    before, after = first.values.real, last.values.real
+    return _sticks_out(
+        comm, last.vectors[after < -NEUTRAL], first.vectors[before <= zero]
+    ) or _sticks_out(comm, first.vectors[before < -zero], last.vectors[after <= NEUTRAL])
+
+
+def _modes_swap(comm: Comm, first: Spectrum, second: Spectrum) -> bool:
+    """Whether the smaller unstable subspace sticks out of the larger."""
+    if min(first.unstable, second.unstable) == 0 or not (first.complete and second.complete):
+        return False
+    smaller, larger = sorted((first, second), key=lambda spectrum: spectrum.unstable)
+    inner = smaller.vectors[: smaller.unstable]
+    outer = larger.vectors[: int((larger.values.real <= NEUTRAL).sum())]
+    return _sticks_out(comm, inner, outer)
+
+
+def _sticks_out(comm: Comm, inner: Array, outer: Array) -> bool:
+    """Whether some combination of the inner rows is far from the span of the outer ones."""
+    if not len(inner) or len(inner) > len(outer):
+        return bool(len(inner))
+    grams = [
+        total(comm, a.conj() @ b.T) for a, b in ((inner, inner), (outer, inner), (outer, outer))
+    ]
+    captured = grams[1].conj().T @ np.linalg.pinv(grams[2], hermitian=True) @ grams[1]
+    squared_cosines = np.linalg.eigvals(np.linalg.pinv(grams[0], hermitian=True) @ captured).real
+    return bool(squared_cosines.min() < 0.3)

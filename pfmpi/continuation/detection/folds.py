@@ -1,0 +1,83 @@
+"""Where a branch turns back: at a fold, or where a pitchfork's side branch reconnects."""
+
+from dataclasses import dataclass
+
+from pfmpi.continuation.arclength import Point, StepRejected
+from pfmpi.continuation.segment import Segment
+from pfmpi.core.vectors import holds_tail, split_tail
+from pfmpi.linalg.krylov import ROUGH_TOLERANCE, solve
+
+_LEVEL = 1e-8  # a slope below this is noise, as on a branch along which the parameter is constant
+_MARGIN = 0.04  # of the step, on each side of the turn
+
+
+@dataclass(frozen=True)
+class Turn:
+    place: float
+    point: Point
+    approach: Point | None
+    """At a reconnection, where the corrector is singular: a solution just before it."""
+
+
+def find_turn(segment: Segment) -> Turn | None:
+    """Collective. Raises StepRejected if the segment may hold more than one."""
+    start, end = segment.start, segment.end
+    places = segment.turning_places()
+    if min(abs(start.slope), abs(end.slope)) < _LEVEL:
+        return None
+    if start.slope * end.slope > 0:
+        if len(places) == 2 and abs(segment.estimate(sum(places) / 2).slope) > 1e3 * _LEVEL:
+            raise StepRejected("two folds lie within one step")
+        return None
+    (left, first), (right, last) = _narrowed(segment, places[0] if places else 0.5)
+    bracket, ends = (left, right), (first, last)
+    if _is_pitchfork(segment, (left, first), (right, last)):
+        curve = segment.curve
+        close = Segment(curve, *(curve.with_tangent(one.x, one.tangent) for one in ends))
+        share = close.turning_places()[0]
+        if right - left > 3 * _MARGIN or not 0.05 < share < 0.95:
+            raise StepRejected("the step ends on a branch point")
+        return Turn(left + share * (right - left), close.estimate(share), first)
+    points = dict(zip(bracket, ends, strict=True))
+
+    def slope(s: float) -> float:
+        points[s] = segment.with_tangent(s)
+        return points[s].slope
+
+    change = abs(start.slope - end.slope) / segment.length
+    place = segment.root(slope, bracket, (ends[0].slope, ends[1].slope), 1e-8 * max(change, 1.0))
+    return Turn(place, points[place], None)
+
+
+def _narrowed(segment: Segment, place: float) -> list[tuple[float, Point]]:
+    """Two places close to the turn, one on each side of it, with their points."""
+    known = [(0.0, segment.start), (1.0, segment.end)]
+    for _ in range(3):
+        for s in (place - _MARGIN, place + _MARGIN):
+            if known[0][0] < s < known[1][0]:
+                point = segment.with_tangent(s)
+                known[point.slope * segment.start.slope <= 0] = (s, point)
+        (left, first), (right, last) = known
+        if right - left <= 3 * _MARGIN:
+            break
+        share = Segment(segment.curve, first, last).turning_places() or [0.5]
+        place = left + share[0] * (right - left)
+    return known
+
+
+def _is_pitchfork(segment: Segment, left: tuple[float, Point], right: tuple[float, Point]) -> bool:
+    """The parameter's response to a push along the tangent has a pole there, unlike at a fold."""
+
+    def response(point: Point) -> float:
+        push = segment.normal.copy()
+        if holds_tail(segment.comm):
+            push[-1] = 0.0
+        jacobian = segment.curve.jacobian(point.x, point.tangent)
+        solution = solve(jacobian, push, tolerance=100 * ROUGH_TOLERANCE)
+        return float(split_tail(segment.comm, solution, 1)[1][0])
+
+    before, after = response(left[1]), response(right[1])
+    if before * after >= 0:
+        return False
+    near, far = (before, segment.start) if left[0] > 1 - right[0] else (after, segment.end)
+    return abs(near) > abs(response(far))  # or else it passes through zero, as at a cusp

@@ -1,0 +1,58 @@
+"""The seeds of branches that begin at regular points."""
+
+from dataclasses import replace
+
+from pfmpi.config.options.continuation import Continuation
+from pfmpi.config.options.deflation import Deflation
+from pfmpi.config.options.start import Start
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.problem import Problem
+from pfmpi.core.state import Seed, Seeds, State
+from pfmpi.solvers.deflation import find_solutions
+from pfmpi.solvers.options import SolverOptions
+from pfmpi.solvers.steady import polish_patiently
+from pfmpi.symmetry.isotropy import isotropy
+
+
+def both_ways(kind: str, state: State, options: Continuation, symmetry: str = "") -> list[Seed]:
+    """A seed for each direction that is asked for and that the range leaves room for."""
+    value, (lower, upper) = state.parameters[options.parameter], options.range
+    signs = {"down": -1.0, "up": 1.0}
+    if options.direction != "both":
+        signs = {options.direction: signs[options.direction]}
+    elif value <= lower or value >= upper:
+        del signs["down" if value <= lower else "up"]
+    return [
+        Seed(
+            kind,
+            replace(state, tangent_fields={}, tangent_parameters={options.parameter: sign}),
+            f"-{name}" if len(signs) > 1 else "",
+            symmetry,
+        )
+        for name, sign in signs.items()
+    ]
+
+
+def start_steady(start: Start, guess: State, options: Continuation, solver: SolverOptions) -> Seeds:
+    """From the steady state near a guess. Collective."""
+    state, longer = polish_patiently(guess, start.relax, solver.tolerance)
+    notes = [f"Newton's method converged only after relaxing for {longer:g} more"] if longer else []
+    branches = both_ways("steady", state, options, isotropy(state, options.parameter).label)
+    return Seeds(branches, {"notes": notes} if notes else {})
+
+
+def start_deflation(
+    problem: Problem, state: State, options: Continuation, solver: SolverOptions, search: Deflation
+) -> Seeds:
+    """From each of the other steady states that deflation finds. Collective."""
+    finds, seeds = find_solutions(problem, state, search, solver.tolerance), []
+    if not finds:
+        raise NumericalError(
+            "deflation found no new steady state; raise deflation.tries, or give "
+            "deflation.guesses or deflation.amplitude"
+        )
+    for number, find in enumerate(finds, start=1):
+        ways = both_ways("steady", find, options, isotropy(find, options.parameter).label)
+        seeds += [replace(one, suffix=f"-s{number}{one.suffix}") for one in ways]
+    note = f"deflation's distinct steady states number {len(finds)}; others may exist"
+    return Seeds(seeds, {"notes": [note]})

@@ -1,0 +1,1 @@
+"""Branch switching: Lyapunov-Schmidt reduction, directions and first steps."""

@@ -1,0 +1,119 @@
+"""The first step off a branch point, which is taken once here to see that the branch exists."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pfmpi.continuation.arclength import Curve
+from pfmpi.continuation.steady import SteadyFamily
+from pfmpi.continuation.switching.directions import BifurcationEquations, Expansion
+from pfmpi.continuation.switching.reduction import Change
+from pfmpi.continuation.tracing import FIRST_STEP
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.state import State, Stepping
+from pfmpi.core.system import System
+from pfmpi.core.vectors import norm
+from pfmpi.solvers.options import SolverOptions
+from pfmpi.symmetry.isotropy import Isotropy
+
+_GUESS_STEP = 0.03  # long enough for terms beyond the cubic ones to outweigh Newton's tolerance
+_LONGEST_STEP = 0.2
+_MOST_POLISHES = 5
+_RETRIES = (1, 1 / 4, 1 / 16, 4, 16)
+
+
+@dataclass(frozen=True)
+class Departure:
+    """Steps off one branch point. Its methods are collective."""
+
+    system: System
+    """Without phase conditions."""
+    solver: SolverOptions
+    equations: BifurcationEquations
+    scale: float
+    """The change of the parameter that counts as unit arclength."""
+
+    def state(self, change: Change, symmetry: Isotropy) -> State:
+        """The branch point, with its tangent along a change."""
+        point = self.equations.reduction.point
+        fields, parameters = point.system.unpack(point.u, point.p)
+        change_of_u, slopes = point.system.unpack(change.u, {})
+        return State(
+            self.system,
+            parameters,
+            {"u": symmetry.project(fields)},
+            {"u": symmetry.project(change_of_u)},
+            slopes | {point.parameter: change.parameter},
+            stepping=Stepping(parameter_scale=self.scale, singular=True),
+            isotropy=symmetry.record,
+        )
+
+    def tried(self, branch: Expansion, symmetry: Isotropy, cosine: float, guess: bool) -> State:
+        """The branch point, with the secant to a converged first point that is one step away.
+
+        That point's amplitudes must keep this `cosine` with the direction. Raises NumericalError.
+        """
+        amplitude, errors = self._amplitude(branch, guess), []
+        for factor in _RETRIES[:1] if guess and cosine > 0 else _RETRIES:
+            if factor * amplitude <= _LONGEST_STEP:
+                try:
+                    return self._step(branch, symmetry, factor * amplitude, cosine)
+                except NumericalError as error:
+                    errors.append(error)
+        raise errors[0]
+
+    def _length(self, change: Change) -> float:
+        return math.hypot(norm(self.system.comm, change.u), change.parameter / self.scale)
+
+    def _amplitude(self, branch: Expansion, guess: bool) -> float:
+        """Short enough to keep the direction, and long enough to leave the mesh's errors behind."""
+        equations, speed = self.equations, self._length(branch.first)
+        bend = max(self._length(branch.second) / speed, abs(branch.curvature or 0) / speed, 1e-9)
+        cubic = max(equations.cubic_size, 1e-9)
+        amplitude = min(FIRST_STEP / speed, max(0.01 / bend, min(0.002, 0.1 / bend)))
+        if guess:
+            amplitude = min(_GUESS_STEP / speed, 0.1 / bend)
+        if branch.slope:
+            amplitude = min(amplitude, 0.2 * abs(branch.slope) / cubic)
+            return min(max(amplitude, 10 * equations.splitting / abs(branch.slope)), _LONGEST_STEP)
+        ignored = abs(equations.slope(branch.direction))
+        if not equations.has_quadratic:
+            ignored = float(np.abs(equations.quadratic).max())
+        floor = max(10 * ignored / cubic, math.sqrt(10 * equations.splitting / cubic))
+        return max(amplitude, min(floor, 0.2 / bend, _LONGEST_STEP))
+
+    def _step(
+        self, branch: Expansion, symmetry: Isotropy, amplitude: float, cosine: float
+    ) -> State:
+        reduction = self.equations.reduction
+        point = reduction.point
+        chord = branch.first.plus(amplitude, branch.second)
+        state = self.state(chord, symmetry)
+        family = SteadyFamily(state, point.parameter, self.solver)
+        curve = Curve(family, point.parameter, self.scale, state.parameters)
+        origin = curve.load(state)
+        guess = origin.x + amplitude * self._length(chord) * origin.tangent
+        first = curve.with_tangent(curve.correct(guess, origin.tangent), origin.tangent)
+        # Where high orders decide the direction, a small residual says nothing about it.
+        for _ in range(_MOST_POLISHES):
+            last, first = first, curve.with_tangent(first.x, origin.tangent)
+            if norm(self.system.comm, first.x - last.x) < 1e-3 * amplitude:
+                break
+        else:
+            raise NumericalError("Newton's method does not settle on a direction")
+        secant = first.x - origin.x
+        length = norm(self.system.comm, secant)
+        state = curve.state(
+            curve.point(origin.x, secant), replace(state.stepping, step_size=length)
+        )
+        change_of_u = point.system.pack(state.tangent_fields["u"], state.tangent_parameters)
+        reached = length * reduction.amplitudes(
+            Change(change_of_u, state.tangent_parameters[point.parameter])
+        )
+        if np.linalg.norm(reached) < 0.3 * amplitude:
+            raise NumericalError("the first step falls back to the parent branch")
+        strays = length > 2 * amplitude * self._length(chord) and cosine > 0
+        if strays or reached @ branch.direction < cosine * np.linalg.norm(reached):
+            raise NumericalError("the first step lands on another branch")
+        return replace(state, parameters=self.state(chord, symmetry).parameters)

@@ -1,0 +1,80 @@
+"""The kernel at a branch point, in a basis that no eigensolver or number of ranks changes."""
+
+import numpy as np
+
+from pfmpi.config.options.continuation import Stability
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.system import Space, System
+from pfmpi.core.vectors import extremes, norm, total
+from pfmpi.solvers.stability import steady_spectrum
+
+_DECAYS = np.array([3.1, 2.3, 1.7])
+_SHARES = np.array([1.0, 0.43, 0.19])
+
+
+def kernel_vectors(
+    system: System, u: Array, p: Parameters, options: Stability, count: int, fold: Array | None
+) -> Array:
+    """The `count` modes nearest to neutral, as rows. Collective.
+
+    `fold` is the branch's tangent if a fold is near, whose own mode must not be taken.
+    """
+    spectrum = steady_spectrum(system, u, p, options, precise=True, guard=count + 2)
+    nearest = np.argsort(np.abs(spectrum.values), kind="stable")
+    if len(nearest) < count or (
+        not spectrum.complete and abs(spectrum.values[nearest[count - 1]]) > 1e-3
+    ):
+        raise NumericalError("the kernel lies beyond the modes computed; raise stability.max_modes")
+
+    def span(vectors: Array, dimension: int) -> Array:
+        parts = np.vstack([vectors.real, vectors.imag]) if np.iscomplexobj(vectors) else vectors
+        sizes, mixes = np.linalg.eigh(total(system.comm, parts @ parts.T))
+        if sizes[-dimension] < 1e-10 * sizes[-1]:
+            raise NumericalError("the zero eigenvalue has fewer eigenvectors than its multiplicity")
+        return np.asarray((mixes[:, -dimension:] / np.sqrt(sizes[-dimension:])).T @ parts)
+
+    if fold is not None and len(nearest) > count:
+        wider = span(spectrum.vectors[nearest[: count + 1]], count + 1)
+        inside = total(system.comm, wider @ fold) / norm(system.comm, fold)
+        if np.linalg.norm(inside) > 0.99:
+            return span(wider - np.outer(inside, inside @ wider) / (inside @ inside), count)
+    return span(spectrum.vectors[nearest[:count]], count)
+
+
+def planforms(system: System, vectors: Array) -> tuple[Array, Array]:
+    """An orthonormal basis of the vectors' span, and the rows that give coordinates in it.
+
+    The product is the mass matrix's, where that is definite on the span. The basis diagonalises a
+    weight that is a sum over the axes, so on a box it is made of products of cosines. Collective.
+    """
+    comm, space = system.comm, system.space
+    duals = np.array([system.mass(one) for one in vectors])
+    gram = total(comm, duals @ vectors.T)
+    sizes = np.linalg.eigvalsh(gram)
+    if np.abs(gram - gram.T).max() > 1e-8 * sizes[-1] or sizes[0] <= 1e-6 * abs(sizes[-1]):
+        duals, gram = vectors, total(comm, vectors @ vectors.T)
+    fields = vectors[:, : space.size]
+    weights, corner = _weights(space)
+    weighted = np.array(
+        [space.vector({k: weights[k] * v for k, v in space.values(f).items()}) for f in fields]
+    )
+    moments = total(comm, duals[:, : space.size] @ weighted.T)
+    whiten = np.linalg.inv(np.linalg.cholesky(gram))
+    mix = np.linalg.eigh(whiten @ (moments + moments.T) @ whiten.T)[1].T[::-1] @ whiten
+    mix *= np.where(mix @ total(comm, fields @ corner) < 0, -1.0, 1.0)[:, None]
+    mix = comm.bcast(mix)
+    return mix @ vectors, mix @ duals
+
+
+def _weights(space: Space) -> tuple[dict[str, Array], Array]:
+    """The weight of each field, and a vector that peaks in the first field's lowest corner."""
+    points = {field: space.points(field) for field in space.fields}
+    bounds = [extremes(space.comm, axis) for axis in np.hstack(list(points.values()))]
+    low, high = np.array(bounds).T[..., None]
+    weights, corner = {}, {}
+    for number, (field, nodes) in enumerate(points.items()):
+        falls = np.exp(-_DECAYS[:, None] * (nodes - low) / np.where(high > low, high - low, 1.0))
+        weights[field] = _SHARES @ falls - 0.37 * number
+        corner[field] = falls.prod(axis=0) * 0.0137**number
+    return weights, space.vector(corner)

@@ -1,0 +1,76 @@
+"""What the user is told about a branch point."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+from pfmpi.continuation.switching.directions import BifurcationEquations, Directions, Expansion
+from pfmpi.core.arrays import Array
+from pfmpi.symmetry.representation import KernelAction
+
+
+def coefficients(equations: BifurcationEquations) -> dict[str, Any]:
+    """Of each `da_i/dt`, by monomial: `{"mu a1": 1.0, "a1 a2^2": -3.0}`."""
+    reduction = equations.reduction
+    terms = [("mu ", reduction.linear), ("", reduction.quadratic)]
+    if equations.whole_cubic is not None:
+        terms.append(("", equations.whole_cubic))
+    largest = max(np.abs(tensor).max() for _, tensor in terms)
+    components: list[dict[str, float]] = [{} for _ in range(equations.size)]
+    for prefix, tensor in terms:
+        every = itertools.combinations_with_replacement(range(equations.size), tensor.ndim - 1)
+        for indices in every:
+            powers = {index: indices.count(index) for index in indices}
+            name = " ".join(f"a{i + 1}" + (f"^{k}" if k > 1 else "") for i, k in powers.items())
+            orders = math.factorial(len(indices)) / math.prod(map(math.factorial, powers.values()))
+            for component, value in zip(components, orders * tensor.T[indices[::-1]], strict=True):
+                if abs(value) > 1e-7 * largest:
+                    component[prefix + name] = float(value)
+    return {"order": len(terms), "amplitude_equations": components}
+
+
+def described(branch: Expansion, symmetry: str) -> dict[str, Any]:
+    kind = "transcritical" if branch.slope else "pitchfork"
+    return {
+        "direction": _rounded(branch.direction),
+        "kind": kind,
+        "symmetry": symmetry,
+        "slope": branch.slope,
+        **({} if branch.curvature is None else {"curvature": branch.curvature}),
+    }
+
+
+def all_directions(action: KernelAction, representatives: list[Array]) -> list[dict[str, Any]]:
+    """Up to sign, each with its class. Of a continuous orbit, only the representative."""
+    lines: list[Array] = []
+    entries = []
+    for number, representative in enumerate(representatives):
+        for image in [representative] if len(action.generators) else action.orbit(representative):
+            if not lines or np.abs(np.array(lines) @ image).max() < 1 - 1e-5:
+                lines.append(image)
+                entries.append({"direction": _rounded(image), "class": number})
+    return entries
+
+
+def caveats(equations: BifurcationEquations, found: Directions, action: KernelAction) -> list[str]:
+    notes = []
+    if not equations.transversal:
+        notes.append("an eigenvalue crosses at zero speed, so the equations decide nothing")
+    if not found.isolated:
+        degree = "quadratic" if equations.has_quadratic else "cubic"
+        notes.append(
+            f"the {degree} bifurcation equations have non-isolated solutions; branches were sought "
+            "on symmetry axes and along combinations of kernel vectors, and others may exist"
+        )
+    elif not found.complete and not len(action.generators):
+        notes.append(
+            "the bifurcation equations were solved completely only in small fixed-point subspaces; "
+            "branches with little symmetry may be missing"
+        )
+    return notes
+
+
+def _rounded(direction: Array) -> list[float]:
+    return [round(float(one), 8) + 0.0 for one in direction]

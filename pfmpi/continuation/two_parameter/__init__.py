@@ -1,0 +1,1 @@
+"""Curves of folds, branch points and Hopf points."""

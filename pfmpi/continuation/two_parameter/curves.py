@@ -1,0 +1,176 @@
+"""Folds and branch points, followed in a second parameter."""
+
+import string
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+
+from pfmpi.config.options.continuation import Continuation, Stability
+from pfmpi.config.options.start import Start
+from pfmpi.continuation.family import Family
+from pfmpi.continuation.starts import both_ways
+from pfmpi.continuation.two_parameter.extended import CurveFamily, curve_of, packed
+from pfmpi.continuation.two_parameter.hopf_curve import follow_hopf_curve, start_hopf_curve
+from pfmpi.continuation.two_parameter.singular_points import LENGTH, SingularPoints, null_pair
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import InputError, NumericalError, unknown_name
+from pfmpi.core.state import CurveKind, Seeds, State, Steps
+from pfmpi.core.system import System
+from pfmpi.core.vectors import norm
+from pfmpi.solvers.null_space import NullSpace, kernel_basis, led_by, orthonormal
+from pfmpi.solvers.options import SolverOptions
+from pfmpi.symmetry.continuous import variation
+from pfmpi.symmetry.phase import pinned
+
+_SAME_SLOPE = 1e-3
+
+
+class SingularFamily(CurveFamily):
+    """A curve of folds or of branch points, with its conditions referred to a state."""
+
+    equations: SingularPoints
+
+    def __init__(self, state: State, solver: SolverOptions, resumed: bool = False) -> None:
+        about = curve_of(state)
+        system = pinned(replace(state, tangent_fields={}))
+        basis, anchors = None, []
+        if about.kind == "branch_point":
+            basis = basis_at(system, state, solver.stability)
+            anchors = [
+                packed(system, name, state.fields, state.scalars) for name in ("kernel", "tangent")
+            ]
+        equations = SingularPoints(system, about.parameter, about.parameter_scale, basis, anchors)
+        super().__init__(state, solver, equations)
+        self._reference = state.fields
+        # Phase conditions that are set up anew turn a stored kernel vector a little.
+        self._unsettled = system is not state.system and resumed
+
+    @property
+    def critical(self) -> int:
+        return self.curve.multiplicity
+
+    def measures(self, u: Array, p: Parameters) -> dict[str, float]:
+        imperfection, splitting = self.equations.defects(u)
+        if max(imperfection, splitting) > 10 * self.system.space.splitting:
+            solved = self.equations.parameters(self.equations.parts(u)[1], {})
+            where = ", ".join(f"{name} = {value:.6g}" for name, value in solved.items())
+            cause = "becomes imperfect" if imperfection > splitting else "splits"
+            raise NumericalError(
+                f"the branch point {cause} near {where}: the parameter or the mesh breaks the "
+                "structure that it rests on"
+            )
+        return super().measures(u, p)
+
+    def rebuilt(self, state: State) -> tuple[Family, State] | None:
+        """Once the solution or its kernel has moved far from what the conditions refer to."""
+        space, comm = self.system.space, self.system.comm
+        u, kernel = (norm(comm, state.fields[k] - self._reference[k]) for k in ("u", "kernel"))
+        slid = self.equations.system is not self.system and u > 0.5 * variation(
+            space, self._reference["u"]
+        )
+        if not (self._unsettled or slid or (self.equations.count and kernel > 0.5 * LENGTH)):
+            return None
+        return SingularFamily(state, self.solver), state
+
+
+def basis_at(system: System, state: State, stability: Stability) -> Array:
+    """The kernel at a point of a curve, led by the vector that the curve carries."""
+    count, p = curve_of(state).multiplicity, state.parameters
+    kernel = packed(system, "kernel", state.fields, state.scalars)
+    stored = [system.pack(one, {}) for name, one in state.fields.items() if "companion" in name]
+    if len(stored) == count - 1:
+        return led_by(system.comm, kernel, np.array([kernel, *stored]))
+    u = system.pack(state.fields["u"], p)
+    return led_by(system.comm, kernel, kernel_basis(system, u, p, count, stability))
+
+
+def follow_curve(
+    state: State, origin: State, options: Continuation, solver: SolverOptions
+) -> Steps:
+    if curve_of(state).kind == "hopf":
+        return follow_hopf_curve(state, origin, options, solver)
+    resumed = state.stepping.step is not None
+    return SingularFamily(state, solver, resumed).follow(state, origin, options)
+
+
+def start_curve(start: Start, state: State, options: Continuation, solver: SolverOptions) -> Seeds:
+    """The curves through a stored event, or through a point of another curve."""
+    about = _description(start, state, options)
+    if about.kind == "hopf":
+        return start_hopf_curve(replace(state, curve=about), options, solver)
+    plain = state.solution()
+    system, p = pinned(plain), state.parameters
+    u = system.pack(state.fields["u"], p)
+    basis = kernel_basis(system, u, p, about.multiplicity, solver.stability)
+    if about.kind == "fold":
+        first = _first_state(plain, system, about, {"kernel": LENGTH * basis[0]}, {})
+        return Seeds(both_ways("curve", first, options))
+    null_space = NullSpace(system, u, p, basis)
+    response = null_space.response(about.parameter)
+    tangent, slope = null_pair(system, response * about.parameter_scale, 1.0)
+    parts, seeds = _persistent_parts(null_space, about.parameter, options.parameter), []
+    for letter, part in zip(string.ascii_lowercase, parts, strict=False):
+        vectors = {"kernel": LENGTH * part[0], "tangent": tangent}
+        vectors |= {f"companion-{number}": row for number, row in enumerate(part[1:], start=1)}
+        described = replace(about, multiplicity=len(part))
+        first = _first_state(plain, system, described, vectors, {".slope": slope})
+        prefix = f"-{letter}" if len(parts) > 1 else ""
+        ways = both_ways("curve", first, options)
+        seeds += [replace(one, suffix=prefix + one.suffix) for one in ways]
+    sizes = ", ".join(str(len(part)) for part in parts)
+    split = f"{options.parameter} splits the branch point into curves of multiplicities {sizes}"
+    return Seeds(seeds, {"notes": [split]} if len(parts) > 1 else {})
+
+
+def _description(start: Start, state: State, options: Continuation) -> CurveKind:
+    """Of a start's curves; raises InputError if it can have none."""
+    where = f"start '{start.name}'"
+    event = state.curve or state.event
+    if event is None or event.kind not in ("fold", "branch_point", "hopf") or state.orbit:
+        raise InputError(
+            f"{where}: follow = 'event' needs `from` to name a fold, branch point or Hopf point of "
+            "a steady branch, such as 'main/fold-1', and takes no other fields or parameters"
+        )
+    solved = start.second_parameter or event.parameter or ""
+    if options.parameter == solved:
+        raise InputError(
+            f"{where}: '{solved}' is solved for along the curve, so name another parameter to "
+            "vary: continuation = {parameter = ..., range = [...]}"
+        )
+    free = [name for name in state.parameters if name not in state.system.unknowns]
+    for name in (solved, options.parameter):
+        if name not in free:
+            raise InputError(f"{where}: {unknown_name('free parameter', name, free)}")
+    scale = state.curve.parameter_scale if state.curve else state.stepping.parameter_scale
+    scale = scale if scale and solved == event.parameter else 1.0
+    return CurveKind(event.kind, event.multiplicity, solved, scale, event.frequency)
+
+
+def _first_state(
+    plain: State, system: System, about: CurveKind, vectors: dict[str, Array], more: Parameters
+) -> State:
+    fields, internal = dict(plain.fields), dict(more)
+    for name, vector in vectors.items():
+        fields[name], tail = system.unpack(vector, {})
+        if "companion" not in name:
+            internal |= {f"{name}.{key}": value for key, value in tail.items()}
+    return replace(plain, fields=fields, internal=internal, curve=about)
+
+
+def _persistent_parts(null_space: NullSpace, solved: str, varied: str) -> list[Array]:
+    """The subspaces of a kernel whose rates stay together as a second parameter varies."""
+    comm, basis = null_space.system.comm, null_space.basis
+    if len(basis) == 1:
+        return [basis]
+    speeds = (null_space.speeds(varied), null_space.speeds(solved))
+    slopes, mixtures = comm.bcast(scipy.linalg.eig(*speeds))
+    if not np.isfinite(slopes).all():
+        raise NumericalError(f"not every zero rate of the branch point moves with {solved}")
+    order = np.argsort(slopes.real)
+    same = max(_SAME_SLOPE, 10 * null_space.system.space.splitting) * np.abs(slopes).max() + 1e-4
+    parts = []
+    for group in np.split(order, np.flatnonzero(np.diff(slopes.real[order]) > same) + 1):
+        rows = mixtures[:, group].T @ basis
+        parts.append(orthonormal(comm, np.vstack([rows.real, rows.imag]), len(group)))
+    return parts

@@ -1,0 +1,116 @@
+"""What curves of bifurcation points share: the PDE extended by further vectors and scalars."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pfmpi.config.options.continuation import Continuation
+from pfmpi.continuation.family import Family
+from pfmpi.continuation.tracing import trace
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.state import INTERNAL, CurveKind, State, Steps
+from pfmpi.core.system import Equations, System
+from pfmpi.core.vectors import holds_tail, join_tail, split_tail
+from pfmpi.linalg.eigen.spectrum import NEUTRAL
+from pfmpi.solvers.options import SolverOptions
+from pfmpi.solvers.stability import steady_spectrum
+
+
+class Extended(Equations):
+    """A vector holds one of the system's vectors for each name in `vectors`, then `scalars`.
+
+    The first vector is the solution "u". The first scalar is the model's parameter that is solved
+    for, over `scale`. The other scalars are internal, and a missing one is zero.
+    """
+
+    def __init__(
+        self, system: System, vectors: Sequence[str], scalars: Sequence[str], scale: float
+    ) -> None:
+        self.system, self.comm = system, system.comm
+        self.vectors, self.scalars, self.scale = tuple(vectors), tuple(scalars), scale
+        self.size = len(vectors) * system.size + (len(scalars) if holds_tail(self.comm) else 0)
+
+    def parts(self, x: Array) -> tuple[Array, Array]:
+        """The vectors as rows, and the scalars."""
+        head, scalars = split_tail(self.comm, x, len(self.scalars))
+        return head.reshape(len(self.vectors), self.system.size), scalars
+
+    def whole(self, vectors: Sequence[Array], scalars: Array | Sequence[float]) -> Array:
+        return join_tail(self.comm, np.concatenate(vectors), scalars)
+
+    def parameters(self, scalars: Array, p: Parameters) -> dict[str, float]:
+        """`p` with the parameter that is solved for."""
+        return {**p, self.scalars[0]: float(scalars[0]) * self.scale}
+
+
+class CurveFamily(Family):
+    """Bifurcation points in two parameters."""
+
+    equations: Extended
+
+    def __init__(self, state: State, solver: SolverOptions, equations: Extended) -> None:
+        self.solver, self.system, self.equations = solver, state.system, equations
+        self.curve, self.tolerance = curve_of(state), solver.tolerance
+        self.merge_distance = self.system.space.splitting
+
+    @property
+    @abstractmethod
+    def critical(self) -> int:
+        """How many decay rates lie on the imaginary axis all along the curve."""
+
+    def described(self, state: State) -> State:
+        return replace(state, curve=self.curve)
+
+    def split(self, u: Array) -> tuple[dict[str, Array], dict[str, float]]:
+        equations = self.equations
+        vectors, scalars = equations.parts(u)
+        fields, named = {}, equations.parameters(scalars, {})
+        for name, vector in zip(equations.vectors, vectors, strict=True):
+            fields[name], tail = equations.system.unpack(vector, {})
+            named |= {_prefix(name) + key: value for key, value in tail.items()}
+        internal = zip(equations.scalars[1:], scalars[1:].tolist(), strict=True)
+        return fields, named | {INTERNAL + name: value for name, value in internal}
+
+    def join(self, fields: Mapping[str, Array], scalars: Parameters) -> Array:
+        equations = self.equations
+        vectors = [packed(equations.system, name, fields, scalars) for name in equations.vectors]
+        solved = scalars.get(equations.scalars[0], 0.0) / equations.scale
+        internal = [scalars.get(INTERNAL + name, 0.0) for name in equations.scalars[1:]]
+        return equations.whole(vectors, [solved, *internal])
+
+    def measures(self, u: Array, p: Parameters) -> dict[str, float]:
+        vectors, scalars = self.equations.parts(u)
+        return self.equations.system.measures(vectors[0], self.equations.parameters(scalars, p))
+
+    def follow(self, state: State, origin: State, options: Continuation) -> Steps:
+        """The curve, with the count of the unstable modes besides the critical ones."""
+        stability, spectrum = self.solver.stability, None
+        for step in trace(self, state, origin, options):
+            row, p = step.row, step.state.parameters
+            if stability.enabled:
+                u = self.equations.system.pack(step.state.fields["u"], p)
+                system = self.equations.system.centred_on(u)
+                spectrum = steady_spectrum(system, u, p, stability, previous=spectrum)
+                rates = spectrum.values.real
+                if spectrum.complete:
+                    rates = rates[np.argsort(np.abs(rates))[self.critical :]]
+                unstable = int((rates < -NEUTRAL).sum())
+                row = row | {"unstable": unstable, "unstable_exact": int(spectrum.complete)}
+            yield replace(step, row=row)
+
+
+def curve_of(state: State) -> CurveKind:
+    assert state.curve is not None
+    return state.curve
+
+
+def _prefix(vector: str) -> str:
+    return "" if vector == "u" else vector + INTERNAL
+
+
+def packed(system: System, name: str, fields: Mapping[str, Array], scalars: Parameters) -> Array:
+    """One of the vectors of a state, with its scalar unknowns."""
+    tail = {key: scalars.get(_prefix(name) + key, 0.0) for key in system.unknowns}
+    return system.pack(fields[name], tail)

@@ -1,0 +1,127 @@
+"""Hopf points followed in a second parameter."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pfmpi.config.options.continuation import Continuation, Stability
+from pfmpi.continuation.family import Family
+from pfmpi.continuation.starts import both_ways
+from pfmpi.continuation.two_parameter.extended import CurveFamily, curve_of, packed
+from pfmpi.continuation.two_parameter.hopf_points import HopfPoints, phase_probe
+from pfmpi.continuation.two_parameter.singular_points import LENGTH
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.state import Seeds, State, Steps
+from pfmpi.core.system import System
+from pfmpi.core.vectors import norm, total
+from pfmpi.solvers.options import SolverOptions
+from pfmpi.solvers.stability import steady_spectrum
+from pfmpi.symmetry.phase import pinned
+
+_FARTHEST = 1e-2
+
+
+def hopf_frequency(state: State) -> tuple[float, int] | None:
+    """The angular frequency and multiplicity of a stored Hopf point, or a point of their curve."""
+    about = state.curve or state.event
+    if about is None or about.kind != "hopf" or about.frequency is None or state.orbit:
+        return None
+    return abs(state.internal.get(".frequency", 1.0)) * about.frequency, about.multiplicity
+
+
+def nearest_values(values: Array, target: complex, count: int) -> Array:
+    """The indices of the critical eigenvalues; raises NumericalError if they are not there."""
+    nearest = np.argsort(np.abs(values - target))[:count]
+    if len(nearest) < count or np.abs(values[nearest] - target).max() > _FARTHEST * abs(target):
+        raise NumericalError("the critical modes were not found again; raise stability.max_modes")
+    return nearest
+
+
+def hopf_modes(
+    system: System, state: State, frequency: float, count: int, options: Stability
+) -> tuple[float, Array]:
+    """The angular frequency w, and rows v for which `v exp(i w t)` is neutral. Collective."""
+    p = state.parameters
+    u = system.pack(state.fields["u"], p)
+    spectrum = steady_spectrum(system, u, p, options, precise=True, guard=2 * count)
+    nearest = nearest_values(spectrum.values, -1j * frequency, count)
+    return float(-spectrum.values[nearest].imag.mean()), spectrum.vectors[nearest]
+
+
+class HopfFamily(CurveFamily):
+    """With its conditions referred to a state."""
+
+    equations: HopfPoints
+
+    def __init__(self, state: State, solver: SolverOptions) -> None:
+        about = curve_of(state)
+        assert about.frequency is not None
+        system, self._reference = pinned(replace(state, tangent_fields={})), state.fields
+        companions, count = np.zeros((0, system.size), complex), about.multiplicity
+        if count > 1:
+            p = state.scalars
+            real, imag = (packed(system, name, state.fields, p) for name in ("real", "imag"))
+            frequency = abs(p[".frequency"]) * about.frequency
+            modes = hopf_modes(system, state, frequency, count, solver.stability)[1]
+            companions = _beside(system, real + 1j * imag, modes)
+        equations = HopfPoints(
+            system, about.parameter, about.parameter_scale, about.frequency, companions
+        )
+        super().__init__(state, solver, equations)
+
+    @property
+    def critical(self) -> int:
+        return 2 * self.curve.multiplicity
+
+    def measures(self, u: Array, p: Parameters) -> dict[str, float]:
+        if self.equations.splitting(u) > 10 * self.system.space.splitting:
+            raise NumericalError(
+                "the multiple Hopf point splits: the parameter or the mesh breaks its symmetry"
+            )
+        return super().measures(u, p) | {"frequency": abs(self.equations.frequency(u))}
+
+    def rebuilt(self, state: State) -> tuple[Family, State] | None:
+        """Once companions or phase conditions refer to a state that is far away."""
+        if self.curve.multiplicity == 1 and self.equations.system is self.system:
+            return None
+        comm, reference = self.system.comm, self._reference
+        moved = max(norm(comm, state.fields[name] - reference[name]) for name in reference)
+        return (HopfFamily(state, self.solver), state) if moved > 0.5 * LENGTH else None
+
+
+def _beside(system: System, mode: Array, modes: Array) -> Array:
+    """Orthonormal rows for the part of the modes' span at right angles to one of them."""
+    comm = system.comm
+    others = (
+        modes - np.outer(total(comm, modes @ mode.conj()), mode) / norm(comm, np.abs(mode)) ** 2
+    )
+    lengths, mixtures = comm.bcast(np.linalg.eigh(total(comm, others.conj() @ others.T)))
+    return (mixtures[:, 1:] / np.sqrt(lengths[1:])).T @ others
+
+
+def start_hopf_curve(state: State, options: Continuation, solver: SolverOptions) -> Seeds:
+    """From a Hopf point whose `curve` is the one to follow. Collective."""
+    critical, plain = hopf_frequency(state), state.solution()
+    assert critical is not None
+    system = pinned(plain)
+    frequency, modes = hopf_modes(system, plain, *critical, solver.stability)
+    # The mode that the probe has most of, which is real against it and no eigensolver's choice.
+    gram = total(system.comm, modes.conj() @ modes.T)
+    mode = np.linalg.solve(gram, total(system.comm, modes.conj() @ phase_probe(system))) @ modes
+    mode *= LENGTH / norm(system.comm, np.abs(mode))
+    fields, internal = dict(plain.fields), {".frequency": 1.0}
+    for name, part in (("real", mode.real), ("imag", mode.imag)):
+        fields[name], tail = system.unpack(part.copy(), {})
+        internal |= {f"{name}.{key}": value for key, value in tail.items()}
+    about = replace(curve_of(state), frequency=frequency)
+    first = replace(plain, fields=fields, internal=internal, curve=about)
+    return Seeds(both_ways("curve", first, options))
+
+
+def follow_hopf_curve(
+    state: State, origin: State, options: Continuation, solver: SolverOptions
+) -> Steps:
+    if curve_of(state).multiplicity > 1:  # its first mode suits other companions
+        origin = replace(origin, fields={"u": origin.fields["u"]})
+    return HopfFamily(state, solver).follow(state, origin, options)

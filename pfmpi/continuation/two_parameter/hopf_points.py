@@ -1,0 +1,135 @@
+"""Regular equations for Hopf points: `G = 0` and `(J + i w M) v = 0`, in real arithmetic.
+
+The mode v has a fixed length, and its phase is fixed against a vector of noise. At a multiple
+point, v is also kept at right angles to its companions, each of which pushes with a force that
+stays zero for as long as the point stays multiple.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pfmpi.continuation.two_parameter.extended import Extended
+from pfmpi.continuation.two_parameter.singular_points import LENGTH
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.operators import Bordered, Inverse, Operator
+from pfmpi.core.system import Direction, System
+from pfmpi.core.vectors import total
+
+_SHIFT = 1e-3  # keeps the solution's own block regular where the curve meets a fold
+
+
+def phase_probe(system: System) -> Array:
+    """Its product with a unit mode is of order one, and does not vanish along a generic curve."""
+    return system.pack(system.space.random(2), {}) * np.sqrt(system.space.nodes)
+
+
+class HopfPoints(Extended):
+    """The frequency w is held over `unit_frequency`. `companions` are complex orthonormal rows."""
+
+    def __init__(
+        self, system: System, parameter: str, scale: float, unit_frequency: float, companions: Array
+    ) -> None:
+        forces = [f"splitting_{number}" for number in range(2 * len(companions))]
+        super().__init__(system, ("u", "real", "imag"), (parameter, "frequency", *forces), scale)
+        self._unit_frequency = unit_frequency
+        pairs = [[one.real, one.imag] for row in companions for one in (row, 1j * row)]
+        self._companions = np.reshape(pairs, (len(forces), 2, system.size))
+        pushes = [[system.mass(part) for part in pair] for pair in self._companions]
+        self._pushes: Array = np.reshape(pushes, self._companions.shape)
+        self._probe = phase_probe(system)
+
+    def frequency(self, x: Array) -> float:
+        return float(self.parts(x)[1][1]) * self._unit_frequency
+
+    def splitting(self, x: Array) -> float:
+        """The rate by which a multiple point has come apart."""
+        return float(np.linalg.norm(self.parts(x)[1][2:])) / LENGTH
+
+    def _turned(self, mode: Array) -> Array:
+        """`i M v`."""
+        return np.array([-self.system.mass(mode[1]), self.system.mass(mode[0])])
+
+    def _rows(self, vectors: Array, p: Parameters, *along: Direction) -> Array:
+        """G and `J v`, or their derivatives along u or a parameter."""
+        system, u = self.system, vectors[0]
+        first = system.derivative(u, p, *along) if along else system.residual(u, p)
+        return np.array([first, *(system.derivative(u, p, part, *along) for part in vectors[1:])])
+
+    def residual(self, u: Array, p: Parameters) -> Array:
+        vectors, scalars = self.parts(u)
+        rows, mode = self._rows(vectors, self.parameters(scalars, p)), vectors[1:]
+        rows[1:] += self.frequency(u) * self._turned(mode) + np.tensordot(
+            scalars[2:], self._pushes, 1
+        )
+        sums = [(mode**2).sum(), self._probe @ mode[1], *np.tensordot(self._companions, mode, 2)]
+        conditions = total(self.comm, sums)
+        conditions[0] = (conditions[0] / LENGTH - LENGTH) / 2
+        return self.whole(list(rows), conditions)
+
+    def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
+        vectors, scalars = self.parts(u)
+        rows = self._rows(vectors, self.parameters(scalars, p), *directions)
+        return self.whole(list(rows), np.zeros(len(scalars)))
+
+    def jacobian(self, u: Array, p: Parameters) -> Operator:
+        vectors, scalars = self.parts(u)
+        p, system, count = self.parameters(scalars, p), self.system, len(scalars)
+        columns, rows = np.zeros((2, count, *vectors.shape))
+        columns[0] = self.scale * self._rows(vectors, p, self.scalars[0])
+        columns[1, 1:] = self._unit_frequency * self._turned(vectors[1:])
+        rows[0, 1:], rows[1, 2] = vectors[1:] / LENGTH, self._probe
+        columns[2:, 1:], rows[2:, 1:] = self._pushes, self._companions
+
+        def coupling(change: Array) -> Array:
+            return np.array([system.derivative(vectors[0], p, one, change) for one in vectors[1:]])
+
+        block = _Block(system, system.jacobian(vectors[0], p), self.frequency(u), coupling)
+        flat = (count, block.size)
+        return Bordered(block, columns.reshape(flat), rows.reshape(flat), np.zeros((count, count)))
+
+
+class _Block(Operator):
+    """J for the solution and `J + i w M` for the mode, which `coupling` ties to the solution."""
+
+    def __init__(
+        self,
+        system: System,
+        jacobian: Operator,
+        frequency: float,
+        coupling: Callable[[Array], Array],
+    ) -> None:
+        self.comm, self.size, self.shape = system.comm, 3 * system.size, (3, system.size)
+        self.jacobian, self.frequency = jacobian, frequency
+        self.coupling, self.mass = coupling, system.mass
+
+    def apply(self, vector: Array) -> Array:
+        parts = vector.reshape(self.shape)
+        image = np.array([self.jacobian.apply(part) for part in parts])
+        turned = np.array([-self.mass(parts[2]), self.mass(parts[1])])
+        image[1:] += self.coupling(parts[0]) + self.frequency * turned
+        return image.ravel()
+
+    def build_inverse(self) -> Inverse:
+        return _RealShifts(self)
+
+
+class _RealShifts(Inverse):
+    """Two solves with `J + |w| M` stand in for the complex one (the PRESB preconditioner).
+
+    It is within a factor of two of the inverse on every mode that decays without turning.
+    """
+
+    def __init__(self, block: _Block) -> None:
+        self._shape, self._coupling, self._mass = block.shape, block.coupling, block.mass
+        self._sign, self._shift = np.copysign(1.0, block.frequency), abs(block.frequency) + _SHIFT
+        self._steady = block.jacobian.shifted(_SHIFT).inverse
+        self._turning = block.jacobian.shifted(self._shift).inverse
+
+    def solve(self, rhs: Array) -> Array:
+        parts = rhs.reshape(self._shape)
+        change = self._steady.solve(parts[0])
+        first, second = parts[1:] - self._coupling(change)
+        both = self._turning.solve(first + self._sign * second)
+        real = self._turning.solve(first + self._shift * self._mass(both))
+        return np.concatenate([change, real, self._sign * (both - real)])

@@ -1,0 +1,162 @@
+"""Regular equations for folds and for branch points, with exact Jacobians and no transposes.
+
+A fold solves `G = 0`, `J v = 0`, with v of fixed length. A branch point with an n-dimensional
+kernel, spanned by v and n - 1 fixed companions, solves
+
+    G + F a = 0        J v + F b = 0        J z + c dG/dlam = 0
+
+where (z, c) is a second null vector of fixed length, at right angles to the kernel, and the
+columns of F reach outside the range of J. The n imperfections a, and the n - 1 splittings b, stay
+zero as long as the branch point persists. No symmetry is assumed, and any is allowed.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pfmpi.continuation.two_parameter.extended import Extended
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.operators import Bordered, Inverse, Operator
+from pfmpi.core.system import Direction, System
+from pfmpi.core.vectors import dot, total
+
+LENGTH = 0.1
+"""Of the null vectors. It is their weight in the arclength."""
+_SHIFT = 0.02  # keeps a chain of factorisations of the singular Jacobian well conditioned
+
+
+class SingularPoints(Extended):
+    """Of folds if `basis` is None; or else of branch points, whose kernel its rows span.
+
+    The first row is along v. The others keep the parts of v and z along them at their `anchors`.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        parameter: str,
+        scale: float,
+        basis: Array | None = None,
+        anchors: Sequence[Array] = (),
+    ) -> None:
+        self.parameter, self._basis, self._anchors = parameter, basis, anchors
+        self.count = count = 0 if basis is None else len(basis)
+        if basis is None:
+            super().__init__(system, ("u", "kernel"), (parameter,), scale)
+            return
+        internal = [f"imperfection_{i}" for i in range(count)]
+        internal += [f"splitting_{i}" for i in range(1, count)]
+        super().__init__(system, ("u", "kernel", "tangent"), (parameter, "slope", *internal), scale)
+        self._forces = np.array([system.mass(row) for row in basis])
+
+    def defects(self, x: Array) -> tuple[float, float]:
+        """The size of the imperfection, and the rate by which the kernel is split."""
+        scalars = self.parts(x)[1][2:]
+        imperfection, splitting = scalars[: self.count], scalars[self.count :] / LENGTH
+        return float(np.linalg.norm(imperfection)), float(np.linalg.norm(splitting))
+
+    def _rows(
+        self, vectors: Array, scalars: Array, p: Parameters, *along: Direction
+    ) -> list[Array]:
+        """The equations without their forces, or their derivatives along u or a parameter."""
+        system, u = self.system, vectors[0]
+        rows = [system.derivative(u, p, *along) if along else system.residual(u, p)]
+        rows += [system.derivative(u, p, vector, *along) for vector in vectors[1:]]
+        if self.count:
+            push = system.derivative(u, p, self.parameter, *along)
+            rows[2] = rows[2] + scalars[1] * self.scale * push
+        return rows
+
+    def residual(self, u: Array, p: Parameters) -> Array:
+        vectors, scalars = self.parts(u)
+        rows = self._rows(vectors, scalars, self.parameters(scalars, p))
+        gram = total(self.comm, vectors[1:] @ vectors[1:].T)
+        conditions = [(gram[0, 0] / LENGTH - LENGTH) / 2]
+        if self._basis is not None:
+            rows[0] = rows[0] + scalars[2 : 2 + self.count] @ self._forces
+            rows[1] = rows[1] + scalars[2 + self.count :] @ self._forces[1:]
+            conditions.append(((gram[1, 1] + scalars[1] ** 2) / LENGTH - LENGTH) / 2)
+            conditions.append(gram[0, 1] / LENGTH)
+            conditions.extend(
+                total(self.comm, (vectors[1:] - self._anchors) @ self._basis[1:].T).ravel()
+            )
+        return self.whole(rows, conditions)
+
+    def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
+        vectors, scalars = self.parts(u)
+        rows = self._rows(vectors, scalars, self.parameters(scalars, p), *directions)
+        return self.whole(rows, np.zeros(len(scalars)))
+
+    def jacobian(self, u: Array, p: Parameters) -> Operator:
+        vectors, scalars = self.parts(u)
+        p, system, count = self.parameters(scalars, p), self.system, len(scalars)
+        columns, rows = np.zeros((2, count, *vectors.shape))
+        corner = np.zeros((count, count))
+        columns[0] = self.scale * np.array(self._rows(vectors, scalars, p, self.parameter))
+        rows[0, 1] = vectors[1] / LENGTH
+        if self._basis is not None:
+            columns[1, 2] = self.scale * system.derivative(vectors[0], p, self.parameter)
+            columns[2 : 2 + self.count, 0] = self._forces
+            columns[2 + self.count :, 1] = self._forces[1:]
+            rows[1, 2], corner[1, 1] = vectors[2] / LENGTH, scalars[1] / LENGTH
+            rows[2, 1], rows[2, 2] = vectors[2] / LENGTH, vectors[1] / LENGTH
+            rows[3 : 2 + self.count, 1] = rows[2 + self.count :, 2] = self._basis[1:]
+
+        def coupling(change: Array) -> Array:
+            below = [system.derivative(vectors[0], p, vector, change) for vector in vectors[1:]]
+            if self.count:
+                push = system.derivative(vectors[0], p, self.parameter, change)
+                below[1] = below[1] + scalars[1] * self.scale * push
+            return np.array(below)
+
+        block = _Chain(system, system.jacobian(vectors[0], p), coupling, len(vectors))
+        flat = (count, block.size)
+        return Bordered(block, columns.reshape(flat), rows.reshape(flat), corner)
+
+
+def null_pair(system: System, vector: Array, slope: float) -> tuple[Array, float]:
+    """(z, c) scaled to their length."""
+    factor = LENGTH / np.sqrt(dot(system.comm, vector, vector) + slope**2)
+    return factor * vector, float(factor * slope)
+
+
+class _Chain(Operator):
+    """J all along the diagonal, and below the first J what `coupling` gives."""
+
+    def __init__(
+        self, system: System, jacobian: Operator, coupling: Callable[[Array], Array], count: int
+    ) -> None:
+        self.comm, self.size, self.shape = system.comm, count * system.size, (count, system.size)
+        self.jacobian, self.coupling, self.mass = jacobian, coupling, system.mass
+
+    def apply(self, vector: Array) -> Array:
+        parts = vector.reshape(self.shape)
+        image = np.array([self.jacobian.apply(part) for part in parts])
+        image[1:] += self.coupling(parts[0])
+        return image.ravel()
+
+    def build_inverse(self) -> Inverse:
+        return _Substitution(self)
+
+
+class _Substitution(Inverse):
+    def __init__(self, chain: _Chain) -> None:
+        self._shape, self._coupling, self._mass = chain.shape, chain.coupling, chain.mass
+        self._shifted = chain.jacobian.shifted(_SHIFT)
+
+    def solve(self, rhs: Array) -> Array:
+        parts, inverse = rhs.reshape(self._shape), self._shifted.inverse
+        first = inverse.solve(parts[0])
+        return np.concatenate([first, *map(inverse.solve, parts[1:] - self._coupling(first))])
+
+    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
+        def single(part: Array) -> tuple[Array, Array]:
+            solution, image = self._shifted.inverse.solve_and_apply(self._shifted, part, rough)
+            return solution, image - _SHIFT * self._mass(solution)
+
+        parts = rhs.reshape(self._shape)
+        first = single(parts[0])
+        coupled = self._coupling(first[0])
+        solutions, images = np.array([first, *map(single, parts[1:] - coupled)]).swapaxes(0, 1)
+        images[1:] += coupled
+        return solutions.ravel(), images.ravel()

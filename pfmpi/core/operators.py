@@ -1,0 +1,221 @@
+"""Linear operators that know their own preconditioner, and borders around them."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.stack import Comm
+from pfmpi.core.vectors import holds_tail, join_tail, split_tail, total
+
+
+class SlowModes(Protocol):
+    """An inverse's view of its operator as `P + R`, where P is diagonal in known modes."""
+
+    @property
+    def scale(self) -> float:
+        """A bound on R, plus the least eigenvalue of P in modulus."""
+
+    def below(self, level: float, rough: bool) -> "Restriction":
+        """The operator on some modes, outside which P exceeds `level`."""
+
+    def solve_constant_part(self, rhs: Array) -> Array:
+        """`P^-1 rhs`."""
+
+
+class Inverse(ABC):
+    """A fixed linear approximation of an operator's inverse. Collective."""
+
+    exact: bool = False
+    """It inverts the operator to round-off, so no Krylov method is needed."""
+
+    cheap: bool = False
+    """It costs no more than a pass of Gram-Schmidt."""
+
+    @property
+    def slow_modes(self) -> SlowModes | None:
+        return None
+
+    @abstractmethod
+    def solve(self, rhs: Array) -> Array: ...
+
+    def solve_roughly(self, rhs: Array) -> Array:
+        """`solve`, with a residual that may be as large as in single precision."""
+        return self.solve(rhs)
+
+    def estimate(self, rhs: Array) -> Array:
+        """`solve`, with an error that may be as large as in single precision."""
+        return self.solve_roughly(rhs)
+
+    def solve_and_apply(self, operator: "Operator", rhs: Array, rough: bool) -> tuple[Array, Array]:
+        """`solve(rhs)` and the operator times it; `rough` permits single precision."""
+        solution = self.solve(rhs)
+        return solution, (operator.apply_roughly if rough else operator.apply)(solution)
+
+
+class NoInverse(Inverse):
+    """For operators that need no preconditioner."""
+
+    def solve(self, rhs: Array) -> Array:
+        return rhs.copy()
+
+
+class Operator(ABC):
+    """A square distributed matrix, known by its action. Immutable; collective."""
+
+    comm: Comm
+    size: int
+    """Rows on this rank."""
+
+    @abstractmethod
+    def apply(self, vector: Array) -> Array: ...
+
+    def apply_roughly(self, vector: Array) -> Array:
+        """`apply`, with an error that may be as large as in single precision."""
+        return self.apply(vector)
+
+    @property
+    def bordered(self) -> "Bordered | None":
+        """Itself, if it has borders."""
+        return None
+
+    @property
+    def pde_block(self) -> "Operator":
+        """Itself without any borders."""
+        return self
+
+    @cached_property
+    def inverse(self) -> Inverse:
+        """Built at first use, and freed with the operator."""
+        return self.build_inverse()
+
+    def build_inverse(self) -> Inverse:
+        return NoInverse()
+
+    def entries(self) -> tuple[Array, Array, Array] | None:
+        """Global rows, columns and values, where repeats add; None unless it is a sparse matrix.
+
+        Every Jacobian of a system, shifted or not, has the same pattern. Not collective.
+        """
+        return None
+
+    def shifted(self, shift: float) -> "Operator":
+        """This Jacobian plus `shift` times its system's mass matrix."""
+        raise NotImplementedError(f"{type(self).__name__} has no mass matrix")
+
+    def transposed(self) -> "Operator":
+        raise NotImplementedError(f"{type(self).__name__} has no transpose")
+
+
+class Restriction(Operator):
+    """An operator on the amplitudes of some modes."""
+
+    count: int
+    """Of the modes, over all ranks."""
+    whole: bool
+    """No mode is left out."""
+
+    @abstractmethod
+    def restrict(self, vector: Array) -> Array: ...
+
+    @abstractmethod
+    def extend(self, amplitudes: Array) -> Array: ...
+
+
+class Bordered(Operator):
+    """`[[block, columns.T], [rows, corner]]` with k dense borders, whose scalars end the vector.
+
+    `columns` and `rows` have shape (k, block.size). `corner` is (k, k) and equal on all ranks.
+    Borders around a bordered block merge, so `block` is always the PDE's own.
+    """
+
+    block: Operator
+    columns: Array
+    rows: Array
+    corner: Array
+
+    def __init__(self, block: Operator, columns: Array, rows: Array, corner: Array) -> None:
+        self.comm = comm = block.comm
+        self.size = block.size + (len(corner) if holds_tail(comm) else 0)
+        if inner := block.bordered:
+            columns, upper = _split_tails(comm, columns, len(inner.corner))
+            rows, lower = _split_tails(comm, rows, len(inner.corner))
+            corner = np.block([[inner.corner, upper.T], [lower, corner]])
+            columns, rows = np.vstack([inner.columns, columns]), np.vstack([inner.rows, rows])
+            block = inner.block
+        self.block, self.columns, self.rows, self.corner = block, columns, rows, corner
+
+    @property
+    def bordered(self) -> "Bordered":
+        return self
+
+    @property
+    def pde_block(self) -> Operator:
+        return self.block
+
+    @cached_property
+    def schur_estimate(self) -> Array:
+        """The inverse of the borders' Schur complement, good enough for a preconditioner."""
+        responses = np.array([*map(self.block.inverse.estimate, self.columns)])
+        return regular_inverse(self.corner - total(self.comm, self.rows @ responses.T))
+
+    def apply(self, vector: Array) -> Array:
+        head, scalars = split_tail(self.comm, vector, len(self.corner))
+        return self.add_borders(head, self.block.apply(head), scalars)
+
+    def add_borders(self, head: Array, block_image: Array, scalars: Array) -> Array:
+        """The image of (head, scalars), given the block's image of the head."""
+        tail = total(self.comm, self.rows @ head) + self.corner @ scalars
+        image = np.empty(self.size, np.result_type(block_image, scalars))
+        pushed = np.dot(scalars, self.columns, out=image[: len(head)])
+        pushed += block_image
+        image[len(head) :] = tail[: self.size - len(head)]
+        return image
+
+    def build_inverse(self) -> Inverse:
+        return BlockElimination(self)
+
+    def shifted(self, shift: float) -> "Bordered":
+        return Bordered(self.block.shifted(shift), self.columns, self.rows, self.corner)
+
+    def transposed(self) -> "Bordered":
+        return Bordered(self.block.transposed(), self.rows, self.columns, self.corner.T)
+
+
+def _split_tails(comm: Comm, vectors: Array, count: int) -> tuple[Array, Array]:
+    heads, tails = zip(*(split_tail(comm, vector, count) for vector in vectors), strict=True)
+    return np.array(heads), np.array(tails)
+
+
+class BlockElimination(Inverse):
+    """The Sherman-Morrison-Woodbury formula, from the block's own inverse."""
+
+    def __init__(self, operator: Bordered) -> None:
+        self._comm, self._rows = operator.comm, operator.rows
+        self._columns, self._corner = operator.columns, operator.corner
+        self._block = operator.block.inverse
+        self.exact = self._block.exact
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array]:
+        responses = np.array([self._block.solve(column) for column in self._columns])
+        schur = self._corner - total(self._comm, self._rows @ responses.T)
+        return responses, regular_inverse(schur)
+
+    def solve(self, rhs: Array) -> Array:
+        responses, schur_inverse = self._factors
+        head, tail = split_tail(self._comm, rhs, len(self._rows))
+        head = self._block.solve(head)
+        scalars = schur_inverse @ (tail - total(self._comm, self._rows @ head))
+        return join_tail(self._comm, head - np.dot(scalars, responses), scalars)
+
+
+def regular_inverse(matrix: Array) -> Array:
+    """The inverse of a small matrix whose vanishing singular values are replaced by one."""
+    if not np.isfinite(matrix).all():
+        return np.eye(len(matrix))
+    left, values, right = np.linalg.svd(matrix)
+    values[values <= 1e-15 * max(values[0], 1.0)] = 1.0
+    return right.T / values @ left.T

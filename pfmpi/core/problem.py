@@ -1,0 +1,21 @@
+"""What algorithms may ask of a discretisation beyond its System."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.state import State
+from pfmpi.core.system import System
+
+
+class Problem(Protocol):
+    """A model on its domain, for one group of ranks. Every method is collective."""
+
+    def evaluate(self, expressions: dict[str, str | float], state: State) -> Array:
+        """Expressions by field, in x, y, z and the state's parameters and fields, as a vector."""
+
+    def carried(self, state: State, system: System) -> State | None:
+        """The state on another of the domain's meshes; None if the mesh does not adapt."""
+
+    def adapted(self, state: State, modes: Sequence[Array] = ()) -> State | None:
+        """The state, tangent included, carried to a better mesh; None if its mesh will do."""

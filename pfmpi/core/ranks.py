@@ -1,0 +1,21 @@
+"""Work that one rank does for all."""
+
+from collections.abc import Callable
+from typing import Any
+
+from pfmpi.core.stack import Comm
+
+
+def on_leader[T](comm: Comm, action: Callable[[], T]) -> T:
+    """Do something on rank 0, and give every rank its result or its exception. Collective."""
+    outcome: tuple[Any, Exception | None] = (None, None)
+    if comm.rank == 0:
+        try:
+            outcome = (action(), None)
+        except Exception as error:
+            outcome = (None, error)
+    shared = comm.bcast(outcome)
+    result, failure = outcome if comm.rank == 0 else shared
+    if failure is not None:
+        raise failure
+    return result

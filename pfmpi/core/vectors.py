@@ -1,0 +1,57 @@
+"""Reductions over distributed vectors, and the scalars that end them. All are collective."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.stack import MPI, Comm
+
+
+def total(comm: Comm, local: ArrayLike, operation: MPI.Op = MPI.SUM) -> Array:
+    """Reduce a small array over the ranks; `total(comm, rows @ others.T)` is a Gram matrix."""
+    result = np.array(local, dtype=np.result_type(np.asarray(local), float), order="C")
+    if comm.size > 1 and result.size:
+        comm.Allreduce(MPI.IN_PLACE, result, operation)
+    return result
+
+
+def dot(comm: Comm, left: Array, right: Array) -> float:
+    return float(total(comm, [left @ right])[0])
+
+
+def norm(comm: Comm, vector: Array) -> float:
+    return math.sqrt(dot(comm, vector, vector))
+
+
+def unit(comm: Comm, vector: Array) -> Array:
+    return vector / norm(comm, vector)
+
+
+def extremes(comm: Comm, values: Array) -> tuple[float, float]:
+    """The least and the greatest value. Ranks may be empty."""
+    local = [-values.min(initial=np.inf), values.max(initial=-np.inf)]
+    negated_least, greatest = total(comm, local, MPI.MAX)
+    return float(-negated_least), float(greatest)
+
+
+def holds_tail(comm: Comm) -> bool:
+    return comm.rank == comm.size - 1
+
+
+def join_tail(comm: Comm, head: Array, scalars: Array | Sequence[float]) -> Array:
+    """Append scalars, known to every rank, to a distributed vector."""
+    return np.concatenate([head, scalars]) if len(scalars) and holds_tail(comm) else head
+
+
+def split_tail(comm: Comm, vector: Array, count: int) -> tuple[Array, Array]:
+    """A view of the vector without its last `count` scalars, and those scalars on every rank."""
+    if count and holds_tail(comm):
+        head, scalars = vector[:-count], vector[-count:].copy()
+    else:
+        head, scalars = vector, np.empty(count, dtype=vector.dtype)
+    if count and comm.size > 1:
+        comm.Bcast(scalars, root=comm.size - 1)
+    return head, scalars

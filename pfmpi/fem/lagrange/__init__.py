@@ -1,0 +1,1 @@
+"""Lagrange elements on a distributed DOLFINx mesh, apart from any equation."""

@@ -1,0 +1,47 @@
+"""Reading and writing scattered entries of a distributed array."""
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.stack import Comm, PETSc
+
+
+class Exchange:
+    """Between an array of which this rank holds `size` entries, and a local list of positions
+    in it, which may repeat. Collective."""
+
+    def __init__(self, comm: Comm, size: int, positions: Array) -> None:
+        self._shared = PETSc.Vec().createMPI((size, PETSc.DETERMINE), comm=comm)
+        self._local = PETSc.Vec().createSeq(len(positions), comm=PETSc.COMM_SELF)
+        wanted = PETSc.IS().createGeneral(positions.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
+        self._scatter = PETSc.Scatter().create(self._shared, wanted, self._local, None)
+
+    def fetch(self, shared: Array) -> Array:
+        self._shared.array_w[:] = shared
+        self._scatter.scatter(self._shared, self._local)
+        return self._local.array_r.copy()
+
+    def sums(self, local: Array) -> Array:
+        return self._send(local, 0.0, PETSc.InsertMode.ADD)
+
+    def maxima(self, local: Array) -> Array:
+        """Minus infinity where no rank has a position."""
+        return self._send(local, -np.inf, PETSc.InsertMode.MAX)
+
+    def _send(self, local: Array, initial: float, mode: int) -> Array:
+        self._local.array_w[:] = local
+        self._shared.set(initial)
+        self._scatter.scatter(self._local, self._shared, mode, PETSc.ScatterMode.REVERSE)
+        return self._shared.array_r.copy()
+
+
+def offset(comm: Comm, count: int) -> int:
+    """The sum of `count` over the ranks before this one."""
+    return comm.exscan(count) or 0
+
+
+def positions_in_order(comm: Comm, keys: Array, bound: int) -> Array:
+    """Where each of these distinct integers below `bound` comes among those of all ranks."""
+    exchange = Exchange(comm, len(range(comm.rank, bound, comm.size)), keys)
+    taken = exchange.sums(np.ones(len(keys)))
+    return exchange.fetch(offset(comm, int(taken.sum())) + taken.cumsum() - 1).astype(np.int64)

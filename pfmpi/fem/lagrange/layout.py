@@ -1,0 +1,147 @@
+"""Which nodal values are unknowns, and in what order.
+
+All fields are components of one Lagrange space on the whole mesh. A field that lives on a region
+or a boundary has unknowns only at the nodes there, and nodes that a period joins share theirs.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import basix
+import basix.ufl
+import dolfinx
+import numpy as np
+import scipy.spatial
+
+from pfmpi.core.arrays import Array
+from pfmpi.fem.lagrange.exchange import Exchange, offset, positions_in_order
+from pfmpi.fem.lagrange.regions import Region, Regions, at_periodic_ends
+from pfmpi.fem.meshes import Geometry
+
+VARIANT = basix.LagrangeVariant.gll_warped
+
+
+class Layout:
+    """A vector of unknowns holds one field after the other. Collective.
+
+    "Local" arrays have a row for each node that DOLFINx gives this rank, ghosts included.
+    """
+
+    def __init__(self, geometry: Geometry, regions: Regions, domains: Mapping[str, Region]) -> None:
+        self.geometry, self.regions, self.domains = geometry, regions, dict(domains)
+        self.mesh, self.comm = geometry.mesh, geometry.mesh.comm
+        self.fields = tuple(domains)
+        self.functions = self.lagrange_space((len(domains),))
+        self.coordinates = self.functions.tabulate_dof_coordinates()
+        owned = self.functions.dofmap.index_map.size_local
+        self._nodes = Exchange(self.comm, owned, self._identified_nodes())
+        self._masks: dict[Region, Array] = {}
+        self.nodes = {field: np.flatnonzero(self.mask(one)) for field, one in domains.items()}
+        """The local node of each unknown."""
+        ends = np.cumsum([0, *map(len, self.nodes.values())]).tolist()
+        self.slices = {field: slice(*ends[i : i + 2]) for i, field in enumerate(domains)}
+        self.size = ends[-1]
+        self.first = offset(self.comm, self.size)
+        """The global number of this rank's first unknown."""
+        columns = [
+            self.to_local(field, self.first + np.arange(part.start, part.stop), absent=-1)
+            for field, part in self.slices.items()
+        ]
+        self.numbers = np.column_stack(columns).astype(np.int64).ravel()
+        """The global unknown of each local degree of freedom, or -1."""
+        self._present = np.flatnonzero(self.numbers >= 0)
+        self._unknowns = Exchange(self.comm, self.size, self.numbers[self._present])
+
+    def lagrange_space(self, shape: tuple[int, ...] = ()) -> Any:
+        cell, degree = self.mesh.basix_cell(), self.geometry.degree
+        element = basix.ufl.element("Lagrange", cell, degree, VARIANT, shape=shape or None)
+        return dolfinx.fem.functionspace(self.mesh, element)
+
+    def _identified_nodes(self) -> Array:
+        """The global number of each local node; at a period's high end, that of the low end."""
+        index_map = self.functions.dofmap.index_map
+        numbers = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
+        if not self.geometry.periods:
+            return numbers
+        low, high = at_periodic_ends(self.geometry, self.coordinates)
+        original, copy = low.any(axis=1) & ~high.any(axis=1), high.any(axis=1)
+        faces = self.comm.allgather((self.coordinates[original], numbers[original]))
+        points, targets = (np.concatenate(parts) for parts in zip(*faces, strict=True))
+        starts = [self.geometry.periods.get(axis, (0.0,))[0] for axis in range(3)]
+        wrapped = np.where(high, starts, self.coordinates)[copy]
+        numbers[copy] = targets[scipy.spatial.KDTree(points).query(wrapped)[1]]
+        return numbers
+
+    def cell_type(self, region: Region) -> Any:
+        cell = self.mesh.basix_cell()
+        return basix.cell.subentity_types(cell)[-2][0] if region.is_boundary else cell
+
+    def cell_nodes(self, region: Region) -> Array:
+        """The local nodes of each cell or facet of a region, in Basix's order."""
+        nodes = self.functions.dofmap.list[region.cells]
+        if not region.is_boundary:
+            return nodes
+        return np.take_along_axis(nodes, self._facet_nodes[region.sides], axis=1)
+
+    @cached_property
+    def _facet_nodes(self) -> Array:
+        cell, degree = self.mesh.basix_cell(), self.geometry.degree
+        if self.mesh.topology.dim == 1:
+            return np.array([[0], [1]])
+        facet = basix.cell.subentity_types(cell)[-2][0]
+        inside, on_facet = (
+            basix.create_element(basix.ElementFamily.P, one, degree, VARIANT).points
+            for one in (cell, facet)
+        )
+        corners = basix.geometry(cell)[basix.topology(cell)[-2]]
+        axes = corners[:, 1 : on_facet.shape[1] + 1] - corners[:, :1]
+        return scipy.spatial.KDTree(inside).query(corners[:, :1] + on_facet @ axes)[1]
+
+    def mask(self, region: Region) -> Array:
+        """Which of the nodes that this rank owns lie in a region."""
+        if region not in self._masks:
+            marks = np.zeros(len(self.coordinates))
+            marks[self.cell_nodes(region)] = 1.0
+            self._masks[region] = self._nodes.maxima(marks) > 0
+        return self._masks[region]
+
+    def contains(self, outer: Region, inner: Region) -> bool:
+        if outer.is_boundary and not inner.is_boundary:
+            return False
+        return not self.comm.allreduce(int((self.mask(inner) & ~self.mask(outer)).sum()))
+
+    def transfer(self, values: Array, source: str, target: str) -> Array:
+        """From one field's nodes to another's; zero where the first is absent. Not collective."""
+        owned = np.zeros(self.functions.dofmap.index_map.size_local)
+        owned[self.nodes[source]] = values
+        return owned[self.nodes[target]]
+
+    def to_local(self, field: str, values: Array, absent: float = 0.0) -> Array:
+        """One field's values, as a local array."""
+        owned = np.full(self.functions.dofmap.index_map.size_local, absent, float)
+        owned[self.nodes[field]] = values
+        return self._nodes.fetch(owned)
+
+    def spread(self, values: Array, function: Any) -> None:
+        """Give a DOLFINx function the nodal values of all fields."""
+        function.x.array[self._present] = self._unknowns.fetch(values)
+
+    def collect(self, assembled: Array) -> Array:
+        """Sum what each rank has assembled into one entry an unknown."""
+        return self._unknowns.sums(assembled[self._present])
+
+    @cached_property
+    def stored_indices(self) -> dict[str, Array]:
+        """Nodes are ordered by where they first appear in the cells of the undivided mesh."""
+        cells, topology = self.functions.dofmap.list, self.mesh.topology
+        count = cells.shape[1]
+        appearances = np.asarray(topology.original_cell_index)[:, None] * count + np.arange(count)
+        first = np.full(len(self.coordinates), np.inf)
+        np.minimum.at(first, cells.ravel(), appearances.ravel().astype(float))
+        keys = -self._nodes.maxima(-first)
+        bound = topology.index_map(topology.dim).size_global * count
+        return {
+            field: positions_in_order(self.comm, keys[nodes], bound)
+            for field, nodes in self.nodes.items()
+        }

@@ -1,0 +1,144 @@
+"""The named parts of a mesh, and integrals over them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import InputError, unknown_name
+from pfmpi.fem.compiler import compile_form
+from pfmpi.fem.meshes import Geometry
+from pfmpi.fem.meshes.data import BOUNDARY
+
+WHOLE = "the whole mesh"
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    name: str
+    number: int
+    """Its subdomain id in forms."""
+    is_boundary: bool
+    entities: dict[str, Array]
+    """By integral type, a row for each that this rank owns: a cell, or a cell and its local facet,
+    or two such pairs. Every rank has the same types."""
+
+    @property
+    def cells(self) -> Array:
+        return np.concatenate([rows[:, 0] for rows in self.entities.values()])
+
+    @property
+    def sides(self) -> Array:
+        """Of a boundary: which facet of each of the `cells`."""
+        return np.concatenate([rows[:, 1] for rows in self.entities.values()])
+
+
+class Regions:
+    """Forms name a part by `measure`, and `compile` gives them its entities. Collective."""
+
+    def __init__(self, geometry: Geometry) -> None:
+        self.mesh, self._geometry = geometry.mesh, geometry
+        topology = self.mesh.topology
+        owned = topology.index_map(topology.dim).size_local
+        self._all: list[Region] = []
+        for name, cells in {WHOLE: np.arange(owned), **geometry.regions}.items():
+            self._add(name, False, {"cell": cells[cells < owned, None]})
+        for name, facets in geometry.boundaries.items():
+            self._add(name, True, self._facet_entities(facets))
+        if self.mesh.ufl_cell().is_simplex and topology.dim > 1:
+            self._quadrature: dict[str, Any] = {"quadrature_degree": 2 * geometry.degree}
+        else:  # at the element's own nodes
+            degree = 2 * geometry.degree - 1
+            self._quadrature = {"quadrature_rule": "GLL", "quadrature_degree": degree}
+
+    def _add(self, name: str, is_boundary: bool, entities: dict[str, Array]) -> None:
+        comm = self.mesh.comm
+        kept = {
+            kind: rows.astype(np.int32)
+            for kind, rows in entities.items()
+            if comm.allreduce(len(rows))
+        }
+        if kept:
+            self._all.append(Region(name, len(self._all) + 1, is_boundary, kept))
+
+    def _facet_entities(self, facets: Array) -> dict[str, Array]:
+        topology, dim = self.mesh.topology, self.mesh.topology.dim
+        facets = facets[facets < topology.index_map(dim - 1).size_local]
+        if self._geometry.periods:  # sides that are joined are no boundary
+            topology.create_connectivity(dim - 1, 0)
+            centres = dolfinx.mesh.compute_midpoints(self.mesh, dim - 1, facets)
+            facets = facets[~at_periodic_ends(self._geometry, centres).any(axis=(0, 2))]
+        around, own = topology.connectivity(dim - 1, dim), topology.connectivity(dim, dim - 1)
+        sides = own.array.reshape(-1, self.mesh.ufl_cell().num_facets)
+        entities = {}
+        for kind, count in (("exterior_facet", 1), ("interior_facet", 2)):
+            chosen = facets[np.diff(around.offsets)[facets] == count]
+            cells = around.array[around.offsets[chosen, None] + np.arange(count)]
+            local = (sides[cells] == chosen[:, None, None]).argmax(axis=2)
+            entities[kind] = np.stack([cells, local], axis=2).reshape(len(chosen), 2 * count)
+        return entities
+
+    def find(self, name: str, where: str, *, is_boundary: bool | None = None) -> Region:
+        """`where` begins the message if there is no such part."""
+        known = {one.name: one for one in self._all if is_boundary in (None, one.is_boundary)}
+        if name not in known:
+            kind = {None: "region or boundary", True: "boundary", False: "region"}[is_boundary]
+            names = [one for one in known if one != WHOLE]
+            raise InputError(f"{where}: {unknown_name(kind, str(name), names)}")
+        return known[name]
+
+    def measure(self, region: Region) -> Any:
+        return ufl.Measure("ds" if region.is_boundary else "dx", self.mesh, region.number)
+
+    def of_integral(self, integral: Any, where: str) -> Region:
+        """The part that an integral runs over. UFL's own `dx` and `ds` are understood too."""
+        kind, number = integral.integral_type(), integral.subdomain_id()
+        if kind in ("cell", "exterior_facet"):
+            is_boundary = kind != "cell"
+            if number == "everywhere":
+                return self.find(BOUNDARY if is_boundary else WHOLE, where, is_boundary=is_boundary)
+            for region in self._all:
+                if (region.number, region.is_boundary) == (number, is_boundary):
+                    return region
+        raise InputError(f"{where}: integrate with the method's arguments dx and ds")
+
+    def compile(self, form: Any) -> Any:
+        pieces = [
+            (integral, region, kind)
+            for integral in form.integrals()
+            for region in [self.of_integral(integral, "a form")]
+            for kind in region.entities
+        ]
+        data: dict[str, list[tuple[int, Array]]] = {kind: [] for _, _, kind in pieces}
+        for region, kind in {(region, kind) for _, region, kind in pieces}:
+            data[kind].append((region.number, region.entities[kind].ravel()))
+        integrals = [
+            integral.reconstruct(
+                _one_sided(integral.integrand()) if kind == "interior_facet" else None,
+                integral_type=kind,
+                subdomain_id=region.number,
+                subdomain_data=data[kind],
+                metadata=self._quadrature,
+            )
+            for integral, region, kind in pieces
+        ]
+        return compile_form(ufl.Form(integrals))
+
+
+def _one_sided(integrand: Any) -> Any:
+    if isinstance(integrand, ufl.classes.CoordinateDerivative):  # which must stay outermost
+        inner, *rest = integrand.ufl_operands
+        return ufl.classes.CoordinateDerivative(_one_sided(inner), *rest)
+    return integrand("+")
+
+
+def at_periodic_ends(geometry: Geometry, points: Array) -> Array:
+    """Shape (2, points, 3): whether each point is at the low or the high end of a periodic axis."""
+    found = np.zeros((2, len(points), 3), bool)
+    for axis, (low, high) in geometry.periods.items():
+        tolerance = 1e-10 * (abs(low) + abs(high))
+        found[:, :, axis] = np.abs(points[:, axis] - np.array([[low], [high]])) < tolerance
+    return found

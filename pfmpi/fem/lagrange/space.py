@@ -1,0 +1,172 @@
+"""Fields on any mesh."""
+
+import copy
+from collections.abc import Mapping
+from functools import cached_property, lru_cache, partial
+from pathlib import Path
+from typing import Any
+
+import dolfinx
+import numpy as np
+import ufl
+
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.system import LinearMap, Space
+from pfmpi.core.vectors import dot, total
+from pfmpi.fem.lagrange.derivatives import assemble_vector
+from pfmpi.fem.lagrange.layout import Layout
+from pfmpi.fem.lagrange.matrices import Assembler, Gram, Product, compressed, scaled
+from pfmpi.fem.lagrange.mesh_file import write_mesh_file
+from pfmpi.fem.lagrange.moving_mesh import MovingMesh
+from pfmpi.fem.lagrange.symbols import Symbols
+from pfmpi.symmetry.mesh import MeshSymmetries
+
+
+class FormSpace(Space):
+    """A node's weight is its diagonal entry of the mass matrix, and a field's weights sum to one.
+
+    Matrices are divided by the size of the first field's domain, so that with Gauss-Lobatto
+    quadrature its mass matrix is the identity.
+    """
+
+    def __init__(self, layout: Layout, key: str) -> None:
+        self.layout, self.geometry, self.comm = layout, layout.geometry, layout.comm
+        self.fields, self.size, self.key = layout.fields, layout.size, key
+        self.dimension, self.splitting = layout.mesh.geometry.dim, self.geometry.splitting
+        inhabited = np.any([layout.mask(region) for region in layout.domains.values()], axis=0)
+        self.nodes = self.comm.allreduce(int(inhabited.sum()))
+        self.symbols, self.moving_mesh = Symbols(layout), MovingMesh(self.geometry)
+        self.stored_indices = layout.stored_indices
+        self.gram_form = self._fieldwise(lambda u, test: u * test)
+        self.gram_assembler = Assembler(layout, self.linearised(self.gram_form))
+        unscaled = compressed(self.gram_assembler(np.ones(self.size), np.ones(self.size)))
+        diagonal = unscaled.getDiagonal().array_r.copy()
+        integrals = Product(unscaled)(np.ones(self.size))
+        self.scale = np.empty(self.size)
+        """Entries over nodal values; also the vector of the constant one."""
+        self.volumes: dict[str, float] = {}
+        """The size of each field's domain."""
+        for field, part in layout.slices.items():
+            weight, volume = total(self.comm, [diagonal[part].sum(), integrals[part].sum()])
+            self.scale[part], self.volumes[field] = np.sqrt(diagonal[part] / weight), float(volume)
+        self.volume = self.volumes[self.fields[0]]
+        self.row_factors = 1 / (self.volume * self.scale)
+        """From an assembled linear form to a vector."""
+        self.gram = Gram(scaled(unscaled, self.row_factors, 1 / self.scale))
+        self._moved_gram = lru_cache(2)(self._assemble_gram)
+
+    def leading(self, count: int) -> "FormSpace":
+        """The space of the first few fields."""
+        part = copy.copy(self)
+        vars(part).pop("symmetries", None)
+        part.fields = self.fields[:count]
+        part.size = self.layout.slices[part.fields[-1]].stop
+        return part
+
+    @cached_property
+    def symmetries(self) -> MeshSymmetries:
+        return MeshSymmetries(self)
+
+    def padded(self, vector: Array) -> Array:
+        """With zeros for the fields that `leading` left out."""
+        return np.concatenate([vector, np.zeros(self.layout.size - len(vector))])
+
+    def points(self, field: str) -> Array:
+        return self.layout.coordinates[self.layout.nodes[field]].T
+
+    def values(self, vector: Array) -> dict[str, Array]:
+        parts = self.layout.slices
+        return {field: vector[parts[field]] / self.scale[parts[field]] for field in self.fields}
+
+    def vector(self, values: Mapping[str, Array | float]) -> Array:
+        parts = self.layout.slices
+        return np.concatenate([values.get(f, 0.0) * self.scale[parts[f]] for f in self.fields])
+
+    def stored_index(self, field: str) -> Array:
+        return self.stored_indices[field]
+
+    def write_mesh(self, path: Path) -> None:
+        write_mesh_file(path, self.layout, self.moving_mesh, self.fields)
+
+    def function(self, field: str, vector: Array) -> Any:
+        """One field as a DOLFINx function on the whole mesh, zero outside its domain."""
+        functions = dolfinx.fem.Function(self.layout.functions)
+        self.layout.spread(self.padded(vector) / self.scale, functions)
+        single = dolfinx.fem.Function(self.layout.lagrange_space())
+        nodal = functions.x.array.reshape(-1, len(self.layout.fields))[:, self.fields.index(field)]
+        cells = single.function_space.dofmap.list
+        single.x.array[cells] = nodal[self.layout.functions.dofmap.list]
+        return single
+
+    def generators(self) -> dict[str, LinearMap]:
+        generators = {f"drift_{'xyz'[axis]}": self.partial(axis) for axis in self.geometry.periods}
+        for name, spin in self.geometry.rotations.items():
+            size = self.dimension
+            generators[f"drift_{name}"] = partial(self._advect, np.zeros(size), spin[:size, :size])
+        return generators
+
+    def partial(self, axis: int, p: Parameters | None = None) -> LinearMap:
+        """The projected derivative along an axis."""
+        size = self.dimension
+        return partial(self._advect, np.eye(3)[axis, :size], np.zeros((size, size)), p=p)
+
+    def _advect(self, drift: Array, spin: Array, u: Array, p: Parameters | None = None) -> Array:
+        """The projection of `(drift + spin x) . grad u`."""
+        form, constants = self._advection
+        constants[0].value, constants[1].value = drift, spin
+        return self.gram_at(p or {}).solve(self._action(form, u, p or {}))[: self.size]
+
+    def weak_laplacian(self, u: Array, p: Parameters) -> Array:
+        """Its products with the basis functions, with no flux through the boundary."""
+        return -self._action(self._diffusion, u, p)
+
+    def _action(self, compiled: Any, u: Array, p: Parameters) -> Array:
+        self.layout.spread(self.padded(u) / self.scale, self.symbols.state)
+        with self.moving_mesh.moved(p):
+            return self.row_factors * assemble_vector(self.layout, compiled)
+
+    def integral(self, field: str, left: Array, right: Array, p: Parameters) -> float:
+        """Of the product of two functions that are given at a field's nodes."""
+        vectors = (self.padded(self.vector({field: one})) for one in (left, right))
+        return self.volume * dot(self.comm, next(vectors), self.gram_at(p)(next(vectors)))
+
+    def gram_at(self, p: Parameters) -> Gram:
+        offsets = self.moving_mesh.offsets(p)
+        if not any(offsets):
+            return self.gram
+        return self._moved_gram(tuple(p.get(k, v) for k, v in self.moving_mesh.reference.items()))
+
+    def _assemble_gram(self, lengths: tuple[float, ...]) -> Gram:
+        with self.moving_mesh.moved(dict(zip(self.moving_mesh.reference, lengths, strict=True))):
+            return Gram(compressed(self.gram_assembler(self.row_factors, 1 / self.scale)))
+
+    def stiffness(self) -> Any:
+        """Minus the Laplacian of each field, as a new PETSc matrix."""
+        assembler = Assembler(self.layout, self.linearised(self._diffusion_form()))
+        return compressed(assembler(self.row_factors, 1 / self.scale))
+
+    def _diffusion_form(self) -> Any:
+        return self._fieldwise(lambda u, test: ufl.inner(ufl.grad(u), ufl.grad(test)))
+
+    @cached_property
+    def _diffusion(self) -> Any:
+        return self.layout.regions.compile(self._diffusion_form())
+
+    @cached_property
+    def _advection(self) -> tuple[Any, tuple[Any, Any]]:
+        size = self.dimension
+        drift, spin = (self.symbols.constant(np.zeros(shape)) for shape in (size, (size, size)))
+        velocity = drift + spin * ufl.SpatialCoordinate(self.layout.mesh)
+        form = self._fieldwise(lambda u, test: ufl.dot(velocity, ufl.grad(u)) * test)
+        return self.layout.regions.compile(form), (drift, spin)
+
+    def _fieldwise(self, integrand: Any) -> Any:
+        symbols, measure = self.symbols, self.layout.regions.measure
+        terms = [
+            integrand(symbols.fields[field], symbols.tests[field]) * measure(region)
+            for field, region in self.layout.domains.items()
+        ]
+        return symbols.bind(sum(terms), "a field")
+
+    def linearised(self, form: Any) -> Any:
+        return ufl.replace(form, {self.symbols.state: self.symbols.trial})

@@ -1,0 +1,75 @@
+"""A job with its model and its mesh file read, once, for all that needs them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from pfmpi.config.expressions import parse_expression
+from pfmpi.config.loading import CheckedJob
+from pfmpi.config.options.domain import Box, DistortedSquare, Hexagon, MeshFile
+from pfmpi.config.options.job import Job
+from pfmpi.core.errors import InputError
+from pfmpi.core.ranks import on_leader
+from pfmpi.core.stack import Comm
+from pfmpi.fem.meshes.data import MeshData
+from pfmpi.fem.meshes.files import read_mesh_file
+from pfmpi.models import Expr, Model
+from pfmpi.models.calculus import OPERATORS, symbol
+from pfmpi.symbolic.reaction_diffusion import ReactionDiffusion, reaction_diffusion
+from pfmpi.symbolic.statement import Statement, read_model
+
+
+@dataclass(frozen=True)
+class Specification:
+    """The same on every rank. Nothing in it is as large as a mesh, unless a file gave one."""
+
+    job: Job
+    model: Model
+    mesh_file: MeshData | None
+
+    @cached_property
+    def parameters(self) -> dict[str, float]:
+        return {k: float(v) for k, v in {**self.model.parameters, **self.job.parameters}.items()}
+
+    @cached_property
+    def symbols(self) -> dict[str, Expr]:
+        """The names that the job's expressions may use."""
+        return {name: symbol(name) for name in (*self.model.fields, *self.parameters, *"xyz")}
+
+    @property
+    def dimension(self) -> int:
+        """Of the space that the domain lies in."""
+        domain = self.job.domain
+        if self.mesh_file is not None:
+            return int(self.mesh_file.points.shape[1])
+        if isinstance(domain, Box):
+            return len(domain.size)
+        return 2 if isinstance(domain, Hexagon | DistortedSquare) else 3
+
+    @cached_property
+    def statement(self) -> Statement:
+        """Raises InputError for a faulty model."""
+        measures = {
+            name: parse_expression(text, self.symbols, OPERATORS)
+            for name, text in self.job.measures.items()
+        }
+        return read_model(self.model, self.dimension, measures)
+
+    @cached_property
+    def separable(self) -> ReactionDiffusion | None:
+        """The model, if a box's Kronecker products will do for it."""
+        domain, feature = self.job.domain, self.statement.needs_assembly
+        is_box = isinstance(domain, Box) and not domain.simplices
+        if is_box and not feature:
+            return reaction_diffusion(self.statement)
+        if self.job.solver.method == "fast-diagonal":
+            cause = f"this model has {feature}" if is_box else "it needs a box without simplices"
+            raise InputError(f"solver.method cannot be 'fast-diagonal': {cause}")
+        return None
+
+
+def specify(checked: CheckedJob, comm: Comm) -> Specification:
+    """Rank 0 reads the job's mesh file, if it has one, for all ranks of `comm`."""
+    job, domain, mesh_file = checked.job, checked.job.domain, None
+    if isinstance(domain, MeshFile):
+        mesh_file = on_leader(comm, lambda: read_mesh_file(job.folder / domain.file))
+    return Specification(job, checked.model, mesh_file)

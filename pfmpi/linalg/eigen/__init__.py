@@ -1,0 +1,1 @@
+"""The least stable eigenvalues of `J v = mu M v`."""

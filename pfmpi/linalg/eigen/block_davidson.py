@@ -1,0 +1,203 @@
+"""The lowest eigenvalues of a self-adjoint Jacobian with unit mass, by SLEPc's block Davidson.
+
+It needs only the preconditioner, starts from the eigenvectors of the step before, and as a block
+method sees every member of a repeated eigenvalue.
+"""
+
+import itertools
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.operators import Bordered, Operator, Restriction, SlowModes
+from pfmpi.core.stack import SLEPc
+from pfmpi.core.vectors import dot, join_tail, total, unit
+from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
+from pfmpi.linalg.krylov import ROUGH_TOLERANCE
+from pfmpi.linalg.shells import (
+    Callback,
+    callback_errors,
+    precondition_with,
+    reason_name,
+    shell_matrix,
+    wrap,
+)
+
+_NOISE = 0.01  # seeds the modes whose symmetry keeps them out of the old eigenvectors' reach
+_SMALLEST_TOLERANCE = 1e-7  # the error of a rate goes with its square
+_FIRST_LEVEL, _WIDENING = 3.0, 8.0
+_BLOCKS = 6  # in the search space
+_WIDEST_BLOCK = 8  # wider ones only add dense work; the start is as wide as the count
+_DENSE_SIZE = 130
+
+
+def lowest_spectrum(problem: Eigenproblem) -> Spectrum:
+    """Collective."""
+    reduced = _Reduced(problem.jacobian)
+    size = reduced.block.size
+    known = problem.previous.vectors[:, :size] if problem.previous else np.empty((0, size))
+    if slow := reduced.block.inverse.slow_modes:
+        values, vectors = _on_slow_modes(problem, reduced, slow, known)
+    else:
+        values, vectors = _search(problem, reduced, known)
+    return problem.spectrum(values, np.array([reduced.expand(row) for row in vectors]))
+
+
+def _on_slow_modes(
+    problem: Eigenproblem, reduced: "_Reduced", slow: SlowModes, known: Array
+) -> tuple[Array, Array]:
+    """Eigenvectors are smooth, so search among the slow modes, and add the rest to first order.
+
+    The subset grows until what the rest adds to each rate is a tenth of the tolerance.
+    """
+    scale, comm = slow.scale, reduced.comm
+    if not np.isfinite(scale):
+        raise NumericalError("the Jacobian has entries that are not finite")
+    for widenings in itertools.count():
+        level = _FIRST_LEVEL * scale * problem.tolerance**-0.25 * _WIDENING**widenings
+        block = slow.below(level, rough=problem.tolerance >= ROUGH_TOLERANCE)
+        if not block.whole and block.count < 2 * problem.first_guess() + len(reduced.constraints):
+            continue
+        start = np.array([block.restrict(row) for row in known])
+        values, amplitudes = _search(problem, _Reduced(_around(block, problem.jacobian)), start)
+        known = np.array([block.extend(row) for row in amplitudes])
+        if block.whole:
+            break
+        excess = np.zeros(len(values))
+        for index, vector in enumerate(known):
+            residual = reduced.apply(vector) - values[index] * vector
+            correction = reduced.project(slow.solve_constant_part(residual))
+            excess[index] = dot(comm, residual, correction)
+            vector[:] = unit(comm, vector - correction)
+        enough = len(values) >= min(problem.wanted(values), problem.limit)
+        if enough and excess.max() <= 0.1 * problem.tolerance and values.max() + scale < level / 2:
+            return values - excess, known
+    return values, known
+
+
+def _around(block: Restriction, jacobian: Operator) -> Operator:
+    """The Jacobian's borders, if it has any, around its projected block."""
+    if not (bordered := jacobian.bordered):
+        return block
+    columns, rows = (
+        np.array([block.restrict(one) for one in border])
+        for border in (bordered.columns, bordered.rows)
+    )
+    return Bordered(block, columns, rows, bordered.corner)
+
+
+def _search(problem: Eigenproblem, reduced: "_Reduced", known: Array) -> tuple[Array, Array]:
+    comm, count = reduced.comm, problem.first_guess()
+    sizes = comm.allgather(reduced.block.size)
+    while True:
+        width = count + 1 + count // 4
+        if sum(sizes) <= max(_DENSE_SIZE, 3 * width):
+            values, known = _whole_spectrum(reduced, sizes)
+            count = min(problem.wanted(values), problem.limit)
+            return values[:count], known[:count]
+        start = np.random.default_rng([count, comm.rank]).standard_normal((width, sizes[comm.rank]))
+        for index, row in enumerate(start):
+            row[:] = unit(comm, reduced.precondition(row))
+            if index < min(len(known), width - 1):
+                row[:] = reduced.project(known[index]) + _NOISE * row
+        tolerance = max(problem.tolerance, _SMALLEST_TOLERANCE)
+        values, known = _davidson(reduced, start, count, tolerance)
+        if problem.wanted(values) <= len(values) or count >= problem.limit:
+            return values, known
+        grown = problem.wanted(values) + (max(count // 2, 2) if values.max() <= problem.near else 0)
+        count = min(grown, problem.limit)
+
+
+def _whole_spectrum(reduced: "_Reduced", sizes: list[int]) -> tuple[Array, Array]:
+    """Of an operator that is too small for a block method."""
+    comm = reduced.comm
+    basis = np.eye(sum(sizes), sizes[comm.rank], -sum(sizes[: comm.rank]))
+    if len(reduced.constraints):
+        normals = total(comm, reduced.constraints @ basis.T)
+        basis = comm.bcast(np.linalg.svd(normals)[2][len(normals) :]) @ basis
+    matrix = total(comm, basis @ np.array([reduced.apply(row) for row in basis]).T)
+    if not np.isfinite(matrix).all():
+        raise NumericalError("the Jacobian has entries that are not finite")
+    values, mixtures = comm.bcast(np.linalg.eigh(matrix) if comm.rank == 0 else None)
+    return values, mixtures.T @ basis
+
+
+def _davidson(
+    reduced: "_Reduced", start: Array, count: int, tolerance: float
+) -> tuple[Array, Array]:
+    comm, width = reduced.comm, len(start)
+    matrix = shell_matrix(comm, reduced.block.size, Callback(reduced.apply))
+    eps = SLEPc.EPS().create(comm)
+    eps.setOptionsPrefix("block_")
+    eps.setOperators(matrix)
+    eps.setProblemType(SLEPc.EPS.ProblemType.HEP)
+    eps.setWhichEigenpairs(SLEPc.EPS.Which.SMALLEST_REAL)
+    eps.setType("gd")
+    block = min(width, _WIDEST_BLOCK)
+    eps.setDimensions(count, width + (_BLOCKS - 1) * block)
+    eps.setGDBlockSize(block)
+    eps.setGDInitialSize(width)
+    eps.setGDKrylovStart(False)
+    eps.setGDRestart(width + block, block)
+    eps.setConvergenceTest(SLEPc.EPS.Conv.ABS)
+    eps.setTolerances(tolerance, 3000)
+    eps.getST().setType("precond")
+    eps.getST().setPreconditionerMat(matrix)
+    precondition_with(eps.getST().getKSP(), Callback(reduced.precondition))
+    eps.setInitialSpace([wrap(comm, np.ascontiguousarray(row)) for row in start])
+    if len(reduced.constraints):
+        eps.setDeflationSpace([wrap(comm, row.copy()) for row in reduced.constraints])
+    eps.setFromOptions()
+    with callback_errors():
+        eps.solve()
+    if (reason := eps.getConvergedReason()) < 0:
+        cause = reason_name(SLEPc.EPS.ConvergedReason, reason)
+        raise NumericalError(f"the block eigensolver stopped: {cause}")
+    values = np.array([eps.getEigenvalue(index).real for index in range(eps.getConverged())])
+    return values, np.array([vector.array_r for vector in eps.getInvariantSubspace()])
+
+
+class _Reduced:
+    """A Jacobian on the fields alone: global means are eliminated and constraints projected out."""
+
+    def __init__(self, jacobian: Operator) -> None:
+        self.comm, self.block, self._full = jacobian.comm, jacobian.pde_block, jacobian.bordered
+        self.constraints = np.empty((0, self.block.size))
+        if self._full:
+            left, values, right = np.linalg.svd(self._full.corner)
+            regular = values > 1e-10
+            self._eliminate = -right[regular].T / values[regular] @ left.T[regular]
+            self._multipliers = right[~regular]
+            if not regular.all():
+                rows = left.T[~regular] @ self._full.rows
+                lengths, mixtures = np.linalg.eigh(total(self.comm, rows @ rows.T))
+                self.constraints = (mixtures / np.sqrt(lengths)).T @ rows
+
+    def project(self, vector: Array) -> Array:
+        if not len(self.constraints):
+            return vector
+        return vector - total(self.comm, self.constraints @ vector) @ self.constraints
+
+    def _eliminated(self, full: Bordered, vector: Array) -> tuple[Array, Array]:
+        scalars = self._eliminate @ total(self.comm, full.rows @ vector)
+        return scalars, self.block.apply(vector) + scalars @ full.columns
+
+    def apply(self, vector: Array) -> Array:
+        if self._full:
+            return self.project(self._eliminated(self._full, vector)[1])
+        return self.block.apply(vector)
+
+    def precondition(self, residual: Array) -> Array:
+        return self.project(self.block.inverse.solve(residual))
+
+    def expand(self, vector: Array) -> Array:
+        """An eigenvector with its scalar unknowns."""
+        if not self._full:
+            return vector
+        scalars, image = self._eliminated(self._full, vector)
+        if len(self.constraints):
+            forces = total(self.comm, self.constraints @ (self._multipliers @ self._full.columns).T)
+            excess = total(self.comm, self.constraints @ image)
+            scalars -= np.linalg.lstsq(forces, excess)[0] @ self._multipliers
+        return unit(self.comm, join_tail(self.comm, vector, scalars))

@@ -1,0 +1,226 @@
+"""Eigenvalues by SLEPc's Krylov-Schur method on a shifted inverse.
+
+A Krylov space holds one vector of each eigenspace. So the search is repeated from fresh noise,
+with all that was found deflated, until nothing that is wanted turns up.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.operators import Bordered
+from pfmpi.core.stack import Comm, SLEPc
+from pfmpi.core.vectors import total
+from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
+from pfmpi.linalg.krylov import solve
+from pfmpi.linalg.shells import Callback, callback_errors, reason_name, shell_matrix, wrap
+
+_PROBE_TOLERANCE = 1e-3
+_SMALLEST_SHIFT = 0.02
+_ROOT_TWO = np.sqrt(2)
+_TINY = 100  # unknowns; a Krylov space would exhaust so few, and the QZ algorithm is quicker
+
+
+@dataclass(frozen=True)
+class Search:
+    """An operator whose dominant eigenvalues belong to the least stable rates."""
+
+    transform: Callable[[Array], Array]
+    gain: Callable[[Array], Array]
+    """The modulus of the eigenvalue of `transform` that belongs to a rate."""
+    edge: float
+    """Every rate with at least this gain is wanted."""
+    pairs: Callable[[Array], tuple[Array, Array]]
+    """The rates and vectors in an invariant subspace, given as orthonormal rows."""
+
+
+def real_spectrum(problem: Eigenproblem, growth: float) -> Spectrum:
+    """For a self-adjoint problem whose modes grow no faster than `growth`. Collective."""
+    if _is_tiny(problem):
+        return _whole_spectrum(problem, real=True)
+    shift = 1.2 * max(growth, 0.0) + _SMALLEST_SHIFT
+    resolvent = _resolvent(problem, shift)
+    return _search(problem, resolvent, lambda mu: np.abs(shift / (mu + shift)), 0.0, real=True)
+
+
+def complex_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
+    """For any problem whose unstable modes grow and turn no faster than `reach`. Collective.
+
+    A plain shifted inverse ranks modes by their distance from the shift, which hides a Hopf pair
+    behind slow real modes. One step of an L-stable time integrator ranks them by growth instead.
+    """
+    if _is_tiny(problem):
+        return _whole_spectrum(problem, real=False)
+    reach += _coupling_frequency(problem.jacobian.bordered)
+    if problem.previous is not None:
+        reach = max(reach, 1.6 * problem.previous.values[-1].real)
+    spectrum = _stepped_spectrum(problem, reach)
+    if (fastest := spectrum.values[-1].real) > 0.75 * max(
+        reach, _SMALLEST_SHIFT
+    ):  # where the gain no longer falls
+        return _stepped_spectrum(problem, 1.6 * fastest)
+    return spectrum
+
+
+def _stepped_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
+    shift = 2.5 * max(reach, _SMALLEST_SHIFT)
+    resolvent = _resolvent(problem, shift)
+
+    def step(vector: Array) -> Array:
+        once = resolvent(vector)
+        return (1 + _ROOT_TWO) * resolvent(once) - _ROOT_TWO * once
+
+    def gain(mu: Array) -> Array:
+        once = shift / (mu + shift)
+        return np.abs((1 + _ROOT_TWO) * once**2 - _ROOT_TWO * once)
+
+    return _search(problem, step, gain, reach, real=False)
+
+
+def _coupling_frequency(jacobian: Bordered | None) -> float:
+    """How fast global coupling can turn a mode: the norm of the skew part of its low-rank term."""
+    if jacobian is None:
+        return 0.0
+    inverse, sides = np.linalg.pinv(jacobian.corner), np.vstack([jacobian.columns, jacobian.rows])
+    skew = np.block([[0 * inverse, inverse], [-inverse.T, 0 * inverse]]) / 2
+    return float(np.abs(np.linalg.eigvals(skew @ total(jacobian.comm, sides @ sides.T))).max())
+
+
+def _is_tiny(problem: Eigenproblem) -> bool:
+    return bool(problem.jacobian.comm.allreduce(problem.jacobian.size) <= _TINY)
+
+
+def whole_space(comm: Comm, size: int) -> Array:
+    """This rank's columns of the identity, for a space that is tiny. Collective."""
+    edges = np.cumsum([0, *comm.allgather(size)])
+    return np.eye(edges[-1])[:, edges[comm.rank] : edges[comm.rank + 1]].copy()
+
+
+def _whole_spectrum(problem: Eigenproblem, *, real: bool) -> Spectrum:
+    comm = problem.jacobian.comm
+    identity = whole_space(comm, problem.jacobian.size)
+    stiffness, mass = _projections(problem, identity)
+    if not np.isfinite(stiffness).all():
+        raise NumericalError("the Jacobian has values that are not finite")
+    infinite = 1e7 * max(np.abs(stiffness).max(), 1.0) / np.abs(mass).max()
+
+    def finite(alpha: Array, beta: Array) -> Array:
+        return np.abs(alpha) < infinite * np.abs(beta)
+
+    *_, alpha, beta, _, right = scipy.linalg.ordqz(stiffness, mass, sort=finite)
+    basis = comm.bcast(right[:, : finite(alpha, beta).sum()])
+    stiffness, mass = (basis.T @ matrix @ basis for matrix in (stiffness, mass))
+    spectrum = problem.spectrum(*ritz_pairs(comm, stiffness, mass, basis.T @ identity, real=real))
+    return Spectrum(spectrum.values, spectrum.vectors)
+
+
+def _resolvent(problem: Eigenproblem, shift: float) -> Callable[[Array], Array]:
+    shifted = problem.jacobian.shifted(shift)
+    tolerance = 0.03 * problem.tolerance
+    return lambda vector: shift * solve(shifted, problem.mass(vector), tolerance=tolerance)
+
+
+def _search(
+    problem: Eigenproblem,
+    transform: Callable[[Array], Array],
+    gain: Callable[[Array], Array],
+    reach: float,
+    *,
+    real: bool,
+) -> Spectrum:
+    def pairs(basis: Array) -> tuple[Array, Array]:
+        return ritz_pairs(problem.jacobian.comm, *_projections(problem, basis), basis, real=real)
+
+    search = Search(transform, gain, float(gain(np.array(problem.near + 1j * reach))), pairs)
+    return dominant_spectrum(problem, search, np.empty((0, problem.jacobian.size)))
+
+
+def dominant_spectrum(problem: Eigenproblem, search: Search, known: Array) -> Spectrum:
+    """Leaves out the invariant subspace that the orthonormal rows of `known` span. Collective."""
+    comm, transform, edge = problem.jacobian.comm, search.transform, search.edge
+    size, basis = comm.allreduce(problem.jacobian.size), known
+    count, start = problem.first_guess(), transform(problem.noise(1, 0)[0])
+    if problem.previous is not None:
+        start = transform(start + problem.previous.vectors.real.sum(axis=0))
+
+    def greatest_left(tolerance: float) -> float:
+        return float(abs(dominant_subspace(comm, transform, start, 1, tolerance, basis)[0][0]))
+
+    while True:
+        _, found = dominant_subspace(comm, transform, start, count, problem.tolerance, basis)
+        basis = np.vstack([basis, found])
+        values, vectors = search.pairs(basis[len(known) :])
+        spectrum, gains = problem.spectrum(values, vectors), np.sort(search.gain(values))[::-1]
+        wanted = int((gains >= edge).sum()) + problem.guard
+        if (wanted > len(values) >= problem.limit) or size - len(basis) <= 2 * problem.guard:
+            complete = spectrum.complete and bool(gains[-1] < edge)
+            return Spectrum(spectrum.values, spectrum.vectors, complete)
+        start = transform(problem.noise(1, len(basis))[0])
+        if wanted > len(values):
+            count = min(max(problem.guard, len(values) // 2), problem.limit - len(values))
+            continue
+        hidden, margin = greatest_left(_PROBE_TOLERANCE), 1 + 2 * _PROBE_TOLERANCE
+        if hidden < gains[wanted - 1] * margin and (
+            hidden * margin < edge or greatest_left(problem.tolerance) < edge
+        ):
+            return spectrum
+        count = 2
+
+
+def dominant_subspace(
+    comm: Comm,
+    transform: Callable[[Array], Array],
+    start: Array,
+    count: int,
+    tolerance: float,
+    deflated: Array,
+) -> tuple[Array, Array]:
+    """At least `count` eigenvalues of greatest modulus, and their orthonormal Schur vectors.
+
+    The rows of `deflated` span an invariant subspace that is left out. Collective.
+    """
+    matrix = shell_matrix(comm, len(start), Callback(transform))
+    eps = SLEPc.EPS().create(comm)
+    eps.setOptionsPrefix("eigen_")
+    eps.setOperators(matrix)
+    eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+    eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
+    room = matrix.getSize()[0] - len(deflated)
+    eps.setDimensions(count, min(max(2 * count, count + 15), room))
+    eps.setTolerances(tolerance, 500)
+    eps.setInitialSpace([wrap(comm, start)])
+    if len(deflated):
+        eps.setDeflationSpace([wrap(comm, row.copy()) for row in deflated])
+    eps.setFromOptions()
+    with callback_errors():
+        eps.solve()
+    if (reason := eps.getConvergedReason()) < 0:
+        cause = reason_name(SLEPc.EPS.ConvergedReason, reason)
+        raise NumericalError(f"the Krylov-Schur eigensolver stopped: {cause}")
+    values = np.array([eps.getEigenvalue(index) for index in range(eps.getConverged())])
+    return values, np.array([vector.array_r for vector in eps.getInvariantSubspace()])
+
+
+def _projections(problem: Eigenproblem, basis: Array) -> tuple[Array, Array]:
+    """Of the Jacobian and the mass, onto the rows of `basis`."""
+    stiffness, mass = (
+        total(problem.jacobian.comm, basis @ np.array([apply(row) for row in basis]).T)
+        for apply in (problem.jacobian.apply, problem.mass)
+    )
+    return stiffness, mass
+
+
+def ritz_pairs(
+    comm: Comm, stiffness: Array, mass: Array, basis: Array, *, real: bool
+) -> tuple[Array, Array]:
+    """From the projections of a pencil onto the rows of `basis`. Collective."""
+    if real:
+        values, mixtures = scipy.linalg.eigh((stiffness + stiffness.T) / 2, mass)
+    else:
+        values, mixtures = np.linalg.eig(np.linalg.solve(mass, stiffness))
+    values, mixtures = comm.bcast((values, mixtures / np.linalg.norm(mixtures, axis=0)))
+    return values, mixtures.T @ basis

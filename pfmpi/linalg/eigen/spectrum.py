@@ -1,0 +1,62 @@
+"""The least stable eigenvalues of `J v = mu M v`. A mode is unstable when Re mu < 0."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.operators import Operator
+
+NEUTRAL = 1e-7
+"""A decay rate this close to zero has no sign that a computation could vouch for."""
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    values: Array
+    """Decay rates mu by ascending real part, repeated by multiplicity. Complex if any is."""
+    vectors: Array
+    """One distributed unit eigenvector a row."""
+    complete: bool = True
+    """False when the search stopped at its limit, so that `unstable` is a lower bound."""
+
+    @property
+    def unstable(self) -> int:
+        return int((self.values.real < -NEUTRAL).sum())
+
+
+@dataclass(frozen=True)
+class Eigenproblem:
+    """What is wanted: every rate up to `near`, and `guard` more."""
+
+    jacobian: Operator
+    mass: Callable[[Array], Array]
+    near: float
+    guard: int
+    limit: int
+    """The most modes to compute."""
+    tolerance: float
+    previous: Spectrum | None = None
+    """Of a nearby state, to start from."""
+
+    def wanted(self, values: Array) -> int:
+        return int((values.real <= self.near).sum()) + self.guard
+
+    def first_guess(self) -> int:
+        return min(self.wanted(self.previous.values if self.previous else np.zeros(0)), self.limit)
+
+    def noise(self, count: int, seed: int) -> Array:
+        """Random rows, each of about unit norm."""
+        comm, size = self.jacobian.comm, self.jacobian.size
+        draws = np.random.default_rng([seed, comm.rank]).standard_normal((count, size))
+        return draws / np.sqrt(comm.allreduce(size))
+
+    def spectrum(self, values: Array, vectors: Array) -> Spectrum:
+        """Sort what was found and keep what was wanted, never half of a complex pair."""
+        order = np.lexsort((values.imag, values.real))
+        values, count = values[order], self.wanted(values)
+        if count < len(values) and values[count - 1].imag < 0:
+            count = int(np.searchsorted(values.real, values[count - 1].real, side="right"))
+        complete = bool(values[-1].real > self.near)
+        return Spectrum(values[:count], vectors[order[:count]], complete)

@@ -1,0 +1,104 @@
+"""The eigenvectors of a Kronecker sum of three symmetric matrices: the waves that fit a box."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.linalg.preconditioners.pencils import Pencils, Transform
+
+_KEPT_SUBSETS = 6
+_LOST_SHARE = 1e-3  # of the products' squared norm
+
+
+class Modes:
+    """Products of some of each axis's eigenvectors, in either precision. Collective."""
+
+    def __init__(self, pencils: Pencils, values: Sequence[Array], bases: Sequence[Array]) -> None:
+        """Each basis has a column for each of its axis's `values`, and maybe more."""
+        self.comm, self._pencils, self._values, self._bases = pencils.comm, pencils, values, bases
+        used = [basis[:, : len(one)] for basis, one in zip(bases, values, strict=True)]
+        self._transforms = {
+            np.dtype(kind): Transform(pencils, [basis.astype(kind, copy=False) for basis in used])
+            for kind in (np.float32, np.float64)
+        }
+        self._subsets: dict[tuple[int, ...], Modes] = {}
+        self.count = math.prod(len(one) for one in values)
+        """Over all ranks."""
+        self.highest = sum(float(one[-1]) for one in values)
+        self.eigenvalues = self._transforms[np.dtype(float)].outer_sum(values)
+        """Of this rank's modes."""
+
+    def forward(self, field: Array) -> Array:
+        return self._transforms[field.dtype].forward(field)
+
+    def backward(self, amplitudes: Array) -> Array:
+        return self._transforms[amplitudes.dtype].backward(amplitudes)
+
+    def below(self, limit: float) -> "Modes":
+        """The fewest that include every mode with an eigenvalue up to `limit`. Not collective.
+
+        Equal eigenvalues stay together, so the subset has all the symmetries of the box.
+        """
+        counts = tuple(_count_up_to(values, limit) for values in self._values)
+        if math.prod(counts) == self.count:
+            return self
+        if counts not in self._subsets:
+            if len(self._subsets) == _KEPT_SUBSETS:
+                del self._subsets[next(iter(self._subsets))]
+            kept = [values[:count] for values, count in zip(self._values, counts, strict=True)]
+            self._subsets[counts] = Modes(self._pencils, kept, self._bases)
+        return self._subsets[counts]
+
+    def coarsened(self, coefficient: Array) -> tuple["Modes", Array]:
+        """These modes and a nodal coefficient on fewer points, with nearly the same products."""
+        modes, restriction, placement = self._coarse_grid
+        return modes, placement.backward(restriction.forward(coefficient))
+
+    @cached_property
+    def _coarse_grid(self) -> tuple["Modes", Transform, Transform]:
+        rules = None
+        if self.comm.rank == 0:
+            counts = map(len, self._values)
+            rules = [_gauss_rule(*pair) for pair in zip(self._bases, counts, strict=True)]
+        bases, restrictions = zip(*self.comm.bcast(rules), strict=True)
+        coarse = Pencils(self.comm, [len(basis) for basis in bases], self._pencils.grid)
+        return (
+            Modes(coarse, self._values, bases),
+            Transform(self._pencils, restrictions),
+            Transform(coarse, [np.eye(len(basis)) for basis in bases]),
+        )
+
+
+def _gauss_rule(basis: Array, count: int) -> tuple[Array, Array]:
+    """The first modes of an axis at fewer points, and the map of a coefficient to those points.
+
+    Products of `count` cosines or sines span 2 count - 1 functions. As many Gauss points are the
+    eigenvalues of multiplication by the ratio of the first two modes. An axis keeps its nodes
+    where that fails, as it does if the axis is periodic.
+    """
+    fine, points = basis[:, :count], 2 * count - 1
+    if 1 < points < len(basis):
+        span = basis[:, :points]
+        coarse = np.linalg.eigh(span.T * (basis[:, 1] / basis[:, 0]) @ span)[1][:count].T
+        overlaps = (coarse @ fine.T) ** 2
+        weights = np.linalg.lstsq((coarse @ coarse.T) ** 2, overlaps)[0]
+        captured = (weights * overlaps).sum() / ((fine**2).sum(axis=1) ** 2).sum()
+        if captured > 1 - _LOST_SHARE:
+            return coarse, weights.T
+    return fine, np.eye(len(basis))
+
+
+def _count_up_to(values: Array, limit: float) -> int:
+    last = values[max(int(np.searchsorted(values, limit, side="right")) - 1, 0)]
+    return int(np.searchsorted(values, last + 1e-12 * values[-1], side="right"))
+
+
+def all_modes(pencils: Pencils, factors: Sequence[Array]) -> Modes:
+    """Collective."""
+    # Degenerate eigenvectors must be the same on every rank, so one rank chooses them.
+    spectra = [np.linalg.eigh(factor) for factor in factors] if pencils.comm.rank == 0 else None
+    values, bases = zip(*pencils.comm.bcast(spectra), strict=True)
+    return Modes(pencils, values, bases)

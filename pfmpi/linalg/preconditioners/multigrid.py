@@ -1,0 +1,129 @@
+"""Algebraic multigrid for `(A + a)^k`, the part of a Jacobian that refinement makes stiff."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.operators import Inverse
+from pfmpi.core.stack import PETSc
+from pfmpi.linalg.preconditioners.chebyshev import Chebyshev
+from pfmpi.linalg.shells import wrap
+
+_DEFAULTS = {
+    "pc_gamg_threshold": "0.02",
+    "mg_levels_ksp_type": "richardson",
+    "mg_levels_ksp_max_it": "1",
+    "mg_levels_pc_type": "sor",
+}
+_KEPT_HIERARCHIES = 4
+_SQUARE_ERROR = 0.6  # measured: a smaller one saves no more iterations than it adds cycles
+
+
+class HelmholtzCycles:
+    """GAMG cycles for `stiffness + a mass`, kept across Jacobians. Collective.
+
+    `constant` is this rank's part of the constant function; `mass` is None for the identity.
+    """
+
+    def __init__(self, stiffness: Any, mass: Any | None, constant: Array) -> None:
+        self._stiffness, self._mass, self._constant = stiffness, mass, constant
+        self._hierarchies: dict[int, _Hierarchy] = {}
+
+    def solve(self, shift: float, rhs: Array, power: int) -> Array:
+        """One of the `power` factors of an inverse, with the shift rounded to a power of two."""
+        exponent = round(math.log2(shift))
+        if exponent not in self._hierarchies:
+            if len(self._hierarchies) == _KEPT_HIERARCHIES:
+                del self._hierarchies[next(iter(self._hierarchies))]
+            self._hierarchies[exponent] = self._build(2.0**exponent)
+        hierarchy = self._hierarchies[exponent]
+        return hierarchy.cycle(rhs) if power == 1 else hierarchy.cycles(rhs)
+
+    def _build(self, shift: float) -> "_Hierarchy":
+        matrix = self._stiffness.copy()
+        if self._mass is None:
+            matrix.shift(shift)
+        else:
+            matrix.axpy(shift, self._mass)
+        ratios = matrix.getDiagonal()
+        if self._mass is not None:
+            ratios.pointwiseDivide(ratios, self._mass.getDiagonal())
+        return _Hierarchy(matrix, self._constant, ratios.sum() / ratios.getSize() / shift)
+
+
+class _Hierarchy:
+    """`condition` is about that of the matrix, relative to the mass."""
+
+    def __init__(self, matrix: Any, constant: Array, condition: float) -> None:
+        self._matrix, self._condition, comm = matrix, condition, matrix.getComm()
+        self._solution, self._rhs = matrix.createVecs()
+        smooth = wrap(comm.tompi4py(), constant).copy()
+        smooth.normalize()
+        matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[smooth], comm=comm))
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        options = PETSc.Options("multigrid_")
+        for name, value in _DEFAULTS.items():
+            if not options.hasName(name):
+                options[name] = value
+        self._pc = pc = PETSc.PC().create(comm)
+        pc.setOptionsPrefix("multigrid_")
+        pc.setOperators(matrix)
+        pc.setType("gamg")
+        pc.setFromOptions()
+        pc.setUp()
+
+    def cycle(self, rhs: Array) -> Array:
+        self._rhs.array_w[:] = rhs
+        self._pc.apply(self._rhs, self._solution)
+        return self._solution.array_r.copy()
+
+    def cycles(self, rhs: Array) -> Array:
+        """Enough for a square: its second factor amplifies the first one's error by about 1/h."""
+
+        def excess(vector: Array) -> Array:
+            self._solution.array_w[:] = vector
+            self._matrix.mult(self._solution, self._rhs)
+            self._pc.apply(self._rhs, self._solution)
+            return self._solution.array_r - vector
+
+        return self._polynomial.solve(excess, self.cycle(rhs))
+
+    @cached_property
+    def _polynomial(self) -> Chebyshev:
+        lanczos = PETSc.KSP().create(self._matrix.getComm())
+        lanczos.setPC(self._pc)
+        lanczos.setType("cg")
+        lanczos.setComputeEigenvalues(True)
+        lanczos.setTolerances(rtol=1e-10, max_it=15)  # it is run for its Ritz values alone
+        self._rhs.setRandom()
+        lanczos.solve(self._rhs, self._solution)
+        values = lanczos.computeEigenvalues().real
+        if not (len(values) and values.min() > 0):
+            raise NumericalError("the multigrid cycle is not positive definite")
+        wanted = _SQUARE_ERROR / math.sqrt(self._condition)
+        degrees = itertools.count(1)
+        trials = (Chebyshev(0.9 * values.min(), 1.03 * values.max(), one) for one in degrees)
+        return next(one for one in trials if one.residual(one.lower) <= wanted)
+
+
+class LeadingTermInverse(Inverse):
+    """Inverts `leading @ diag((A + shifts[j]) ** orders[j])` on fields that share their nodes."""
+
+    def __init__(
+        self, cycles: HelmholtzCycles, leading: Array, orders: Sequence[int], shifts: Array
+    ) -> None:
+        self._cycles, self._orders, self._shifts = cycles, orders, shifts
+        self._unmix = np.linalg.inv(leading)
+
+    def solve(self, rhs: Array) -> Array:
+        fields = self._unmix @ rhs.reshape(len(self._orders), -1)
+        for field, order, shift in zip(fields, self._orders, self._shifts, strict=True):
+            for _ in range(order):
+                field[:] = self._cycles.solve(shift, field, order)
+        return fields.ravel()

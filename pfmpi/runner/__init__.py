@@ -1,0 +1,163 @@
+"""Running a job into a run directory."""
+
+import datetime
+import importlib
+import platform
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pfmpi
+from pfmpi.config.loading import check_job
+from pfmpi.config.options.job import Job
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.ranks import on_leader
+from pfmpi.core.stack import MPI, Comm, PETSc, SLEPc
+from pfmpi.core.system import System
+from pfmpi.fem.estimate import estimate
+from pfmpi.fem.problem import Discretisation
+from pfmpi.fem.specification import Specification, specify
+from pfmpi.fem.transfer import state_of_other_run
+from pfmpi.graph.controller import Controller
+from pfmpi.graph.groups import Dispatcher, group_communicator
+from pfmpi.graph.worker import Worker
+from pfmpi.linalg.shells import release_solvers
+from pfmpi.report.summary import counted
+from pfmpi.runner.allocator import keep_freed_memory
+from pfmpi.runner.capacity import choose_groups, require_fit
+from pfmpi.runner.progress import PlainLog, watching
+from pfmpi.runner.resuming import admit, copy_inputs, input_hashes, require_own
+from pfmpi.store.directory import RunDirectory, write_record
+from pfmpi.store.lock import RunLock
+from pfmpi.store.records import Launch, RunRecord
+from pfmpi.store.repair import repair
+from pfmpi.store.status import run_status
+
+
+def run_job(
+    job: Job,
+    out: Path | str,
+    *,
+    groups: int | None = 1,
+    comm: Comm = MPI.COMM_WORLD,
+    stop_requested: Callable[[], bool] = lambda: False,
+    display_width: int | None = None,
+) -> bool:
+    """Run or resume a job, and say whether it is complete. Collective.
+
+    `groups` of ranks follow branches side by side; None chooses their number from the mesh.
+    `stop_requested` is asked between steps, and may be true on some ranks only. With
+    `display_width`, progress is drawn as bars for a terminal so wide.
+
+    Raises NumericalError, after all other work is done, if one of the job's starts failed.
+    """
+    spec = specify(check_job(job), comm)
+    return run_specified(spec, out, groups, comm, stop_requested, display_width)
+
+
+def run_specified(
+    spec: Specification,
+    out: Path | str,
+    groups: int | None,
+    comm: Comm,
+    stop_requested: Callable[[], bool],
+    display_width: int | None,
+) -> bool:
+    """`run_job`, once the job's files are read."""
+    keep_freed_memory()
+    job, needs = spec.job, estimate(spec)
+    groups = choose_groups(needs, comm.size, groups)
+    directory = RunDirectory(Path(out))
+    on_leader(comm, lambda: require_own(directory))
+    require_fit(needs, comm, groups, directory.path)
+    locks: list[RunLock] = []
+    on_leader(comm, lambda: locks.append(RunLock(directory.path)))
+    try:
+        with watching(job, comm, display_width) as log:
+            _work(spec, directory, comm, groups, log, stop_requested)
+        status = on_leader(comm, lambda: run_status(directory))
+    finally:
+        for lock in locks:
+            lock.release()
+    for start in job.starts:
+        if start.name in status["failures"]:
+            raise NumericalError(f"start '{start.name}': {status['failures'][start.name]}")
+    return bool(status["complete"])
+
+
+def _work(
+    spec: Specification,
+    directory: RunDirectory,
+    comm: Comm,
+    groups: int,
+    log: PlainLog,
+    stop_requested: Callable[[], bool],
+) -> None:
+    job = spec.job
+
+    def between_steps() -> bool:
+        log.poll()
+        return stop_requested()
+
+    def begin() -> None:
+        record = _record(job, directory, system, comm.size, groups)
+        write_record(directory.run_file, record)
+        copy_inputs(job, directory)
+        log.say(
+            f"{'resuming' if len(record.launches) > 1 else 'starting'} {directory.path}: "
+            f"{record.nodes:,} nodes, {record.solver} solver, "
+            f"{counted(comm.size, 'rank')} in {counted(groups, 'group')}"
+        )
+        for note in (*notes, *repair(directory)):
+            log.say(f"warning: {note}")
+        controllers.append(Controller(job, directory))
+
+    notes = on_leader(comm, lambda: admit(job, directory))
+    problem = Discretisation(spec, group_communicator(comm, groups), directory.meshes)
+    system = problem.system()
+    controllers: list[Controller] = []
+    on_leader(comm, begin)
+    controller = controllers[0] if controllers else None
+    dispatcher = Dispatcher(comm, groups, controller, between_steps)
+    other_run = partial(state_of_other_run, problem)
+    worker = Worker(job, problem, directory, log, dispatcher.should_stop, other_run)
+    dispatcher.work(worker.perform)
+    release_solvers(problem.comm)
+    if controller is not None and controller.graph.complete:
+        controller.discard_duplicates()
+
+
+def _record(
+    job: Job, directory: RunDirectory, system: System, ranks: int, groups: int
+) -> RunRecord:
+    started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+    launch = Launch(started=started, ranks=ranks, groups=groups, versions=_versions())
+    earlier = directory.run().launches if directory.run_file.exists() else []
+    return RunRecord(
+        job=job.model_dump(mode="json", by_alias=True),
+        job_folder=str(job.folder.resolve()),
+        input_hashes=input_hashes(job),
+        fields=list(system.space.fields),
+        nodes=system.space.nodes,
+        solver=system.method,
+        launches=[*earlier, launch],
+    )
+
+
+def _versions() -> dict[str, str]:
+    def dotted(numbers: Any) -> str:
+        return ".".join(map(str, numbers))
+
+    vendor, numbers = MPI.get_vendor()
+    return {
+        "pfmpi": pfmpi.__version__,
+        "python": platform.python_version(),
+        "mpi": f"{vendor} {dotted(numbers)}",
+        "petsc": dotted(PETSc.Sys.getVersion()),
+        "slepc": dotted(SLEPc.Sys.getVersion()),
+        **{
+            name: importlib.import_module(name).__version__
+            for name in ("dolfinx", "numpy", "scipy", "sympy")
+        },
+    }

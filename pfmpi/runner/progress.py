@@ -1,0 +1,162 @@
+"""What a run prints as it goes: plain lines for a log, or bars on a terminal."""
+
+import contextlib
+import sys
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
+from rich.table import Column
+
+from pfmpi.config.options.job import Job
+from pfmpi.core.stack import MPI, Comm
+from pfmpi.core.state import Step
+from pfmpi.report.summary import counted
+from pfmpi.store.records import BranchRecord, SeedsRecord
+
+_RATES_SHOWN = 6
+
+
+class PlainLog:
+    """A line for each step, from the first rank of each group."""
+
+    def __init__(self, job: Job) -> None:
+        self._starts = {start.name for start in job.starts}
+        self._seen: set[tuple[str, ...]] = set()
+
+    def say(self, text: str) -> None:
+        with contextlib.suppress(OSError):  # a closed pipe or a full log must not end the run
+            sys.stdout.write(f"{text}\n")
+            sys.stdout.flush()
+
+    def show(self, branch: str, number: int, text: str | None) -> None:
+        """Where a branch has got to; None when it is over."""
+        if text is not None:
+            self.say(f"{branch} {number}: {text}")
+
+    def poll(self) -> None:
+        """Called on every rank between steps, and on rank 0 while it waits."""
+
+    def step(self, branch: str, number: int, step: Step, parameter: str | None) -> None:
+        for event in step.events:
+            kind = "stored the solution" if event.kind == "mark" else event.kind.replace("_", " ")
+            multiple = f" of multiplicity {event.multiplicity}" if event.multiplicity > 1 else ""
+            where = _values(event.state.parameters, event.measures, parameter, 8)
+            self.say(f"{branch}: {kind}{multiple} at {where}")
+        for warning in step.warnings:
+            if (branch, warning) not in self._seen:
+                self._seen.add((branch, warning))
+                self.say(f"{branch}: warning: {warning}")
+        text = _values(step.state.parameters, step.row, parameter, 6)
+        if "unstable" in step.row:
+            bound = "" if step.row.get("unstable_exact", 1) else "at least "
+            text += f", {bound}{step.row['unstable']:g} unstable"
+        self.show(branch, number, text)
+        rates = step.state.decay_rates
+        if (
+            number == 0
+            and rates
+            and branch.removesuffix("-down").removesuffix("-up") in self._starts
+        ):
+            listed = ", ".join(_rate(rate.real, rate.imag) for rate in rates[:_RATES_SHOWN])
+            self.say(f"{branch}: slowest decay rates at the start: {listed}")
+
+    def branch_ended(self, record: BranchRecord) -> None:
+        name, cause = record.seed.name, f": {record.cause}" if record.cause else ""
+        end = {None: "stopped", "failed": "failed"}.get(record.end, f"ended ({record.end})")
+        self.show(name, record.steps, None)
+        self.say(
+            f"{name}: {end} after {counted(record.steps, 'step')}, {record.seconds:.1f} s{cause}"
+        )
+
+    def seeds_found(self, key: str, seeded: SeedsRecord) -> None:
+        if seeded.failure:
+            if key not in self._starts:  # a start's failure is the run's last word
+                self.say(f"{key}: failed: {seeded.failure}")
+            return
+        names = [s.name + (f" ({s.symmetry})" if s.symmetry else "") for s in seeded.seeds]
+        self.say(f"{key}: {counted(len(names), 'branch')}{': ' * bool(names)}{', '.join(names)}")
+        for note in seeded.report.get("notes", []):
+            self.say(f"{key}: warning: {note}")
+
+
+def _values(p: dict[str, float], row: dict[str, float], parameter: str | None, digits: int) -> str:
+    known = p | row
+    shown = [name for name in (parameter or "t", "rms", "period") if name in known]
+    return ", ".join(f"{name} = {known[name]:.{digits}g}" for name in shown)
+
+
+def _rate(real: float, imaginary: float) -> str:
+    return f"{real:.6g}{imaginary:+.6g}i" if abs(imaginary) > 1e-9 else f"{real:.6g}"
+
+
+class _Display(PlainLog):
+    """A bar for each branch under way. Rank 0 draws; the other ranks send it what they say."""
+
+    def __init__(self, job: Job, comm: Comm, width: int) -> None:
+        super().__init__(job)
+        self._line = comm.Dup()
+        self._sent: list[MPI.Request] = []
+        self._bars: dict[str, TaskID] = {}
+        budgets = [options.max_steps for s in job.starts if (options := job.continuation_of(s))]
+        self._budget = max(budgets, default=None)
+        self.progress = Progress(
+            TextColumn("{task.description}", style="bold", markup=False),
+            BarColumn(bar_width=max(5, min(30, width - 75))),
+            TextColumn("{task.fields[text]}", markup=False, table_column=Column(no_wrap=True)),
+            TimeElapsedColumn(),
+            console=Console(force_terminal=True, width=width, markup=False, highlight=False),
+            transient=True,
+            refresh_per_second=4,
+            disable=comm.rank != 0,
+        )
+
+    def say(self, text: str) -> None:
+        if not self._relayed("say", text):
+            self.progress.console.print(text, emoji=False)
+
+    def show(self, branch: str, number: int, text: str | None) -> None:
+        if self._relayed("show", branch, number, text):
+            return
+        if branch not in self._bars:
+            self._bars[branch] = self.progress.add_task(branch, total=self._budget, text="")
+        if text is None:
+            self.progress.remove_task(self._bars.pop(branch))
+        else:
+            self.progress.update(self._bars[branch], completed=number, text=f"{number}: {text}")
+
+    def _relayed(self, *call: Any) -> bool:
+        if self._line.rank != 0:
+            self._sent = [request for request in self._sent if not request.Test()]
+            self._sent.append(self._line.issend(call, 0))
+        return self._line.rank != 0
+
+    def poll(self) -> None:
+        while self._line.rank == 0 and self._line.iprobe():
+            method, *arguments = self._line.recv()
+            getattr(self, method)(*arguments)
+
+    def drain(self) -> None:
+        """Collective."""
+        MPI.Request.Waitall(self._sent)
+        request = self._line.Ibarrier()
+        while not request.Test():
+            self.poll()
+            time.sleep(0.002)
+
+
+@contextlib.contextmanager
+def watching(job: Job, comm: Comm, width: int | None) -> Iterator[PlainLog]:
+    """Bars if rank 0 gives a terminal's width, or else plain lines. Collective."""
+    width = comm.bcast(width)
+    if width is None:
+        yield PlainLog(job)
+        return
+    display = _Display(job, comm, width)
+    with display.progress if comm.rank == 0 else contextlib.nullcontext():
+        if comm.rank == 0:
+            display.progress.console.show_cursor()  # an abort would leave it hidden
+        yield display
+        display.drain()

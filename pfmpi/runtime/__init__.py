@@ -1,1 +1,0 @@
-"""A run as a process: its launcher, signals, failures, resources and batch scripts."""

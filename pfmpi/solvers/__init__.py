@@ -1,0 +1,1 @@
+"""Problems at fixed parameters: Newton's method, deflation, time stepping and stability."""

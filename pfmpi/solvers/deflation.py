@@ -1,0 +1,146 @@
+"""Several steady states at one parameter value, by Newton's method with known ones deflated.
+
+It solves `D(u) G(u) = 0` with `D = prod_j (1 / d(u, u_j)^2 + 1)`. The distance d compares moments
+of the fields, which no shift, rotation or reflection changes, so one factor removes a whole group
+orbit. The Newton step of that equation is a multiple of the plain one, by Sherman-Morrison.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pfmpi.config.options.deflation import Deflation
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.problem import Problem
+from pfmpi.core.state import State
+from pfmpi.core.vectors import norm, total
+from pfmpi.linalg.krylov import solve
+from pfmpi.solvers.guesses import random_guess
+from pfmpi.solvers.steady import polish
+from pfmpi.solvers.time_stepping import consistent
+from pfmpi.symmetry.continuous import variation
+from pfmpi.symmetry.phase import pinned
+
+_ITERATIONS = 60
+_LONGEST_STEP = 0.3  # of the guess's size
+_REACH = 0.1  # the unit of distance, as a share of that size
+_CLOSE = 1e-5  # a step this short, relative to that size, hands over to plain Newton
+_SAME = 2e-3  # shifted copies differ by the mesh's error
+
+
+class Known:
+    """The solutions so far, by their moments. Collective."""
+
+    def __init__(self, state: State) -> None:
+        self._space = state.system.space
+        self._odd = _is_odd(state)
+        self._moments: list[Array] = []
+
+    def _measure(self, fields: Array) -> Array:
+        """Of each field: its mean, its skew and three norms, all in the field's own unit."""
+        space, rows = self._space, []
+        for name, values in space.values(fields).items():
+            weights = space.vector({name: 1.0})
+            powers = itertools.accumulate([np.ones_like(values), *[values] * 6], np.multiply)
+            sums = total(space.comm, [weights @ space.vector({name: one}) for one in powers])
+            _, first, second, third, fourth, _, sixth = sums / sums[0]
+            signed = [first, third / max(second, 1e-300)]
+            rows.append([*signed, second**0.5, fourth**0.25, sixth ** (1 / 6)])
+        return np.array(rows)
+
+    def _distances(self, fields: Array) -> Array:
+        """To each known solution, or to its negative if that is nearer and is one too."""
+        moments = self._measure(fields)
+        copies = [moments, moments * [-1, -1, 1, 1, 1]] if self._odd else [moments]
+        gaps = [[np.linalg.norm(one - known) for one in copies] for known in self._moments]
+        return np.array([min(pair) for pair in gaps])
+
+    def add(self, fields: Array) -> bool:
+        """Remember a solution, and say whether it is new."""
+        space = self._space
+        share = max(_SAME, 10 * space.splitting)
+        if (self._distances(fields) <= share * variation(space, fields) + 1e-6).any():
+            return False
+        self._moments.append(self._measure(fields))
+        return True
+
+    def stretch(self, fields: Array, step: Array, size: float) -> float:
+        """The deflated Newton step over the plain one. Distances count in units of `size`."""
+        h = 1e-5 * size / max(norm(self._space.comm, step), 1e-300)
+        behind, ahead = (
+            np.log1p((size / np.maximum(self._distances(fields + s * step), 1e-100)) ** 2).sum()
+            for s in (-h, h)
+        )
+        return float(1 / (1 - (ahead - behind) / (2 * h)))
+
+
+def _is_odd(state: State) -> bool:
+    """Whether -u solves the equations whenever u does."""
+    system, p = state.system, state.parameters
+    u = system.pack(system.space.vector(dict.fromkeys(system.space.fields, 0.37)), p)
+    plus, minus = (system.residual(one, p) for one in (u, _negated(state, u)))
+    size = system.space.size
+    return norm(system.comm, (plus + minus)[:size]) <= 1e-9 * norm(system.comm, plus[:size])
+
+
+def _negated(state: State, u: Array) -> Array:
+    size = state.system.space.size
+    return np.concatenate([-u[:size], u[size:]])
+
+
+def deflated_newton(guess: State, known: Known, size: float, tolerance: float) -> State | None:
+    """A solution, as a rule one that is not known; None if none is reached. Collective."""
+    system, p, comm = guess.system, guess.parameters, guess.system.comm
+    fields, p = system.unpack(consistent(system, system.pack(guess.fields["u"], p), p), p)
+    for _ in range(_ITERATIONS):
+        state = State(system, p, {"u": fields})
+        equations = pinned(state)
+        u = equations.pack(fields, p)
+        try:
+            step = -solve(equations.jacobian(u, p), equations.residual(u, p), tolerance=1e-8)
+            length = norm(comm, step[: system.space.size])
+            if length <= _CLOSE * size:
+                return polish(state, tolerance)
+        except NumericalError:
+            return None
+        longest = _LONGEST_STEP * size / length
+        stretch = known.stretch(fields, step[: system.space.size], _REACH * size)
+        fields, p = equations.unpack(u + np.clip(stretch, -longest, longest) * step, p)
+    return None
+
+
+def _guesses(problem: Problem, state: State, options: Deflation) -> Iterator[Array]:
+    space = state.system.space
+    for expressions in options.guesses:
+        yield problem.evaluate({**{name: name for name in space.fields}, **expressions}, state)
+    for number in range(options.tries):
+        yield random_guess(state, 1 + number + 1000 * options.seed, options.amplitude)
+
+
+def find_solutions(
+    problem: Problem, state: State, options: Deflation, tolerance: float
+) -> list[State]:
+    """Distinct solutions other than the state itself. A guess is reused while it finds new ones."""
+    system, p, limit = state.system, state.parameters, options.max_finds
+    known, found = Known(state), list[State]()
+    u = consistent(system, system.pack(state.fields["u"], p), p)
+    solved = norm(system.comm, system.residual(u, p)) <= 1e3 * tolerance
+    if solved:
+        known.add(state.fields["u"])
+    state = State(system, system.unpack(u, p)[1], state.fields)
+    for fields in itertools.chain(
+        [] if solved else [state.fields["u"]], _guesses(problem, state, options)
+    ):
+        guess = replace(state, fields={"u": fields})
+        size = variation(system.space, fields)
+        size = size if size > 1e-6 else max(norm(system.comm, fields), 1.0)
+        while one := deflated_newton(guess, known, size, tolerance):
+            if not known.add(one.fields["u"]):
+                break
+            found.append(one)
+            if len(found) == limit:
+                return found
+    return found

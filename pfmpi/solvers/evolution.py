@@ -1,0 +1,83 @@
+"""Time integration as a branch: one row a time step, snapshots, and a final Newton polish."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pfmpi.config.options.time import Time
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.state import Seed, Seeds, State, Step, Stepping, Steps
+from pfmpi.core.system import TIME
+from pfmpi.core.vectors import norm
+from pfmpi.solvers.steady import polish
+from pfmpi.solvers.time_stepping import Stepper, consistent
+from pfmpi.symmetry.continuous import variation
+
+_LONGEST_POLISH = 0.2  # of the pattern's size; farther, the steady state is not where time led
+
+
+def start_evolution(state: State) -> Seeds:
+    """The guess, with its fields that have no mass made to fit the others."""
+    system = state.system
+    drifts = system.space.generators()
+    p = {TIME: 0.0} | {name: one for name, one in state.parameters.items() if name not in drifts}
+    fields, p = system.unpack(consistent(system, system.pack(state.fields["u"], p), p), p)
+    return Seeds([Seed("time", State(system, p, {"u": fields}))])
+
+
+def follow_evolution(state: State, origin: State, settings: Time, tolerance: float) -> Steps:
+    """From `state` on, in the integration that began at `origin`. `tolerance` is the polish's."""
+    system, p = state.system, state.parameters
+    times = origin.parameters[TIME] + np.linspace(0, settings.duration, settings.snapshots + 1)
+    polishing = settings.polish and system.forcing_period is None
+    if state.stepping.polished:
+        yield _step(state, end="duration")
+        return
+
+    def step(state: State) -> Step:
+        time = state.parameters[TIME]
+        last = time >= times[-1] and not polishing
+        return _step(state, store=bool(time in times), end="duration" if last else None)
+
+    yield step(state)
+    stepper = Stepper(
+        system,
+        system.pack(state.fields["u"], p),
+        p,
+        tolerance=settings.tolerance,
+        # What the linear solves leave adds up in a conserved quantity.
+        accuracy=max(1e-4 * settings.tolerance, 1e-11),
+        length=state.stepping.step_size or 1e-3 * min(settings.duration, 1.0),
+    )
+    while stepper.time < times[-1]:
+        stepper.advance(float(times[times > stepper.time][0]))
+        fields, p = system.unpack(stepper.u, p | {TIME: stepper.time})
+        state = State(system, p, {"u": fields}, stepping=Stepping(step_size=stepper.length))
+        yield step(state)
+    yield _polished(state, tolerance)
+
+
+def _step(state: State, *, store: bool = True, end: str | None = None) -> Step:
+    system, p = state.system, state.parameters
+    u = system.pack(state.fields["u"], p)
+    row = system.measures(u, p) | {"residual": norm(system.comm, system.residual(u, p))}
+    return Step(state, row, end=end, store=store)
+
+
+def _polished(state: State, tolerance: float) -> Step:
+    """The steady state near the last one, or else that one again with a warning."""
+    space, u, warnings = state.system.space, state.fields["u"], []
+    try:
+        steady = polish(state, tolerance)
+        distance = norm(space.comm, steady.fields["u"] - u)
+        if distance > _LONGEST_POLISH * variation(space, u) + 1e-2 * norm(space.comm, u) + 1e-3:
+            raise NumericalError(f"the one that Newton's method found is {distance:.2g} away")
+        speeds = [abs(steady.parameters.get(name, 0.0)) for name in space.generators()]
+        if max(speeds, default=0.0) > 1e-4:
+            warnings.append(f"the polished state drifts, at a speed of {max(speeds):.3g}")
+        parameters = {name: steady.parameters.get(name, p) for name, p in state.parameters.items()}
+        state = replace(steady, parameters=parameters)
+    except NumericalError as error:
+        warnings.append(f"the last state is not polished, as no steady state is near: {error}")
+    last = _step(replace(state, stepping=Stepping(polished=True)), end="duration")
+    return replace(last, warnings=warnings)

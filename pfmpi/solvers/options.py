@@ -1,0 +1,12 @@
+"""The settings that every algorithm on steady states takes."""
+
+from dataclasses import dataclass
+
+from pfmpi.config.options.continuation import Stability
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    tolerance: float
+    """Newton's method stops at this rms error."""
+    stability: Stability

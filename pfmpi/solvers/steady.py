@@ -1,0 +1,50 @@
+"""Steady states at fixed parameters: `G(u, p) = 0` by damped Newton, after any relaxation."""
+
+from collections.abc import Callable
+
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.state import State
+from pfmpi.core.system import TIME
+from pfmpi.solvers.newton import newton
+from pfmpi.solvers.time_stepping import relax
+from pfmpi.symmetry.isotropy import isotropy
+from pfmpi.symmetry.phase import pinned
+
+_MOST_RELAXING = 15  # times the duration that was asked for
+
+
+def polish(guess: State, tolerance: float) -> State:
+    """The steady state near a guess, with the guess's symmetry and parameters. Collective."""
+    guess, p = guess.solution(), guess.parameters
+    project, system = isotropy(guess).project_unknowns, pinned(guess)
+    u = project(system.pack(guess.fields["u"], p))
+    u = newton(system, u, p, tolerance=tolerance, damped=True, project=project)
+    fields, scalars = system.unpack(u, {})
+    timeless = {name: value for name, value in p.items() if name != TIME}
+    return State(guess.system, timeless | scalars, {"u": fields})
+
+
+def polish_patiently(guess: State, relaxed: float, tolerance: float) -> tuple[State, float]:
+    """A guess that was relaxed is relaxed further while Newton's method fails; also how long."""
+    longer = 0.0
+    while True:
+        try:
+            return polish(guess, tolerance), longer
+        except NumericalError as error:
+            if longer >= _MOST_RELAXING * relaxed:
+                advice = "Improve it" + ("" if relaxed else ", or set `relax`")
+                raise NumericalError(
+                    f"no steady state was found near the guess: {error}. {advice}"
+                ) from error
+        guess, longer = relaxed_state(guess, relaxed + longer), 2 * longer + relaxed
+
+
+def relaxed_state(
+    state: State, duration: float, between_steps: Callable[[], None] | None = None
+) -> State:
+    system = state.system
+    u = system.pack(state.fields["u"], state.parameters)
+    fields, p = system.unpack(
+        relax(system, u, state.parameters, duration, between_steps), state.parameters
+    )
+    return State(system, p, {"u": fields})

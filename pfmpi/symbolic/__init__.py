@@ -1,0 +1,1 @@
+"""Finding a model, and reading its equations with SymPy. Nothing here needs a mesh."""

@@ -1,0 +1,109 @@
+"""A model's methods, called with symbols and checked: what every discretisation starts from."""
+
+import inspect
+import keyword
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy
+
+from pfmpi.core.errors import InputError, unknown_name
+from pfmpi.models.base import Expr, Model
+from pfmpi.models.calculus import REDUCTIONS, lap, maximum, mean, minimum, symbol
+
+COORDINATES = tuple(symbol(name) for name in "xyz")
+TIME = symbol("t")
+_RESERVED = {"x", "y", "z", "t", "dimension", "step", "period", "unstable", "unstable_exact"}
+_RESERVED |= {"rms", "min", "max", "l2", "l8"}
+_HIGHEST_POWER = 2
+
+
+def standard_measures(field: Expr, volume: float) -> dict[str, Expr]:
+    """What every branch records of its first field."""
+    return {
+        "rms": sympy.sqrt(mean(field**2)),
+        "min": minimum(field),
+        "max": maximum(field),
+        "l2": sympy.sqrt(volume * mean(field**2)),
+        "l8": mean(field**8) ** sympy.Rational(1, 8),
+    }
+
+
+def call_by_name(method: Callable[..., Any], offered: Mapping[str, Any]) -> Any:
+    """Call a model's method with the arguments that it names."""
+    where = getattr(method, "__qualname__", "the model")
+    wanted = inspect.signature(method).parameters
+    for name in wanted:
+        if name not in offered:
+            raise InputError(f"{where}: {unknown_name('argument', name, offered)}")
+    try:
+        return method(**{name: offered[name] for name in wanted})
+    except Exception as error:
+        raise InputError(f"{where} raised {type(error).__name__}: {error}") from error
+
+
+def check_names(model: Model) -> None:
+    names = [*model.fields, *model.parameters]
+    title = type(model).__name__
+    if isinstance(model.fields, str) or not model.fields:
+        raise InputError(f"{title}.fields must be a tuple of names, such as ('u',)")
+    for name in names:
+        if not str(name).isidentifier() or keyword.iskeyword(name) or name in _RESERVED:
+            raise InputError(f"{title}: '{name}' cannot name a field or a parameter")
+        if names.count(name) > 1:
+            raise InputError(f"{title}: the name '{name}' is used twice")
+    if model.mass is not None and (len(model.mass) != len(model.fields) or min(model.mass) < 0):
+        raise InputError(f"{title}.mass needs one number a field, none of them negative")
+
+
+def name_means(rates: list[Expr]) -> tuple[list[Expr], dict[Expr, Expr]]:
+    """Replace each global mean by a scalar unknown, which keeps the Jacobian's block sparse."""
+    found = sorted(set().union(*(rate.atoms(mean) for rate in rates)), key=sympy.default_sort_key)
+    names = {term: symbol(f"mean_{number}") for number, term in enumerate(found, start=1)}
+    integrands = {name: term.args[0].xreplace(names) for term, name in names.items()}
+    return [rate.xreplace(names) for rate in rates], integrands
+
+
+def split_laplacians(
+    title: str, rates: list[Expr], fields: tuple[Expr, ...]
+) -> tuple[dict[int, Expr], tuple[Expr, ...]]:
+    powers = [fields] + [tuple(sympy.Dummy() for _ in fields) for _ in range(_HIGHEST_POWER)]
+    raised = {
+        lower: higher
+        for k in range(_HIGHEST_POWER)
+        for lower, higher in zip(powers[k], powers[k + 1], strict=True)
+    }
+    varying = {*COORDINATES, *fields, *raised.values()}
+    refusal = InputError(
+        f"{title}: lap(...) may appear up to twice over, of fields, with coefficients that are "
+        "constant in space; state other equations with a further field or as a weak form"
+    )
+
+    def expand(argument: Expr) -> Expr:
+        factors = {term: argument.diff(term) for term in varying}
+        if any(f.has(*varying) or (f != 0 and term not in raised) for term, f in factors.items()):
+            raise refusal
+        return sum((-factors[lower] * higher for lower, higher in raised.items()), sympy.S.Zero)
+
+    column = sympy.Matrix([rate.replace(lap, expand) for rate in rates])
+    linear = {k: -column.jacobian(powers[k]) for k in range(1, _HIGHEST_POWER + 1)}
+    if any(matrix.has(*varying) for matrix in linear.values()):
+        raise refusal
+    reactions = column.xreplace(dict.fromkeys(raised.values(), sympy.S.Zero))
+    present = {k: matrix for k, matrix in linear.items() if any(entry != 0 for entry in matrix)}
+    return present, tuple(reactions)
+
+
+def checked_measures(
+    measures: Mapping[str, Expr], model: Model, varying: set[Expr]
+) -> dict[str, Expr]:
+    checked = {name: sympy.S(expression) for name, expression in measures.items()}
+    for name, expression in checked.items():
+        if not name.isidentifier() or name in _RESERVED or name in model.parameters:
+            raise InputError(f"'{name}' cannot name a measure")
+        reduced = {term: sympy.Dummy() for term in expression.atoms(*REDUCTIONS)}
+        if expression.xreplace(reduced).has(*varying):
+            raise InputError(
+                f"the measure '{name}' varies in space; wrap it in mean(), minimum() or maximum()"
+            )
+    return checked

@@ -1,0 +1,1 @@
+"""Symmetries of the mesh, the equations and their solutions; labels and phase conditions."""

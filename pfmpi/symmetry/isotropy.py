@@ -1,0 +1,181 @@
+"""The symmetries that a state has: those of the mesh that fix it and commute with G."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.state import IsotropyRecord, State
+from pfmpi.core.system import TIME, Space, System
+from pfmpi.core.vectors import norm
+from pfmpi.symmetry.labels import subgroup_label
+
+_FIXED = 1e-6
+_STILL_FIXED = 1e-4
+_SMALLEST_STATE = 1e-2  # below this rms, asymmetry is measured absolutely
+_ROUND_OFF = 1e-11
+_MOST_SIGNED_UNKNOWNS = 4
+
+
+@dataclass(frozen=True)
+class Isotropy:
+    """A subgroup of `space.symmetries.group`."""
+
+    space: Space
+    generators: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, space: Space, elements: Array) -> "Isotropy":
+        return cls(space, tuple(space.symmetries.group.generators(elements)))
+
+    @cached_property
+    def elements(self) -> Array:
+        return self.space.symmetries.group.generated(self.generators)
+
+    @property
+    def order(self) -> int:
+        return len(self.elements)
+
+    @property
+    def label(self) -> str:
+        return subgroup_label(self.space.symmetries.group, self.elements, self.space.dimension)
+
+    @property
+    def record(self) -> IsotropyRecord:
+        """In a state, it makes `isotropy` return this group again."""
+        return IsotropyRecord(_mesh_stamp(self.space), self.generators)
+
+    @cached_property
+    def _chain(self) -> list[Array]:
+        return self.space.symmetries.group.chain(self.generators)
+
+    def project(self, fields: Array) -> Array:
+        """A vector of the space onto the fixed-point subspace. Collective."""
+        return self.space.symmetries.average(self._chain, fields) if self.generators else fields
+
+    def project_unknowns(self, u: Array) -> Array:
+        """`project` for a system's vector, whose scalar unknowns stay."""
+        if not self.generators:
+            return u
+        size = self.space.size
+        return np.concatenate([self.project(u[:size]), u[size:]])
+
+
+def isotropy(state: State, *parameters: str | None) -> Isotropy:
+    """The group that fixes the state and its tangent, whatever values `parameters` take.
+
+    The state's recorded group is kept for as long as it holds, so that a branch neither gains
+    nor loses symmetry by being resumed. Collective.
+    """
+    system, space = state.system, state.system.space
+    u = state.fields["u"]
+    vectors = [u / max(norm(space.comm, u), _SMALLEST_STATE)]
+    if (tangent := state.tangent_fields.get("u")) is not None:
+        length = math.hypot(norm(space.comm, tangent), *state.tangent_parameters.values())
+        vectors.append(tangent / (length or 1.0))
+    if state.isotropy and state.isotropy.mesh == _mesh_stamp(space):
+        commutes = _Commutation(system, state.parameters, parameters)
+        kept = state.isotropy.generators
+        if all(_fixes(space, one, vectors, _STILL_FIXED) and commutes(one) for one in kept):
+            return Isotropy(space, kept)
+    return symmetry_of(system, state.parameters, vectors, *parameters)
+
+
+def symmetry_of(
+    system: System, p: Parameters, vectors: Sequence[Array] = (), *moving: str | None
+) -> Isotropy:
+    """The symmetries of the equations that fix vectors of the space, each of about unit size.
+
+    With no vectors, all of them. `moving` names parameters that may change. Collective.
+    """
+    space, commutes = system.space, _Commutation(system, p, moving)
+    candidates = np.ones(space.symmetries.group.order, bool)
+    if len(vectors):
+        samples = space.symmetries.sample(vectors)
+        misses = np.abs(samples - samples[0]).max(axis=(1, 2))
+        candidates = misses <= _STILL_FIXED * max(np.abs(samples[0]).max(), 1.0)
+    if candidates.sum() > 100:
+        candidates &= commutes.on_uniform_states()
+    generators = space.symmetries.group.generators(
+        np.flatnonzero(candidates),
+        lambda element: _fixes(space, element, vectors, _FIXED) and commutes(element),
+    )
+    return Isotropy(space, tuple(generators))
+
+
+def _mesh_stamp(space: Space) -> tuple[str, int, int]:
+    return space.key, int(space.nodes), space.symmetries.group.order
+
+
+def _fixes(space: Space, element: int, vectors: Sequence[Array], tolerance: float) -> bool:
+    return all(
+        norm(space.comm, space.symmetries.act(element, vector) - vector) <= tolerance
+        for vector in vectors
+    )
+
+
+class _Commutation:
+    """Whether G(g u) = g G(u), tried on noise. Scalar unknowns and conditions may change sign."""
+
+    def __init__(self, system: System, p: Parameters, moving: Sequence[str | None]) -> None:
+        self._system, self._space = system, system.space
+        self._p = {**p, TIME: 0.37} if system.forcing_period else dict(p)
+        for number, name in enumerate(filter(None, (*moving, *system.unknowns))):
+            value = self._p.get(name, 0.0)
+            self._p[name] = value + 0.0371 * (abs(value) + 0.3) * math.sqrt(number + 1)
+        self._levels = 0.7 + 0.0613 * np.arange(len(self._space.fields))
+
+    def _uniform(self, signs: Array | float = 1.0) -> Array:
+        return self._space.vector(dict(zip(self._space.fields, signs * self._levels, strict=True)))
+
+    def _residual(self, fields: Array, signs: Sequence[int] = ()) -> tuple[Array, Array]:
+        system = self._system
+        scalars = {k: s * self._p[k] for k, s in zip(system.unknowns, signs, strict=False)}
+        with np.errstate(all="ignore"):  # a change of sign may leave the model's domain
+            residual = system.residual(system.pack(fields, self._p | scalars), self._p)
+        head, conditions = system.unpack(residual, {})
+        return head, np.abs(list(conditions.values()))
+
+    @cached_property
+    def _trial(self) -> tuple[Array, Array, Array]:
+        fields = self._uniform() + 0.2 * self._space.random(0)
+        return fields, *self._residual(fields)
+
+    def __call__(self, element: int) -> bool:
+        comm, action = self._space.comm, self._space.symmetries
+        fields, residual, conditions = self._trial
+        moved, expected = action.act(element, fields), action.act(element, residual)
+        allowed = _ROUND_OFF * norm(comm, residual)
+        count = min(len(conditions), _MOST_SIGNED_UNKNOWNS)
+        for signs in itertools.product((1, -1), repeat=count):
+            found, met = self._residual(moved, signs)
+            if norm(comm, found - expected) <= allowed and np.allclose(
+                met, conditions, 1e-9, 1e-12
+            ):
+                return self._keeps_mass(element, fields, moved)
+        return False
+
+    def _keeps_mass(self, element: int, fields: Array, moved: Array) -> bool:
+        system, space = self._system, self._space
+        if system.unit_mass:
+            return True
+        before, after = (system.mass(system.pack(one, {}))[: space.size] for one in (fields, moved))
+        defect = norm(space.comm, after - space.symmetries.act(element, before))
+        return defect <= 100 * _ROUND_OFF * norm(space.comm, before)
+
+    def on_uniform_states(self) -> Array:
+        """A cheap necessary test of all elements at once, which finds coefficients that vary."""
+        group = self._space.symmetries.group
+        if self._system.unknowns:
+            return np.ones(group.order, bool)
+        residuals = [self._residual(self._uniform(signs))[0] for signs in group.signs]
+        samples = self._space.symmetries.sample(
+            [np.nan_to_num(one, posinf=0, neginf=0) for one in residuals]
+        )
+        expected = samples[0].T[group.parts(np.arange(group.order))[2]]
+        allowed = 1e-6 * np.abs(samples[0]).max() + 1e-9 * norm(self._space.comm, self._trial[1])
+        return np.abs(samples[..., 0] - expected).max(axis=1) <= allowed

@@ -1,0 +1,51 @@
+"""Names of symmetry groups."""
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.group import Group
+
+_POLYHEDRAL = {(12, 3): "T", (24, 4): "O", (60, 5): "I"}
+_ROUGH = 0.02
+
+
+def subgroup_label(group: Group, elements: Array, dimension: int) -> str:
+    """Such as `D4`, `Oh x Z2`, `D4/D2` or `D2 (4 shifts)`."""
+    rotation, _, sign = group.parts(elements)
+    flips = int((elements < len(group.signs)).sum())
+    shifts = int((rotation == 0).sum()) // flips
+    whole, plain = (
+        point_group(group.rotations[np.unique(chosen)], dimension)
+        for chosen in (rotation, rotation[sign == 0])
+    )
+    label = twisted(whole, plain) + " x Z2" * (flips.bit_length() - 1)
+    return f"{label} ({shifts} shifts)" if shifts > 1 else label
+
+
+def twisted(whole: str, plain: str) -> str:
+    """`plain` names the subgroup that needs no change of sign."""
+    return whole if whole == plain else f"{whole}/{plain}"
+
+
+def point_group(matrices: Array, dimension: int) -> str:
+    """Z2 on a line, Cn or Dn in the plane, and Schoenflies's symbol in space."""
+    proper = np.linalg.det(matrices) > 0
+    count = int(proper.sum())
+    if dimension == 1:
+        return "C1" if proper.all() else "Z2"
+    if dimension == 2:
+        return f"{'C' if proper.all() else 'D'}{count}"
+    traces = np.trace(matrices, axis1=1, axis2=2)
+    turns = np.sort(np.arccos(np.clip((traces[proper] - 1) / 2, -1, 1)))
+    fold = round(2 * np.pi / turns[1]) if count > 1 else 1
+    mirrors = int((~proper & (np.abs(traces - 1) < _ROUGH * min(1, 10 / fold) ** 2)).sum())
+    if (count, fold) in _POLYHEDRAL:
+        ending = "" if proper.all() else "h" if traces.min() < _ROUGH - 3 else "d"
+        return _POLYHEDRAL[count, fold] + ending
+    if count > fold:
+        return f"D{fold}" + ("" if proper.all() else "h" if mirrors > fold else "d")
+    if proper.all():
+        return f"C{fold}"
+    if fold == 1:
+        return "Cs" if mirrors else "Ci"
+    return {0: f"S{2 * fold}", 1: f"C{fold}h"}.get(mirrors, f"C{fold}v")

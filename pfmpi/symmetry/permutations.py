@@ -1,0 +1,139 @@
+"""Discrete symmetries as permutations of the nodes."""
+
+import itertools
+from abc import abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.group import Group, GroupAction
+from pfmpi.core.stack import Comm, PETSc
+from pfmpi.core.system import Space
+from pfmpi.core.vectors import total
+from pfmpi.linalg.shells import wrap
+
+_SPARE_NODES = 8
+_KEPT_ENTRIES = 3e7  # of all the cached permutations together, but never fewer than 8 of them
+_MOST_FREE_SIGNS = 4
+
+type Values = dict[str, Array]
+
+
+class _Permutation:
+    """Gives each of this rank's nodes the value at its source. Collective."""
+
+    def __init__(self, comm: Comm, sources: Array) -> None:
+        self._comm, self._sources = comm, sources.astype(PETSc.IntType)
+        if comm.size > 1:  # a scatter takes seven times the memory of its indices
+            layout = wrap(comm, np.empty(len(sources)))
+            origins = PETSc.IS().createGeneral(self._sources, comm=comm)
+            own = PETSc.IS().createStride(len(sources), layout.owner_range[0], 1, comm=comm)
+            self._scatter = PETSc.Scatter().create(layout, origins, layout, own)
+
+    def __call__(self, values: Array) -> Array:
+        if self._comm.size == 1:
+            return values[self._sources]
+        moved = np.empty(len(values))
+        ends = (np.require(values, float, ["C", "W"]), moved)
+        self._scatter.scatter(*(wrap(self._comm, one) for one in ends))
+        return moved
+
+
+class NodePermutations(GroupAction):
+    """Subclasses find the group, and where it takes nodes."""
+
+    def __init__(self, space: Space) -> None:
+        self.space, self.comm = space, space.comm
+        self._permutations: dict[tuple[int, str], _Permutation] = {}
+
+    @abstractmethod
+    def geometry(self) -> tuple[Array, Sequence[int]]:
+        """A Group's rotations and periods."""
+
+    @abstractmethod
+    def sources(self, element: int, field: str) -> Array:
+        """The image of each of this rank's nodes, as a position among all ranks' nodes in turn."""
+
+    @abstractmethod
+    def images(self, elements: Array, field: str, point: Array) -> Array:
+        """The index on this rank of each image of a node, or -1. Not collective."""
+
+    def layout(self, field: str) -> str:
+        """The first field that has the same nodes."""
+        return field
+
+    @cached_property
+    def group(self) -> Group:
+        count = len(self.space.fields)
+        signs = list(itertools.product((1, -1), repeat=min(count, _MOST_FREE_SIGNS)))
+        if count > _MOST_FREE_SIGNS:
+            signs = [(1,) * count, (-1,) * count]
+        return Group(*self.geometry(), np.array(signs))
+
+    def act(self, element: int, vector: Array) -> Array:
+        return self.space.vector(self._moved(element, self.space.values(vector)))
+
+    def average(self, chain: Sequence[Array], vector: Array) -> Array:
+        values = self.space.values(vector)
+        for elements in chain:
+            sums = values
+            for element in elements:
+                moved = self._moved(int(element), values)
+                sums = {field: sums[field] + moved[field] for field in values}
+            values = {field: one / (len(elements) + 1) for field, one in sums.items()}
+        return self.space.vector(values)
+
+    def _moved(self, element: int, values: Values) -> Values:
+        choice = element % len(self.group.signs)
+        return {
+            field: sign * self._permuted(element - choice, self.layout(field), values[field])
+            for field, sign in zip(self.space.fields, self.group.signs[choice], strict=True)
+        }
+
+    def _permuted(self, element: int, field: str, values: Array) -> Array:
+        if element == 0:
+            return values
+        permutation = self._permutations.pop((element, field), None)
+        if permutation is None:
+            if len(self._permutations) >= np.clip(_KEPT_ENTRIES / self.space.nodes, 8, 200):
+                del self._permutations[next(iter(self._permutations))]
+            permutation = _Permutation(self.comm, self.sources(element, field))
+        self._permutations[element, field] = permutation
+        return permutation(values)
+
+    def sample(self, vectors: Sequence[Array]) -> Array:
+        group, nodal = self.group, [self.space.values(vector) for vector in vectors]
+        unsigned = np.arange(0, group.order, len(group.signs))
+        samples = []
+        for number, field in enumerate(self.space.fields):
+            rows = np.array([values[field] for values in nodal])
+            for point in self._telling_points(field, rows):
+                where = self.images(unsigned, field, point)
+                found = np.zeros((len(unsigned), 1, len(rows)))
+                found[where >= 0, 0] = rows[:, where[where >= 0]].T
+                signed = total(self.comm, found) * group.signs[:, number, None]
+                samples.append(signed.reshape(group.order, len(rows)))
+        return np.stack(samples, axis=1)
+
+    def _telling_points(self, field: str, rows: Array) -> list[Array]:
+        """Pivots of the rows, then scattered nodes where the rows are not small."""
+        points, sizes = self.space.points(field), (rows**2).sum(axis=0)
+        draws = np.random.default_rng(self.comm.rank)
+        remainder, chosen = rows.copy(), []
+        for number in range(len(rows) + _SPARE_NODES):
+            if number < len(rows):
+                scores = np.einsum("ij,ij->j", remainder, remainder)
+            else:
+                scores = np.minimum(sizes, 0.1 * sizes.max(initial=0)) * draws.random(len(sizes))
+            offer = None
+            if len(scores):
+                best = scores.argmax()
+                offer = (scores[best], points[:, best], remainder[:, best])
+            offers = [one for one in self.comm.allgather(offer) if one is not None]
+            score, point, column = max(offers, key=lambda one: one[0])
+            if number < len(rows) and score > 1e-200:
+                remainder -= np.outer(column / score, column @ remainder)
+            chosen.append(point)
+        return chosen

@@ -1,0 +1,193 @@
+"""Phase conditions, which stop a solution from sliding along a continuous symmetry.
+
+For each generator T the equations become `G(u) - c M T u = 0` with `<M T r, u - r> = 0`, where r is
+the reference solution and the drift speed c is unknown. The border takes the neutral mode `T u`
+out of the spectrum and leaves the other rates as they are.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.operators import Bordered, Inverse, Operator
+from pfmpi.core.state import State
+from pfmpi.core.system import Direction, LinearMap, RateBounds, System
+from pfmpi.core.vectors import holds_tail, join_tail, norm, split_tail, total
+from pfmpi.symmetry.continuous import (
+    SymmetryGenerator,
+    commuting_generators,
+    divide_generators,
+    domain_generators,
+)
+
+_AT_REST = 1e-9  # a slower drift is round-off, and is left out of the Jacobian's block
+_VANISHED = 1e-4  # of a velocity, as where a pattern meets a more symmetric state
+
+
+def pinned(state: State) -> System:
+    """Its system, with a phase condition for each symmetry that moves it or its tangent."""
+    system, space = state.system, state.system.space
+    generators = domain_generators(space)
+    if not generators:
+        return system
+    u, tangent = state.fields["u"], _unit_tangent(state)
+    if not any(divide_generators(space, generators, one)[0] for one in (u, tangent)):
+        return system
+    moving, still = divide_generators(space, commuting_generators(state, generators), u)
+    pins = [_Pin(generator, generator(u), travels=not system.gradient) for generator in moving]
+    pins += [
+        _Pin(generator, generator(tangent), travels=False)
+        for generator in divide_generators(space, still, tangent)[0]
+    ]
+    return PinnedSystem(system, pins, u) if pins else system
+
+
+def _unit_tangent(state: State) -> Array:
+    fields = state.tangent_fields.get("u", np.zeros_like(state.fields["u"]))
+    scalars = np.linalg.norm(list(state.tangent_parameters.values()))
+    return fields / (norm(state.system.comm, fields) + 1e-3 * scalars + 1e-300)
+
+
+@dataclass(frozen=True)
+class _Pin:
+    generator: SymmetryGenerator
+    velocity: Array
+    """How it moves the reference solution, or the tangent while that solution stays put."""
+    travels: bool
+    """If not, the speed multiplies `velocity` in place of `T u`. No wave of a gradient system
+    travels, and this keeps its Jacobian symmetric."""
+
+
+class PinnedSystem(System):
+    """Its vectors are those of `base`, followed by the drift speeds."""
+
+    def __init__(self, base: System, pins: list[_Pin], reference: Array) -> None:
+        self.base, self.comm, self.space, self.method = base, base.comm, base.space, base.method
+        self.unit_mass, self.forcing_period = base.unit_mass, base.forcing_period
+        self.unknowns = (*base.unknowns, *(pin.generator.name for pin in pins))
+        self.size = base.size + (len(pins) if holds_tail(self.comm) else 0)
+        self._pins, self._reference = pins, self.base.pack(reference, {})
+        self._forces = np.array([self._weighed(pin.velocity) for pin in pins])
+        lengths = np.sqrt(total(self.comm, (self._forces**2).sum(axis=1)))
+        self._rows = self._forces / lengths[:, None]
+
+    @property
+    def gradient(self) -> bool:
+        return self.base.gradient
+
+    def _weighed(self, fields: Array) -> Array:
+        return self.base.mass(self.base.pack(fields, {}))
+
+    def centred_on(self, u: Array) -> System:
+        fields, pins = u[: self.space.size], []
+        for pin in self._pins:
+            velocity = pin.generator(fields)
+            moves = norm(self.comm, velocity) > _VANISHED * norm(self.comm, pin.velocity)
+            pins.append(
+                _Pin(
+                    pin.generator, velocity if moves else pin.velocity, moves and not self.gradient
+                )
+            )
+        return PinnedSystem(self.base, pins, fields.copy())
+
+    def _split(self, u: Array) -> tuple[Array, Array]:
+        return split_tail(self.comm, u, len(self._pins))
+
+    def _transport(self, speeds: Array, vector: Array) -> Array:
+        """`sum c M T vector` over the pins that travel."""
+        fields = vector[: self.space.size]
+        velocity = np.zeros_like(fields)
+        for pin, speed in zip(self._pins, speeds, strict=True):
+            if pin.travels and speed:
+                velocity += speed * pin.generator(fields)
+        return self._weighed(velocity)
+
+    def _drift(self, speeds: Array, head: Array) -> Array:
+        held = np.array([not pin.travels for pin in self._pins])
+        return self._transport(speeds, head) + (speeds * held) @ self._forces
+
+    def residual(self, u: Array, p: Parameters) -> Array:
+        head, speeds = self._split(u)
+        offsets = total(self.comm, self._rows @ (head - self._reference))
+        return join_tail(
+            self.comm, self.base.residual(head, p) - self._drift(speeds, head), offsets
+        )
+
+    def jacobian(self, u: Array, p: Parameters) -> Operator:
+        head, speeds = self._split(u)
+        jacobian, count = self.base.jacobian(head, p), len(self._pins)
+        if any(pin.travels for pin in self._pins) and np.abs(speeds).max() > _AT_REST:
+            jacobian = _with_term(jacobian, lambda v: -self._transport(speeds, v)[: len(v)])
+        columns = np.array([-self._drift(one, head) for one in np.eye(count)])
+        return Bordered(jacobian, columns, self._rows, np.zeros((count, count)))
+
+    def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
+        head, speeds = self._split(u)
+        vectors = [self._split(one) for one in directions if not isinstance(one, str)]
+        names = [one for one in directions if isinstance(one, str)]
+        tail = np.zeros(len(speeds))
+        if any(name in self.unknowns for name in names):
+            return np.zeros(self.size)
+        result = self.base.derivative(head, p, *(vector for vector, _ in vectors), *names)
+        if not names and len(vectors) == 1:
+            ((vector, change),) = vectors
+            result = result - self._transport(speeds, vector) - self._drift(change, head)
+            tail = total(self.comm, self._rows @ vector)
+        elif not names and len(vectors) == 2:
+            (first, first_change), (second, second_change) = vectors
+            result = result - self._transport(first_change, second)
+            result -= self._transport(second_change, first)
+        return join_tail(self.comm, result, tail)
+
+    def mass(self, vector: Array) -> Array:
+        head = self.base.mass(vector[: self.base.size])
+        return join_tail(self.comm, head, np.zeros(len(self._pins)))
+
+    def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
+        return self.base.rate_bounds(u[: self.base.size], p)
+
+    def measures(self, u: Array, p: Parameters) -> dict[str, float]:
+        return self.base.measures(u[: self.base.size], p)
+
+    def unpack(self, u: Array, p: Parameters) -> tuple[Array, dict[str, float]]:
+        """With every generator's speed, so that a branch's columns never change."""
+        return super().unpack(u, {**p, **dict.fromkeys(self.space.generators(), 0.0)})
+
+
+def _with_term(jacobian: Operator, term: LinearMap) -> Operator:
+    if bordered := jacobian.bordered:
+        block = _Travelling(bordered.block, term)
+        return Bordered(block, bordered.columns, bordered.rows, bordered.corner)
+    return _Travelling(jacobian, term)
+
+
+class _Travelling(Operator):
+    """A PDE block plus a skew transport term, which its preconditioner leaves out."""
+
+    def __init__(self, block: Operator, term: LinearMap) -> None:
+        self.comm, self.size, self.block, self.term = block.comm, block.size, block, term
+
+    def apply(self, vector: Array) -> Array:
+        return self.block.apply(vector) + self.term(vector)
+
+    def build_inverse(self) -> Inverse:
+        return _RestingInverse(self.block, self.term)
+
+    def shifted(self, shift: float) -> Operator:
+        return _Travelling(self.block.shifted(shift), self.term)
+
+    def transposed(self) -> Operator:
+        return _Travelling(self.block.transposed(), lambda vector: -self.term(vector))
+
+
+class _RestingInverse(Inverse):
+    def __init__(self, block: Operator, term: LinearMap) -> None:
+        self._block, self._term = block, term
+
+    def solve(self, rhs: Array) -> Array:
+        return self._block.inverse.solve(rhs)
+
+    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
+        solution, image = self._block.inverse.solve_and_apply(self._block, rhs, rough)
+        return solution, image + self._term(solution)

@@ -1,0 +1,186 @@
+"""How symmetries act on a kernel: matrices, fixed-point subspaces and classes of directions.
+
+Directions are unit vectors of coordinates in the kernel's basis. Only `kernel_action` is
+collective; the rest is small dense algebra.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.state import State
+from pfmpi.core.vectors import total
+from pfmpi.symmetry.continuous import (
+    commuting_generators,
+    divide_generators,
+    domain_generators,
+)
+from pfmpi.symmetry.isotropy import Isotropy
+
+SAME_DIRECTION = 1e-3
+SAME_ORBIT = 0.04
+"""A mesh has the continuous symmetries only roughly."""
+_MOST_SUBSPACES = 150
+_TURNS, _MOST_IMAGES, _ALIGNMENTS = 60, 400, 24
+
+
+@dataclass(frozen=True)
+class KernelAction:
+    elements: Array
+    """Those of the mesh's group that keep the solution and its kernel."""
+    matrices: Array
+    """Orthogonal, one for each element."""
+    generators: Array
+    """Skew, of norm one: the continuous symmetries that keep the solution and move its kernel."""
+
+    def stabiliser(self, direction: Array) -> Array:
+        """The elements that fix a direction."""
+        misses = np.linalg.norm(self.matrices @ direction - direction, axis=1)
+        return self.elements[misses <= SAME_DIRECTION]
+
+    @cached_property
+    def _distinct(self) -> Array:
+        left, right = _generic(self.matrices.shape[1], 2)
+        marks = left @ self.matrices @ right
+        order = np.argsort(marks)
+        steps = np.abs(np.diff(self.matrices[order], axis=0)).max(axis=(1, 2), initial=0)
+        return self.matrices[np.sort(np.minimum.reduceat(order, _run_starts(steps > 1e-4)))]
+
+    def orbit(self, direction: Array) -> Array:
+        """The distinct images under the discrete group."""
+        images = self._distinct @ direction
+        return images[_distinct_rows(images, SAME_DIRECTION)]
+
+    def fixed_subspaces(self) -> list[Array]:
+        """One proper fixed-point subspace of each conjugacy class, as orthonormal columns.
+
+        The smallest come first. A very large group yields only some, small ones by preference.
+        """
+        size = self.matrices.shape[1]
+        probe = _generic(size, 1)[0]
+        images = self._distinct @ probe
+        found: list[Array] = []
+        waiting, seen = [np.eye(size)], np.array([0.0, probe @ probe])
+        while waiting and len(found) < _MOST_SUBSPACES:
+            basis = waiting.pop()
+            moved = self._distinct @ basis - basis
+            defects, axes = np.linalg.eigh(moved.transpose(0, 2, 1) @ moved)
+            kept = (basis @ axes) * (defects < 1e-8)[:, None, :]
+            shadows = ((probe @ kept) ** 2).sum(axis=1)  # the same only for the same subspace
+            for index in _distinct_rows(shadows[:, None], 1e-7):
+                if np.abs(seen - shadows[index]).min() > 1e-7:
+                    smaller = kept[index][:, defects[index] < 1e-8]
+                    seen = np.concatenate([seen, ((images @ smaller) ** 2).sum(axis=1)])
+                    found.append(smaller)
+                    waiting.append(smaller)
+            waiting.sort(key=lambda one: -one.shape[1])
+        return sorted(found, key=lambda one: one.shape[1])
+
+    def equivalent(self, first: Array, second: Array) -> bool:
+        """Whether a symmetry, discrete or continuous, takes one direction to the other."""
+        images = self._distinct @ first
+        if np.linalg.norm(images - second, axis=1).min() <= 10 * SAME_DIRECTION:
+            return True
+        if not len(self.generators):
+            return False
+        speeds = [np.linalg.svd(self.generators @ one, compute_uv=False) for one in (first, second)]
+        if np.abs(speeds[0] - speeds[1]).max() > 2 * SAME_ORBIT:
+            return False
+        images = np.random.default_rng(0).permutation(images)[:_MOST_IMAGES]
+        scores = images @ (second @ self.turns).T
+        for index in np.argsort(-scores.max(axis=0))[:_ALIGNMENTS]:
+            start = self.turns[index] @ images[scores[:, index].argmax()]
+            if np.linalg.norm(self.aligned(start, second) @ start - second) <= SAME_ORBIT:
+                return True
+        return False
+
+    @cached_property
+    def turns(self) -> Array:
+        """A sample of the continuous group."""
+        rates = np.abs(np.linalg.eigvals(self.generators))
+        reach = np.pi / rates[rates > SAME_ORBIT].min()
+        angles = np.random.default_rng(0).uniform(-reach, reach, (_TURNS, len(self.generators)))
+        some = scipy.linalg.expm(np.tensordot(angles, self.generators, 1))
+        return np.reshape(some[:, None] @ some[None], (-1, *some.shape[1:]))
+
+    def aligned(self, start: Array, target: Array) -> Array:
+        """The continuous symmetry that takes `start` to the nearest local best fit of `target`."""
+        turn = np.eye(len(start))
+        for _ in range(12):
+            moved = turn @ start
+            angles = np.linalg.lstsq((self.generators @ moved).T, target - moved, SAME_ORBIT)[0]
+            turn = scipy.linalg.expm(np.tensordot(angles, self.generators, 1)) @ turn
+            if np.abs(angles).max() < 1e-4:
+                break
+        return turn
+
+    def classes(self, directions: Sequence[Array]) -> list[Array]:
+        """One direction of each class, as symmetric as any given, in a reproducible order."""
+        preference = 1 / np.sqrt(np.arange(self.matrices.shape[1]) + np.e)
+        ranked = []
+        for direction in directions:
+            fixing = np.isin(self.elements, self.stabiliser(direction))
+            images = self._distinct @ (self.matrices[fixing] @ direction).mean(axis=0)
+            best = images[np.argmax(images @ preference)]
+            ranked.append(
+                (-fixing.sum(), -round(best @ preference, 5), best / np.linalg.norm(best))
+            )
+        chosen: list[Array] = []
+        for *_, direction in sorted(ranked, key=lambda one: one[:2]):
+            if not any(self.equivalent(direction, other) for other in chosen):
+                chosen.append(direction)
+        return chosen
+
+
+def kernel_action(
+    state: State, symmetry: Isotropy, vectors: Array, duals: Array | None = None
+) -> KernelAction:
+    """On rows of the space that are orthonormal in a product which the symmetries keep.
+
+    `symmetry` is the state's. `duals @ v` are the coordinates of v; by default they are the
+    Euclidean ones. Collective.
+    """
+    space = state.system.space
+    samples = space.symmetries.sample(list(vectors))[symmetry.elements]
+    matrices = np.linalg.pinv(samples[0]) @ samples
+    misses = np.abs(samples[0] @ matrices - samples).max(axis=(1, 2))
+    kept = misses <= 1e-3 * np.abs(samples[0]).max()
+    left, _, right = np.linalg.svd(matrices[kept])
+    candidates = domain_generators(space)
+    if candidates:
+        candidates = divide_generators(
+            space, commuting_generators(state, candidates), state.fields["u"]
+        )[1]
+    generators = []
+    for generator in candidates:
+        images = np.array([generator(one) for one in vectors])
+        matrix = total(space.comm, (vectors if duals is None else duals) @ images.T)
+        outside = float(total(space.comm, [((images - matrix.T @ vectors) ** 2).sum()])[0])
+        inside = float(total(space.comm, [((matrix.T @ vectors) ** 2).sum()])[0])
+        if inside > max(outside, 1e-10):
+            generators.append((matrix - matrix.T) / np.linalg.norm(matrix - matrix.T, 2))
+    shape = (len(generators), len(vectors), len(vectors))
+    return KernelAction(
+        *space.comm.bcast((symmetry.elements[kept], left @ right, np.reshape(generators, shape)))
+    )
+
+
+def _generic(size: int, count: int) -> Array:
+    return np.random.default_rng(size).uniform(0.3, 1.0, (count, size))
+
+
+def _distinct_rows(rows: Array, tolerance: float) -> list[int]:
+    """The index of the first of each cluster of nearly equal rows."""
+    indices, left = [], np.arange(len(rows))
+    while len(left):
+        indices.append(int(left[0]))
+        left = left[np.abs(rows[left] - rows[left[0]]).max(axis=1) > tolerance]
+    return indices
+
+
+def _run_starts(breaks: Array) -> Array:
+    return np.flatnonzero(np.concatenate([[True], breaks]))

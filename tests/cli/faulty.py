@@ -1,0 +1,46 @@
+"""`python faulty.py FAULT RANKS ARGUMENT...` is pfmpi with one fault, on the listed ranks."""
+
+import os
+import signal
+import sys
+import time
+
+from pfmpi.cli import main
+from pfmpi.core.stack import MPI
+from pfmpi.store import states
+from pfmpi.store.recorder import BranchRecorder
+
+
+def before(owner, name, action, calls):
+    """Act ahead of these calls of a function, counted from 0."""
+    original, counter = getattr(owner, name), iter(range(10**9))
+
+    def wrapped(*arguments, **options):
+        if next(counter) in calls:
+            action()
+        return original(*arguments, **options)
+
+    setattr(owner, name, wrapped)
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def die_compiling():
+    import cffi
+
+    before(cffi.FFI, "compile", die, [0])
+
+
+FAULTS = {
+    "exception": lambda: before(BranchRecorder, "add", lambda: 1 / 0, [3]),
+    "slow": lambda: before(BranchRecorder, "add", lambda: time.sleep(0.2), range(10**9)),
+    "kill-writing": lambda: before(states, "_order", die, [9]),
+    "kill-compiling": die_compiling,
+}
+
+fault, ranks = sys.argv.pop(1), sys.argv.pop(1)
+if str(MPI.COMM_WORLD.rank) in ranks:
+    FAULTS[fault]()
+main()

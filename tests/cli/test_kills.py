@@ -1,0 +1,95 @@
+"""Runs that are stopped or killed go on to the graph of an undisturbed run.
+
+`make soak` raises the number of random kills from 2 to 20.
+"""
+
+import json
+import os
+import random
+import signal
+import time
+
+import psutil
+from launch import launch, pfmpi
+from small_job import assert_same_graph, faulty, ranks_of, read_until, started, status_of
+
+from pfmpi.config.loading import load_job
+from pfmpi.runner import run_job
+from pfmpi.store.directory import RunDirectory
+
+KILLS = int(os.environ.get("PFMPI_TEST_KILLS", "2"))
+
+
+def saved_steps(out):
+    return {record.seed.name: record.steps for record in RunDirectory(out).branches()}
+
+
+def test_signals_and_walltime_save_every_step(job_file, undisturbed, tmp_path):
+    out = tmp_path / "run"
+    command = faulty("slow", "01", "run", job_file, "--out", out)
+    with started([*command, "--groups", 2], ranks=2) as process:
+        read_until(process, "zero 2:")
+        process.send_signal(signal.SIGTERM)  # to mpirun
+        assert "stopped by SIGTERM" in process.stdout.read()
+        assert process.wait() == 75
+    with started([*command, "--groups", 1], ranks=2) as process:
+        read_until(process, "lam = ")
+        ranks_of(process)[1].send_signal(signal.SIGUSR1)
+        assert "stopped by SIGUSR1" in process.stdout.read()
+        assert process.wait() == 75
+    result = launch([*command, "--walltime", "0:00:02"])
+    assert (result.returncode, result.stderr) == (75, "")
+    assert "stopped by the walltime" in result.stdout
+    assert not status_of(out)["complete"]
+    for name, steps in saved_steps(out).items():
+        assert len(RunDirectory(out).rows(name)) == steps + 1 > 3
+    assert run_job(load_job(job_file), out)
+    assert_same_graph(out, undisturbed)
+
+
+def test_a_running_job_can_be_read_but_not_run_again(job_file, tmp_path):
+    out = tmp_path / "run"
+    with started(faulty("slow", "0", "run", job_file, "--out", out)) as process:
+        read_until(process, "zero 3:")
+        process.suspend()
+        second = pfmpi("run", job_file, "--out", out)
+        assert second.returncode == 2
+        assert f"in use by another run (process {process.pid} " in second.stderr
+        process.resume()
+        status = json.loads(pfmpi("status", out, "--json").stdout)
+        assert status["running"] and not status["complete"]
+        assert status["branches"][0]["steps"] >= 3
+        assert pfmpi("plot", out).returncode == 0
+        assert list(out.glob("plots/*.png"))
+
+
+def test_a_kill_in_the_middle_of_a_write(job_file, undisturbed, tmp_path):
+    out = tmp_path / "run"
+    command = faulty("kill-writing", "1", "run", job_file, "--out", out, "--groups", 1)
+    assert launch(command, ranks=2).returncode != 0
+    assert list(out.rglob("*.h5.partial"))
+    assert saved_steps(out)["zero"] == 8
+    assert run_job(load_job(job_file), out)
+    assert not list(out.rglob("*.partial"))
+    assert_same_graph(out, undisturbed)
+
+
+def test_random_kills_on_changing_ranks_and_groups(job_file, undisturbed, tmp_path):
+    out, choose, saved = tmp_path / "run", random.Random(5), {}
+    command = ["pfmpi", "run", job_file, "--out", out, "--set", "output.every=2"]
+    for _ in range(KILLS):
+        ranks = choose.randint(1, 3)
+        with started([*command, "--groups", choose.randint(1, ranks)], ranks) as process:
+            for _ in range(choose.randint(1, 1 + 70 // KILLS)):
+                read_until(process, " = ")
+            time.sleep(choose.uniform(0, 0.01))
+            everyone = ranks_of(process)
+            choose.choice(everyone).kill()
+            assert process.wait(timeout=30) not in (0, 75)
+            psutil.wait_procs(everyone, timeout=5)
+        assert all(saved_steps(out).get(name, 0) >= steps for name, steps in saved.items())
+        saved = saved_steps(out)
+        assert all(len(RunDirectory(out).rows(name)) <= n + 3 for name, n in saved.items())
+    assert run_job(load_job(job_file), out)
+    assert len(RunDirectory(out).run().launches) == KILLS + 1
+    assert_same_graph(out, undisturbed)
