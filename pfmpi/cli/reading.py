@@ -7,6 +7,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from pfmpi.core.tolerances.distances import WANTED_ACCURACY
+
 Directory = Annotated[Path, Argument(help="A run directory.")]
 
 
@@ -84,7 +86,7 @@ def verify(
     ] = None,
     accuracy: Annotated[
         float, Option(help="Say what mesh this error in the parameter needs.")
-    ] = 1e-6,
+    ] = WANTED_ACCURACY,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
 ) -> None:
     """Recompute each event at a higher degree, and estimate its discretisation error."""

@@ -11,16 +11,22 @@ from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Bordered, Operator
 from pfmpi.core.state import State, Stepping
 from pfmpi.core.system import NonlinearProblem
+from pfmpi.core.tolerances.directions import (
+    DOUBTFUL_OFFSET,
+    LARGEST_GAP,
+    LARGEST_OFFSET,
+    SHARPEST_TURN,
+    STRAIGHT,
+)
+from pfmpi.core.tolerances.distances import KEEPS_VALUE, SHORT_STEP
+from pfmpi.core.tolerances.solves import POLISH_TOLERANCE, ROUGH_TOLERANCE
 from pfmpi.core.vectors import dot, holds_tail, join_tail, norm, split_tail, unit
 from pfmpi.linalg.eigen.spectrum import Spectrum
-from pfmpi.linalg.krylov import ROUGH_TOLERANCE, solve
+from pfmpi.linalg.krylov import solve
 from pfmpi.solvers.newton import newton
 
-_AIMED_TURN, _SHARPEST_TURN = 0.25, 0.5  # radians a step
-# The offset is that of the chord from the mean tangent, where a jump sideways shows.
-_DOUBTFUL_OFFSET, _AIMED_OFFSET, _LARGEST_OFFSET = 0.01, 0.02, 0.1
-_LARGEST_GAP = 0.15
-_SHORT_STEP = 5e-4  # beside which the error that Newton's tolerance leaves would pass for a jump
+_AIMED_TURN = 0.25  # radians a step
+_AIMED_OFFSET = 0.02  # of the chord from the mean tangent, where a jump sideways shows
 
 
 class StepRejected(NumericalError):
@@ -113,7 +119,7 @@ class Curve:
     def _newton_step(self, x: Array, jacobian: Operator) -> Array:
         residual = self.family.equations.residual(*self.unpack(x))
         rhs = join_tail(jacobian.comm, residual, [0.0])
-        return self.project(solve(jacobian, rhs, tolerance=1e-3))
+        return self.project(solve(jacobian, rhs, tolerance=POLISH_TOLERANCE))
 
     def _with_tangent(self, x: Array, estimate: Array, jacobian: Operator) -> Point:
         defect = jacobian.apply(estimate)
@@ -132,7 +138,7 @@ class Curve:
         exact = self.with_tangent(rough.x, rough.tangent)
         # A start keeps the user's own number, which may be an end of the range.
         moved = (exact.value - point.value) / self.scale
-        if abs(moved) >= 1e-6 * abs(exact.slope):
+        if abs(moved) >= KEEPS_VALUE * abs(exact.slope):
             return exact
         return replace(exact, x=exact.x - moved / exact.slope * exact.tangent, value=point.value)
 
@@ -159,19 +165,21 @@ class Curve:
             guess += (length - dot(comm, point.tangent, guess - point.x)) * point.tangent
         x, direction = self.correct(guess, point.tangent), unit(comm, self.project(direction))
         jacobian = self.jacobian(x, direction)
-        if length < _SHORT_STEP:
+        if length < SHORT_STEP:
             x = x - self._newton_step(x, jacobian)
         new = self._with_tangent(x, direction, jacobian)
         turn = 2 * math.asin(min(norm(comm, new.tangent - point.tangent) / 2, 1.0))
-        if turn > _SHARPEST_TURN:
+        if turn > SHARPEST_TURN:
             raise StepRejected("the branch turns too sharply")
         mean_tangent = unit(comm, point.tangent + new.tangent)
         offset = 0.0 if singular else norm(comm, unit(comm, new.x - point.x) - mean_tangent)
-        if offset > _LARGEST_OFFSET or (
-            offset > _DOUBTFUL_OFFSET and self._gap(point, new, jacobian) > _LARGEST_GAP * offset
+        if offset > LARGEST_OFFSET or (
+            offset > DOUBTFUL_OFFSET and self._gap(point, new, jacobian) > LARGEST_GAP * offset
         ):
             raise StepRejected("the corrector jumps to another branch")
-        ideal = min(_AIMED_TURN / max(turn, 1e-9), math.sqrt(_AIMED_OFFSET / max(offset, 1e-9)))
+        ideal = min(
+            _AIMED_TURN / max(turn, STRAIGHT), math.sqrt(_AIMED_OFFSET / max(offset, STRAIGHT))
+        )
         return new, 2 ** (round(2 * math.log2(np.clip(ideal, 0.5, 2.0))) / 2)
 
     def _gap(self, start: Point, end: Point, jacobian: Operator) -> float:

@@ -7,11 +7,9 @@ import scipy.optimize
 
 from pfmpi.continuation.arclength import Curve, Point, StepRejected, hermite
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.distances import ROOT_JUMP, ROOT_PRECISION, ROOT_SLACK
+from pfmpi.core.tolerances.solves import SMOOTH_RESIDUAL, SMOOTH_SHARE
 from pfmpi.core.vectors import norm
-
-PRECISION = 2e-9
-"""The arclength to which roots are located."""
-_SMALL_RESIDUAL = 1e-6
 
 
 class Segment:
@@ -32,7 +30,7 @@ class Segment:
         missed, by_chord = (
             norm(self.comm, equations.residual(*self.curve.unpack(x))) for x in (middle, chord)
         )
-        return missed <= max(0.05 * by_chord, _SMALL_RESIDUAL)
+        return missed <= max(SMOOTH_SHARE * by_chord, SMOOTH_RESIDUAL)
 
     def estimate(self, s: float) -> Point:
         """By interpolation alone."""
@@ -90,10 +88,10 @@ class Segment:
             return 0.0 if abs(known[s]) <= small else known[s]
 
         place = scipy.optimize.brentq(
-            remembered, *bracket, xtol=PRECISION / self.length, disp=False
+            remembered, *bracket, xtol=ROOT_PRECISION / self.length, disp=False
         )
         remembered(place)
-        if abs(known[place]) > max(1e-3 * max(map(abs, values)), 100 * small):
+        if abs(known[place]) > max(ROOT_JUMP * max(map(abs, values)), ROOT_SLACK * small):
             raise StepRejected("a test function jumps, so the step changed branches")
         return float(place)
 

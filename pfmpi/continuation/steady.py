@@ -14,13 +14,12 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.problem import Problem
 from pfmpi.core.state import State, Steps
 from pfmpi.core.system import System
+from pfmpi.core.tolerances.rates import OSCILLATING
 from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.solvers.stability import steady_spectrum
 from pfmpi.symmetry.isotropy import isotropy
 from pfmpi.symmetry.phase import pinned
-
-_OSCILLATING = 1e-5  # a repeated real rate may come out as a pair with round-off for a frequency
 
 
 class SteadyFamily(Family):
@@ -64,7 +63,7 @@ class SteadyFamily(Family):
 
     def classify(self, rates: Array, p: Parameters) -> list[tuple[str, int, dict[str, Any]]]:
         frequencies = np.abs(rates.imag)
-        real, turning = frequencies <= _OSCILLATING, frequencies > _OSCILLATING
+        real, turning = frequencies <= OSCILLATING, frequencies > OSCILLATING
         kinds: list[tuple[str, int, dict[str, Any]]] = []
         if real.any():
             kinds.append(("branch_point", int(real.sum()), {}))

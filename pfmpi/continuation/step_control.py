@@ -16,9 +16,8 @@ from pfmpi.continuation.detection.crossings import (
 from pfmpi.continuation.detection.events import Origin, Outcome, examine
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.errors import NumericalError
+from pfmpi.core.tolerances.distances import SHORTEST_STEP, SPLITTING_MARGIN
 from pfmpi.core.vectors import norm
-
-_SHORTEST_STEP = 1e-7
 
 
 def take_step(
@@ -42,7 +41,7 @@ def take_step(
             new = curve.with_spectrum(new, point.spectrum)
             # The zero eigenvalues of a singular start are no events of this branch, so the first
             # step must end before any other crosses.
-            zero = 10 * curve.family.merge_distance
+            zero = SPLITTING_MARGIN * curve.family.merge_distance
             if singular and length > shortest_first and crosses_after_start(comm, point, new, zero):
                 length /= 2
                 continue
@@ -55,7 +54,7 @@ def take_step(
             return examine(segment, options, origin, probe), length * factor
         except NumericalError as error:
             length = next(lengths)
-            if length < _SHORTEST_STEP:
+            if length < SHORTEST_STEP:
                 reason = "" if isinstance(error, StepRejected) else "no step converges: "
                 raise NumericalError(
                     f"at {curve.parameter} = {point.value:.8g} {reason}{error}"

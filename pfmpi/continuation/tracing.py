@@ -10,6 +10,7 @@ from pfmpi.continuation.remeshing import Postponed, remeshed
 from pfmpi.continuation.step_control import take_step
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import BranchEvent, State, Step, Stepping, Steps
+from pfmpi.core.tolerances.distances import AT_BOUND
 
 FIRST_STEP = 0.005
 _RANGES_A_UNIT = 5  # a light parameter rounds off the folds, which halves the steps of a snake
@@ -94,7 +95,7 @@ def _first_point(curve: Curve, origin: State) -> Point | None:
 
 def _leaves(point: Point, options: Continuation, scale: float) -> bool:
     """Whether the branch is outside the range, or on its edge and pointing out."""
-    (lower, upper), small = options.range, 1e-10 * scale
+    (lower, upper), small = options.range, AT_BOUND * scale
     outside = not lower - small <= point.value <= upper + small
     return outside or abs(point.value - (upper if point.slope > 0 else lower)) <= small
 

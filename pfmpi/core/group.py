@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.symmetries import SAME_ELEMENT
 
 
 class Group:
@@ -96,7 +97,7 @@ def _table(elements: Array, products: Array) -> Array:
     count = len(elements)
     tree = KDTree(elements.reshape(count, -1))
     distances, table = tree.query(products.reshape(count * count, -1))
-    if np.max(distances) > 1e-6:
+    if np.max(distances) > SAME_ELEMENT:
         raise ValueError("the elements are no group")
     return np.reshape(table, (count, count))
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm
+from pfmpi.core.tolerances.round_off import ZERO_SINGULAR_VALUE
 from pfmpi.core.vectors import holds_tail, join_tail, split_tail, total
 
 
@@ -217,5 +218,5 @@ def regular_inverse(matrix: Array) -> Array:
     if not np.isfinite(matrix).all():
         return np.eye(len(matrix))
     left, values, right = np.linalg.svd(matrix)
-    values[values <= 1e-15 * max(values[0], 1.0)] = 1.0
+    values[values <= ZERO_SINGULAR_VALUE * max(values[0], 1.0)] = 1.0
     return right.T / values @ left.T

@@ -17,6 +17,7 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.group import GroupAction
 from pfmpi.core.operators import Operator
 from pfmpi.core.stack import Comm
+from pfmpi.core.tolerances.distances import SYMMETRIC_SPLITTING
 from pfmpi.core.vectors import join_tail, split_tail
 
 type Direction = Array | str
@@ -43,7 +44,7 @@ class Space(ABC):
     """Of the space that the mesh lies in."""
     key: str
     """Names the mesh in a run directory; an adapted mesh has a hash of its content."""
-    splitting: float = 1e-5
+    splitting: float = SYMMETRIC_SPLITTING
     """The arclength by which this mesh may split a multiple branch point."""
 
     @property

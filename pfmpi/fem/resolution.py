@@ -2,14 +2,13 @@
 
 from pfmpi.config.options.adaptation import Adaptation
 from pfmpi.core.state import State
+from pfmpi.core.tolerances.geometry import UNDER_RESOLVED
 from pfmpi.fem.adaptation.adapter import interpolation_error
-
-_COARSE = 3e-3  # beyond it, Swift-Hohenberg folds in 1D to 3D are off by about 1e-4 to 3e-2
 
 
 def resolution_warnings(state: State, adaptation: Adaptation) -> list[str]:
     """Collective. The sentence never varies, so that a branch keeps it once."""
-    limit = max(_COARSE, 3 * adaptation.tolerance) if adaptation.enabled else _COARSE
+    limit = max(UNDER_RESOLVED, 3 * adaptation.tolerance) if adaptation.enabled else UNDER_RESOLVED
     if interpolation_error(state) <= limit:
         return []
     return [

@@ -5,9 +5,13 @@ import numpy as np
 from pfmpi.core.arrays import Parameters
 from pfmpi.core.operators import Bordered
 from pfmpi.core.system import System
+from pfmpi.core.tolerances.round_off import (
+    SELF_ADJOINT,
+    SELF_ADJOINT_NOISE,
+    SYMMETRIC_CORNER,
+    ZERO_CORNER,
+)
 from pfmpi.core.vectors import dot, norm, total
-
-_ROUND_OFF = 1e-11
 
 
 def is_gradient(system: System, p: Parameters) -> bool:
@@ -33,9 +37,9 @@ def is_gradient(system: System, p: Parameters) -> bool:
     image = block.apply(right)
     defect = dot(comm, left, image) - dot(comm, right, block.apply(left))
     noise = norm(comm, block.apply(space.random(1)))
-    return abs(defect) <= _ROUND_OFF * (norm(comm, image) + 1e-2 * noise) and _borders_match(
-        jacobian.bordered
-    )
+    return abs(defect) <= SELF_ADJOINT * (
+        norm(comm, image) + SELF_ADJOINT_NOISE * noise
+    ) and _borders_match(jacobian.bordered)
 
 
 def _borders_match(jacobian: Bordered | None) -> bool:
@@ -45,7 +49,7 @@ def _borders_match(jacobian: Bordered | None) -> bool:
     comm, rows, columns = jacobian.comm, jacobian.rows, jacobian.columns
     sums = [(a * b).sum(axis=1) for a, b in ((rows, rows), (rows, columns), (columns, columns))]
     row_square, product, column_square = total(comm, np.array(sums))
-    if not np.allclose(product**2, row_square * column_square, rtol=_ROUND_OFF, atol=0):
+    if not np.allclose(product**2, row_square * column_square, rtol=SELF_ADJOINT, atol=0):
         return False
     corner = (product / np.maximum(row_square, np.finfo(float).tiny))[:, None] * jacobian.corner
-    return bool(np.allclose(corner, corner.T, rtol=1e-9, atol=1e-13))
+    return bool(np.allclose(corner, corner.T, rtol=SYMMETRIC_CORNER, atol=ZERO_CORNER))

@@ -5,11 +5,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from pfmpi.core.state import State
+from pfmpi.core.tolerances.directions import PARAMETER_ONLY, SAME_TANGENT
+from pfmpi.core.tolerances.states import SAME_MEASURES, SAME_POINT, SMALLEST_OVERLAP_STATE
 from pfmpi.core.vectors import extremes, total
 from pfmpi.store.records import SeedRecord, StoredPoint
-
-_SAME_POINT = 2e-5
-_SAME_TANGENT = 0.05
 
 
 def tangent_invariants(state: State, parameter: str | None) -> list[float]:
@@ -27,13 +26,13 @@ def tangent_invariants(state: State, parameter: str | None) -> list[float]:
     volume, size, overlap, square, _, fourth = by_field.sum(axis=0)
     cube = np.abs(by_field[:, 4]).sum()
     slope = state.tangent_parameters.get(parameter, 0.0)
-    if square <= 1e-8 * slope**2 * volume:
+    if square <= PARAMETER_ONLY * slope**2 * volume:
         return [float(np.sign(slope)), 0.0, 0.0, 0.0, 0.0]
     length = np.sqrt(square / volume)
     least, greatest = extremes(space.comm, np.concatenate(list(along.values())))
     invariants = (
         slope / np.hypot(slope, length),
-        overlap / volume / length / max(np.sqrt(size / volume), 1e-3),
+        overlap / volume / length / max(np.sqrt(size / volume), SMALLEST_OVERLAP_STATE),
         cube / volume / length**3,
         np.log(fourth / volume / length**4),
         np.log(max(greatest, -least) / length),
@@ -52,7 +51,7 @@ def tangent_gap(first: Sequence[float], second: Sequence[float]) -> float:
 
 
 def is_same_tangent(gap: float) -> bool:
-    return gap <= _SAME_TANGENT
+    return gap <= SAME_TANGENT
 
 
 def same_point(first: StoredPoint | SeedRecord, second: StoredPoint | SeedRecord) -> bool:
@@ -62,8 +61,8 @@ def same_point(first: StoredPoint | SeedRecord, second: StoredPoint | SeedRecord
     shared = [name for name in first.parameters if name in second.parameters]
     pairs = [(first.parameters[name], second.parameters[name]) for name in shared]
     sizes = list(zip(_invariants(first.measures), _invariants(second.measures), strict=True))
-    return all(abs(a - b) <= _SAME_POINT * max(1.0, abs(a)) for a, b in pairs) and all(
-        abs(a - b) <= 10 * _SAME_POINT * max(1.0, abs(a)) for a, b in sizes
+    return all(abs(a - b) <= SAME_POINT * max(1.0, abs(a)) for a, b in pairs) and all(
+        abs(a - b) <= SAME_MEASURES * SAME_POINT * max(1.0, abs(a)) for a, b in sizes
     )
 
 

@@ -14,6 +14,7 @@ from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import Comm
 from pfmpi.core.state import RECONNECTION, EventKind, Seed, State, Step
 from pfmpi.core.system import System
+from pfmpi.core.tolerances.states import UNIFORM
 from pfmpi.core.vectors import extremes
 from pfmpi.graph.identity import tangent_invariants
 from pfmpi.graph.kinds import find_seeds, follow_branch
@@ -196,4 +197,4 @@ def _letters(index: int, task: FindSeeds) -> str:
 def _is_uniform(state: State) -> bool:
     space = state.system.space
     spans = [extremes(space.comm, values) for values in space.values(state.fields["u"]).values()]
-    return all(greatest - least <= 1e-7 * max(1.0, abs(greatest)) for least, greatest in spans)
+    return all(greatest - least <= UNIFORM * max(1.0, abs(greatest)) for least, greatest in spans)

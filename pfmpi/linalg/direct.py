@@ -11,11 +11,6 @@ from pfmpi.core.stack import MPI, Comm, PETSc
 from pfmpi.core.vectors import total
 from pfmpi.core.workspace import workspace
 
-REGULARISATION = 2.0**-13
-"""An unshifted Jacobian is factored with this multiple of the mass added. Folds and branch points
-make it singular on purpose, and GMRES removes the difference in a few iterations. At a
-singular block the round-off of a bordered solve goes with the inverse square of this number."""
-
 _WORKSPACE_TOO_SMALL = {-8, -9, -11, -12, -14, -15, -17, -20}  # MUMPS's INFOG(1)
 _WORKSPACE_RETRIES = 8
 _MOST_SLOTS = 400  # each takes four of MPICH's 2048 communicators

@@ -13,12 +13,11 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Bordered, Operator
 from pfmpi.core.stack import Comm, PETSc
+from pfmpi.core.tolerances.solves import LINEAR_TOLERANCE, ROUGH_TOLERANCE
 from pfmpi.core.vectors import holds_tail, join_tail, norm, split_tail
 from pfmpi.core.workspace import workspace
 from pfmpi.linalg.shells import Callback, borrowed, reason_name, set_from_options, shell_matrix
 
-ROUGH_TOLERANCE = 1e-5
-"""Down to this tolerance, preconditioners may work in single precision."""
 _BASIS_BYTES = 2**31  # over all ranks; but never fewer vectors than _SHORTEST_RESTART
 _SHORTEST_RESTART, _LONGEST_RESTART = 40, 300
 _MAX_ITERATIONS = 1500
@@ -29,7 +28,7 @@ def restart_length(unknowns: int) -> int:
     return min(max(_BASIS_BYTES // (8 * max(unknowns, 1)), _SHORTEST_RESTART), _LONGEST_RESTART)
 
 
-def solve(operator: Operator, rhs: Array, *, tolerance: float = 1e-10) -> Array:
+def solve(operator: Operator, rhs: Array, *, tolerance: float = LINEAR_TOLERANCE) -> Array:
     """Solve to a relative residual, or raise NumericalError. Collective."""
     comm = operator.comm
     if operator.inverse.exact:

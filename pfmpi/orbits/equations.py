@@ -9,12 +9,11 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import InputError, NumericalError
 from pfmpi.core.operators import Bordered, Operator
 from pfmpi.core.system import TIME, Direction, Equations, LinearMap, System
+from pfmpi.core.tolerances.round_off import DIFFERENCE_STEP, TINY
+from pfmpi.core.tolerances.symmetries import VANISHED_ORBIT_VELOCITY
 from pfmpi.core.vectors import holds_tail, join_tail, split_tail, total
 from pfmpi.orbits.flow import LinearFlow
 from pfmpi.orbits.orbit import Orbit
-
-_VANISHED = 1e-3  # of a velocity, as where a branch meets a steady or a more symmetric one
-_DIFFERENCE = 1e-5
 
 
 def forcing_period(system: System, p: Parameters) -> float:
@@ -68,12 +67,12 @@ class OrbitEquations(Equations):
         rows = np.reshape([self._weighed(one) for one in velocities], (self._count, values.size))
         lengths = np.sqrt(total(self.comm, (rows**2).sum(axis=1)))
         self._idle = lengths == 0  # a steady state has no phase, so its frequency is held
-        self._rows = rows / np.maximum(lengths, 1e-300)[:, None]
+        self._rows = rows / np.maximum(lengths, TINY)[:, None]
 
     def velocities_at(self, u: Array) -> Array:
         """The neutral modes of an orbit; the reference's where the orbit does not move."""
         velocities = self._velocities(self.orbit(u).values)
-        still = self._lengths(velocities) < _VANISHED * self._lengths(self.velocities)
+        still = self._lengths(velocities) < VANISHED_ORBIT_VELOCITY * self._lengths(self.velocities)
         velocities[still] = self.velocities[still]
         return velocities
 
@@ -172,12 +171,12 @@ class OrbitEquations(Equations):
     def _sets_period(self, name: str, p: Parameters) -> bool:
         if self.autonomous:
             return False
-        nudged = {**p, name: p[name] * (1 + _DIFFERENCE) + _DIFFERENCE**2}
+        nudged = {**p, name: p[name] * (1 + DIFFERENCE_STEP) + DIFFERENCE_STEP**2}
         return forcing_period(self.system, nudged) != forcing_period(self.system, p)
 
     def _difference(self, u: Array, p: Parameters, name: str, others: list[Direction]) -> Array:
         """Along a parameter that moves the nodes' times, by which a System cannot differentiate."""
-        step = _DIFFERENCE * (abs(p[name]) or 1.0)
+        step = DIFFERENCE_STEP * (abs(p[name]) or 1.0)
         above, below = (
             self.derivative(u, at, *others) if others else self.residual(u, at)
             for at in ({**p, name: p[name] + step}, {**p, name: p[name] - step})

@@ -14,15 +14,12 @@ from pfmpi.continuation.tracing import LOWER_BOUND, trace
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import RECONNECTION, BranchEvent, Seed, State, Step, Steps
+from pfmpi.core.tolerances.rates import DOUBTFUL_MULTIPLIER, SWAMPING, TRAVELLING
+from pfmpi.core.tolerances.solves import SLOWEST_ORBIT
+from pfmpi.core.tolerances.states import COLLAPSED
 from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.orbits.equations import OrbitEquations, forcing_period
-from pfmpi.orbits.floquet import (
-    SWAMPING,
-    crossing_kinds,
-    floquet_spectrum,
-    multipliers,
-    trivial_multiplier,
-)
+from pfmpi.orbits.floquet import crossing_kinds, floquet_spectrum, multipliers, trivial_multiplier
 from pfmpi.orbits.measures import orbit_measures
 from pfmpi.orbits.orbit import FREQUENCY, Orbit, orbit_record, record_of
 from pfmpi.orbits.resolution import better_mesh, damps_fast_modes
@@ -30,9 +27,6 @@ from pfmpi.orbits.symmetry import OrbitSymmetry
 from pfmpi.solvers.options import SolverOptions
 
 _LEAD = 1e-3  # of the tangent, which shows how a branch will move that begins at rest
-_COLLAPSED = 1e-3
-_TRAVELLING = 1e-3
-_DOUBTFUL = 1e-3
 
 
 @dataclass(frozen=True)
@@ -51,7 +45,7 @@ class OrbitFamily(Family):
         orbit, tangent = Orbit.of(state)
         unit, self.cycles = record_of(state).unit_frequency, record_of(state).cycles
         # A residual is a rate, and a slow orbit adds it up for longer.
-        self.tolerance = options.tolerance * float(np.clip(2 * np.pi * unit, 1e-3, 1))
+        self.tolerance = options.tolerance * float(np.clip(2 * np.pi * unit, SLOWEST_ORBIT, 1))
         self._record = orbit_record(orbit.mesh, unit, self.cycles)
         self.symmetry = OrbitSymmetry(state, parameter)
         lead = tangent.values * _LEAD / (orbit.rms(tangent.values) or 1.0)
@@ -77,7 +71,7 @@ class OrbitFamily(Family):
 
     def measures(self, u: Array, p: Parameters) -> dict[str, float]:
         equations, orbit = self.equations, self.equations.orbit(u, p)
-        if equations.drift_speed(u) > _TRAVELLING:
+        if equations.drift_speed(u) > TRAVELLING:
             raise NumericalError("the orbit drifts as it oscillates, so it is not periodic")
         row = orbit_measures(orbit, equations.moments(orbit, p))
         if equations.autonomous and self._options.stability.enabled:
@@ -151,10 +145,10 @@ def _finished(step: Step, collocation: Orbits) -> Step:
             f"where a multiplier exceeds {SWAMPING:g} it hides the others: `unstable` is a lower "
             "bound, trivial_error means nothing, and only folds are found"
         )
-    elif abs(step.row.get("trivial_error", 0.0)) > _DOUBTFUL:
+    elif abs(step.row.get("trivial_error", 0.0)) > DOUBTFUL_MULTIPLIER:
         warnings.append(
-            f"where trivial_error exceeds {_DOUBTFUL:g}, stability and events are in doubt; "
-            "lower orbits.tolerance"
+            f"where trivial_error exceeds {DOUBTFUL_MULTIPLIER:g}, stability and events are in "
+            "doubt; lower orbits.tolerance"
         )
     state, row = _with_multipliers(step.state, step.row)
     events = [_finished_event(event) for event in step.events]
@@ -177,8 +171,8 @@ def _finished_event(event: BranchEvent) -> BranchEvent:
     if details.get(RECONNECTION) and kind == "branch_point":  # the branch ends on a simpler one
         orbit = Orbit.of(event.state)[0]
         later = orbit.mesh.at(orbit.values, orbit.mesh.phases + 0.5)
-        if state.system.forcing_period is None and orbit.oscillation() < _COLLAPSED:
+        if state.system.forcing_period is None and orbit.oscillation() < COLLAPSED:
             kind, details = "hopf", details | {"frequency": 2 * np.pi / measures["period"]}
-        elif orbit.rms(later - orbit.values) < _COLLAPSED * orbit.oscillation():
+        elif orbit.rms(later - orbit.values) < COLLAPSED * orbit.oscillation():
             kind = "period_doubling"
     return BranchEvent(kind, state, measures, event.multiplicity, details)

@@ -7,19 +7,29 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Operator
 from pfmpi.core.stack import Comm
+from pfmpi.core.tolerances.directions import REAL_MULTIPLIER
+from pfmpi.core.tolerances.rates import (
+    MONODROMY_SHIFT,
+    NEARLY_UNSTABLE,
+    SMALLEST_MULTIPLIER,
+    SWAMPING,
+)
+from pfmpi.core.tolerances.round_off import TINY
+from pfmpi.core.tolerances.solves import (
+    FINE_TOLERANCE,
+    FLOQUET_MARGIN,
+    FLOQUET_TOLERANCE,
+    INNER_SHARE,
+    LOCATING_TOLERANCE,
+)
 from pfmpi.core.vectors import dot, norm, total, unit
 from pfmpi.linalg.eigen.shift_invert import Search, dominant_spectrum, ritz_pairs, whole_space
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 from pfmpi.orbits.flow import LinearFlow
 
-_COUNTING, _LOCATING = 1e-4, 1e-9
-_NEAR, _GUARD = 1e-4, 4
+_GUARD = 4
 _EDGE = 0.95  # every multiplier of at least this modulus is found, with its multiplicity
-_OFFSET = 0.02  # added to the monodromy, since a multiplier of zero has no relative accuracy
-SWAMPING = 1e7
-_SMALLEST = 1e-12
 _TINY = 64  # unknowns, which a Krylov space would exhaust
-_REAL = 1e-3  # radians; a repeated real multiplier may come out as a pair this far from the axis
 
 
 class _Monodromy(Operator):
@@ -48,15 +58,15 @@ def floquet_spectrum(
     if len(flow.restarts) > 1 and (swamping := _swamping(flow)):
         return swamping
     if not precise:
-        previous = _spectrum(flow, neutral, limit, guard, _COUNTING, previous)
-        if np.abs(previous.values.real).min() * flow.period > 30 * _COUNTING:
+        previous = _spectrum(flow, neutral, limit, guard, FLOQUET_TOLERANCE, previous)
+        if np.abs(previous.values.real).min() * flow.period > FLOQUET_MARGIN * FLOQUET_TOLERANCE:
             return previous
-    return _spectrum(flow, neutral, limit, guard, _LOCATING, previous)
+    return _spectrum(flow, neutral, limit, guard, LOCATING_TOLERANCE, previous)
 
 
 def _swamping(flow: LinearFlow) -> Spectrum | None:
     """The greatest multiplier, as an incomplete spectrum, if its round-off hides the others."""
-    system, monodromy = flow.intervals[0].system, _Monodromy(flow, 1e-8)
+    system, monodromy = flow.intervals[0].system, _Monodromy(flow, FINE_TOLERANCE)
     start = unit(flow.comm, monodromy.apply(system.pack(system.space.random(3), {})))
     image = monodromy.apply(start)
     if (growth := norm(flow.comm, image)) < SWAMPING:
@@ -74,17 +84,19 @@ def _spectrum(
     tolerance: float,
     previous: Spectrum | None,
 ) -> Spectrum:
-    comm, monodromy = flow.comm, _Monodromy(flow, 0.1 * tolerance)
+    comm, monodromy = flow.comm, _Monodromy(flow, INNER_SHARE * tolerance)
     size = comm.allreduce(monodromy.size)
     limit = max(min(limit, size // 4), 1)
-    problem = Eigenproblem(monodromy, np.copy, _NEAR, guard, limit, tolerance, previous)
+    problem = Eigenproblem(monodromy, np.copy, NEARLY_UNSTABLE, guard, limit, tolerance, previous)
     # A period's evolution puts right the parts without mass, where the slopes are less accurate.
     neutral = _orthonormal(comm, np.reshape([*map(monodromy.apply, neutral)], neutral.shape))
 
     def pairs(basis: Array) -> tuple[Array, Array]:
         projected = total(comm, basis @ np.array([monodromy.apply(row) for row in basis]).T)
         values, vectors = ritz_pairs(comm, projected, np.eye(len(basis)), basis, real=False)
-        values = np.where(np.abs(values) < _SMALLEST, _SMALLEST, values).astype(complex)
+        values = np.where(np.abs(values) < SMALLEST_MULTIPLIER, SMALLEST_MULTIPLIER, values).astype(
+            complex
+        )
         return -np.log(values) / flow.period, vectors
 
     if size <= _TINY:
@@ -94,8 +106,8 @@ def _spectrum(
         spectrum = problem.spectrum(*pairs(complement @ everything))
         return Spectrum(spectrum.values, spectrum.vectors)
     search = Search(
-        transform=lambda vector: monodromy.apply(vector) + _OFFSET * vector,
-        gain=lambda rates: np.abs(multipliers(rates, flow.period) + _OFFSET),
+        transform=lambda vector: monodromy.apply(vector) + MONODROMY_SHIFT * vector,
+        gain=lambda rates: np.abs(multipliers(rates, flow.period) + MONODROMY_SHIFT),
         edge=_EDGE,
         pairs=pairs,
     )
@@ -105,7 +117,7 @@ def _spectrum(
 def _orthonormal(comm: Comm, rows: Array) -> Array:
     for _ in range(2):
         lengths, mixtures = comm.bcast(np.linalg.eigh(total(comm, rows @ rows.T)))
-        rows = (mixtures / np.sqrt(np.maximum(lengths, 1e-300))).T @ rows
+        rows = (mixtures / np.sqrt(np.maximum(lengths, TINY))).T @ rows
     return rows
 
 
@@ -116,7 +128,7 @@ def multipliers(rates: Array, period: float) -> Array:
 def trivial_multiplier(flow: LinearFlow, velocity: Array) -> float:
     """What a period makes of the orbit's own velocity, which ought to be 1. Collective."""
     mass = flow.intervals[0].system.mass
-    before, after = mass(velocity), mass(flow.monodromy(velocity, 1e-8))
+    before, after = mass(velocity), mass(flow.monodromy(velocity, FINE_TOLERANCE))
     overlap, square = total(flow.comm, [before @ after, before @ before])
     return float(overlap / square)
 
@@ -124,7 +136,7 @@ def trivial_multiplier(flow: LinearFlow, velocity: Array) -> float:
 def crossing_kinds(rates: Array, period: float) -> list[tuple[str, int, dict[str, Any]]]:
     """The events at which these rates' multipliers cross the unit circle."""
     angles = np.abs(np.angle(multipliers(rates, period)))
-    at_one, at_minus_one = angles <= _REAL, angles >= np.pi - _REAL
+    at_one, at_minus_one = angles <= REAL_MULTIPLIER, angles >= np.pi - REAL_MULTIPLIER
     turning = angles[~(at_one | at_minus_one)]
     kinds: list[tuple[str, int, dict[str, Any]]] = [
         ("branch_point", int(at_one.sum()), {}),

@@ -8,6 +8,7 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator
 from pfmpi.core.system import System
+from pfmpi.core.tolerances.round_off import TINY
 from pfmpi.core.vectors import norm
 from pfmpi.linalg.krylov import solve
 from pfmpi.orbits.interval import Interval, solved_and_applied
@@ -51,8 +52,8 @@ class LinearFlow(Operator):
                 growth = 1.0
             later = interval.inverse.solve_roughly(-interval.inflow(probe))
             later = later.reshape(interval.shape)[-1]
-            length = max(norm(self.comm, later), 1e-300)
-            growth = max(growth * length / max(norm(self.comm, probe), 1e-300), 1.0)
+            length = max(norm(self.comm, later), TINY)
+            growth = max(growth * length / max(norm(self.comm, probe), TINY), 1.0)
             probe = later / length
         return found
 

@@ -9,6 +9,7 @@ from pfmpi.continuation.two_parameter.extended import packed
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.state import OrbitRecord, State
 from pfmpi.core.system import TIME, System
+from pfmpi.core.tolerances.states import STEADY_ORBIT
 from pfmpi.core.vectors import total
 from pfmpi.orbits.time_mesh import TimeMesh
 
@@ -100,7 +101,7 @@ class Orbit:
 
     def is_steady(self) -> bool:
         """Collective."""
-        return self.oscillation() <= 1e-8 * max(self.rms(self.values), 1.0)
+        return self.oscillation() <= STEADY_ORBIT * max(self.rms(self.values), 1.0)
 
     def blend(self) -> Array:
         """Fields with the symmetry that the orbit has at all times: a mean with uneven weights."""

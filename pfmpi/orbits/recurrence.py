@@ -9,17 +9,18 @@ import numpy as np
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.system import TIME, System
+from pfmpi.core.tolerances.round_off import SAME_TIME
+from pfmpi.core.tolerances.solves import RECURRENCE_TOLERANCE
+from pfmpi.core.tolerances.states import CLOSE_RETURN, LEAST_EXCURSION, LEAST_FORCED_EXCURSION
 from pfmpi.core.vectors import dot, norm
 from pfmpi.orbits.equations import forcing_period
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.orbits.time_mesh import TimeMesh
 from pfmpi.solvers.time_stepping import integrate
 
-_TOLERANCE = 1e-5
 _MOST_LAPS = 8
 _MOST_STEPS = 10_000
 _HORIZON = 1e7
-_CLOSE = 5e-3  # of the excursion: no later return need be waited for
 _STEPS_AN_INTERVAL = 12
 _ADVICE = "change the guess, or `relax` for longer"
 
@@ -49,7 +50,7 @@ def guess_orbit(system: System, u: Array, p: Parameters, settled: bool) -> tuple
     found: list[_Return] = []
     for one in returns:
         found.append(one)
-        if one.gap <= _CLOSE or len(found) == _MOST_LAPS:
+        if one.gap <= CLOSE_RETURN or len(found) == _MOST_LAPS:
             break
     if not found:
         raise NumericalError(f"the solution does not oscillate; {_ADVICE}")
@@ -58,25 +59,25 @@ def guess_orbit(system: System, u: Array, p: Parameters, settled: bool) -> tuple
 
 
 def _after(system: System, u: Array, p: Parameters, duration: float) -> Array:
-    for _, later in integrate(system, u, p, duration, tolerance=_TOLERANCE):
+    for _, later in integrate(system, u, p, duration, tolerance=RECURRENCE_TOLERANCE):
         u = later
     return u
 
 
 def _returns_in_step(system: System, u: Array, p: Parameters, period: float) -> Iterator[_Return]:
-    later, excursion = u, 1e-6 * max(norm(system.comm, u), 1.0)
+    later, excursion = u, LEAST_FORCED_EXCURSION * max(norm(system.comm, u), 1.0)
     for lap in range(1, _MOST_LAPS + 1):
-        for _, later in integrate(system, later, p, period, tolerance=_TOLERANCE):  # noqa: B020
+        for _, later in integrate(system, later, p, period, tolerance=RECURRENCE_TOLERANCE):  # noqa: B020
             excursion = max(excursion, norm(system.comm, later - u))
         yield _Return(lap * period, norm(system.comm, later - u) / excursion)
 
 
 def _returns_through_plane(system: System, u: Array, p: Parameters) -> Iterator[_Return]:
     """Through the plane across the flow at the start, until the solution comes to rest."""
-    comm, steps = system.comm, integrate(system, u, p, _HORIZON, tolerance=_TOLERANCE)
+    comm, steps = system.comm, integrate(system, u, p, _HORIZON, tolerance=RECURRENCE_TOLERANCE)
     (began, start), (time, u) = next(steps), next(steps)
     normal = system.mass(u - start)
-    side, excursion = 1.0, 1e-7 * max(norm(comm, start), 1.0)
+    side, excursion = 1.0, LEAST_EXCURSION * max(norm(comm, start), 1.0)
     for _, (next_time, later) in zip(range(_MOST_STEPS), steps, strict=False):
         next_side = dot(comm, normal, later - start)
         excursion = max(excursion, norm(comm, later - start))
@@ -91,7 +92,9 @@ def _sampled(system: System, u: Array, p: Parameters, period: float) -> Orbit:
     """On a mesh that is fine where the integrator's steps are short, with the gap spread out."""
 
     def steps() -> Iterator[tuple[float, Array]]:
-        for time, later in integrate(system, u, {**p, TIME: 0.0}, period, tolerance=_TOLERANCE):
+        for time, later in integrate(
+            system, u, {**p, TIME: 0.0}, period, tolerance=RECURRENCE_TOLERANCE
+        ):
             yield time / period, later
 
     phases = [0.0, *(phase for phase, _ in steps())]
@@ -100,7 +103,7 @@ def _sampled(system: System, u: Array, p: Parameters, period: float) -> Orbit:
     mesh, phase, before = TimeMesh(edges / edges[-1]), 0.0, u
     values = np.empty((len(mesh.phases), system.size))
     for next_phase, later in steps():
-        within = (mesh.phases > phase) & (mesh.phases <= next_phase + 1e-9)
+        within = (mesh.phases > phase) & (mesh.phases <= next_phase + SAME_TIME)
         shares = (mesh.phases[within] - phase) / (next_phase - phase)
         values[within] = before + np.outer(shares, later - before)
         phase, before = next_phase, later

@@ -11,17 +11,24 @@ from functools import cached_property
 import numpy as np
 import scipy.optimize
 
-from pfmpi.continuation.switching.polynomial import DEGENERATE, evaluate
+from pfmpi.continuation.switching.polynomial import evaluate
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Bordered
 from pfmpi.core.system import Direction
+from pfmpi.core.tolerances.branching import (
+    DEGENERATE,
+    TRANSVERSAL,
+    WAVE_DEFECT,
+    WAVE_GRADIENT,
+    ZERO_TERM,
+)
+from pfmpi.core.tolerances.solves import FINE_TOLERANCE
 from pfmpi.core.vectors import join_tail, split_tail, total
 from pfmpi.linalg.krylov import solve
 from pfmpi.orbits.equations import OrbitEquations
 from pfmpi.solvers.null_space import orthonormal
 
-_ACCURACY = 1e-8
 _STARTS_A_DIMENSION = 25
 
 
@@ -49,7 +56,7 @@ class OrbitReduction:
     def _solve(self, rhs: Array, amplitudes: Array | None = None) -> tuple[Array, Array]:
         """Write `rhs` as `J w` plus M times a kernel vector; give w and that one's coordinates."""
         tail = np.zeros(self.size) if amplitudes is None else amplitudes
-        solution = solve(self._bordered, join_tail(self._comm, rhs, tail), tolerance=_ACCURACY)
+        solution = solve(self._bordered, join_tail(self._comm, rhs, tail), tolerance=FINE_TOLERANCE)
         return split_tail(self._comm, solution, self.size)
 
     def _derivative(self, *directions: Direction) -> Array:
@@ -95,7 +102,7 @@ class OrbitReduction:
 def solved_for_mu(linear: Array, *tensors: Array) -> list[Array]:
     """T2 and T3 from the terms of `mu L a + Q(a) + C(a) = 0`."""
     sizes = np.linalg.svd(linear, compute_uv=False)
-    if not sizes[-1] > 1e-6 * sizes[0]:
+    if not sizes[-1] > TRANSVERSAL * sizes[0]:
         raise NumericalError("not every critical mode crosses as the parameter changes")
     return [np.tensordot(-np.linalg.inv(linear), tensor, 1) for tensor in tensors]
 
@@ -103,7 +110,7 @@ def solved_for_mu(linear: Array, *tensors: Array) -> list[Array]:
 def wave_roots(cubic: Array, detuning: Array) -> list[tuple[Array, float]]:
     """Unit roots of `T3(a) = mu a + sigma detuning a` with their mu, from seeded random starts."""
     size, largest = len(cubic), np.abs(cubic).max()
-    if largest < 1e-10:
+    if largest < ZERO_TERM:
         raise NumericalError("the cubic terms vanish, so they select no orbit")
     cubic = cubic / largest
 
@@ -122,8 +129,8 @@ def wave_roots(cubic: Array, detuning: Array) -> list[tuple[Array, float]]:
         a = start / np.linalg.norm(start)
         factors = np.linalg.lstsq(np.array([a, detuning @ a]).T, evaluate(cubic, a[None])[0][0])[0]
         fit = scipy.optimize.least_squares(
-            defect, [*a, *factors], jacobian, gtol=1e-10, max_nfev=40
+            defect, [*a, *factors], jacobian, gtol=WAVE_GRADIENT, max_nfev=40
         )
-        if np.linalg.norm(fit.fun) < 1e-3 * DEGENERATE:
+        if np.linalg.norm(fit.fun) < WAVE_DEFECT * DEGENERATE:
             roots.append((fit.x[:size], float(largest * fit.x[size])))
     return roots

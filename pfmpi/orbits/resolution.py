@@ -9,13 +9,14 @@ from pfmpi.config.options.orbits import Orbits
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.system import System
+from pfmpi.core.tolerances.round_off import WHOLE_COUNT
+from pfmpi.core.tolerances.symmetries import REPEATS_IN_TIME
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.orbits.time_mesh import STAGES, TimeMesh
 
 FEWEST_INTERVALS = 4
 _RESERVE = 8  # a new mesh aims this far below the tolerance, so that it lasts some steps
 _WIDEST_TURN = 3.0  # radians, or e-foldings, that a perturbation may make within one interval
-_SYMMETRIC = 1e-6
 
 
 def interval_errors(orbit: Orbit) -> Array:
@@ -91,7 +92,7 @@ def _evened(mesh: TimeMesh, needed: Array, repeats: int) -> TimeMesh:
     phases = np.linspace(0.0, 1.0, 64 * len(mesh) + 1)
     parts = [np.interp((k + phases) / repeats, mesh.edges, counted) for k in range(repeats)]
     counted = np.mean(parts, axis=0) - np.mean(parts, axis=0)[0]
-    levels = np.linspace(0.0, counted[-1], math.ceil(counted[-1] - 1e-9) + 1)
+    levels = np.linspace(0.0, counted[-1], math.ceil(counted[-1] - WHOLE_COUNT) + 1)
     return TimeMesh(np.interp(levels, counted, phases)).repeated(repeats)
 
 
@@ -108,6 +109,6 @@ def _repeats(orbit: Orbit) -> int:
     for count in (6, 4, 3, 2):
         if len(mesh) % count == 0:
             distances = orbit.norms(deviations).reshape(count, -1)
-            if np.ptp(distances, axis=0).max() <= _SYMMETRIC * distances.max():
+            if np.ptp(distances, axis=0).max() <= REPEATS_IN_TIME * distances.max():
                 return count
     return 1

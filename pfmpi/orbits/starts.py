@@ -9,6 +9,7 @@ from pfmpi.continuation.two_parameter.hopf_curve import hopf_frequency
 from pfmpi.core.errors import InputError, NumericalError
 from pfmpi.core.state import Seeds, State
 from pfmpi.core.system import TIME
+from pfmpi.core.tolerances.states import SMALLEST_ORBIT
 from pfmpi.orbits.family import OrbitFamily, OrbitOptions, orbit_seed
 from pfmpi.orbits.orbit import Orbit, record_of
 from pfmpi.orbits.recurrence import guess_orbit
@@ -16,7 +17,6 @@ from pfmpi.orbits.switching import from_hopf, from_orbit
 from pfmpi.solvers.newton import newton
 
 _MOST_MESHES = 8
-_SMALLEST_ORBIT = 1e-4
 
 
 def start_orbit(
@@ -78,7 +78,7 @@ def polish_orbit(state: State, options: OrbitOptions) -> State:
                 f"no periodic orbit was found near the guess: {error}. Improve it, or set `relax`"
             ) from error
         orbit = family.equations.orbit(u)
-        if family.equations.autonomous and orbit.oscillation() < _SMALLEST_ORBIT:
+        if family.equations.autonomous and orbit.oscillation() < SMALLEST_ORBIT:
             raise NumericalError("the oscillation dies away; there is a steady state here")
         state = orbit.in_place_of(state, orbit.at_rest(), {})
         if (rebuilt := family.rebuilt(state)) is None:

@@ -10,6 +10,8 @@ from pfmpi.continuation.two_parameter.hopf_curve import hopf_modes, nearest_valu
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import EventKind, Seeds, State, Stepping
+from pfmpi.core.tolerances.branching import FAINT_ORBIT_QUADRATIC, SAME_WAVE
+from pfmpi.core.tolerances.solves import FINE_TOLERANCE
 from pfmpi.core.vectors import total
 from pfmpi.orbits.family import OrbitFamily, OrbitOptions, orbit_seed
 from pfmpi.orbits.floquet import floquet_spectrum, multipliers
@@ -22,8 +24,6 @@ from pfmpi.symmetry.representation import KernelAction, kernel_action
 
 _LARGEST_KERNEL = 10
 _MOST_BRANCHES = 12
-_FAINT = 1e-3  # of the cubic terms; a smaller quadratic one rules too short a range to follow
-_ALIKE = 2e-3
 
 
 def from_hopf(
@@ -54,7 +54,7 @@ def from_orbit(state: State, event: EventKind, parameter: str, options: OrbitOpt
     vectors = spectrum.vectors[nearest]
     modes = []
     for start in orthonormal(flow.comm, np.vstack([vectors.real, vectors.imag]), count):
-        lap = np.vstack(list(flow.evolve(start, 1e-8)))
+        lap = np.vstack(list(flow.evolve(start, FINE_TOLERANCE)))
         modes.append(np.vstack([lap, -lap][:laps]))
     orbit, tangent = (one.repeated(laps) for one in Orbit.of(state))
     base = orbit.state(
@@ -148,7 +148,7 @@ class _Switch:
             waves = comm.bcast(wave_roots(cubic, detuning / np.linalg.norm(detuning, 2)))
             self._notes.append("the orbits of a multiple Hopf point come from a random search")
             return [_Root(a, 0.0, mu) for a, mu in waves]
-        action, faint = self._action(), _FAINT * np.abs(cubic).max()
+        action, faint = self._action(), FAINT_ORBIT_QUADRATIC * np.abs(cubic).max()
         leading = quadratic if np.abs(quadratic).max() > faint else cubic
         found = comm.bcast(real_roots(leading, action.generators))
         if len(found.degenerate):
@@ -171,7 +171,7 @@ class _Switch:
         )
         kept: list[int] = []
         for index, row in enumerate(numbers):
-            margins = _ALIKE * np.abs(numbers).max(axis=0)
+            margins = SAME_WAVE * np.abs(numbers).max(axis=0)
             if not any((np.abs(row - numbers[other]) <= margins).all() for other in kept):
                 kept.append(index)
         return [roots[index] for index in sorted(kept, key=lambda index: tuple(numbers[index]))]

@@ -6,6 +6,8 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import State
+from pfmpi.core.tolerances.directions import INDEPENDENT_DRIFT
+from pfmpi.core.tolerances.states import SMALLEST_STATE
 from pfmpi.core.vectors import total
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.symmetry.continuous import (
@@ -17,9 +19,7 @@ from pfmpi.symmetry.continuous import (
 from pfmpi.symmetry.isotropy import symmetry_of
 
 _PHASES = np.array([0.0, 0.137, 0.409])  # no two are a simple fraction of the period apart
-_SMALLEST_ORBIT = 1e-2
 _AHEAD = 0.1
-_INDEPENDENT = 0.03  # the sine of an angle; a mesh has continuous symmetries only roughly
 
 
 class OrbitSymmetry:
@@ -38,7 +38,7 @@ class OrbitSymmetry:
         """A steady stand-in with the same symmetry."""
         vectors = [
             row / max(orbit.rms(values), floor)
-            for values, floor in ((orbit.values, _SMALLEST_ORBIT), (tangent.values, 1.0))
+            for values, floor in ((orbit.values, SMALLEST_STATE), (tangent.values, 1.0))
             for row in orbit.mesh.at(values, _PHASES)[:, : self._size]
         ]
         self.isotropy = symmetry_of(state.system, p, vectors, parameter)
@@ -71,6 +71,6 @@ def _drifts(blend: State, orbit: Orbit) -> list[SymmetryGenerator]:
         trial = np.array([*velocities, (roots * [generator(row) for row in fields]).ravel()])
         gram = total(space.comm, trial @ trial.T)
         sines = np.linalg.det(gram) / gram[-1, -1] / np.linalg.det(gram[:-1, :-1])
-        if sines > _INDEPENDENT**2:
+        if sines > INDEPENDENT_DRIFT**2:
             velocities, drifts = list(trial), [*drifts, generator]
     return drifts

@@ -8,6 +8,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, unknown_name
+from pfmpi.core.tolerances.states import ZERO_STATE
 from pfmpi.report.style import COLOURS, INK, is_flat
 from pfmpi.store.results import Branch, Event, Run, branch_record, matching_branches
 
@@ -67,7 +68,7 @@ def is_uniform(branch: Branch) -> bool:
 
 def _is_uniform_and_not_zero(branch: Branch) -> bool:
     """Patterns on top of such a state hardly show in the rms."""
-    return is_uniform(branch) and bool(branch["rms"].max() > 1e-7)
+    return is_uniform(branch) and bool(branch["rms"].max() > ZERO_STATE)
 
 
 def _second_parameter(run: Run, branch: Branch) -> str | None:

@@ -9,6 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.display import SHORTEST_CHORD
+from pfmpi.core.tolerances.round_off import TINY
 from pfmpi.report.curves import View, colours, course, family
 from pfmpi.report.style import INK, MARKERS, new_figure, plain, symbol
 from pfmpi.store.results import Event, Run
@@ -76,8 +78,8 @@ def _marker(kind: str, colour: str) -> dict[str, Any]:
 def _rounded(points: Array) -> Array:
     """A cubic from each point to the next, monotone in both columns, so that it adds no fold."""
     chords = np.diff(points, axis=0)
-    lengths = np.linalg.norm(chords / np.maximum(np.ptp(points, axis=0), 1e-300), axis=1)
-    lengths = np.maximum(lengths, 1e-12)[:, None]
+    lengths = np.linalg.norm(chords / np.maximum(np.ptp(points, axis=0), TINY), axis=1)
+    lengths = np.maximum(lengths, SHORTEST_CHORD)[:, None]
     slopes = chords / lengths
     before, after = np.vstack([slopes[:1], slopes]), np.vstack([slopes, slopes[-1:]])
     product = before * after

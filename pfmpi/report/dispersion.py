@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
+from pfmpi.core.tolerances.display import RISING_GROWTH, SHOWN_FREQUENCY
 from pfmpi.models.calculus import symbol
 from pfmpi.report.style import COLOURS, INK, is_flat, new_figure
 from pfmpi.store.directory import RunDirectory
@@ -67,7 +68,9 @@ class Dispersion:
         longest = np.pi / np.ptp(self.mesh.bounds, axis=0).max()
         k = np.geomspace(0.1 * longest, 1e4 * longest, 600)
         growth = self(k).real
-        live = np.flatnonzero((np.diff(growth) > 1e-12 * np.abs(growth[1:])) | (growth[1:] > 0))
+        live = np.flatnonzero(
+            (np.diff(growth) > RISING_GROWTH * np.abs(growth[1:])) | (growth[1:] > 0)
+        )
         return float(1.5 * k[live[-1] + 1]) if len(live) and live[-1] < len(k) - 2 else 6 * longest
 
 
@@ -79,7 +82,7 @@ def dispersion_figure(run: Run, solution: Solution) -> Figure:
     axes = figure.add_subplot(xlabel="$|k|$", ylabel="growth rate", xlim=(0, k[-1]))
     axes.axhline(0, color=INK, linewidth=0.5)
     axes.plot(k, rates.real, color=COLOURS[0], linewidth=1.8, label="real part")
-    if np.abs(rates.imag).max() > 1e-9:
+    if np.abs(rates.imag).max() > SHOWN_FREQUENCY:
         frequency = np.where(rates.imag != 0, np.abs(rates.imag), np.nan)
         axes.plot(k, frequency, "--", color=COLOURS[1], linewidth=1.2, label="imaginary part")
     fitting = _fitting_waves(relation.mesh, k[-1])

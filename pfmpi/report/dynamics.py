@@ -8,13 +8,13 @@ from scipy.interpolate import CubicSpline
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
+from pfmpi.core.tolerances.display import ON_UNIT_CIRCLE
 from pfmpi.report.pictures import Look, Picture, panels_figure
 from pfmpi.report.style import COLOURS, INK, colour_scale, new_figure, plain
 from pfmpi.store.results import Branch
 from pfmpi.store.solution import Solution, state_file
 
 _PANELS, _MOST_ROWS = 6, 600
-_NEUTRAL = 1e-4
 
 type _Frame = tuple[float, Solution, str]
 """A time, with the stored state and its vector."""
@@ -73,9 +73,9 @@ def multipliers_figure(solution: Solution) -> Figure:
     axes.fill(circle.real, circle.imag, facecolor="#f1f4f8", edgecolor=INK, linewidth=0.7)
     excess = np.abs(multipliers) - 1
     for label, chosen, colour in (
-        ("stable", excess < -_NEUTRAL, COLOURS[0]),
-        ("neutral", np.abs(excess) <= _NEUTRAL, INK),
-        ("unstable", excess > _NEUTRAL, COLOURS[1]),
+        ("stable", excess < -ON_UNIT_CIRCLE, COLOURS[0]),
+        ("neutral", np.abs(excess) <= ON_UNIT_CIRCLE, INK),
+        ("unstable", excess > ON_UNIT_CIRCLE, COLOURS[1]),
     ):
         if chosen.any():
             points = multipliers[chosen]

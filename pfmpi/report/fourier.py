@@ -6,13 +6,13 @@ from matplotlib.figure import Figure
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
+from pfmpi.core.tolerances.display import FAINTEST_COEFFICIENT
 from pfmpi.report.style import COLOURS, INK, is_flat, new_figure, plain
 from pfmpi.store.geometry.base import StoredMesh, Values
 from pfmpi.store.geometry.box import BoxMesh
 from pfmpi.store.solution import Solution, chosen_field, state_file
 
 _MOST_SAMPLES, _SCATTERED_SAMPLES = 3e7, 4e4
-_FAINTEST = 1e-4  # of the largest coefficient
 _MOST_DOTS = 4000
 
 
@@ -58,7 +58,7 @@ def fourier_modes(mesh: StoredMesh, values: Values) -> tuple[Array, Array]:
     moduli = np.abs(grid)
     if "dirichlet" not in boundaries:
         moduli.flat[0] = 0.0
-    kept = np.nonzero(moduli > _FAINTEST * moduli.max())
+    kept = np.nonzero(moduli > FAINTEST_COEFFICIENT * moduli.max())
     return np.column_stack([k[index] for k, index in zip(waves, kept, strict=True)]), moduli[kept]
 
 
@@ -75,9 +75,18 @@ def spectrum_figure(solution: Solution, field: str | None) -> Figure:
     axes = figure.add_subplot(1, 1 if flat else 2, 1, yscale="log", xlabel="$|k|$")
     axes.set_ylabel(plain(f"modulus of the Fourier coefficient of {field}"))
     lengths = np.linalg.norm(waves, axis=1)
-    axes.vlines(lengths, _FAINTEST * moduli[-1], moduli, color=COLOURS[0], linewidth=0.5, alpha=0.4)
+    axes.vlines(
+        lengths,
+        FAINTEST_COEFFICIENT * moduli[-1],
+        moduli,
+        color=COLOURS[0],
+        linewidth=0.5,
+        alpha=0.4,
+    )
     axes.plot(lengths, moduli, "o", color=COLOURS[0], markersize=2.5)
-    axes.set(xlim=(0, 1.05 * lengths.max()), ylim=(_FAINTEST * moduli[-1], 2 * moduli[-1]))
+    axes.set(
+        xlim=(0, 1.05 * lengths.max()), ylim=(FAINTEST_COEFFICIENT * moduli[-1], 2 * moduli[-1])
+    )
     if flat:
         return figure
     shown = np.argsort(-np.ptp(mesh.bounds, axis=0).round(9), stable=True)[:2]

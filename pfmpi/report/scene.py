@@ -8,6 +8,7 @@ from matplotlib.collections import LineCollection, TriMesh
 from matplotlib.tri import Triangulation
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.round_off import TINY
 from pfmpi.report.samples import normals
 from pfmpi.report.style import INK
 
@@ -104,13 +105,13 @@ def _smooth_normals(triangles: Array) -> Array:
     Averaging the products n n^T needs no consistent orientation, and leaves creases sharp.
     """
     own = normals(triangles)
-    areas = np.maximum(np.linalg.norm(own, axis=1, keepdims=True), 1e-300)
+    areas = np.maximum(np.linalg.norm(own, axis=1, keepdims=True), TINY)
     own = own / areas * np.where(own[:, 2:] < 0, -1, 1)
     points = triangles.reshape(-1, 3)
     low, high = points.min(initial=0), points.max(initial=0)
-    keys = np.rint((points - low) / max(high - low, 1e-300) * 2**20).astype(np.int64)
+    keys = np.rint((points - low) / max(high - low, TINY) * 2**20).astype(np.int64)
     _, vertex = np.unique(keys @ [1, 2**21, 2**42], return_inverse=True)
     products = np.repeat((areas * own)[:, :, None] * own[:, None], 3, axis=0).reshape(-1, 9)
     sums = np.column_stack([np.bincount(vertex, entry) for entry in products.T])
     smooth = np.einsum("tcij,tj->tci", sums[vertex].reshape(-1, 3, 3, 3), own)
-    return smooth / np.maximum(np.linalg.norm(smooth, axis=2, keepdims=True), 1e-300)
+    return smooth / np.maximum(np.linalg.norm(smooth, axis=2, keepdims=True), TINY)

@@ -9,6 +9,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.states import UNIFORM
 
 INK = "#222222"
 COLOURS = (
@@ -77,4 +78,4 @@ def colour_scale(values: Array) -> ScalarMappable:
 
 
 def is_flat(low: float, high: float) -> bool:
-    return high - low <= 1e-7 * max(1.0, abs(low), abs(high))
+    return high - low <= UNIFORM * max(1.0, abs(low), abs(high))

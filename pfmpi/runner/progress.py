@@ -13,6 +13,7 @@ from rich.table import Column
 from pfmpi.config.options.job import Job
 from pfmpi.core.stack import MPI, Comm
 from pfmpi.core.state import Step
+from pfmpi.core.tolerances.display import SHOWN_FREQUENCY
 from pfmpi.report.summary import counted
 from pfmpi.store.records import BranchRecord, SeedsRecord
 
@@ -89,7 +90,7 @@ def _values(p: dict[str, float], row: dict[str, float], parameter: str | None, d
 
 
 def _rate(real: float, imaginary: float) -> str:
-    return f"{real:.6g}{imaginary:+.6g}i" if abs(imaginary) > 1e-9 else f"{real:.6g}"
+    return f"{real:.6g}{imaginary:+.6g}i" if abs(imaginary) > SHOWN_FREQUENCY else f"{real:.6g}"
 
 
 class _Display(PlainLog):

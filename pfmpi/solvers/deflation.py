@@ -16,6 +16,11 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.problem import Problem
 from pfmpi.core.state import State
+from pfmpi.core.tolerances.distances import SPLITTING_MARGIN
+from pfmpi.core.tolerances.round_off import DIFFERENCE_STEP, TINY, TINY_DISTANCE
+from pfmpi.core.tolerances.solves import FINE_TOLERANCE, NEARLY_SOLVED
+from pfmpi.core.tolerances.states import DEFLATION_HANDOVER, NO_PATTERN, SAME_SOLUTION
+from pfmpi.core.tolerances.symmetries import ODD
 from pfmpi.core.vectors import norm, total
 from pfmpi.linalg.krylov import solve
 from pfmpi.solvers.guesses import random_guess
@@ -27,8 +32,6 @@ from pfmpi.symmetry.phase import pinned
 _ITERATIONS = 60
 _LONGEST_STEP = 0.3  # of the guess's size
 _REACH = 0.1  # the unit of distance, as a share of that size
-_CLOSE = 1e-5  # a step this short, relative to that size, hands over to plain Newton
-_SAME = 2e-3  # shifted copies differ by the mesh's error
 
 
 class Known:
@@ -47,7 +50,7 @@ class Known:
             powers = itertools.accumulate([np.ones_like(values), *[values] * 6], np.multiply)
             sums = total(space.comm, [weights @ space.vector({name: one}) for one in powers])
             _, first, second, third, fourth, _, sixth = sums / sums[0]
-            signed = [first, third / max(second, 1e-300)]
+            signed = [first, third / max(second, TINY)]
             rows.append([*signed, second**0.5, fourth**0.25, sixth ** (1 / 6)])
         return np.array(rows)
 
@@ -61,17 +64,19 @@ class Known:
     def add(self, fields: Array) -> bool:
         """Remember a solution, and say whether it is new."""
         space = self._space
-        share = max(_SAME, 10 * space.splitting)
-        if (self._distances(fields) <= share * variation(space, fields) + 1e-6).any():
+        share = max(SAME_SOLUTION, SPLITTING_MARGIN * space.splitting)
+        if (self._distances(fields) <= share * variation(space, fields) + NO_PATTERN).any():
             return False
         self._moments.append(self._measure(fields))
         return True
 
     def stretch(self, fields: Array, step: Array, size: float) -> float:
         """The deflated Newton step over the plain one. Distances count in units of `size`."""
-        h = 1e-5 * size / max(norm(self._space.comm, step), 1e-300)
+        h = DIFFERENCE_STEP * size / max(norm(self._space.comm, step), TINY)
         behind, ahead = (
-            np.log1p((size / np.maximum(self._distances(fields + s * step), 1e-100)) ** 2).sum()
+            np.log1p(
+                (size / np.maximum(self._distances(fields + s * step), TINY_DISTANCE)) ** 2
+            ).sum()
             for s in (-h, h)
         )
         return float(1 / (1 - (ahead - behind) / (2 * h)))
@@ -83,7 +88,7 @@ def _is_odd(state: State) -> bool:
     u = system.pack(system.space.vector(dict.fromkeys(system.space.fields, 0.37)), p)
     plus, minus = (system.residual(one, p) for one in (u, _negated(state, u)))
     size = system.space.size
-    return norm(system.comm, (plus + minus)[:size]) <= 1e-9 * norm(system.comm, plus[:size])
+    return norm(system.comm, (plus + minus)[:size]) <= ODD * norm(system.comm, plus[:size])
 
 
 def _negated(state: State, u: Array) -> Array:
@@ -100,9 +105,11 @@ def deflated_newton(guess: State, known: Known, size: float, tolerance: float) -
         equations = pinned(state)
         u = equations.pack(fields, p)
         try:
-            step = -solve(equations.jacobian(u, p), equations.residual(u, p), tolerance=1e-8)
+            step = -solve(
+                equations.jacobian(u, p), equations.residual(u, p), tolerance=FINE_TOLERANCE
+            )
             length = norm(comm, step[: system.space.size])
-            if length <= _CLOSE * size:
+            if length <= DEFLATION_HANDOVER * size:
                 return polish(state, tolerance)
         except NumericalError:
             return None
@@ -127,7 +134,7 @@ def find_solutions(
     system, p, limit = state.system, state.parameters, options.max_finds
     known, found = Known(state), list[State]()
     u = consistent(system, system.pack(state.fields["u"], p), p)
-    solved = norm(system.comm, system.residual(u, p)) <= 1e3 * tolerance
+    solved = norm(system.comm, system.residual(u, p)) <= NEARLY_SOLVED * tolerance
     if solved:
         known.add(state.fields["u"])
     state = State(system, system.unpack(u, p)[1], state.fields)
@@ -136,7 +143,7 @@ def find_solutions(
     ):
         guess = replace(state, fields={"u": fields})
         size = variation(system.space, fields)
-        size = size if size > 1e-6 else max(norm(system.comm, fields), 1.0)
+        size = size if size > NO_PATTERN else max(norm(system.comm, fields), 1.0)
         while one := deflated_newton(guess, known, size, tolerance):
             if not known.add(one.fields["u"]):
                 break

@@ -8,12 +8,15 @@ from pfmpi.config.options.time import Time
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import Seed, Seeds, State, Step, Stepping, Steps
 from pfmpi.core.system import TIME
+from pfmpi.core.tolerances.rates import DRIFTING
+from pfmpi.core.tolerances.solves import CONSERVING_SHARE, TIGHTEST_STAGE
+from pfmpi.core.tolerances.states import LONGEST_POLISH, MEAN_SHARE, POLISH_ALLOWANCE
 from pfmpi.core.vectors import norm
 from pfmpi.solvers.steady import polish
 from pfmpi.solvers.time_stepping import Stepper, consistent
 from pfmpi.symmetry.continuous import variation
 
-_LONGEST_POLISH = 0.2  # of the pattern's size; farther, the steady state is not where time led
+_FIRST_STEP = 1e-3  # of the duration, or of unit time; the error control soon lengthens it
 
 
 def start_evolution(state: State) -> Seeds:
@@ -45,9 +48,8 @@ def follow_evolution(state: State, origin: State, settings: Time, tolerance: flo
         system.pack(state.fields["u"], p),
         p,
         tolerance=settings.tolerance,
-        # What the linear solves leave adds up in a conserved quantity.
-        accuracy=max(1e-4 * settings.tolerance, 1e-11),
-        length=state.stepping.step_size or 1e-3 * min(settings.duration, 1.0),
+        accuracy=max(CONSERVING_SHARE * settings.tolerance, TIGHTEST_STAGE),
+        length=state.stepping.step_size or _FIRST_STEP * min(settings.duration, 1.0),
     )
     while stepper.time < times[-1]:
         stepper.advance(float(times[times > stepper.time][0]))
@@ -70,10 +72,15 @@ def _polished(state: State, tolerance: float) -> Step:
     try:
         steady = polish(state, tolerance)
         distance = norm(space.comm, steady.fields["u"] - u)
-        if distance > _LONGEST_POLISH * variation(space, u) + 1e-2 * norm(space.comm, u) + 1e-3:
+        if (
+            distance
+            > LONGEST_POLISH * variation(space, u)
+            + MEAN_SHARE * norm(space.comm, u)
+            + POLISH_ALLOWANCE
+        ):
             raise NumericalError(f"the one that Newton's method found is {distance:.2g} away")
         speeds = [abs(steady.parameters.get(name, 0.0)) for name in space.generators()]
-        if max(speeds, default=0.0) > 1e-4:
+        if max(speeds, default=0.0) > DRIFTING:
             warnings.append(f"the polished state drifts, at a speed of {max(speeds):.3g}")
         parameters = {name: steady.parameters.get(name, p) for name, p in state.parameters.items()}
         state = replace(steady, parameters=parameters)

@@ -5,10 +5,12 @@ import scipy.optimize
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import State
+from pfmpi.core.tolerances.round_off import OVERFLOWED
 from pfmpi.core.vectors import dot, norm, unit
 from pfmpi.linalg.krylov import solve
 
 _SMOOTHINGS = 8
+_AMPLITUDES = np.geomspace(1e-3, 10, 33)  # those that are tried, over the state's size
 
 
 def random_guess(state: State, seed: int, amplitude: float | None) -> Array:
@@ -37,9 +39,9 @@ def _balance(state: State, u: Array, noise: Array) -> float:
         return dot(comm, test, residual - resting) / amplitude
 
     size = max(norm(comm, state.fields["u"]), 1.0)
-    amplitudes = size * np.geomspace(1e-3, 10, 33)
+    amplitudes = size * _AMPLITUDES
     decays = np.nan_to_num([decay(one) for one in amplitudes], nan=np.inf)
-    turns = np.flatnonzero((decays[:-1] < 0) & (decays[1:] > 0) & (decays[1:] < 1e100))
+    turns = np.flatnonzero((decays[:-1] < 0) & (decays[1:] > 0) & (decays[1:] < OVERFLOWED))
     if len(turns):
         return float(scipy.optimize.brentq(decay, *amplitudes[turns[0] : turns[0] + 2]))
     return 0.5 * size

@@ -9,11 +9,19 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.stack import Comm, PETSc
 from pfmpi.core.system import NonlinearProblem
+from pfmpi.core.tolerances.solves import (
+    LOOSEST_UPDATE,
+    NEARLY_SOLVED,
+    NEWTON_TOLERANCE,
+    RESIDUAL_SLACK,
+    ROUGH_TOLERANCE,
+    STALLED,
+    UPDATE_SHARE,
+)
 from pfmpi.core.vectors import norm
-from pfmpi.linalg.krylov import ROUGH_TOLERANCE, solve
+from pfmpi.linalg.krylov import solve
 from pfmpi.linalg.shells import Callback, borrowed, precondition_with, reason_name, shell_matrix
 
-_LOOSEST_SOLVE = 1e-2
 _Reason = PETSc.SNES.ConvergedReason
 
 
@@ -22,7 +30,7 @@ def newton(
     guess: Array,
     p: Parameters,
     *,
-    tolerance: float = 1e-9,
+    tolerance: float = NEWTON_TOLERANCE,
     damped: bool = False,
     max_iterations: int | None = None,
     project: Callable[[Array], Array] | None = None,
@@ -64,8 +72,8 @@ class _Iteration:
     def update(self, rhs: Array) -> Array:
         # Solve no better than Newton's own quadratic error or the tolerance can use.
         size = self._residuals[-1]
-        wanted = max(size, 0.3 * self._tolerance / size)
-        accuracy = float(np.clip(wanted, ROUGH_TOLERANCE, _LOOSEST_SOLVE))
+        wanted = max(size, UPDATE_SHARE * self._tolerance / size)
+        accuracy = float(np.clip(wanted, ROUGH_TOLERANCE, LOOSEST_UPDATE))
         change = solve(self.jacobian, rhs, tolerance=ROUGH_TOLERANCE if self._damped else accuracy)
         if self._project is not None:
             change = self._project(change)
@@ -86,16 +94,24 @@ class _Iteration:
             return int(_Reason.DIVERGED_LOCAL_MIN)
         if residual <= self._tolerance:
             return int(_Reason.CONVERGED_FNORM_ABS)
-        stalled = len(self._residuals) == 1 or residual > 0.1 * self._residuals[-2]
-        if stalled and residual <= 1e3 * self._tolerance and residual <= 2 * self._round_off(snes):
+        stalled = len(self._residuals) == 1 or residual > STALLED * self._residuals[-2]
+        if (
+            stalled
+            and residual <= NEARLY_SOLVED * self._tolerance
+            and residual <= 2 * self._round_off(snes)
+        ):
             return int(_Reason.CONVERGED_FNORM_ABS)
         # On fine meshes round-off keeps the residual of a fourth-order equation above tolerance.
-        if updates and updates[-1] <= self._tolerance and residual <= 1e5 * self._tolerance:
+        if (
+            updates
+            and updates[-1] <= self._tolerance
+            and residual <= RESIDUAL_SLACK * self._tolerance
+        ):
             return int(_Reason.CONVERGED_SNORM_RELATIVE)
         if (
             not self._damped
             and len(updates) > 1
-            and updates[-1] > updates[-2] > 1e3 * self._tolerance
+            and updates[-1] > updates[-2] > NEARLY_SOLVED * self._tolerance
         ):
             return int(_Reason.DIVERGED_DTOL)
         return int(

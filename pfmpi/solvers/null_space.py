@@ -8,11 +8,11 @@ from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Bordered
 from pfmpi.core.stack import Comm
 from pfmpi.core.system import System
+from pfmpi.core.tolerances.rates import FARTHEST_KERNEL_RATE
+from pfmpi.core.tolerances.solves import FINE_TOLERANCE
 from pfmpi.core.vectors import join_tail, norm, split_tail, total
 from pfmpi.linalg.krylov import solve
 from pfmpi.solvers.stability import steady_spectrum
-
-_FARTHEST_RATE = 1e-2
 
 
 def orthonormal(comm: Comm, vectors: Array, count: int) -> Array:
@@ -26,7 +26,7 @@ def kernel_basis(system: System, u: Array, p: Parameters, count: int, options: S
     """Orthonormal rows that span the modes whose rates are nearest zero. Collective."""
     spectrum = steady_spectrum(system, u, p, options, precise=True, guard=count + 1)
     nearest = np.argsort(np.abs(spectrum.values))[:count]
-    if len(nearest) < count or np.abs(spectrum.values[nearest]).max() > _FARTHEST_RATE:
+    if len(nearest) < count or np.abs(spectrum.values[nearest]).max() > FARTHEST_KERNEL_RATE:
         raise NumericalError("the kernel is not among the modes found; raise stability.max_modes")
     vectors = spectrum.vectors[nearest]
     return orthonormal(system.comm, np.vstack([vectors.real, vectors.imag]), count)
@@ -51,7 +51,9 @@ class NullSpace:
     def _solve(self, rhs: Array) -> tuple[Array, Array]:
         """Write `rhs` as `J w` plus M times a kernel vector; give w and that one's coordinates."""
         comm, count = self.system.comm, len(self.basis)
-        solution = solve(self._bordered, join_tail(comm, rhs, np.zeros(count)), tolerance=1e-8)
+        solution = solve(
+            self._bordered, join_tail(comm, rhs, np.zeros(count)), tolerance=FINE_TOLERANCE
+        )
         return split_tail(comm, solution, count)
 
     def response(self, parameter: str) -> Array:

@@ -6,13 +6,13 @@ from pfmpi.config.options.continuation import Stability
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import InputError
 from pfmpi.core.system import System
+from pfmpi.core.tolerances.rates import NEARLY_UNSTABLE
+from pfmpi.core.tolerances.solves import COUNTING_MARGIN, COUNTING_TOLERANCE, LOCATING_TOLERANCE
 from pfmpi.linalg.eigen.block_davidson import lowest_spectrum
 from pfmpi.linalg.eigen.shift_invert import complex_spectrum, real_spectrum
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 
 _GUARD, _FIRST_GUARD = 2, 4
-_NEAR = 1e-4
-_COUNTING, _LOCATING = 1e-5, 1e-9
 
 
 def steady_spectrum(
@@ -23,7 +23,7 @@ def steady_spectrum(
     *,
     previous: Spectrum | None = None,
     precise: bool = False,
-    near: float = _NEAR,
+    near: float = NEARLY_UNSTABLE,
     guard: int | None = None,
 ) -> Spectrum:
     """Every decay rate up to `near`, and `guard` more, in the full space. Collective.
@@ -57,7 +57,7 @@ def steady_spectrum(
         )
 
     if not precise:
-        previous = compute(_COUNTING, previous)
-        if np.abs(previous.values.real).min() > 10 * _COUNTING:
+        previous = compute(COUNTING_TOLERANCE, previous)
+        if np.abs(previous.values.real).min() > COUNTING_MARGIN * COUNTING_TOLERANCE:
             return previous
-    return compute(_LOCATING, previous)
+    return compute(LOCATING_TOLERANCE, previous)

@@ -10,8 +10,16 @@ from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Operator
 from pfmpi.core.stack import PETSc
 from pfmpi.core.system import TIME, System
+from pfmpi.core.tolerances.round_off import BLOWN_UP, HUGE, SAME_TIME, SLIVER, TIME_RESOLUTION
+from pfmpi.core.tolerances.solves import (
+    FINE_TOLERANCE,
+    INSTANT,
+    RELAXING_TOLERANCE,
+    ROUGH_TOLERANCE,
+    STAGE_SHARE,
+)
 from pfmpi.core.vectors import norm
-from pfmpi.linalg.krylov import ROUGH_TOLERANCE, solve
+from pfmpi.linalg.krylov import solve
 from pfmpi.linalg.shells import (
     Callback,
     callback_errors,
@@ -22,10 +30,8 @@ from pfmpi.linalg.shells import (
 )
 
 _FIRST_STEP = 1e-3
-_INSTANT = 1e-8
 _MAX_STEPS = 100_000
 _RETRIES = 6
-_BLOWN_UP = 1e12
 
 
 def consistent(system: System, u: Array, p: Parameters) -> Array:
@@ -33,8 +39,8 @@ def consistent(system: System, u: Array, p: Parameters) -> Array:
     if not system.comm.allreduce(int((system.mass(np.ones(system.size)) == 0).sum())):
         return u
     for _ in range(4):
-        jacobian = system.jacobian(u, p).shifted(1 / _INSTANT)
-        u = u - solve(jacobian, system.residual(u, p), tolerance=1e-8)
+        jacobian = system.jacobian(u, p).shifted(1 / INSTANT)
+        u = u - solve(jacobian, system.residual(u, p), tolerance=FINE_TOLERANCE)
     return u
 
 
@@ -86,12 +92,12 @@ class Stepper:
         ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
         entry = 1 / np.sqrt(solution.getSize())  # a typical entry of a field of size one
         dynamic = system.mass(np.ones(system.size)) != 0
-        absolute = np.where(dynamic, self._tolerance * entry, 1e300)
+        absolute = np.where(dynamic, self._tolerance * entry, HUGE)
         ts.setTolerances(self._tolerance, wrap(comm, absolute))
         ts.setMaxStepRejections(30)
         ts.setMaxSNESFailures(30)
         ts.setErrorIfStepFails(False)
-        ts.setMaxTime(1e300)
+        ts.setMaxTime(HUGE)
         ts.setSolution(solution)
         ts.setFromOptions()
         return ts
@@ -103,7 +109,7 @@ class Stepper:
                 self._step(stop)
                 return
             except NumericalError as error:
-                if retry == _RETRIES or self.length <= 1e-13 * abs(stop):
+                if retry == _RETRIES or self.length <= TIME_RESOLUTION * abs(stop):
                     raise NumericalError(
                         f"time integration failed at t = {self.time:.6g}: {error}"
                     ) from error
@@ -111,25 +117,32 @@ class Stepper:
 
     def _step(self, stop: float) -> None:
         ts, left = self._ts, stop - self.time
-        length = left / max(np.ceil(left / self.length - 1e-6), 1)  # leaves no sliver at the end
+        length = left / max(np.ceil(left / self.length - SLIVER), 1)  # leaves no sliver at the end
         ts.setTimeStep(length)
         with callback_errors():
             ts.step()
         if (reason := ts.getConvergedReason()) < 0:
             raise NumericalError(reason_name(PETSc.TS.ConvergedReason, reason))
         u = ts.getSolution().array_r.copy()
-        if not norm(self._system.comm, u) < _BLOWN_UP or ts.getTimeStep() <= 1e-13 * abs(stop):
+        if not norm(self._system.comm, u) < BLOWN_UP or ts.getTimeStep() <= TIME_RESOLUTION * abs(
+            stop
+        ):
             raise NumericalError("the solution blows up")
-        arrived = abs(stop - ts.getTime()) <= 1e-9 * length + 4 * np.spacing(abs(stop))
+        arrived = abs(stop - ts.getTime()) <= SAME_TIME * length + 4 * np.spacing(abs(stop))
         self.u, self.length = u, ts.getTimeStep()
         self.time = stop if arrived else ts.getTime()
 
 
 def integrate(
-    system: System, u: Array, p: Parameters, duration: float, *, tolerance: float = 1e-3
+    system: System,
+    u: Array,
+    p: Parameters,
+    duration: float,
+    *,
+    tolerance: float = RELAXING_TOLERANCE,
 ) -> Iterator[tuple[float, Array]]:
     """Yield the time and the solution after each step, starting at `p["t"]`. Collective."""
-    accuracy = min(ROUGH_TOLERANCE, 1e-2 * tolerance)
+    accuracy = min(ROUGH_TOLERANCE, STAGE_SHARE * tolerance)
     stepper = Stepper(system, consistent(system, u, p), p, tolerance=tolerance, accuracy=accuracy)
     stop = stepper.time + duration
     for _ in range(_MAX_STEPS):

@@ -11,10 +11,18 @@ import scipy.linalg
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import State
 from pfmpi.core.system import LinearMap, Space
+from pfmpi.core.tolerances.round_off import TINY
+from pfmpi.core.tolerances.solves import COMMUTATION_TOLERANCE
+from pfmpi.core.tolerances.states import FAINTEST_PATTERN, MEAN_SHARE
+from pfmpi.core.tolerances.symmetries import (
+    FAINTEST_VELOCITY,
+    SMALLEST_RESPONSE,
+    VELOCITY_MARGIN,
+    ZERO_WEIGHT,
+)
 from pfmpi.core.vectors import dot, norm, total
 from pfmpi.linalg.krylov import solve
 
-_FAINTEST_SHARE = 5e-3
 _PREFERENCE = 1.5  # a later generator must move this much more, so that round-off decides no tie
 
 
@@ -29,7 +37,7 @@ class SymmetryGenerator:
         return np.sum([weight * term(fields) for weight, term in self.terms], axis=0)
 
     def minus(self, weight: float, other: "SymmetryGenerator") -> "SymmetryGenerator":
-        if abs(weight) < 1e-9:
+        if abs(weight) < ZERO_WEIGHT:
             return self
         return SymmetryGenerator(
             self.name, (*self.terms, *((-weight * w, one) for w, one in other.terms))
@@ -61,8 +69,8 @@ def divide_generators(
     comm, images = space.comm, np.array([generator(fields) for generator in generators])
     if not generators:
         return [], []
-    size = variation(space, fields) + 1e-2 * norm(comm, fields) + 1e-4
-    faintest = size * max(_FAINTEST_SHARE, 20 * space.splitting)
+    size = variation(space, fields) + MEAN_SHARE * norm(comm, fields) + FAINTEST_PATTERN
+    faintest = size * max(FAINTEST_VELOCITY, VELOCITY_MARGIN * space.splitting)
     gram = total(comm, images @ images.T)
     chosen: list[int] = []
     while True:
@@ -86,7 +94,7 @@ def divide_generators(
 def _amplitude(space: Space, velocity: Array) -> float:
     """Of the wave that changes at this rate. The mesh's error is rough, so it counts for little."""
     bends = [norm(space.comm, generator(velocity)) for generator in space.generators().values()]
-    return dot(space.comm, velocity, velocity) / max(float(np.linalg.norm(bends)), 1e-300)
+    return dot(space.comm, velocity, velocity) / max(float(np.linalg.norm(bends)), TINY)
 
 
 def commuting_generators(
@@ -104,6 +112,10 @@ def commuting_generators(
     means = field_means(space, state.fields["u"])
     u = system.pack(space.vector({name: mean + offset for name, mean in means.items()}), p)
     shift = 10 * max(system.rate_bounds(u, p).growth, 0.0) + 1.0
-    change = solve(system.jacobian(u, p).shifted(shift), system.residual(u, p), tolerance=1e-9)
+    change = solve(
+        system.jacobian(u, p).shifted(shift), system.residual(u, p), tolerance=COMMUTATION_TOLERANCE
+    )
     change = change[: space.size]
-    return divide_generators(space, generators, change / max(norm(space.comm, change), 1e-6))[1]
+    return divide_generators(
+        space, generators, change / max(norm(space.comm, change), SMALLEST_RESPONSE)
+    )[1]

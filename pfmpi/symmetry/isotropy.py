@@ -11,13 +11,20 @@ import numpy as np
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.state import IsotropyRecord, State
 from pfmpi.core.system import TIME, Space, System
+from pfmpi.core.tolerances.states import SMALLEST_STATE
+from pfmpi.core.tolerances.symmetries import (
+    COMMUTES,
+    FIXED,
+    MASS_SLACK,
+    SAME_CONDITION,
+    SAME_SAMPLES,
+    SAMPLE_NOISE,
+    STILL_FIXED,
+    ZERO_CONDITION,
+)
 from pfmpi.core.vectors import norm
 from pfmpi.symmetry.labels import subgroup_label
 
-_FIXED = 1e-6
-_STILL_FIXED = 1e-4
-_SMALLEST_STATE = 1e-2  # below this rms, asymmetry is measured absolutely
-_ROUND_OFF = 1e-11
 _MOST_SIGNED_UNKNOWNS = 4
 
 
@@ -73,14 +80,14 @@ def isotropy(state: State, *parameters: str | None) -> Isotropy:
     """
     system, space = state.system, state.system.space
     u = state.fields["u"]
-    vectors = [u / max(norm(space.comm, u), _SMALLEST_STATE)]
+    vectors = [u / max(norm(space.comm, u), SMALLEST_STATE)]
     if (tangent := state.tangent_fields.get("u")) is not None:
         length = math.hypot(norm(space.comm, tangent), *state.tangent_parameters.values())
         vectors.append(tangent / (length or 1.0))
     if state.isotropy and state.isotropy.mesh == _mesh_stamp(space):
         commutes = _Commutation(system, state.parameters, parameters)
         kept = state.isotropy.generators
-        if all(_fixes(space, one, vectors, _STILL_FIXED) and commutes(one) for one in kept):
+        if all(_fixes(space, one, vectors, STILL_FIXED) and commutes(one) for one in kept):
             return Isotropy(space, kept)
     return symmetry_of(system, state.parameters, vectors, *parameters)
 
@@ -97,12 +104,12 @@ def symmetry_of(
     if len(vectors):
         samples = space.symmetries.sample(vectors)
         misses = np.abs(samples - samples[0]).max(axis=(1, 2))
-        candidates = misses <= _STILL_FIXED * max(np.abs(samples[0]).max(), 1.0)
+        candidates = misses <= STILL_FIXED * max(np.abs(samples[0]).max(), 1.0)
     if candidates.sum() > 100:
         candidates &= commutes.on_uniform_states()
     generators = space.symmetries.group.generators(
         np.flatnonzero(candidates),
-        lambda element: _fixes(space, element, vectors, _FIXED) and commutes(element),
+        lambda element: _fixes(space, element, vectors, FIXED) and commutes(element),
     )
     return Isotropy(space, tuple(generators))
 
@@ -149,12 +156,12 @@ class _Commutation:
         comm, action = self._space.comm, self._space.symmetries
         fields, residual, conditions = self._trial
         moved, expected = action.act(element, fields), action.act(element, residual)
-        allowed = _ROUND_OFF * norm(comm, residual)
+        allowed = COMMUTES * norm(comm, residual)
         count = min(len(conditions), _MOST_SIGNED_UNKNOWNS)
         for signs in itertools.product((1, -1), repeat=count):
             found, met = self._residual(moved, signs)
             if norm(comm, found - expected) <= allowed and np.allclose(
-                met, conditions, 1e-9, 1e-12
+                met, conditions, SAME_CONDITION, ZERO_CONDITION
             ):
                 return self._keeps_mass(element, fields, moved)
         return False
@@ -165,7 +172,7 @@ class _Commutation:
             return True
         before, after = (system.mass(system.pack(one, {}))[: space.size] for one in (fields, moved))
         defect = norm(space.comm, after - space.symmetries.act(element, before))
-        return defect <= 100 * _ROUND_OFF * norm(space.comm, before)
+        return defect <= MASS_SLACK * COMMUTES * norm(space.comm, before)
 
     def on_uniform_states(self) -> Array:
         """A cheap necessary test of all elements at once, which finds coefficients that vary."""
@@ -177,5 +184,7 @@ class _Commutation:
             [np.nan_to_num(one, posinf=0, neginf=0) for one in residuals]
         )
         expected = samples[0].T[group.parts(np.arange(group.order))[2]]
-        allowed = 1e-6 * np.abs(samples[0]).max() + 1e-9 * norm(self._space.comm, self._trial[1])
+        allowed = SAME_SAMPLES * np.abs(samples[0]).max() + SAMPLE_NOISE * norm(
+            self._space.comm, self._trial[1]
+        )
         return np.abs(samples[..., 0] - expected).max(axis=1) <= allowed

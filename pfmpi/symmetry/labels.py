@@ -4,9 +4,9 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.group import Group
+from pfmpi.core.tolerances.symmetries import SAME_TRACE
 
 _POLYHEDRAL = {(12, 3): "T", (24, 4): "O", (60, 5): "I"}
-_ROUGH = 0.02
 
 
 def subgroup_label(group: Group, elements: Array, dimension: int) -> str:
@@ -38,9 +38,9 @@ def point_group(matrices: Array, dimension: int) -> str:
     traces = np.trace(matrices, axis1=1, axis2=2)
     turns = np.sort(np.arccos(np.clip((traces[proper] - 1) / 2, -1, 1)))
     fold = round(2 * np.pi / turns[1]) if count > 1 else 1
-    mirrors = int((~proper & (np.abs(traces - 1) < _ROUGH * min(1, 10 / fold) ** 2)).sum())
+    mirrors = int((~proper & (np.abs(traces - 1) < SAME_TRACE * min(1, 10 / fold) ** 2)).sum())
     if (count, fold) in _POLYHEDRAL:
-        ending = "" if proper.all() else "h" if traces.min() < _ROUGH - 3 else "d"
+        ending = "" if proper.all() else "h" if traces.min() < SAME_TRACE - 3 else "d"
         return _POLYHEDRAL[count, fold] + ending
     if count > fold:
         return f"D{fold}" + ("" if proper.all() else "h" if mirrors > fold else "d")

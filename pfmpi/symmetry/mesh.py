@@ -12,11 +12,11 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.group import Group
 from pfmpi.core.stack import MPI, Comm
+from pfmpi.core.tolerances.geometry import NEAR_NODE, SAME_NODE, WAVE_SUM_SLACK
+from pfmpi.core.tolerances.round_off import ROUNDING_OFFSET
 from pfmpi.core.vectors import extremes, total
 from pfmpi.symmetry.permutations import NodePermutations
 
-_SAME = 1e-9  # of the mesh's radius
-_NEAR = 1e-7
 _DEGREE = 6  # the lowest at which an icosahedron's moments differ from a sphere's
 _WAVES = np.array([[17.31, 23.77, 29.13], [-41.9, 13.57, 7.39]])
 _MOST_ROTATIONS = 1200
@@ -55,7 +55,9 @@ class MeshSymmetries(NodePermutations):
         candidates = _candidates(self.comm, np.vstack(clouds), self.space.dimension)
         for cloud in clouds:
             candidates = candidates[_preserved(self.comm, cloud, candidates)]
-        keys = np.round(candidates.reshape(-1, 9) + 1.234e-7, 5)  # off any tie in the rounding
+        keys = np.round(
+            candidates.reshape(-1, 9) + ROUNDING_OFFSET, 5
+        )  # off any tie in the rounding
         _, distinct = np.unique(keys, axis=0, return_index=True)
         order = sorted(distinct, key=lambda i: (-round(keys[i, ::4].sum(), 4), *keys[i]))
         rotations = self.comm.bcast(candidates[order])
@@ -64,7 +66,9 @@ class MeshSymmetries(NodePermutations):
         return np.eye(3)[None], (1, 1, 1)
 
     def _local(self, field: str, points: Array) -> Array:
-        distances, where = self._trees[self.layout(field)].query(points, distance_upper_bound=_NEAR)
+        distances, where = self._trees[self.layout(field)].query(
+            points, distance_upper_bound=NEAR_NODE
+        )
         return np.where(np.isfinite(distances), where, -1)
 
     def images(self, elements: Array, field: str, point: Array) -> Array:
@@ -78,7 +82,7 @@ class MeshSymmetries(NodePermutations):
         bounds = own.min(axis=0, initial=np.inf), own.max(axis=0, initial=-np.inf)
         boxes = comm.allgather((*bounds, len(own)))
         asked = [
-            np.flatnonzero(((wanted > low - _NEAR) & (wanted < high + _NEAR)).all(axis=1))
+            np.flatnonzero(((wanted > low - NEAR_NODE) & (wanted < high + NEAR_NODE)).all(axis=1))
             for low, high, _ in boxes
         ]
         questions = comm.alltoall([wanted[indices] for indices in asked])
@@ -116,7 +120,7 @@ def _fingerprints(comm: Comm, points: Array) -> Array:
 def _shell(comm: Comm, points: Array, prints: Array, allowed: Array) -> tuple[Array, Array]:
     """The allowed node with the greatest fingerprint, and all nodes that share that."""
     top = extremes(comm, prints[allowed])[1]
-    inside = np.abs(prints - top) <= _SAME
+    inside = np.abs(prints - top) <= SAME_NODE
     shell = np.vstack(comm.allgather(points[inside]))
     return shell[np.concatenate(comm.allgather(allowed[inside])).argmax()], shell
 
@@ -128,16 +132,16 @@ def _candidates(comm: Comm, points: Array, dimension: int) -> Array:
         return np.eye(3)[None]
     first, firsts = _shell(comm, points, prints, radii > 0.5)
     across = np.linalg.norm(np.cross(points, first), axis=1)
-    if (widest := extremes(comm, across)[1]) < _NEAR:
+    if (widest := extremes(comm, across)[1]) < NEAR_NODE:
         return np.array([np.eye(3), np.eye(3) - 2 * np.outer(first, first) / (first @ first)])
     second, seconds = _shell(comm, points, prints, across > 0.47 * widest)
-    firsts = firsts[np.abs((firsts**2).sum(axis=1) - first @ first) < _SAME]
-    seconds = seconds[np.abs((seconds**2).sum(axis=1) - second @ second) < _SAME]
+    firsts = firsts[np.abs((firsts**2).sum(axis=1) - first @ first) < SAME_NODE]
+    seconds = seconds[np.abs((seconds**2).sum(axis=1) - second @ second) < SAME_NODE]
     inverse = np.linalg.inv(np.array([first, second, np.cross(first, second)]).T)
     frames = [
         [one, other, side * np.cross(one, other)]
         for one in firsts
-        for other in seconds[np.abs(seconds @ one - first @ second) < _SAME]
+        for other in seconds[np.abs(seconds @ one - first @ second) < SAME_NODE]
         for side in (1, -1)
     ]
     maps = np.array(frames).transpose(0, 2, 1) @ inverse
@@ -148,5 +152,5 @@ def _preserved(comm: Comm, points: Array, maps: Array) -> Array:
     """By sums of waves over the nodes, which need no search and almost no communication."""
     sums = [np.cos(points @ (_WAVES @ one).T + 0.7).sum(axis=0) for one in (np.eye(3), *maps)]
     reference, *moved = total(comm, sums)
-    allowed = 10 * _SAME * math.sqrt(comm.allreduce(len(points)))
+    allowed = WAVE_SUM_SLACK * SAME_NODE * math.sqrt(comm.allreduce(len(points)))
     return np.array([np.abs(one - reference).max() <= allowed for one in moved], bool)

@@ -11,6 +11,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.group import Group, GroupAction
 from pfmpi.core.stack import Comm, PETSc
 from pfmpi.core.system import Space
+from pfmpi.core.tolerances.round_off import TINY_PIVOT
 from pfmpi.core.vectors import total
 from pfmpi.linalg.shells import wrap
 
@@ -133,7 +134,7 @@ class NodePermutations(GroupAction):
                 offer = (scores[best], points[:, best], remainder[:, best])
             offers = [one for one in self.comm.allgather(offer) if one is not None]
             score, point, column = max(offers, key=lambda one: one[0])
-            if number < len(rows) and score > 1e-200:
+            if number < len(rows) and score > TINY_PIVOT:
                 remainder -= np.outer(column / score, column @ remainder)
             chosen.append(point)
         return chosen

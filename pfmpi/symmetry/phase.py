@@ -13,6 +13,9 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Bordered, Inverse, Operator
 from pfmpi.core.state import State
 from pfmpi.core.system import Direction, LinearMap, RateBounds, System
+from pfmpi.core.tolerances.rates import AT_REST
+from pfmpi.core.tolerances.round_off import TINY
+from pfmpi.core.tolerances.symmetries import VANISHED_VELOCITY
 from pfmpi.core.vectors import holds_tail, join_tail, norm, split_tail, total
 from pfmpi.symmetry.continuous import (
     SymmetryGenerator,
@@ -21,8 +24,7 @@ from pfmpi.symmetry.continuous import (
     domain_generators,
 )
 
-_AT_REST = 1e-9  # a slower drift is round-off, and is left out of the Jacobian's block
-_VANISHED = 1e-4  # of a velocity, as where a pattern meets a more symmetric state
+_SCALAR_WEIGHT = 1e-3  # in a tangent's length; enough that noise in its fields is not scaled up
 
 
 def pinned(state: State) -> System:
@@ -46,7 +48,7 @@ def pinned(state: State) -> System:
 def _unit_tangent(state: State) -> Array:
     fields = state.tangent_fields.get("u", np.zeros_like(state.fields["u"]))
     scalars = np.linalg.norm(list(state.tangent_parameters.values()))
-    return fields / (norm(state.system.comm, fields) + 1e-3 * scalars + 1e-300)
+    return fields / (norm(state.system.comm, fields) + _SCALAR_WEIGHT * scalars + TINY)
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class PinnedSystem(System):
         fields, pins = u[: self.space.size], []
         for pin in self._pins:
             velocity = pin.generator(fields)
-            moves = norm(self.comm, velocity) > _VANISHED * norm(self.comm, pin.velocity)
+            moves = norm(self.comm, velocity) > VANISHED_VELOCITY * norm(self.comm, pin.velocity)
             pins.append(
                 _Pin(
                     pin.generator, velocity if moves else pin.velocity, moves and not self.gradient
@@ -117,7 +119,7 @@ class PinnedSystem(System):
     def jacobian(self, u: Array, p: Parameters) -> Operator:
         head, speeds = self._split(u)
         jacobian, count = self.base.jacobian(head, p), len(self._pins)
-        if any(pin.travels for pin in self._pins) and np.abs(speeds).max() > _AT_REST:
+        if any(pin.travels for pin in self._pins) and np.abs(speeds).max() > AT_REST:
             jacobian = _with_term(jacobian, lambda v: -self._transport(speeds, v)[: len(v)])
         columns = np.array([-self._drift(one, head) for one in np.eye(count)])
         return Bordered(jacobian, columns, self._rows, np.zeros((count, count)))

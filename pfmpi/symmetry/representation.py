@@ -13,6 +13,14 @@ import scipy.linalg
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import State
+from pfmpi.core.tolerances.directions import ALIGNED, SAME_DIRECTION, SAME_GROUP_ORBIT, SAME_IMAGE
+from pfmpi.core.tolerances.symmetries import (
+    FIXED_AXIS,
+    KEEPS_KERNEL,
+    MOVES_KERNEL,
+    SAME_ACTION,
+    SAME_SHADOW,
+)
 from pfmpi.core.vectors import total
 from pfmpi.symmetry.continuous import (
     commuting_generators,
@@ -21,9 +29,6 @@ from pfmpi.symmetry.continuous import (
 )
 from pfmpi.symmetry.isotropy import Isotropy
 
-SAME_DIRECTION = 1e-3
-SAME_ORBIT = 0.04
-"""A mesh has the continuous symmetries only roughly."""
 _MOST_SUBSPACES = 150
 _TURNS, _MOST_IMAGES, _ALIGNMENTS = 60, 400, 24
 
@@ -48,7 +53,7 @@ class KernelAction:
         marks = left @ self.matrices @ right
         order = np.argsort(marks)
         steps = np.abs(np.diff(self.matrices[order], axis=0)).max(axis=(1, 2), initial=0)
-        return self.matrices[np.sort(np.minimum.reduceat(order, _run_starts(steps > 1e-4)))]
+        return self.matrices[np.sort(np.minimum.reduceat(order, _run_starts(steps > SAME_ACTION)))]
 
     def orbit(self, direction: Array) -> Array:
         """The distinct images under the discrete group."""
@@ -69,11 +74,11 @@ class KernelAction:
             basis = waiting.pop()
             moved = self._distinct @ basis - basis
             defects, axes = np.linalg.eigh(moved.transpose(0, 2, 1) @ moved)
-            kept = (basis @ axes) * (defects < 1e-8)[:, None, :]
+            kept = (basis @ axes) * (defects < FIXED_AXIS)[:, None, :]
             shadows = ((probe @ kept) ** 2).sum(axis=1)  # the same only for the same subspace
-            for index in _distinct_rows(shadows[:, None], 1e-7):
-                if np.abs(seen - shadows[index]).min() > 1e-7:
-                    smaller = kept[index][:, defects[index] < 1e-8]
+            for index in _distinct_rows(shadows[:, None], SAME_SHADOW):
+                if np.abs(seen - shadows[index]).min() > SAME_SHADOW:
+                    smaller = kept[index][:, defects[index] < FIXED_AXIS]
                     seen = np.concatenate([seen, ((images @ smaller) ** 2).sum(axis=1)])
                     found.append(smaller)
                     waiting.append(smaller)
@@ -83,18 +88,18 @@ class KernelAction:
     def equivalent(self, first: Array, second: Array) -> bool:
         """Whether a symmetry, discrete or continuous, takes one direction to the other."""
         images = self._distinct @ first
-        if np.linalg.norm(images - second, axis=1).min() <= 10 * SAME_DIRECTION:
+        if np.linalg.norm(images - second, axis=1).min() <= SAME_IMAGE * SAME_DIRECTION:
             return True
         if not len(self.generators):
             return False
         speeds = [np.linalg.svd(self.generators @ one, compute_uv=False) for one in (first, second)]
-        if np.abs(speeds[0] - speeds[1]).max() > 2 * SAME_ORBIT:
+        if np.abs(speeds[0] - speeds[1]).max() > 2 * SAME_GROUP_ORBIT:
             return False
         images = np.random.default_rng(0).permutation(images)[:_MOST_IMAGES]
         scores = images @ (second @ self.turns).T
         for index in np.argsort(-scores.max(axis=0))[:_ALIGNMENTS]:
             start = self.turns[index] @ images[scores[:, index].argmax()]
-            if np.linalg.norm(self.aligned(start, second) @ start - second) <= SAME_ORBIT:
+            if np.linalg.norm(self.aligned(start, second) @ start - second) <= SAME_GROUP_ORBIT:
                 return True
         return False
 
@@ -102,7 +107,7 @@ class KernelAction:
     def turns(self) -> Array:
         """A sample of the continuous group."""
         rates = np.abs(np.linalg.eigvals(self.generators))
-        reach = np.pi / rates[rates > SAME_ORBIT].min()
+        reach = np.pi / rates[rates > SAME_GROUP_ORBIT].min()
         angles = np.random.default_rng(0).uniform(-reach, reach, (_TURNS, len(self.generators)))
         some = scipy.linalg.expm(np.tensordot(angles, self.generators, 1))
         return np.reshape(some[:, None] @ some[None], (-1, *some.shape[1:]))
@@ -112,9 +117,11 @@ class KernelAction:
         turn = np.eye(len(start))
         for _ in range(12):
             moved = turn @ start
-            angles = np.linalg.lstsq((self.generators @ moved).T, target - moved, SAME_ORBIT)[0]
+            angles = np.linalg.lstsq((self.generators @ moved).T, target - moved, SAME_GROUP_ORBIT)[
+                0
+            ]
             turn = scipy.linalg.expm(np.tensordot(angles, self.generators, 1)) @ turn
-            if np.abs(angles).max() < 1e-4:
+            if np.abs(angles).max() < ALIGNED:
                 break
         return turn
 
@@ -148,7 +155,7 @@ def kernel_action(
     samples = space.symmetries.sample(list(vectors))[symmetry.elements]
     matrices = np.linalg.pinv(samples[0]) @ samples
     misses = np.abs(samples[0] @ matrices - samples).max(axis=(1, 2))
-    kept = misses <= 1e-3 * np.abs(samples[0]).max()
+    kept = misses <= KEEPS_KERNEL * np.abs(samples[0]).max()
     left, _, right = np.linalg.svd(matrices[kept])
     candidates = domain_generators(space)
     if candidates:
@@ -161,7 +168,7 @@ def kernel_action(
         matrix = total(space.comm, (vectors if duals is None else duals) @ images.T)
         outside = float(total(space.comm, [((images - matrix.T @ vectors) ** 2).sum()])[0])
         inside = float(total(space.comm, [((matrix.T @ vectors) ** 2).sum()])[0])
-        if inside > max(outside, 1e-10):
+        if inside > max(outside, MOVES_KERNEL):
             generators.append((matrix - matrix.T) / np.linalg.norm(matrix - matrix.T, 2))
     shape = (len(generators), len(vectors), len(vectors))
     return KernelAction(

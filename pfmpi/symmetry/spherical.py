@@ -4,8 +4,10 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.group import Group
+from pfmpi.core.tolerances.directions import SAME_GROUP_ORBIT
+from pfmpi.core.tolerances.symmetries import COMMUTING_GENERATORS
 from pfmpi.symmetry.labels import point_group, twisted
-from pfmpi.symmetry.representation import SAME_ORBIT, KernelAction
+from pfmpi.symmetry.representation import KernelAction
 
 _TRIES = 250
 
@@ -15,9 +17,12 @@ def spherical_label(action: KernelAction, group: Group, direction: Array) -> str
     generators = action.generators
     if len(generators) != 3:
         return None
-    if np.abs(generators[0] @ generators[1] - generators[1] @ generators[0]).max() < 1e-3:
+    if (
+        np.abs(generators[0] @ generators[1] - generators[1] @ generators[0]).max()
+        < COMMUTING_GENERATORS
+    ):
         return None
-    if np.linalg.svd(generators @ direction, compute_uv=False)[-1] < SAME_ORBIT:
+    if np.linalg.svd(generators @ direction, compute_uv=False)[-1] < SAME_GROUP_ORBIT:
         return "axial"
     rotation, _, sign = group.parts(action.elements)
     handedness = np.rint(np.linalg.det(group.rotations[rotation]))
@@ -33,7 +38,7 @@ def _rotations(action: KernelAction, matrix: Array, direction: Array) -> Array:
     generators, moved, found = action.generators, matrix @ direction, []
     for turn in action.turns[np.argsort(-(action.turns @ moved @ direction))[:_TRIES]]:
         best = action.aligned(turn @ moved, direction) @ turn @ matrix
-        if np.linalg.norm(best @ direction - direction) <= SAME_ORBIT:
+        if np.linalg.norm(best @ direction - direction) <= SAME_GROUP_ORBIT:
             overlaps = np.einsum("iab,jab->ij", generators, best @ generators @ best.T)
             left, _, right = np.linalg.svd(overlaps)
             found.append(left @ right)
@@ -48,4 +53,4 @@ def _closed(matrices: Array) -> Array:
 
 def _without_repeats(matrices: Array) -> Array:
     flat = matrices.reshape(-1, 9)
-    return np.asarray(matrices[~np.triu(flat @ flat.T > 3 - SAME_ORBIT, 1).any(axis=0)])
+    return np.asarray(matrices[~np.triu(flat @ flat.T > 3 - SAME_GROUP_ORBIT, 1).any(axis=0)])

@@ -9,6 +9,7 @@ from pfmpi.config.options.job import Job
 from pfmpi.core.errors import InputError, NumericalError, unknown_name
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import MPI, Comm
+from pfmpi.core.tolerances.distances import EVENT_ACCURACY, WANTED_ACCURACY
 from pfmpi.fem.problem import Discretisation
 from pfmpi.fem.specification import specify
 from pfmpi.fem.transfer import interpolated
@@ -23,7 +24,6 @@ from pfmpi.symbolic.catalogue import load_model
 from pfmpi.verification.advice import advice, refinement
 from pfmpi.verification.search import Sought, find_again
 
-_LOCATED = 1e-8
 _MORE_DEGREES = 2
 
 
@@ -31,7 +31,7 @@ def verify(
     run: Run | Path | str,
     selection: Sequence[str] = (),
     *,
-    accuracy: float = 1e-6,
+    accuracy: float = WANTED_ACCURACY,
     comm: Comm = MPI.COMM_WORLD,
     progress: Callable[[str], None] | None = None,
 ) -> Verification:
@@ -39,8 +39,10 @@ def verify(
 
     Each verdict is also written to `verification.json` in the run directory.
     """
-    if not _LOCATED <= accuracy < float("inf"):
-        raise InputError(f"the accuracy must be {_LOCATED:g} or more: events are located no closer")
+    if not EVENT_ACCURACY <= accuracy < float("inf"):
+        raise InputError(
+            f"the accuracy must be {EVENT_ACCURACY:g} or more: events are located no closer"
+        )
     found = on_leader(comm, lambda: opened(run))
     directory = RunDirectory(found.path)
     events = _chosen(found, [selection] if isinstance(selection, str) else selection)
@@ -113,7 +115,7 @@ def _verdict(problem: Discretisation, run: Run, event: Event) -> Verdict:
     if found is not None:
         verdict.refined_value = found.state.parameters[parameter]
         verdict.refined_multiplicity = found.multiplicity
-        verdict.error = max(abs(verdict.refined_value - verdict.value), _LOCATED)
+        verdict.error = max(abs(verdict.refined_value - verdict.value), EVENT_ACCURACY)
         same = found.multiplicity == event.multiplicity
         verdict.outcome = "confirmed" if same else "multiplicity changed"
     return verdict

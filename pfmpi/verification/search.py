@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 from pfmpi.config.options.continuation import Continuation
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import BranchEvent, State, Stepping, Steps
+from pfmpi.core.tolerances.distances import FARTHEST_EVENT
 from pfmpi.core.vectors import dot
 
 _LEADS = (0.004, 0.0005)
 """How far before the old event to set off, in arclength. The second is for sharp turns."""
-_FARTHEST = 0.05
 _MOST_STEPS = 25
 type Follower = Callable[[State, State, Continuation], Steps]
 """Takes the state to go on from, then the branch's first state."""
@@ -53,7 +53,7 @@ class _Search:
         """Walks whichever way is less explored, until nothing nearer can turn up."""
         walks = {sign: self._walk(sign, lead) for sign in (1, -1)}
         reached = {1: -lead, -1: lead}
-        best, distance = None, _FARTHEST
+        best, distance = None, FARTHEST_EVENT
         while min(reached.values()) < distance:
             sign = min(reached, key=reached.__getitem__)
             reached[sign], events = next(walks[sign], (math.inf, []))

@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pfmpi.continuation.arclength import Point
-from pfmpi.continuation.segment import PRECISION, Segment
+from pfmpi.continuation.segment import Segment
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm
+from pfmpi.core.tolerances.directions import SAME_SUBSPACE
+from pfmpi.core.tolerances.distances import NARROWEST_BRACKET, ROOT_PRECISION
+from pfmpi.core.tolerances.rates import CLEAR_OF_NEUTRAL, LOCATED_RATE, NEUTRAL
 from pfmpi.core.vectors import total
-from pfmpi.linalg.eigen.spectrum import NEUTRAL, Spectrum
-
-_LOCATED = 1e-10
-_NARROWEST = 1e-4  # of a step
+from pfmpi.linalg.eigen.spectrum import Spectrum
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class CrossingSearch:
         if not (first.complete or last.complete):
             return []
         if _modes_swap(self._segment.comm, first, last):
-            if right - left <= max(2 * self._merge, _NARROWEST):
+            if right - left <= max(2 * self._merge, NARROWEST_BRACKET):
                 return self._both_ways(left, right)
             middle = self._clear_place(left, right, 0.48)  # symmetry may put a crossing at a half
             return self._between(left, middle) + self._between(middle, right)
@@ -111,12 +111,14 @@ class CrossingSearch:
             bracket = self._bracket(more_stable, less_stable, index)
             at_ends = (rate(bracket[0]), rate(bracket[1]))
             steepness = abs(np.subtract(*at_ends) / np.subtract(*bracket)) / self._segment.length
-            place = self._segment.root(rate, bracket, at_ends, max(_LOCATED, PRECISION * steepness))
+            place = self._segment.root(
+                rate, bracket, at_ends, max(LOCATED_RATE, ROOT_PRECISION * steepness)
+            )
             values = self.spectrum(place).values
             candidates = range(index, min(len(values), self.spectrum(less_stable).unstable))
             here = values.real[candidates] - values.real[index]
             distances = (
-                abs(less_stable - place) * here / np.maximum(here - far[candidates], _LOCATED)
+                abs(less_stable - place) * here / np.maximum(here - far[candidates], LOCATED_RATE)
             )
             count = int(np.cumprod((distances <= self._merge) | (here <= NEUTRAL)).sum())
             spread = float(distances[count - 1]) * self._segment.length
@@ -168,7 +170,11 @@ def grazing_place(before: Point | None, start: Point, end: Point, ratio: float) 
     spectra = (before.spectrum, start.spectrum, end.spectrum)
     for old, now, new in zip(*(spectrum.values.real for spectrum in spectra), strict=False):
         bend = ((new - now) - ratio * (now - old)) / (1 + 1 / ratio)
-        if now * new > 0 and bend * now > 0 and min(abs(now), abs(new)) > 10 * NEUTRAL:
+        if (
+            now * new > 0
+            and bend * now > 0
+            and min(abs(now), abs(new)) > CLEAR_OF_NEUTRAL * NEUTRAL
+        ):
             place = (bend - (new - now)) / (2 * bend)
             lowest = (now - bend * place**2) * np.sign(now)
             if 0 < place < 1 and lowest < 0.3 * min(abs(now), abs(new)):
@@ -193,7 +199,7 @@ def ends_on_crossing(start: Point, end: Point, share: float) -> bool:
     count = min(len(start.spectrum.values), len(end.spectrum.values))
     old, new = (spectrum.values.real[:count] for spectrum in (start.spectrum, end.spectrum))
     close = np.abs(new) <= np.maximum(share * np.abs(new - old), NEUTRAL)
-    return bool((close & (np.abs(old) > 10 * NEUTRAL)).any())
+    return bool((close & (np.abs(old) > CLEAR_OF_NEUTRAL * NEUTRAL)).any())
 
 
 def crosses_after_start(comm: Comm, start: Point, end: Point, zero: float) -> bool:
@@ -226,4 +232,4 @@ def _sticks_out(comm: Comm, inner: Array, outer: Array) -> bool:
     ]
     captured = grams[1].conj().T @ np.linalg.pinv(grams[2], hermitian=True) @ grams[1]
     squared_cosines = np.linalg.eigvals(np.linalg.pinv(grams[0], hermitian=True) @ captured).real
-    return bool(squared_cosines.min() < 0.3)
+    return bool(squared_cosines.min() < SAME_SUBSPACE)

@@ -12,10 +12,18 @@ from pfmpi.continuation.detection.folds import Turn, find_turn
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import RECONNECTION
+from pfmpi.core.tolerances.directions import CLOSING_COSINE
+from pfmpi.core.tolerances.distances import (
+    AT_VALUE,
+    CLOSING_DISTANCE,
+    CLOSING_SHARE,
+    FOLD_CROSSING,
+    PASSES_ORIGIN,
+    REPORTED_SPREAD,
+    STEP_END,
+)
+from pfmpi.core.tolerances.rates import KERNEL_SPREAD, RECONNECTION_KERNEL
 from pfmpi.core.vectors import dot, norm
-
-_SAME_POINT = 1e-5
-_RECONNECTION_KERNEL = 1e-5
 
 
 @dataclass(frozen=True)
@@ -80,7 +88,7 @@ def _up_to_reconnection(segment: Segment, turn: Turn, options: Continuation) -> 
     if meeting.spectrum is not None:
         rates = meeting.spectrum.values
         kernel = rates[
-            np.abs(rates.real) <= max(_RECONNECTION_KERNEL, 10 * np.abs(rates.real).min())
+            np.abs(rates.real) <= max(RECONNECTION_KERNEL, KERNEL_SPREAD * np.abs(rates.real).min())
         ]
         kinds = curve.family.classify(kernel, curve.state(meeting).scalars)
         meeting = replace(
@@ -131,9 +139,9 @@ def _classified(
     for crossing, gap in zip(crossings, gaps, strict=True):
         parameters = curve.state(crossing.point).scalars
         for kind, count, details in curve.family.classify(crossing.rates, parameters):
-            if kind == "branch_point" and gap == min(gaps) and gap < 0.02 * segment.length:
+            if kind == "branch_point" and gap == min(gaps) and gap < FOLD_CROSSING * segment.length:
                 count -= 1  # the fold's own eigenvalue
-            if crossing.spread > 1e-7:
+            if crossing.spread > REPORTED_SPREAD:
                 details = {
                     **details,
                     "spread": crossing.spread * curve.scale * abs(crossing.point.slope),
@@ -150,7 +158,7 @@ def _at_value(segment: Segment, turn: Turn | None, value: float) -> list[tuple[f
         *([(turn.place, turn.point)] if turn else []),
         (1.0, segment.end),
     ]
-    small, found = 1e-12 * segment.curve.scale, []
+    small, found = AT_VALUE * segment.curve.scale, []
     for (left, first), (right, last) in zip(stations, stations[1:], strict=False):
         misses = (first.value - value, last.value - value)
         if abs(misses[0]) > small and (misses[0] * misses[1] < 0 or abs(misses[1]) <= small):
@@ -167,15 +175,19 @@ def _place_of(segment: Segment, origin: Origin) -> float | None:
     """Where the segment runs through the origin, if it does."""
     comm, first = segment.comm, origin.point
     place = dot(comm, segment.normal, first.x - segment.start.x) / segment.length
-    if not 1e-6 < place <= 1 + 1e-6:
+    if not STEP_END < place <= 1 + STEP_END:
         return None
     estimate = segment.estimate(place)
-    if norm(comm, estimate.x - first.x) > 0.02 * segment.length:
+    if norm(comm, estimate.x - first.x) > PASSES_ORIGIN * segment.length:
         return None
-    if dot(comm, estimate.tangent, first.tangent) < 0.9:
+    if dot(comm, estimate.tangent, first.tangent) < CLOSING_COSINE:
         return None
     if origin.singular:  # where the corrector could tell no more
         return place
     shift = dot(comm, segment.normal, first.x - estimate.x)
     x = segment.curve.correct(estimate.x + shift * segment.normal, segment.normal)
-    return place if norm(comm, x - first.x) < max(_SAME_POINT, 1e-3 * segment.length) else None
+    return (
+        place
+        if norm(comm, x - first.x) < max(CLOSING_DISTANCE, CLOSING_SHARE * segment.length)
+        else None
+    )

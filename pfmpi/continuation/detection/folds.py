@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from pfmpi.continuation.arclength import Point, StepRejected
 from pfmpi.continuation.segment import Segment
+from pfmpi.core.tolerances.directions import CLEAR_OF_LEVEL, FOLD_SLOPE, LEVEL_SLOPE
+from pfmpi.core.tolerances.solves import ROUGH_TOLERANCE, SIGN_SLACK
 from pfmpi.core.vectors import holds_tail, split_tail
-from pfmpi.linalg.krylov import ROUGH_TOLERANCE, solve
+from pfmpi.linalg.krylov import solve
 
-_LEVEL = 1e-8  # a slope below this is noise, as on a branch along which the parameter is constant
 _MARGIN = 0.04  # of the step, on each side of the turn
 
 
@@ -23,10 +24,13 @@ def find_turn(segment: Segment) -> Turn | None:
     """Collective. Raises StepRejected if the segment may hold more than one."""
     start, end = segment.start, segment.end
     places = segment.turning_places()
-    if min(abs(start.slope), abs(end.slope)) < _LEVEL:
+    if min(abs(start.slope), abs(end.slope)) < LEVEL_SLOPE:
         return None
     if start.slope * end.slope > 0:
-        if len(places) == 2 and abs(segment.estimate(sum(places) / 2).slope) > 1e3 * _LEVEL:
+        if (
+            len(places) == 2
+            and abs(segment.estimate(sum(places) / 2).slope) > CLEAR_OF_LEVEL * LEVEL_SLOPE
+        ):
             raise StepRejected("two folds lie within one step")
         return None
     (left, first), (right, last) = _narrowed(segment, places[0] if places else 0.5)
@@ -45,7 +49,9 @@ def find_turn(segment: Segment) -> Turn | None:
         return points[s].slope
 
     change = abs(start.slope - end.slope) / segment.length
-    place = segment.root(slope, bracket, (ends[0].slope, ends[1].slope), 1e-8 * max(change, 1.0))
+    place = segment.root(
+        slope, bracket, (ends[0].slope, ends[1].slope), FOLD_SLOPE * max(change, 1.0)
+    )
     return Turn(place, points[place], None)
 
 
@@ -73,7 +79,7 @@ def _is_pitchfork(segment: Segment, left: tuple[float, Point], right: tuple[floa
         if holds_tail(segment.comm):
             push[-1] = 0.0
         jacobian = segment.curve.jacobian(point.x, point.tangent)
-        solution = solve(jacobian, push, tolerance=100 * ROUGH_TOLERANCE)
+        solution = solve(jacobian, push, tolerance=SIGN_SLACK * ROUGH_TOLERANCE)
         return float(split_tail(segment.comm, solution, 1)[1][0])
 
     before, after = response(left[1]), response(right[1])

@@ -13,6 +13,9 @@ from pfmpi.continuation.tracing import FIRST_STEP
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import State, Stepping
 from pfmpi.core.system import System
+from pfmpi.core.tolerances.branching import SMALLEST_CUBIC
+from pfmpi.core.tolerances.directions import STRAIGHT
+from pfmpi.core.tolerances.distances import FALLS_BACK, SETTLED_DEPARTURE, SPLITTING_MARGIN
 from pfmpi.core.vectors import norm
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.symmetry.isotropy import Isotropy
@@ -69,14 +72,19 @@ class Departure:
     def _amplitude(self, branch: Expansion, guess: bool) -> float:
         """Short enough to keep the direction, and long enough to leave the mesh's errors behind."""
         equations, speed = self.equations, self._length(branch.first)
-        bend = max(self._length(branch.second) / speed, abs(branch.curvature or 0) / speed, 1e-9)
-        cubic = max(equations.cubic_size, 1e-9)
+        bend = max(
+            self._length(branch.second) / speed, abs(branch.curvature or 0) / speed, STRAIGHT
+        )
+        cubic = max(equations.cubic_size, SMALLEST_CUBIC)
         amplitude = min(FIRST_STEP / speed, max(0.01 / bend, min(0.002, 0.1 / bend)))
         if guess:
             amplitude = min(_GUESS_STEP / speed, 0.1 / bend)
         if branch.slope:
             amplitude = min(amplitude, 0.2 * abs(branch.slope) / cubic)
-            return min(max(amplitude, 10 * equations.splitting / abs(branch.slope)), _LONGEST_STEP)
+            return min(
+                max(amplitude, SPLITTING_MARGIN * equations.splitting / abs(branch.slope)),
+                _LONGEST_STEP,
+            )
         ignored = abs(equations.slope(branch.direction))
         if not equations.has_quadratic:
             ignored = float(np.abs(equations.quadratic).max())
@@ -98,7 +106,7 @@ class Departure:
         # Where high orders decide the direction, a small residual says nothing about it.
         for _ in range(_MOST_POLISHES):
             last, first = first, curve.with_tangent(first.x, origin.tangent)
-            if norm(self.system.comm, first.x - last.x) < 1e-3 * amplitude:
+            if norm(self.system.comm, first.x - last.x) < SETTLED_DEPARTURE * amplitude:
                 break
         else:
             raise NumericalError("Newton's method does not settle on a direction")
@@ -111,7 +119,7 @@ class Departure:
         reached = length * reduction.amplitudes(
             Change(change_of_u, state.tangent_parameters[point.parameter])
         )
-        if np.linalg.norm(reached) < 0.3 * amplitude:
+        if np.linalg.norm(reached) < FALLS_BACK * amplitude:
             raise NumericalError("the first step falls back to the parent branch")
         strays = length > 2 * amplitude * self._length(chord) and cosine > 0
         if strays or reached @ branch.direction < cosine * np.linalg.norm(reached):

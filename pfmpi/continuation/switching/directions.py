@@ -12,9 +12,20 @@ from functools import cached_property
 import numpy as np
 import scipy.linalg
 
-from pfmpi.continuation.switching.polynomial import DEGENERATE, RealRoots, evaluate, real_roots
+from pfmpi.continuation.switching.polynomial import RealRoots, evaluate, real_roots
 from pfmpi.continuation.switching.reduction import Change, Reduction
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.branching import (
+    DEGENERATE,
+    FAINT_QUADRATIC,
+    GUESS_SLACK,
+    LARGEST_FAINT_QUADRATIC,
+    QUADRATIC_MESH_ERROR,
+    QUADRATIC_NOISE,
+    TRANSVERSAL,
+    ZERO_QUADRATIC,
+    ZERO_TERM,
+)
 from pfmpi.symmetry.representation import KernelAction
 
 _LARGEST_CUBIC, _LARGEST_CUBIC_PART = 14, 4
@@ -52,7 +63,7 @@ class BifurcationEquations:
         self.reduction, self.size = reduction, reduction.size
         self._comm = reduction.point.system.comm
         sizes = np.linalg.svd(reduction.linear, compute_uv=False)
-        self.transversal = bool(sizes[-1] > max(1e-6 * sizes[0], 1e-10))
+        self.transversal = bool(sizes[-1] > max(TRANSVERSAL * sizes[0], ZERO_TERM))
         self._solved = -np.linalg.inv(reduction.linear) if self.transversal else -np.eye(self.size)
         self.quadratic = np.tensordot(self._solved, reduction.quadratic, 1)
         generic = np.random.default_rng(0).uniform(0.3, 1.0, self.size)
@@ -60,7 +71,12 @@ class BifurcationEquations:
         self.cubic_size = float(np.linalg.norm(self._solved @ reduction.along(generic)[1]))
         bound = reduction.quadratic_bound(generic) * np.linalg.norm(self._solved, 2)
         cubic = self.cubic_size
-        self.faint = max(1e-7 * bound, 3e-4 * cubic, min(3e-3 * cubic, 1e-2 * bound), 1e-12)
+        self.faint = max(
+            QUADRATIC_NOISE * bound,
+            FAINT_QUADRATIC * cubic,
+            min(LARGEST_FAINT_QUADRATIC * cubic, QUADRATIC_MESH_ERROR * bound),
+            ZERO_QUADRATIC,
+        )
         """A quadratic term below this is the mesh's error, or rules too small a range to follow."""
         self.has_quadratic = bool(np.abs(self.quadratic).max() > self.faint)
         self.splitting = float(np.linalg.norm(self._solved @ reduction.splitting, 2))
@@ -132,7 +148,7 @@ class BifurcationEquations:
             return list(sums)
         values = evaluate(tensor, sums)[0]
         defects = np.linalg.norm(values - (values * sums).sum(axis=1)[:, None] * sums, axis=1)
-        return list(sums[defects <= 5 * DEGENERATE * np.abs(tensor).max() + 1e-10])
+        return list(sums[defects <= GUESS_SLACK * DEGENERATE * np.abs(tensor).max() + ZERO_TERM])
 
     def slope(self, direction: Array) -> float:
         """Before faint ones are rounded to zero."""

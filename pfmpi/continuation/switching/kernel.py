@@ -6,6 +6,9 @@ from pfmpi.config.options.continuation import Stability
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.system import Space, System
+from pfmpi.core.tolerances.branching import DEFINITE_GRAM, DEPENDENT_MODES, SYMMETRIC_GRAM
+from pfmpi.core.tolerances.directions import FOLD_MODE_COSINE
+from pfmpi.core.tolerances.rates import KERNEL_RATE
 from pfmpi.core.vectors import extremes, norm, total
 from pfmpi.solvers.stability import steady_spectrum
 
@@ -23,21 +26,21 @@ def kernel_vectors(
     spectrum = steady_spectrum(system, u, p, options, precise=True, guard=count + 2)
     nearest = np.argsort(np.abs(spectrum.values), kind="stable")
     if len(nearest) < count or (
-        not spectrum.complete and abs(spectrum.values[nearest[count - 1]]) > 1e-3
+        not spectrum.complete and abs(spectrum.values[nearest[count - 1]]) > KERNEL_RATE
     ):
         raise NumericalError("the kernel lies beyond the modes computed; raise stability.max_modes")
 
     def span(vectors: Array, dimension: int) -> Array:
         parts = np.vstack([vectors.real, vectors.imag]) if np.iscomplexobj(vectors) else vectors
         sizes, mixes = np.linalg.eigh(total(system.comm, parts @ parts.T))
-        if sizes[-dimension] < 1e-10 * sizes[-1]:
+        if sizes[-dimension] < DEPENDENT_MODES * sizes[-1]:
             raise NumericalError("the zero eigenvalue has fewer eigenvectors than its multiplicity")
         return np.asarray((mixes[:, -dimension:] / np.sqrt(sizes[-dimension:])).T @ parts)
 
     if fold is not None and len(nearest) > count:
         wider = span(spectrum.vectors[nearest[: count + 1]], count + 1)
         inside = total(system.comm, wider @ fold) / norm(system.comm, fold)
-        if np.linalg.norm(inside) > 0.99:
+        if np.linalg.norm(inside) > FOLD_MODE_COSINE:
             return span(wider - np.outer(inside, inside @ wider) / (inside @ inside), count)
     return span(spectrum.vectors[nearest[:count]], count)
 
@@ -52,7 +55,9 @@ def planforms(system: System, vectors: Array) -> tuple[Array, Array]:
     duals = np.array([system.mass(one) for one in vectors])
     gram = total(comm, duals @ vectors.T)
     sizes = np.linalg.eigvalsh(gram)
-    if np.abs(gram - gram.T).max() > 1e-8 * sizes[-1] or sizes[0] <= 1e-6 * abs(sizes[-1]):
+    if np.abs(gram - gram.T).max() > SYMMETRIC_GRAM * sizes[-1] or sizes[0] <= DEFINITE_GRAM * abs(
+        sizes[-1]
+    ):
         duals, gram = vectors, total(comm, vectors @ vectors.T)
     fields = vectors[:, : space.size]
     weights, corner = _weights(space)

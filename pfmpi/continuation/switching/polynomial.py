@@ -11,12 +11,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.branching import (
+    DEGENERATE,
+    NEARLY_REAL,
+    ON_PATH,
+    PATH_REGULARISATION,
+    ROOT_CONVERGED,
+    ROUGHLY_REAL,
+    SAME_PATH_END,
+    SAME_ROOT,
+    SHORTEST_PATH_STEP,
+    SLIDES,
+    WELL_ON_PATH,
+    ZERO_TERM,
+)
 
-DEGENERATE = 2e-3
-"""A singular value this small, relative to T, is within the reach of the mesh's error."""
 _MOST_PATHS = 400
 _STARTS_A_DIMENSION = 40
-_MOVING = 0.04
 
 
 @dataclass(frozen=True)
@@ -49,19 +60,21 @@ def real_roots(tensor: Array, generators: Array) -> RealRoots:
     )
     if size == 1:
         return RealRoots(np.ones((1, 1)), np.zeros((0, 1)), True)
-    if largest < 1e-10:
+    if largest < ZERO_TERM:
         return RealRoots(np.zeros((0, size)), np.eye(size), False)
     tensor, starts, complete = tensor / largest, np.zeros((0, size)), False
-    slides = np.abs(generators).max(initial=0) > _MOVING
+    slides = np.abs(generators).max(initial=0) > SLIDES
     if (degree**size - 1) // (degree - 1) <= _MOST_PATHS and not slides:
         ends, complete = _homotopy(tensor)
         ends = ends * np.exp(-1j * np.angle((ends**2).sum(axis=1)) / 2)[:, None]
-        starts = ends.real[np.abs(ends.imag).max(axis=1) < (1e-6 if complete else 0.3)]
+        starts = ends.real[
+            np.abs(ends.imag).max(axis=1) < (NEARLY_REAL if complete else ROUGHLY_REAL)
+        ]
     if not complete:
         draws = np.random.default_rng(size).standard_normal((_STARTS_A_DIMENSION * size, size))
         starts = np.vstack([starts, draws])
     roots = _polished(tensor, _unit(starts))
-    roots = roots[~np.triu(np.abs(roots @ roots.T) > 1 - 1e-6, 1).any(axis=0)]
+    roots = roots[~np.triu(np.abs(roots @ roots.T) > 1 - SAME_ROOT, 1).any(axis=0)]
     isolated = np.array([_is_isolated(tensor, root, generators) for root in roots], bool)
     return RealRoots(roots[isolated], roots[~isolated], complete and bool(isolated.all()))
 
@@ -92,7 +105,7 @@ def _polished(tensor: Array, points: Array) -> Array:
         steps = (((defects[:, None] @ left) * gains[:, None]) @ right)[:, 0]
         lengths = np.linalg.norm(steps, axis=1)
         points = _unit(points - steps / np.maximum(2 * lengths, 1.0)[:, None])
-        done = lengths < 1e-7
+        done = lengths < ROOT_CONVERGED
         settled.append(points[done & (np.linalg.norm(defects, axis=1) < DEGENERATE / 4)])
         points = points[~done]
     return np.vstack(settled)
@@ -100,7 +113,7 @@ def _polished(tensor: Array, points: Array) -> Array:
 
 def _is_isolated(tensor: Array, root: Array, generators: Array) -> bool:
     _, speeds, axes = np.linalg.svd(np.vstack([root, generators @ root]))
-    across = axes[int((speeds > _MOVING).sum()) :]
+    across = axes[int((speeds > SLIDES).sum()) :]
     jacobian = across @ _on_sphere(tensor, root[None])[1][0] @ across.T
     return not len(across) or bool(np.linalg.svd(jacobian, compute_uv=False)[-1] > DEGENERATE)
 
@@ -120,7 +133,7 @@ def _homotopy(tensor: Array) -> tuple[Array, bool]:
         a, mu, t = z[:, :size], z[:, size:], t[:, None]
         values, jacobians = evaluate(tensor, a)
         matrices = np.zeros((len(z), size + 1, size + 1), complex)
-        diagonal = (1 - t) * twist * degree * a ** (degree - 1) - mu + 1e-14
+        diagonal = (1 - t) * twist * degree * a ** (degree - 1) - mu + PATH_REGULARISATION
         matrices[:, :size, :size] = t[..., None] * jacobians + diagonal[..., None] * np.eye(size)
         matrices[:, :size, size], matrices[:, size, :size] = -a, chart
         rhs = values - twist * a**degree
@@ -131,7 +144,7 @@ def _homotopy(tensor: Array) -> tuple[Array, bool]:
         )
 
     for _ in range(400):
-        if not len(live := np.flatnonzero((times < 1) & (steps > 1e-7))):
+        if not len(live := np.flatnonzero((times < 1) & (steps > SHORTEST_PATH_STEP))):
             break
         z, t = paths[live], times[live]
         chart, end = z[:, :size].conj(), np.minimum(t + steps[live], 1.0)
@@ -144,11 +157,11 @@ def _homotopy(tensor: Array) -> tuple[Array, bool]:
                 correction = change(z, end, chart, True)
                 sizes.append(np.linalg.norm(correction, axis=1))
                 z = z + correction
-        good = (sizes[0] < 0.01) & (sizes[2] < 1e-7)
+        good = (sizes[0] < ON_PATH) & (sizes[2] < ROOT_CONVERGED)
         lengths = np.linalg.norm(z[good, :size], axis=1, keepdims=True)
         paths[live[good]] = z[good] / lengths ** np.array([1] * size + [degree - 1])
         times[live[good]] = end[good]
-        steps[live] *= np.where(good, np.where(sizes[0] < 1e-3, 2.0, 1.0), 0.4)
+        steps[live] *= np.where(good, np.where(sizes[0] < WELL_ON_PATH, 2.0, 1.0), 0.4)
     ends = paths[:, :size]
-    repeated = np.triu(np.abs(ends.conj() @ ends.T) > 1 - 1e-8, 1).any()
+    repeated = np.triu(np.abs(ends.conj() @ ends.T) > 1 - SAME_PATH_END, 1).any()
     return ends, bool((times == 1).all() and not repeated)

@@ -15,10 +15,15 @@ import numpy as np
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Bordered, Operator
 from pfmpi.core.system import System
+from pfmpi.core.tolerances.branching import (
+    PARENT_CONVERGED,
+    PARENT_STRAYS,
+    TRANSVERSAL,
+    ZERO_PARAMETER_CHANGE,
+)
+from pfmpi.core.tolerances.solves import FINE_TOLERANCE
 from pfmpi.core.vectors import join_tail, split_tail, total
 from pfmpi.linalg.krylov import solve
-
-_ACCURACY = 1e-8
 
 
 @dataclass(frozen=True)
@@ -92,9 +97,9 @@ class Reduction:
         return total(self._comm, self._adjoint @ np.array(vectors).T)
 
     def _solve(self, operator: Operator, rhs: Array, tail: Array) -> Change:
-        solution = solve(operator, join_tail(self._comm, rhs, tail), tolerance=_ACCURACY)
+        solution = solve(operator, join_tail(self._comm, rhs, tail), tolerance=FINE_TOLERANCE)
         head, scalars = split_tail(self._comm, solution, len(tail))
-        return Change(head, float(scalars[0]) if abs(scalars[0]) > 1e-13 else 0.0)
+        return Change(head, float(scalars[0]) if abs(scalars[0]) > ZERO_PARAMETER_CHANGE else 0.0)
 
     def _response(self, operator: Operator, border: int) -> Change:
         tail = np.eye(len(self.point.kernel) + 1)[border]
@@ -109,8 +114,12 @@ class Reduction:
         for _ in range(5):
             linear = -self._projected([self._second(direction, Change(one)) for one in self.kernel])
             defect = self._projected([self._second(direction, direction)])[:, 0]
-            change = np.linalg.lstsq(2 * linear, defect, 1e-6)[0]
-            if not 1e-9 < np.abs(change).max() < 0.1 * self._length(direction):
+            change = np.linalg.lstsq(2 * linear, defect, TRANSVERSAL)[0]
+            if (
+                not PARENT_CONVERGED
+                < np.abs(change).max()
+                < PARENT_STRAYS * self._length(direction)
+            ):
                 break
             direction = direction.plus(1.0, Change(change @ self.kernel))
         return direction, linear

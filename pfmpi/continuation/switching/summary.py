@@ -8,6 +8,8 @@ import numpy as np
 
 from pfmpi.continuation.switching.directions import BifurcationEquations, Directions, Expansion
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.directions import SAME_LINE
+from pfmpi.core.tolerances.display import PRINTED_COEFFICIENT
 from pfmpi.symmetry.representation import KernelAction
 
 
@@ -26,7 +28,7 @@ def coefficients(equations: BifurcationEquations) -> dict[str, Any]:
             name = " ".join(f"a{i + 1}" + (f"^{k}" if k > 1 else "") for i, k in powers.items())
             orders = math.factorial(len(indices)) / math.prod(map(math.factorial, powers.values()))
             for component, value in zip(components, orders * tensor.T[indices[::-1]], strict=True):
-                if abs(value) > 1e-7 * largest:
+                if abs(value) > PRINTED_COEFFICIENT * largest:
                     component[prefix + name] = float(value)
     return {"order": len(terms), "amplitude_equations": components}
 
@@ -48,7 +50,7 @@ def all_directions(action: KernelAction, representatives: list[Array]) -> list[d
     entries = []
     for number, representative in enumerate(representatives):
         for image in [representative] if len(action.generators) else action.orbit(representative):
-            if not lines or np.abs(np.array(lines) @ image).max() < 1 - 1e-5:
+            if not lines or np.abs(np.array(lines) @ image).max() < 1 - SAME_LINE:
                 lines.append(image)
                 entries.append({"direction": _rounded(image), "class": number})
     return entries

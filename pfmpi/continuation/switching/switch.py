@@ -14,15 +14,19 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, NumericalError
 from pfmpi.core.problem import Problem
 from pfmpi.core.state import EventKind, Seed, Seeds, State
+from pfmpi.core.tolerances.directions import (
+    KEEPS_CHOICE,
+    KEEPS_DIRECTION,
+    KEEPS_GUESS,
+    NEAR_FOLD,
+    OUTSIDE_KERNEL,
+)
 from pfmpi.core.vectors import norm, total
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.symmetry.isotropy import Isotropy, isotropy
 from pfmpi.symmetry.phase import pinned
 from pfmpi.symmetry.representation import KernelAction, kernel_action
 from pfmpi.symmetry.spherical import spherical_label
-
-_NEAR_FOLD = 0.02  # the parameter's share of the parent's tangent
-_KEEPS_DIRECTION, _KEEPS_CHOICE, _KEEPS_GUESS = 0.97, 0.998, 0.9999  # cosines
 
 
 def start_switch(
@@ -65,7 +69,7 @@ def branch_point(
     if "u" in state.tangent_fields:
         change_of_u = system.pack(state.tangent_fields["u"], state.tangent_parameters)
         tangent = Change(change_of_u, state.tangent_parameters.get(parameter, 0.0))
-        if abs(tangent.parameter) / scale < _NEAR_FOLD * norm(comm, change_of_u):
+        if abs(tangent.parameter) / scale < NEAR_FOLD * norm(comm, change_of_u):
             fold = change_of_u
     vectors = kernel_vectors(system, u, p, stability, multiplicity, fold)
     progress = Change(np.zeros_like(u), 1.0)
@@ -91,7 +95,7 @@ class _Switch:
         for guess, directions in ((False, found.certain), (True, found.guesses)):
             for direction in directions:
                 try:
-                    self._take(direction, _KEEPS_GUESS if guess else _KEEPS_DIRECTION, guess)
+                    self._take(direction, KEEPS_GUESS if guess else KEEPS_DIRECTION, guess)
                     taken.append(direction)
                 except NumericalError as error:
                     if not guess:
@@ -110,7 +114,7 @@ class _Switch:
         slope = state.tangent_parameters[reduction.point.parameter]
         reached = reduction.amplitudes(Change(change_of_u, slope))
         reached /= np.linalg.norm(reached)
-        if reached @ direction < _KEEPS_CHOICE:
+        if reached @ direction < KEEPS_CHOICE:
             self.report["notes"].append(
                 f"no branch leaves along {direction.round(4).tolist()}; Newton's method found one "
                 f"along {reached.round(4).tolist()}"
@@ -175,7 +179,7 @@ def _chosen_direction(problem: Problem, start: Start, state: State, reduction: R
         )
         gram, overlaps = total(space.comm, parts @ parts.T), total(space.comm, parts @ wanted)
         direction = np.linalg.lstsq(gram, overlaps)[0]
-        if direction @ overlaps <= (1e-3 * norm(space.comm, wanted)) ** 2:
+        if direction @ overlaps <= (OUTSIDE_KERNEL * norm(space.comm, wanted)) ** 2:
             raise InputError(f"start '{start.name}': '{start.along}' has no part in the kernel")
     else:
         direction = np.array(start.along, float)

@@ -17,13 +17,13 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import InputError, NumericalError, unknown_name
 from pfmpi.core.state import CurveKind, Seeds, State, Steps
 from pfmpi.core.system import System
+from pfmpi.core.tolerances.distances import SPLITTING_MARGIN
+from pfmpi.core.tolerances.rates import SAME_SLOPE, ZERO_SLOPE
 from pfmpi.core.vectors import norm
 from pfmpi.solvers.null_space import NullSpace, kernel_basis, led_by, orthonormal
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.symmetry.continuous import variation
 from pfmpi.symmetry.phase import pinned
-
-_SAME_SLOPE = 1e-3
 
 
 class SingularFamily(CurveFamily):
@@ -52,7 +52,7 @@ class SingularFamily(CurveFamily):
 
     def measures(self, u: Array, p: Parameters) -> dict[str, float]:
         imperfection, splitting = self.equations.defects(u)
-        if max(imperfection, splitting) > 10 * self.system.space.splitting:
+        if max(imperfection, splitting) > SPLITTING_MARGIN * self.system.space.splitting:
             solved = self.equations.parameters(self.equations.parts(u)[1], {})
             where = ", ".join(f"{name} = {value:.6g}" for name, value in solved.items())
             cause = "becomes imperfect" if imperfection > splitting else "splits"
@@ -168,7 +168,10 @@ def _persistent_parts(null_space: NullSpace, solved: str, varied: str) -> list[A
     if not np.isfinite(slopes).all():
         raise NumericalError(f"not every zero rate of the branch point moves with {solved}")
     order = np.argsort(slopes.real)
-    same = max(_SAME_SLOPE, 10 * null_space.system.space.splitting) * np.abs(slopes).max() + 1e-4
+    same = (
+        max(SAME_SLOPE, SPLITTING_MARGIN * null_space.system.space.splitting) * np.abs(slopes).max()
+        + ZERO_SLOPE
+    )
     parts = []
     for group in np.split(order, np.flatnonzero(np.diff(slopes.real[order]) > same) + 1):
         rows = mixtures[:, group].T @ basis

@@ -13,6 +13,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, NumericalError
 from pfmpi.core.problem import Problem
 from pfmpi.core.state import EventKind, Seed, Seeds, State, Stepping
+from pfmpi.core.tolerances.branching import TANGENT_CONVERGED
 from pfmpi.core.vectors import norm
 from pfmpi.solvers.null_space import NullSpace
 from pfmpi.solvers.options import SolverOptions
@@ -77,7 +78,9 @@ def _crossing_tangent(null_space: NullSpace, parameter: str) -> Array:
         along = (response + weights @ basis, parameter)
         slopes = np.array([null_space.curvature((row, None), along) for row in basis]).T
         change = np.linalg.lstsq(2 * slopes, null_space.curvature(along, along))[0]
-        if np.linalg.norm(change) <= 1e-5 * (1 + norm(null_space.system.comm, along[0])):
+        if np.linalg.norm(change) <= TANGENT_CONVERGED * (
+            1 + norm(null_space.system.comm, along[0])
+        ):
             return along[0]
         weights -= change
     raise NumericalError(f"no branch in {parameter} was found through this branch point")

@@ -12,8 +12,8 @@ from pfmpi.continuation.tracing import trace
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.state import INTERNAL, CurveKind, State, Steps
 from pfmpi.core.system import Equations, System
+from pfmpi.core.tolerances.rates import NEUTRAL
 from pfmpi.core.vectors import holds_tail, join_tail, split_tail
-from pfmpi.linalg.eigen.spectrum import NEUTRAL
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.solvers.stability import steady_spectrum
 

@@ -14,12 +14,12 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import Seeds, State, Steps
 from pfmpi.core.system import System
+from pfmpi.core.tolerances.distances import SPLITTING_MARGIN
+from pfmpi.core.tolerances.rates import SAME_FREQUENCY
 from pfmpi.core.vectors import norm, total
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.solvers.stability import steady_spectrum
 from pfmpi.symmetry.phase import pinned
-
-_FARTHEST = 1e-2
 
 
 def hopf_frequency(state: State) -> tuple[float, int] | None:
@@ -33,7 +33,9 @@ def hopf_frequency(state: State) -> tuple[float, int] | None:
 def nearest_values(values: Array, target: complex, count: int) -> Array:
     """The indices of the critical eigenvalues; raises NumericalError if they are not there."""
     nearest = np.argsort(np.abs(values - target))[:count]
-    if len(nearest) < count or np.abs(values[nearest] - target).max() > _FARTHEST * abs(target):
+    if len(nearest) < count or np.abs(values[nearest] - target).max() > SAME_FREQUENCY * abs(
+        target
+    ):
         raise NumericalError("the critical modes were not found again; raise stability.max_modes")
     return nearest
 
@@ -75,7 +77,7 @@ class HopfFamily(CurveFamily):
         return 2 * self.curve.multiplicity
 
     def measures(self, u: Array, p: Parameters) -> dict[str, float]:
-        if self.equations.splitting(u) > 10 * self.system.space.splitting:
+        if self.equations.splitting(u) > SPLITTING_MARGIN * self.system.space.splitting:
             raise NumericalError(
                 "the multiple Hopf point splits: the parameter or the mesh breaks its symmetry"
             )

@@ -14,9 +14,8 @@ from pfmpi.continuation.two_parameter.singular_points import LENGTH
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Bordered, Inverse, Operator
 from pfmpi.core.system import Direction, System
+from pfmpi.core.tolerances.rates import HOPF_SHIFT
 from pfmpi.core.vectors import total
-
-_SHIFT = 1e-3  # keeps the solution's own block regular where the curve meets a fold
 
 
 def phase_probe(system: System) -> Array:
@@ -122,8 +121,11 @@ class _RealShifts(Inverse):
 
     def __init__(self, block: _Block) -> None:
         self._shape, self._coupling, self._mass = block.shape, block.coupling, block.mass
-        self._sign, self._shift = np.copysign(1.0, block.frequency), abs(block.frequency) + _SHIFT
-        self._steady = block.jacobian.shifted(_SHIFT).inverse
+        self._sign, self._shift = (
+            np.copysign(1.0, block.frequency),
+            abs(block.frequency) + HOPF_SHIFT,
+        )
+        self._steady = block.jacobian.shifted(HOPF_SHIFT).inverse
         self._turning = block.jacobian.shifted(self._shift).inverse
 
     def solve(self, rhs: Array) -> Array:

@@ -18,11 +18,11 @@ from pfmpi.continuation.two_parameter.extended import Extended
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Bordered, Inverse, Operator
 from pfmpi.core.system import Direction, System
+from pfmpi.core.tolerances.rates import CHAIN_SHIFT
 from pfmpi.core.vectors import dot, total
 
 LENGTH = 0.1
 """Of the null vectors. It is their weight in the arclength."""
-_SHIFT = 0.02  # keeps a chain of factorisations of the singular Jacobian well conditioned
 
 
 class SingularPoints(Extended):
@@ -142,7 +142,7 @@ class _Chain(Operator):
 class _Substitution(Inverse):
     def __init__(self, chain: _Chain) -> None:
         self._shape, self._coupling, self._mass = chain.shape, chain.coupling, chain.mass
-        self._shifted = chain.jacobian.shifted(_SHIFT)
+        self._shifted = chain.jacobian.shifted(CHAIN_SHIFT)
 
     def solve(self, rhs: Array) -> Array:
         parts, inverse = rhs.reshape(self._shape), self._shifted.inverse
@@ -152,7 +152,7 @@ class _Substitution(Inverse):
     def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
         def single(part: Array) -> tuple[Array, Array]:
             solution, image = self._shifted.inverse.solve_and_apply(self._shifted, part, rough)
-            return solution, image - _SHIFT * self._mass(solution)
+            return solution, image - CHAIN_SHIFT * self._mass(solution)
 
         parts = rhs.reshape(self._shape)
         first = single(parts[0])

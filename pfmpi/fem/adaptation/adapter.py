@@ -9,6 +9,7 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import State
 from pfmpi.core.system import Space, System
+from pfmpi.core.tolerances.states import SMALLEST_STATE, SOLVER_NOISE
 from pfmpi.core.vectors import extremes
 from pfmpi.fem.adaptation import graded, simplices
 from pfmpi.fem.adaptation.remesher import Profiles, Remesher
@@ -18,7 +19,6 @@ from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.fem.specification import Specification
 
-_UNIFORM = 1e-6  # a variation below this share of the largest value is the solver's noise
 _GUIDE_WEIGHT = 0.3  # an error in the tangent or in a mode moves an event only by its square
 
 
@@ -91,7 +91,7 @@ def _profiles(space: Space, vector: Array, weight: float) -> Profiles:
     """The fields that are not uniform, each as one row that is scaled to this amplitude."""
     values = space.values(vector)
     bounds = {field: extremes(space.comm, one) for field, one in values.items()}
-    noise = _UNIFORM * max(np.abs(list(bounds.values())).max(), 1e-2)
+    noise = SOLVER_NOISE * max(np.abs(list(bounds.values())).max(), SMALLEST_STATE)
     return {
         field: 2 * weight / (high - low) * values[field][None]
         for field, (low, high) in bounds.items()

@@ -8,6 +8,8 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import MPI
+from pfmpi.core.tolerances.geometry import ALIKE_WAVES, ALIKE_WIDTHS, SAME_EDGES
+from pfmpi.core.tolerances.states import SOLVER_NOISE
 from pfmpi.core.vectors import total
 from pfmpi.fem.adaptation.remesher import (
     TOO_WIDE,
@@ -26,8 +28,6 @@ from pfmpi.fem.specification import Specification
 from pfmpi.store.geometry.box import StoredAxis
 
 _NEARLY_EVEN = 0.85  # grading must save more cells than this, or the axis stays even
-_ALIKE = 1e-2
-_CONSTANT = 1e-6
 _SAMPLES_A_CELL = 8
 
 
@@ -121,7 +121,7 @@ def _wave_numbers(space: BoxSpace, rows: Array, number: int) -> Array:
     found[cells] = phases(samples).max(axis=0, initial=0) / widths[cells]
     found[-1] = np.ptp(samples, axis=2).max(initial=0)
     *waves, variation = total(space.comm, found, MPI.MAX)
-    return np.array(waves) * (variation > _CONSTANT)
+    return np.array(waves) * (variation > SOLVER_NOISE)
 
 
 def _symmetrised(
@@ -134,8 +134,10 @@ def _symmetrised(
         return (
             axes[first].boundary == axes[second].boundary
             and len(widths[0]) == len(widths[1])
-            and np.allclose(*widths, rtol=1e-9, atol=0)
-            and np.allclose(waves[first], waves[second][::way], atol=_ALIKE * waves[first].max())
+            and np.allclose(*widths, rtol=ALIKE_WIDTHS, atol=0)
+            and np.allclose(
+                waves[first], waves[second][::way], atol=ALIKE_WAVES * waves[first].max()
+            )
         )
 
     edges: list[Array] = []
@@ -146,6 +148,8 @@ def _symmetrised(
         if alike(number, number, -1):
             shares = (shares + 1 - shares[::-1]) / 2
         new = np.interp(shares, [0, 1], axis.edges[[0, -1]])
-        kept = len(new) == len(axis.edges) and np.allclose(new, axis.edges, 0, 1e-13 * np.ptp(new))
+        kept = len(new) == len(axis.edges) and np.allclose(
+            new, axis.edges, 0, SAME_EDGES * np.ptp(new)
+        )
         edges.append(axis.edges if kept else new)
     return edges

@@ -10,6 +10,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, NumericalError
+from pfmpi.core.tolerances.geometry import BOUNDARY_DEVIATION, ON_SIDE, VOLUME_ERROR
 from pfmpi.fem.adaptation.labels import Labels
 from pfmpi.fem.adaptation.sizing import equidistributed
 from pfmpi.fem.meshes.checks import check_cells
@@ -19,7 +20,6 @@ from pfmpi.store.geometry.reference import lattice, small_simplices
 
 _GRADATION = 1.6
 _CORNERS = {True: 0.01, False: 35.0}  # degrees, on straight cells and on curved ones
-_VOLUME_ERROR = 1e-3
 
 
 def require_mmg() -> Any:
@@ -61,7 +61,7 @@ def _fitted(data: MeshData, widths: Callable[[Array], Array], own: MeshData) -> 
     if degree > 1:
         new = _bent(new, own, labels)
     check_cells(new)
-    if abs(new.volumes().sum() / own.volumes().sum() - 1) > _VOLUME_ERROR:
+    if abs(new.volumes().sum() / own.volumes().sum() - 1) > VOLUME_ERROR:
         raise ValueError("its size is not the domain's")
     return new
 
@@ -83,7 +83,7 @@ def _subdivided(data: MeshData, of_cells: Array, of_sides: Array) -> tuple[MeshD
     # Side k of a simplex is where barycentric coordinate k vanishes.
     barycentric = shape_functions(lagrange(data.cell, 1), places)
     sides = basix.topology(basix.CellType[data.cell])[-2]
-    within = (np.abs(barycentric[pieces[:, sides]]) < 1e-9).all(axis=2)
+    within = (np.abs(barycentric[pieces[:, sides]]) < ON_SIDE).all(axis=2)
     inherited = np.einsum("psk,ck->cps", within, of_sides).reshape(len(fine.cells), -1)
     return fine, np.repeat(of_cells, len(pieces)), inherited
 
@@ -119,7 +119,7 @@ def _mmg(data: MeshData, labels: Labels, widths: Callable[[Array], Array]) -> tu
         mesh.remesh(
             verbose=-1,
             hgrad=_GRADATION,
-            hausd=2e-2 * np.ptp(points, axis=0).max(),
+            hausd=BOUNDARY_DEVIATION * np.ptp(points, axis=0).max(),
             ar=corners,
         )
     except RuntimeError as error:

@@ -8,13 +8,12 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import PETSc
+from pfmpi.core.tolerances.rates import REGULARISATION, SMALLEST_MARGIN
 from pfmpi.fem.box.jacobian import BoxJacobian
 from pfmpi.fem.box.space import BoxSpace
-from pfmpi.linalg.direct import REGULARISATION, Factoriser
+from pfmpi.linalg.direct import Factoriser
 from pfmpi.linalg.preconditioners.fast_diagonal import FastDiagonal, Splitting
 from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles, LeadingTermInverse
-
-_SMALLEST_MARGIN = 0.02
 
 
 def box_solver(method: str, space: BoxSpace, symmetric: bool) -> Callable[[BoxJacobian], Inverse]:
@@ -31,7 +30,7 @@ def _definite_mean(jacobian: BoxJacobian) -> Array:
     slowest = jacobian.symbol_eigenvalues(mean).real.min()
     # Measured: one field hardly minds a larger shift, but a system pays for it in iterations.
     share = 0.7 if len(mean) == 1 else 0.15
-    margin = max(share * variation, -0.5 * slowest, _SMALLEST_MARGIN)
+    margin = max(share * variation, -0.5 * slowest, SMALLEST_MARGIN)
     return mean + max(margin - slowest, 0.0) * np.diag(jacobian.masses)
 
 

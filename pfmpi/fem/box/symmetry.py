@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.geometry import SAME_WIDTHS
 from pfmpi.fem.box.axis import Axis
 from pfmpi.symmetry.permutations import NodePermutations
 
@@ -76,7 +77,7 @@ class BoxSymmetries(NodePermutations):
 
 
 def _same_widths(first: Array, second: Array) -> bool:
-    return len(first) == len(second) and bool(np.allclose(first, second, rtol=1e-10, atol=0))
+    return len(first) == len(second) and bool(np.allclose(first, second, rtol=SAME_WIDTHS, atol=0))
 
 
 def _match(axis: Axis, other: Axis, sign: int) -> bool:

@@ -10,9 +10,11 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator
 from pfmpi.core.stack import PETSc
+from pfmpi.core.tolerances.rates import REGULARISATION
+from pfmpi.core.tolerances.round_off import SYMMETRIC_MATRIX
 from pfmpi.fem.lagrange.matrices import Product
 from pfmpi.fem.lagrange.space import FormSpace
-from pfmpi.linalg.direct import REGULARISATION, Factoriser
+from pfmpi.linalg.direct import Factoriser
 from pfmpi.linalg.shells import wrap
 
 
@@ -70,5 +72,5 @@ class Direct:
         matrix.mult(self._probe, image)
         matrix.multTranspose(self._probe, defect)
         defect.axpy(-1.0, image)
-        symmetric = bool(defect.norm() <= 1e-14 * image.norm())
+        symmetric = bool(defect.norm() <= SYMMETRIC_MATRIX * image.norm())
         return self._factorisers[symmetric].factor(matrix, exact=exact)

@@ -11,6 +11,7 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import InputError
 from pfmpi.core.stack import PETSc
 from pfmpi.core.system import Direction, RateBounds
+from pfmpi.core.tolerances.round_off import IDENTITY_MASS
 from pfmpi.core.vectors import norm
 from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.forms.dirichlet import Dirichlet
@@ -62,7 +63,7 @@ class FormSystem(FieldSystem):
         self._mass = Product(self._matrices(space.gram)[0])
         probe = space.leading(len(model.fields)).random(0)
         self.unit_mass = (
-            norm(self.comm, self.mass(space.padded(probe))[: len(probe)] - probe) < 1e-12
+            norm(self.comm, self.mass(space.padded(probe))[: len(probe)] - probe) < IDENTITY_MASS
         )
         self._measures = FormMeasures(space, nodal, statement.measures, self.project)
         self._solver: Any = (

@@ -12,6 +12,7 @@ from ufl.algorithms import extract_coefficients
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.stack import Comm, PETSc
+from pfmpi.core.tolerances.solves import MASS_TOLERANCE, ROUGH_MASS_TOLERANCE
 from pfmpi.fem.lagrange.layout import Layout
 from pfmpi.linalg.shells import reason_name, wrap
 
@@ -118,7 +119,7 @@ class Gram(Product):
 
     def solve(self, rhs: Array, rough: bool = False) -> Array:
         """To round-off, or if `rough` to about single precision."""
-        self._ksp.setTolerances(rtol=1e-7 if rough else 1e-14)
+        self._ksp.setTolerances(rtol=ROUGH_MASS_TOLERANCE if rough else MASS_TOLERANCE)
         self._source.array_w[:] = rhs
         size = self._source.norm()
         if not 0 < size < np.inf:  # the solvers report values that are not finite

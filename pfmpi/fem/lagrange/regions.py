@@ -9,6 +9,7 @@ import ufl
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, unknown_name
+from pfmpi.core.tolerances.geometry import SAME_COORDINATE
 from pfmpi.fem.compiler import compile_form
 from pfmpi.fem.meshes import Geometry
 from pfmpi.fem.meshes.data import BOUNDARY
@@ -139,6 +140,6 @@ def at_periodic_ends(geometry: Geometry, points: Array) -> Array:
     """Shape (2, points, 3): whether each point is at the low or the high end of a periodic axis."""
     found = np.zeros((2, len(points), 3), bool)
     for axis, (low, high) in geometry.periods.items():
-        tolerance = 1e-10 * (abs(low) + abs(high))
+        tolerance = SAME_COORDINATE * (abs(low) + abs(high))
         found[:, :, axis] = np.abs(points[:, axis] - np.array([[low], [high]])) < tolerance
     return found

@@ -6,10 +6,9 @@ import scipy.sparse
 import scipy.spatial
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.geometry import FLATTEST_CELL, HANGING_NODE, TANGLED
 from pfmpi.fem.meshes.data import MeshData
 from pfmpi.fem.meshes.patches import coincident
-
-_FLATTEST = 1e-9  # a cell's volume over that of a cube of its longest side
 
 
 def check_mesh(data: MeshData) -> None:
@@ -47,9 +46,9 @@ def check_cells(data: MeshData) -> None:
     else:
         volumes = np.linalg.svd(jacobians[:, 0], compute_uv=False).prod(axis=1)
     nodes = data.points[data.vertices]
-    _refuse(nodes[volumes <= _FLATTEST * longest**data.dimension], "a cell has no volume {}")
+    _refuse(nodes[volumes <= FLATTEST_CELL * longest**data.dimension], "a cell has no volume {}")
     # A cell on a curved boundary may flatten at one of its corners, which does no harm.
-    tangled = (products < -1e-6 * products[:, :1]).any(axis=1)
+    tangled = (products < -TANGLED * products[:, :1]).any(axis=1)
     _refuse(nodes[tangled], "a cell is twisted or turned partly inside out {}")
 
 
@@ -92,5 +91,5 @@ def _check_joints(data: MeshData) -> None:
     for first, last in zip(*np.triu_indices(outer.shape[1], 1), strict=True):
         ends = data.points[outer[:, [first, last]]]
         gaps, _ = tree.query(ends.mean(axis=1))
-        hanging = gaps <= 1e-9 * np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
+        hanging = gaps <= HANGING_NODE * np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
         _refuse(ends[hanging], "a node hangs in the middle of another cell's side {}")

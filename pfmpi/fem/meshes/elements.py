@@ -6,6 +6,7 @@ import basix
 import numpy as np
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.geometry import FLAT_MESH
 from pfmpi.fem.meshes.data import MeshData, lagrange, row_numbers, shape_functions
 
 DIMENSIONS = {
@@ -81,7 +82,7 @@ def _with_lobatto_nodes(data: MeshData) -> MeshData:
 
 def _flattened(data: MeshData) -> MeshData:
     """Without the last coordinates, if they are zero: a flat mesh is no surface in space."""
-    points, small = data.points, 1e-12 * np.abs(data.points).max()
+    points, small = data.points, FLAT_MESH * np.abs(data.points).max()
     while points.shape[1] > data.dimension and np.abs(points[:, -1]).max() <= small < np.inf:
         points = points[:, :-1]
     if points.shape[1] < data.dimension:

@@ -16,9 +16,10 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import Comm
+from pfmpi.core.tolerances.distances import UNSYMMETRIC_SPLITTING
 from pfmpi.fem.meshes.checks import check_cells
 from pfmpi.fem.meshes.data import BOUNDARY, MeshData, locator
-from pfmpi.fem.meshes.rotations import UNSYMMETRIC, rotations, splitting
+from pfmpi.fem.meshes.rotations import rotations, splitting
 from pfmpi.fem.meshes.shapes import BOX_SIDES, shape_mesh, shape_points
 
 
@@ -110,7 +111,7 @@ def distribute(
         dirichlet=_dirichlet(domain, list(marked)),
         periods=_periods(domain),
         rotations=rotations(domain, own),
-        splitting=UNSYMMETRIC if adapted else splitting(domain, own),
+        splitting=UNSYMMETRIC_SPLITTING if adapted else splitting(domain, own),
         reference={name: parameters[name] for name in domain.parameters},
         velocities={
             name: _velocity(domain, parameters, name, own, data)[nodes]

@@ -10,6 +10,7 @@ import scipy.sparse
 import scipy.spatial
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.geometry import SAME_COORDINATE
 from pfmpi.fem.meshes.data import MeshData, lagrange, shape_functions
 
 _BLOCKS = {2: "interval", 4: "quadrilateral", 8: "hexahedron"}
@@ -71,7 +72,7 @@ def cell_nodes(patches: Sequence[Patch], degree: int) -> Array:
 
 def coincident(points: Array) -> Array:
     """The pairs of points that only round-off tells apart."""
-    tolerance = 1e-10 * np.ptp(points, axis=0).max()
+    tolerance = SAME_COORDINATE * np.ptp(points, axis=0).max()
     return scipy.spatial.KDTree(points).query_pairs(tolerance, output_type="ndarray")
 
 

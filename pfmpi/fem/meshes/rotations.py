@@ -5,9 +5,10 @@ import numpy as np
 from pfmpi.config.options.domain import Ball, LiddedCylinder, MeshFile, Shape, Sphere, Torus
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
+from pfmpi.core.tolerances.distances import SYMMETRIC_SPLITTING, UNSYMMETRIC_SPLITTING
+from pfmpi.core.tolerances.geometry import ON_SPHERE
 from pfmpi.fem.meshes.data import MeshData
 
-_EXACT, UNSYMMETRIC = 1e-5, 1e-3
 _FEWEST_ON_A_CIRCLE = 13  # a regular polygon with fewer corners is meant as one
 
 
@@ -25,7 +26,7 @@ def splitting(shape: Shape, data: MeshData) -> float:
     A torus's mesh keeps its double points double, and distinct ones lie close together there.
     """
     keeps_them = isinstance(shape, Torus) or not (isinstance(shape, MeshFile) or _axes(shape, data))
-    return _EXACT if keeps_them else UNSYMMETRIC
+    return SYMMETRIC_SPLITTING if keeps_them else UNSYMMETRIC_SPLITTING
 
 
 def _axes(shape: Shape, data: MeshData) -> str:
@@ -50,7 +51,7 @@ def _is_round(data: MeshData) -> bool:
         return False
     facets = data.sides[data.exterior] if solid else data.vertices
     radii = np.linalg.norm(data.points[facets], axis=2)
-    small = 1e-6 * radii.max()
+    small = ON_SPHERE * radii.max()
     shells = [np.abs(radii - end).max(axis=1) <= small for end in (radii.min(), radii.max())]
     enough = all(len(np.unique(facets[shell])) >= _FEWEST_ON_A_CIRCLE for shell in shells)
     return bool((shells[0] | shells[1]).all()) and enough

@@ -18,6 +18,7 @@ from pfmpi.config.options.domain import (
     Torus,
 )
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.geometry import SAME_COORDINATE
 from pfmpi.fem.meshes.data import MeshData
 from pfmpi.fem.meshes.patches import Patch, cell_nodes, glue, grid, triangle_grid
 
@@ -50,7 +51,7 @@ def _boundaries(shape: Shape, data: MeshData) -> dict[str, Array]:
     def ends(axis: int) -> list[Array]:
         along = data.points[:, axis]
         return [
-            data.facets_within(np.abs(along - end) <= 1e-10 * np.ptp(along))
+            data.facets_within(np.abs(along - end) <= SAME_COORDINATE * np.ptp(along))
             for end in (along.min(), along.max())
         ]
 

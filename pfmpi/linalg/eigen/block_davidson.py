@@ -12,9 +12,10 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Bordered, Operator, Restriction, SlowModes
 from pfmpi.core.stack import SLEPc
+from pfmpi.core.tolerances.round_off import SINGULAR_CORNER
+from pfmpi.core.tolerances.solves import INNER_SHARE, ROUGH_TOLERANCE, TIGHTEST_DAVIDSON
 from pfmpi.core.vectors import dot, join_tail, total, unit
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
-from pfmpi.linalg.krylov import ROUGH_TOLERANCE
 from pfmpi.linalg.shells import (
     Callback,
     callback_errors,
@@ -25,7 +26,6 @@ from pfmpi.linalg.shells import (
 )
 
 _NOISE = 0.01  # seeds the modes whose symmetry keeps them out of the old eigenvectors' reach
-_SMALLEST_TOLERANCE = 1e-7  # the error of a rate goes with its square
 _FIRST_LEVEL, _WIDENING = 3.0, 8.0
 _BLOCKS = 6  # in the search space
 _WIDEST_BLOCK = 8  # wider ones only add dense work; the start is as wide as the count
@@ -71,7 +71,11 @@ def _on_slow_modes(
             excess[index] = dot(comm, residual, correction)
             vector[:] = unit(comm, vector - correction)
         enough = len(values) >= min(problem.wanted(values), problem.limit)
-        if enough and excess.max() <= 0.1 * problem.tolerance and values.max() + scale < level / 2:
+        if (
+            enough
+            and excess.max() <= INNER_SHARE * problem.tolerance
+            and values.max() + scale < level / 2
+        ):
             return values - excess, known
     return values, known
 
@@ -101,7 +105,7 @@ def _search(problem: Eigenproblem, reduced: "_Reduced", known: Array) -> tuple[A
             row[:] = unit(comm, reduced.precondition(row))
             if index < min(len(known), width - 1):
                 row[:] = reduced.project(known[index]) + _NOISE * row
-        tolerance = max(problem.tolerance, _SMALLEST_TOLERANCE)
+        tolerance = max(problem.tolerance, TIGHTEST_DAVIDSON)
         values, known = _davidson(reduced, start, count, tolerance)
         if problem.wanted(values) <= len(values) or count >= problem.limit:
             return values, known
@@ -166,7 +170,7 @@ class _Reduced:
         self.constraints = np.empty((0, self.block.size))
         if self._full:
             left, values, right = np.linalg.svd(self._full.corner)
-            regular = values > 1e-10
+            regular = values > SINGULAR_CORNER
             self._eliminate = -right[regular].T / values[regular] @ left.T[regular]
             self._multipliers = right[~regular]
             if not regular.all():

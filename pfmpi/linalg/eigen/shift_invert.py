@@ -14,13 +14,14 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Bordered
 from pfmpi.core.stack import Comm, SLEPc
+from pfmpi.core.tolerances.rates import SMALLEST_SHIFT
+from pfmpi.core.tolerances.round_off import INFINITE_EIGENVALUE
+from pfmpi.core.tolerances.solves import PROBE_TOLERANCE, RESOLVENT_SHARE
 from pfmpi.core.vectors import total
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 from pfmpi.linalg.krylov import solve
 from pfmpi.linalg.shells import Callback, callback_errors, reason_name, shell_matrix, wrap
 
-_PROBE_TOLERANCE = 1e-3
-_SMALLEST_SHIFT = 0.02
 _ROOT_TWO = np.sqrt(2)
 _TINY = 100  # unknowns; a Krylov space would exhaust so few, and the QZ algorithm is quicker
 
@@ -42,7 +43,7 @@ def real_spectrum(problem: Eigenproblem, growth: float) -> Spectrum:
     """For a self-adjoint problem whose modes grow no faster than `growth`. Collective."""
     if _is_tiny(problem):
         return _whole_spectrum(problem, real=True)
-    shift = 1.2 * max(growth, 0.0) + _SMALLEST_SHIFT
+    shift = 1.2 * max(growth, 0.0) + SMALLEST_SHIFT
     resolvent = _resolvent(problem, shift)
     return _search(problem, resolvent, lambda mu: np.abs(shift / (mu + shift)), 0.0, real=True)
 
@@ -60,14 +61,14 @@ def complex_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
         reach = max(reach, 1.6 * problem.previous.values[-1].real)
     spectrum = _stepped_spectrum(problem, reach)
     if (fastest := spectrum.values[-1].real) > 0.75 * max(
-        reach, _SMALLEST_SHIFT
+        reach, SMALLEST_SHIFT
     ):  # where the gain no longer falls
         return _stepped_spectrum(problem, 1.6 * fastest)
     return spectrum
 
 
 def _stepped_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
-    shift = 2.5 * max(reach, _SMALLEST_SHIFT)
+    shift = 2.5 * max(reach, SMALLEST_SHIFT)
     resolvent = _resolvent(problem, shift)
 
     def step(vector: Array) -> Array:
@@ -106,7 +107,7 @@ def _whole_spectrum(problem: Eigenproblem, *, real: bool) -> Spectrum:
     stiffness, mass = _projections(problem, identity)
     if not np.isfinite(stiffness).all():
         raise NumericalError("the Jacobian has values that are not finite")
-    infinite = 1e7 * max(np.abs(stiffness).max(), 1.0) / np.abs(mass).max()
+    infinite = INFINITE_EIGENVALUE * max(np.abs(stiffness).max(), 1.0) / np.abs(mass).max()
 
     def finite(alpha: Array, beta: Array) -> Array:
         return np.abs(alpha) < infinite * np.abs(beta)
@@ -120,7 +121,7 @@ def _whole_spectrum(problem: Eigenproblem, *, real: bool) -> Spectrum:
 
 def _resolvent(problem: Eigenproblem, shift: float) -> Callable[[Array], Array]:
     shifted = problem.jacobian.shifted(shift)
-    tolerance = 0.03 * problem.tolerance
+    tolerance = RESOLVENT_SHARE * problem.tolerance
     return lambda vector: shift * solve(shifted, problem.mass(vector), tolerance=tolerance)
 
 
@@ -163,7 +164,7 @@ def dominant_spectrum(problem: Eigenproblem, search: Search, known: Array) -> Sp
         if wanted > len(values):
             count = min(max(problem.guard, len(values) // 2), problem.limit - len(values))
             continue
-        hidden, margin = greatest_left(_PROBE_TOLERANCE), 1 + 2 * _PROBE_TOLERANCE
+        hidden, margin = greatest_left(PROBE_TOLERANCE), 1 + 2 * PROBE_TOLERANCE
         if hidden < gains[wanted - 1] * margin and (
             hidden * margin < edge or greatest_left(problem.tolerance) < edge
         ):

@@ -7,9 +7,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Operator
-
-NEUTRAL = 1e-7
-"""A decay rate this close to zero has no sign that a computation could vouch for."""
+from pfmpi.core.tolerances.rates import NEUTRAL
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm
+from pfmpi.core.tolerances.round_off import LANCZOS_BREAKDOWN
 from pfmpi.core.vectors import dot, norm
 
 _LANCZOS_STEPS = 8
@@ -76,7 +77,7 @@ def _ritz_range(comm: Comm, apply: Callable[[Array], Array], start: Array) -> Ar
         beside.append(norm(comm, image))
         if not math.isfinite(beside[-1]):
             return np.full(2, np.nan)
-        if beside[-1] < 1e-4:
+        if beside[-1] < LANCZOS_BREAKDOWN:
             break
         before, vector = vector, image / beside[-1]
     return np.linalg.eigvalsh(np.diag(diagonal) + np.diag(beside[1:-1], -1))[[0, -1]]

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.round_off import EQUAL_EIGENVALUES
+from pfmpi.core.tolerances.solves import COARSE_GRID_LOSS
 from pfmpi.linalg.preconditioners.pencils import Pencils, Transform
 
 _KEPT_SUBSETS = 6
-_LOST_SHARE = 1e-3  # of the products' squared norm
 
 
 class Modes:
@@ -86,14 +87,14 @@ def _gauss_rule(basis: Array, count: int) -> tuple[Array, Array]:
         overlaps = (coarse @ fine.T) ** 2
         weights = np.linalg.lstsq((coarse @ coarse.T) ** 2, overlaps)[0]
         captured = (weights * overlaps).sum() / ((fine**2).sum(axis=1) ** 2).sum()
-        if captured > 1 - _LOST_SHARE:
+        if captured > 1 - COARSE_GRID_LOSS:
             return coarse, weights.T
     return fine, np.eye(len(basis))
 
 
 def _count_up_to(values: Array, limit: float) -> int:
     last = values[max(int(np.searchsorted(values, limit, side="right")) - 1, 0)]
-    return int(np.searchsorted(values, last + 1e-12 * values[-1], side="right"))
+    return int(np.searchsorted(values, last + EQUAL_EIGENVALUES * values[-1], side="right"))
 
 
 def all_modes(pencils: Pencils, factors: Sequence[Array]) -> Modes:

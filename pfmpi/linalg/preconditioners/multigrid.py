@@ -12,6 +12,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import PETSc
+from pfmpi.core.tolerances.solves import RITZ_TOLERANCE
 from pfmpi.linalg.preconditioners.chebyshev import Chebyshev
 from pfmpi.linalg.shells import wrap
 
@@ -100,7 +101,7 @@ class _Hierarchy:
         lanczos.setPC(self._pc)
         lanczos.setType("cg")
         lanczos.setComputeEigenvalues(True)
-        lanczos.setTolerances(rtol=1e-10, max_it=15)  # it is run for its Ritz values alone
+        lanczos.setTolerances(rtol=RITZ_TOLERANCE, max_it=15)  # it is run for its Ritz values alone
         self._rhs.setRandom()
         lanczos.solve(self._rhs, self._solution)
         values = lanczos.computeEigenvalues().real

@@ -10,6 +10,7 @@ import scipy.sparse
 from numpy.polynomial import legendre
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.geometry import INSIDE_BOX
 from pfmpi.store.geometry.base import Lattice, StoredMesh, Values, columns_used
 from pfmpi.store.geometry.reference import CUBES, lattice
 
@@ -91,7 +92,7 @@ class BoxMesh(StoredMesh):
             shape = (count, index.shape[1] * along.shape[1])
             index = (index[:, :, None] * len(axis.nodes) + along[:, None]).reshape(shape)
             weights = (weights[:, :, None] * factors[:, None]).reshape(shape)
-        slack = 1e-9 * np.ptp(self.bounds, axis=0).max()
+        slack = INSIDE_BOX * np.ptp(self.bounds, axis=0).max()
         inside = (points >= self.bounds[0] - slack) & (points <= self.bounds[1] + slack)
         return _sparse(index, weights, self.size), inside.all(axis=1)
 

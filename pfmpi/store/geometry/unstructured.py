@@ -10,13 +10,11 @@ import scipy.sparse
 from scipy.spatial import KDTree
 
 from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.tolerances.geometry import LIKELY_CELL, ON_SIDE, PROJECTED, SKIN
 from pfmpi.store.geometry.base import Lattice, StoredMesh, Values
 from pfmpi.store.geometry.reference import CELL_DIMENSIONS, CUBES, lattice, lattice_index
 
 _NEWTON_STEPS = 6
-_SKIN = 0.02
-"""How far off the mesh, in cell radii, a point still counts as on it: cells only approximate a
-curved shape."""
 _CHUNK = 20_000
 
 
@@ -109,7 +107,7 @@ class UnstructuredMesh(StoredMesh):
         points = lattice(self.cell_type, parts) / parts
         normals = basix.cell.facet_normals(cell)
         return [
-            (np.abs((points - corners[side[0]]) @ normal) < 1e-9, np.flatnonzero(cells))
+            (np.abs((points - corners[side[0]]) @ normal) < ON_SIDE, np.flatnonzero(cells))
             for side, normal, cells in zip(sides, normals, outer.T, strict=True)
         ]
 
@@ -147,13 +145,13 @@ class UnstructuredMesh(StoredMesh):
         guess = self._middle + np.einsum(
             "nx,nxr->nr", points[which] - centres[cells], inverses[cells]
         )
-        likely = np.abs(guess - self._clamped(guess)).max(axis=1) < 0.25
+        likely = np.abs(guess - self._clamped(guess)).max(axis=1) < LIKELY_CELL
         likely[: len(points)] = True
         cells, which, reference = cells[likely], which[likely], self._clamped(guess[likely])
         gaps = self._project(points[which], cells, reference)
         order = np.lexsort((gaps, which))
         best = order[np.unique(which[order], return_index=True)[1]]
-        return cells[best], reference[best], gaps[best] <= _SKIN * radii[cells[best]]
+        return cells[best], reference[best], gaps[best] <= SKIN * radii[cells[best]]
 
     def _project(self, points: Array, cells: Array, reference: Array) -> Array:
         """Gauss-Newton steps on `reference`, in place; returns the distances that remain."""
@@ -165,7 +163,7 @@ class UnstructuredMesh(StoredMesh):
             gaps[active] = np.linalg.norm(miss, axis=1)
             step = np.linalg.solve(tangents @ tangents.mT, tangents @ miss[..., None])[..., 0]
             moved = self._clamped(reference[active] + step)
-            moving = np.abs(moved - reference[active]).max(axis=1) > 1e-12
+            moving = np.abs(moved - reference[active]).max(axis=1) > PROJECTED
             reference[active] = moved
             if not len(active := active[moving]):
                 break
