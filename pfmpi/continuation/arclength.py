@@ -1,4 +1,17 @@
-"""Pseudo-arclength steps along a curve of solutions."""
+"""Keller's pseudo-arclength continuation of `G(u, p) = 0`, in `x = (u, p / scale)`.
+
+From a point x0 with the unit tangent t, a step of length ds solves
+
+    G(x) = 0        t . (x - x0) = ds
+
+by Newton's method, from a cubic Hermite predictor. Its matrix is the bordered Jacobian
+
+    [ G_u   scale G_p ]
+    [ t_u   t_p       ]
+
+which stays regular at a fold. With the predicted tangent as its last row, the same matrix gives
+the new tangent, as the solution for the right-hand side (0, 1).
+"""
 
 import math
 from dataclasses import dataclass, replace

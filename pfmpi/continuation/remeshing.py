@@ -1,4 +1,8 @@
-"""Changing the mesh between two steps, without losing an event or meeting it twice."""
+"""Changing the mesh between two steps, without losing an event or meeting it twice.
+
+The point x0 and its tangent t are interpolated, and Newton's method solves `G(x) = 0` with
+`t . (x - x0) = 0` on the new mesh. The slope's sign and the count of unstable modes should stay.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -1,4 +1,8 @@
-"""The piece of a curve between two points, and roots along it."""
+"""The piece of a curve between two points, and roots along it by Brent's method.
+
+With h(s) the cubic Hermite interpolant and n the unit chord, the solution at the place s has
+`G(x) = 0` and `n . (x - h(s)) = 0`. Each one found improves h by a multiple of `s^2 (1 - s)^2`.
+"""
 
 from collections.abc import Callable
 
@@ -13,7 +17,7 @@ from pfmpi.core.vectors import norm
 
 
 class Segment:
-    """Places along it are fractions from 0 to 1. Collective."""
+    """The curve between two points. Places along it are fractions from 0 to 1. Collective."""
 
     def __init__(self, curve: Curve, start: Point, end: Point) -> None:
         self.curve, self.start, self.end = curve, start, end

@@ -1,4 +1,8 @@
-"""Branches of steady states."""
+"""Branches of steady states: `G(u, p) = 0` in a fixed-point subspace, with any phase conditions.
+
+The decay rates of `J v = mu M v` give the events: `mu = 0` is a branch point, and `mu = +-i w` a
+Hopf point.
+"""
 
 import copy
 from collections.abc import Mapping, Sequence

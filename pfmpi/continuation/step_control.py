@@ -1,4 +1,8 @@
-"""One step of a branch, shortened until the corrector and the search for events succeed."""
+"""Step control: one step, shortened until the corrector and the search for events succeed.
+
+A failure halves the length ds. After a success, the next is ds times the factor from the branch's
+turn and offset, which lies between 1/2 and 2.
+"""
 
 from collections.abc import Iterator
 from dataclasses import replace

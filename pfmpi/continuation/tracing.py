@@ -1,4 +1,8 @@
-"""A branch as an iterator of steps."""
+"""A branch as an iterator of steps: the predictor-corrector loop of pseudo-arclength continuation.
+
+The arclength is `ds^2 = |du|^2 + (dp / scale)^2`. Between steps, the meshes may change and the
+phase conditions are referred to the latest point.
+"""
 
 from dataclasses import replace
 

@@ -187,7 +187,7 @@ class Seed:
 
 @dataclass(frozen=True)
 class Seeds:
-    """Those of one start, or of one bifurcation point."""
+    """The seeds of one start, or of one bifurcation point."""
 
     branches: list[Seed]
     report: dict[str, Any] = field(default_factory=dict)

@@ -1,4 +1,7 @@
-"""Scalar unknowns, each with an integral condition, around any discretisation.
+"""Scalar unknowns c, each with an integral condition, as a bordered system on any discretisation.
+
+    G(u, c) = 0        Jacobian   [ G_u  G_c ]
+    q(u, c) = 0                   [ q_u  q_c ]
 
 A constraint's multiplier and a global mean are the same thing here: one more border.
 """

@@ -7,7 +7,7 @@ from pfmpi.fem.adaptation.adapter import interpolation_error
 
 
 def resolution_warnings(state: State, adaptation: Adaptation) -> list[str]:
-    """Collective. The sentence never varies, so that a branch keeps it once."""
+    """A warning if the mesh is too coarse, worded alike so a branch keeps it once. Collective."""
     limit = max(UNDER_RESOLVED, 3 * adaptation.tolerance) if adaptation.enabled else UNDER_RESOLVED
     if interpolation_error(state) <= limit:
         return []

@@ -1,4 +1,4 @@
-"""Finding out, by trying it, whether a discretised system is self-adjoint."""
+"""Whether a discretised system is self-adjoint, by the dot-product test `<a, J b> = <J a, b>`."""
 
 import numpy as np
 

@@ -8,15 +8,15 @@ from pfmpi.store.records import BranchRecord, GraphRecord, SeedsRecord
 
 
 class Controller:
-    """Not collective. What failed in an earlier launch is tried again."""
+    """Hands out the tasks, and again any that failed in an earlier launch. Not collective."""
 
     def __init__(self, job: Job, directory: RunDirectory) -> None:
         self._job, self._directory = job, directory
         self._results, self._running = Results(), set[str]()
         self._earlier = set(directory.graph().branches) if directory.graph().complete else set()
         for path in sorted((directory.path / "seeds").glob("*.json")):
-            if (seeded := directory.seeds(path.stem)) and not seeded.failure:
-                self._results.seeds[path.stem] = seeded
+            if (found := directory.seeds(path.stem)) and not found.failure:
+                self._results.seeds[path.stem] = found
         for path in sorted((directory.path / "branches").glob("*.json")):
             if (record := directory.branch(path.stem)) and record.end != "failed":
                 self._results.branches[path.stem] = record

@@ -73,15 +73,15 @@ class _Walk:
     def explore(self, start: Start) -> None:
         options = self._job.continuation_of(start)
         task = self._first_task(start, options)
-        seeded = self._seeds(task) if task else None
-        if task is None or seeded is None:
+        found = self._seeds(task) if task else None
+        if task is None or found is None:
             self._waiting = True
             return
         depth = next(
-            d for d in (start.depth, self._job.graph.depth, int(seeded.uniform)) if d is not None
+            d for d in (start.depth, self._job.graph.depth, int(found.uniform)) if d is not None
         )
         # None stands in the queue for the children of a branch that is not finished.
-        queue: deque[SeedRecord | FindSeeds | None] = deque(self._accept(seeded, options))
+        queue: deque[SeedRecord | FindSeeds | None] = deque(self._accept(found, options))
         while queue:
             item = queue.popleft()
             if item is None:
@@ -92,10 +92,10 @@ class _Walk:
                     queue.extend(self._switches(record, options) if record else [None])
             elif self._budget <= 0:
                 self.plan.graph.unexplored += 1
-            elif (found := self._seeds(item)) is None:
+            elif (children := self._seeds(item)) is None:
                 self._waiting = True
             elif not self._waiting:
-                queue.extend(self._accept(found, options))
+                queue.extend(self._accept(children, options))
 
     def _first_task(self, start: Start, options: Continuation | None) -> FindSeeds | None:
         """None while the point that it begins from is not known."""
@@ -119,10 +119,10 @@ class _Walk:
         self.plan.graph.seed_keys.append(task.key)
         return self._results.seeds[task.key]
 
-    def _accept(self, seeded: SeedsRecord, options: Continuation | None) -> list[SeedRecord]:
+    def _accept(self, found: SeedsRecord, options: Continuation | None) -> list[SeedRecord]:
         graph, accepted = self.plan.graph, []
-        for seed in seeded.seeds:
-            if cover := covering_branch(seed, seeded.seeds, self._finished.values()):
+        for seed in found.seeds:
+            if cover := covering_branch(seed, found.seeds, self._finished.values()):
                 graph.duplicates[seed.name] = cover
                 continue
             if seed.depth > 0 and self._budget <= 0:

@@ -45,7 +45,7 @@ class Watcher(Protocol):
 
     def branch_ended(self, record: BranchRecord) -> None: ...
 
-    def seeds_found(self, key: str, seeded: SeedsRecord) -> None: ...
+    def seeds_found(self, key: str, found: SeedsRecord) -> None: ...
 
 
 class Interrupted(Exception):
@@ -80,15 +80,15 @@ class Worker:
                 self._watcher.branch_ended(record)
             return record if record.end else None
         try:
-            seeded = self._find_seeds(task)
+            found = self._find_seeds(task)
         except Interrupted:
             return None
         except NumericalError as error:
-            seeded = SeedsRecord(failure=str(error))
-        on_leader(self._comm, lambda: write_record(self._directory.seeds_file(task.key), seeded))
+            found = SeedsRecord(failure=str(error))
+        on_leader(self._comm, lambda: write_record(self._directory.seeds_file(task.key), found))
         if self._comm.rank == 0:
-            self._watcher.seeds_found(task.key, seeded)
-        return seeded
+            self._watcher.seeds_found(task.key, found)
+        return found
 
     def _find_seeds(self, task: FindSeeds) -> SeedsRecord:
         state = self._first_state(task)

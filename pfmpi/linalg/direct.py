@@ -1,4 +1,7 @@
-"""MUMPS factorisations that reuse the analysis of a fixed sparsity pattern."""
+"""`A x = b` by sparse factorisation in MUMPS: `A = L U`, or `L D L^T` if A is symmetric.
+
+The analysis of the sparsity pattern is done once, and serves each later matrix with that pattern.
+"""
 
 import gc
 import weakref

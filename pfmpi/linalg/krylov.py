@@ -1,4 +1,7 @@
-"""GMRES on a whole bordered system, with PCFIELDSPLIT between the PDE block and the borders.
+"""Right-preconditioned GMRES on a whole bordered system, with PCFIELDSPLIT for the borders.
+
+    [ A  B ] [ x ]   [ f ]        preconditioned by   [ P  B ]        S = D - C P^-1 B
+    [ C  D ] [ y ] = [ g ]                            [ 0  S ]
 
 The unknown is `P x`, with P the block's preconditioner. That lets the block skip work that
 cancels in `A P^-1`, and leaves the field split a block near the identity. Iterating on the whole

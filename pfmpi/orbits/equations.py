@@ -1,4 +1,10 @@
-"""The collocation equations of an orbit, `f M du/dphase + G(u, p) = 0`, with phase conditions."""
+"""A periodic orbit as a boundary value problem, by collocation with integral phase conditions.
+
+    f M du/dphase + G(u, p) = 0        u(0) = u(1)        integral <M dr/dphase, u - r> = 0
+
+f is the frequency and r a reference orbit. Each drift T adds a condition with `T r` in place of
+`dr/dphase`, and an unknown force along `M T r`.
+"""
 
 import copy
 from collections.abc import Sequence

@@ -1,4 +1,8 @@
-"""Branches of periodic orbits."""
+"""Branches of periodic orbits: pseudo-arclength continuation of `f M du/dphase + G(u, p) = 0`.
+
+A Floquet multiplier that crosses the unit circle at 1 is a fold or a branch point, at -1 a period
+doubling, and elsewhere a torus point.
+"""
 
 import copy
 from collections.abc import Mapping

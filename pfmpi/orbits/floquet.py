@@ -1,4 +1,8 @@
-"""Floquet multipliers, as the decay rates `-log(multiplier) / period`."""
+"""Floquet multipliers m, as the decay rates `-log(m) / period`.
+
+They solve `v(period) = m v(0)` with `M dv/dt + J(t) v = 0`. Krylov-Schur finds the greatest, from
+products with the monodromy operator, each of which is a march through the time intervals.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""The linearised flow along an orbit: the space-time Jacobian, and the monodromy operator."""
+"""The variational equation along an orbit, `M dv/dt + J(t) v = b`, on the collocation mesh.
+
+With v periodic it is the space-time Jacobian, which is block bidiagonal but for one corner; block
+forward substitution preconditions it. With b = 0 and v(0) given, it yields the monodromy operator.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property

@@ -1,4 +1,9 @@
-"""The linearised collocation equations of one time interval, whose five stages are coupled."""
+"""The linearised collocation equations of one time interval: a step of the Radau IIA method.
+
+    sum_j D_ij M v_j / h + J_i v_i = b_i        for the five stages i
+
+Small systems are factored whole. Large ones are preconditioned with a triangular factor of D.
+"""
 
 from collections.abc import Sequence
 

@@ -100,7 +100,7 @@ class Orbit:
         return self.rms(self.values - self.mesh.weights @ self.values)
 
     def is_steady(self) -> bool:
-        """Collective."""
+        """Whether it oscillates by no more than the solver's error. Collective."""
         return self.oscillation() <= STEADY_ORBIT * max(self.rms(self.values), 1.0)
 
     def blend(self) -> Array:

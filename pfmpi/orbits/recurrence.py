@@ -1,4 +1,8 @@
-"""A guess at an orbit, from time integration."""
+"""A guess at an orbit, from time integration and the returns to a Poincare section.
+
+The section is `<M du/dt(0), u - u(0)> = 0`; under forcing it is every whole period of that. The
+first return that is about as close as any gives the period.
+"""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""The bifurcation equations of an orbit, or of a steady state taken as one, and their roots.
+"""Lyapunov-Schmidt reduction at an orbit, or at a steady state taken as one, and its roots.
 
 Near the point a solution is the parent at `mu`, plus `sum a_i phi_i` over space-time modes, plus
 terms of second order. The amplitudes solve `mu a = T2(a) + T3(a)`. At a Hopf point the frequency

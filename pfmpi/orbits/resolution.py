@@ -1,4 +1,8 @@
-"""Error control in time: estimates for each interval, and meshes that even them out."""
+"""Error control in time: estimates for each interval, and meshes that equidistribute them.
+
+An interval's estimate is `2 (c / a)^2`, with c its last Legendre coefficient and a the orbit's
+oscillation. That goes with the tenth power of its width, which gives the widths that are needed.
+"""
 
 import math
 from collections.abc import Sequence

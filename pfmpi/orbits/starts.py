@@ -1,4 +1,7 @@
-"""Where branches of orbits begin."""
+"""Where branches of orbits begin: at a bifurcation, or at a guess.
+
+From a guess, damped Newton solves `f M du/dphase + G(u, p) = 0`, again on each better time mesh.
+"""
 
 from dataclasses import replace
 

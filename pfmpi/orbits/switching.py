@@ -1,4 +1,9 @@
-"""New branches of orbits: at Hopf points, and at an orbit's branch points and period doublings."""
+"""Branch switching to orbits: at Hopf points, and at an orbit's branch points and period doublings.
+
+The kernel is `Re(v exp(i w t))` at a Hopf point, and else the Floquet modes of the multiplier 1, or
+of -1 over two laps. A simple Hopf point or doubling has one branch. At any other point the roots of
+the bifurcation equations `mu a = T2(a) + T3(a)` give the directions.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -186,8 +191,8 @@ class _Switch:
         return float(total(space.comm, [mesh.weights @ (np.array(squares) ** 2).sum(axis=1)])[0])
 
     def _departure(self, root: _Root) -> State:
-        change_of_u = root.direction @ self._reduction.kernel + root.slope * self._parent
-        tangent, base = self._family.equations.orbit(change_of_u), self._base
+        du = root.direction @ self._reduction.kernel + root.slope * self._parent
+        tangent, base = self._family.equations.orbit(du), self._base
         slopes = {self._parameter: root.slope}
         state = self._orbit.in_place_of(base, tangent, slopes)
         return replace(state, stepping=Stepping(singular=True))

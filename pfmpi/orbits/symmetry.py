@@ -1,4 +1,8 @@
-"""The symmetries that a branch of orbits keeps at all times, and the drifts that move it."""
+"""The symmetries that a branch of orbits keeps at all times, and the drifts that move it.
+
+The isotropy has `g u(t) = u(t)` for all t, and is tried at three phases. A generator T is a drift
+if `T u` is independent of `du/dt` and of the drifts before it.
+"""
 
 from dataclasses import replace
 

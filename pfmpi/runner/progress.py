@@ -72,14 +72,14 @@ class PlainLog:
             f"{name}: {end} after {counted(record.steps, 'step')}, {record.seconds:.1f} s{cause}"
         )
 
-    def seeds_found(self, key: str, seeded: SeedsRecord) -> None:
-        if seeded.failure:
+    def seeds_found(self, key: str, found: SeedsRecord) -> None:
+        if found.failure:
             if key not in self._starts:  # a start's failure is the run's last word
-                self.say(f"{key}: failed: {seeded.failure}")
+                self.say(f"{key}: failed: {found.failure}")
             return
-        names = [s.name + (f" ({s.symmetry})" if s.symmetry else "") for s in seeded.seeds]
+        names = [s.name + (f" ({s.symmetry})" if s.symmetry else "") for s in found.seeds]
         self.say(f"{key}: {counted(len(names), 'branch')}{': ' * bool(names)}{', '.join(names)}")
-        for note in seeded.report.get("notes", []):
+        for note in found.report.get("notes", []):
             self.say(f"{key}: warning: {note}")
 
 
@@ -140,7 +140,7 @@ class _Display(PlainLog):
             getattr(self, method)(*arguments)
 
     def drain(self) -> None:
-        """Collective."""
+        """Wait until every rank's messages are sent, printing those that arrive. Collective."""
         MPI.Request.Waitall(self._sent)
         request = self._line.Ibarrier()
         while not request.Test():

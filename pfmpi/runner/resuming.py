@@ -83,7 +83,7 @@ def _changes(
     record: RunRecord, old: Job, new: Job, begun: dict[str, SeedsRecord], directory: RunDirectory
 ) -> Iterator[str]:
     used: set[str] = {start.follow for start in old.starts if start.name in begun}
-    used |= {seed.kind for seeded in begun.values() for seed in seeded.seeds}
+    used |= {seed.kind for found in begun.values() for seed in found.seeds}
     unused = tuple(section for kind, section in _SECTIONS.items() if kind not in used)
     for key, before, after in _differences(_keys(old), _keys(new)):
         if not key.startswith(_FREE + _BY_START + unused) and not _grew(key, before, after):

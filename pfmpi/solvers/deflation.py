@@ -1,4 +1,4 @@
-"""Several steady states at one parameter value, by Newton's method with known ones deflated.
+"""Several steady states at one parameter value, by deflation (Farrell, Birkisson and Funke).
 
 It solves `D(u) G(u) = 0` with `D = prod_j (1 / d(u, u_j)^2 + 1)`. The distance d compares moments
 of the fields, which no shift, rotation or reflection changes, so one factor removes a whole group

@@ -1,4 +1,8 @@
-"""Time integration as a branch: one row a time step, snapshots, and a final Newton polish."""
+"""The initial value problem `M du/dt = -G(u, p)` as a branch, with one row a time step.
+
+The Rosenbrock-W stepper lands on each snapshot's time. At the end, Newton's method may polish the
+last state into a solution of `G = 0`.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,8 @@
-"""Random guesses for steady states, which do not depend on the number of ranks."""
+"""Random guesses `u + a n` for steady states, which do not depend on the number of ranks.
+
+n is noise after a few steps of inverse iteration, `n <- (J + s M)^-1 M n`, which favour the least
+stable modes. By default a is where n stops growing: `<M n, G(u + a n) - G(u)> = 0`.
+"""
 
 import numpy as np
 import scipy.optimize

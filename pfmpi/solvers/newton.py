@@ -1,4 +1,9 @@
-"""Newton's method, through SNES."""
+"""`G(u, p) = 0` by an inexact Newton method, through SNES.
+
+    J(u) d = G(u)        u <- u - t d
+
+t is 1, or comes from a backtracking line search. Each d is solved for only as well as it is needed.
+"""
 
 from collections.abc import Callable
 from typing import Any

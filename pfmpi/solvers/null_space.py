@@ -1,4 +1,10 @@
-"""The Jacobian at a singular point, made regular by borders along its kernel."""
+"""The Jacobian at a singular point, made regular by bordering it with a basis V of its kernel.
+
+    [ J    M V ] [ w ]   [ f ]
+    [ V^T   0  ] [ a ] = [ 0 ]
+
+This splits any f into `J w` and `M V a`, as a Lyapunov-Schmidt reduction needs, with no adjoint.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""The spectrum of a steady state, by the method that suits its system."""
+"""Linear stability of a steady state: `J v = mu M v`, where the mode v goes as `exp(-mu t)`.
+
+Block Davidson serves a gradient system with unit mass, unless its Jacobian is factored anyway.
+Krylov-Schur on a shifted inverse serves all others.
+"""
 
 import numpy as np
 

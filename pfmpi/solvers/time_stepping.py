@@ -1,4 +1,8 @@
-"""Time integration through TS, by an L-stable Rosenbrock-W method with error control."""
+"""`M du/dt + G(u, p, t) = 0` by an L-stable Rosenbrock-W method of TS, with error control.
+
+The method is linearly implicit: each stage is one solve with `J + M / (gamma h)`, for a step h.
+M may be singular, so a start is first made consistent with the equations that have no mass.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Any

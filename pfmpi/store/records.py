@@ -8,6 +8,7 @@ from pfmpi.config.options.continuation import Continuation
 
 FORMAT_VERSION = 1
 
+# The aliases here are the keys of the stored format.
 Invariants = Annotated[list[float], Field(alias="heading")]
 
 

@@ -13,8 +13,8 @@ def repair(directory: RunDirectory) -> list[str]:
         for path in (directory.path / folder).rglob("*.partial"):
             path.unlink()
     notes = []
-    for key, seeded in directory.all_seeds().items():
-        for seed in seeded.seeds:
+    for key, found in directory.all_seeds().items():
+        for seed in found.seeds:
             if not _is_whole(directory, seed.state):
                 directory.seeds_file(key).unlink(missing_ok=True)
                 notes.append(f"{seed.state} is missing or damaged; computing it again")

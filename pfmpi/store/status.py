@@ -10,7 +10,7 @@ from pfmpi.store.records import BranchRecord
 def run_status(directory: RunDirectory) -> dict[str, Any]:
     """The document that `pfmpi status --json` prints."""
     run, graph, records = directory.run(), directory.graph(), directory.branches()
-    seeded = {key: found for key in graph.seed_keys if (found := directory.seeds(key))}
+    seeds = {key: found for key in graph.seed_keys if (found := directory.seeds(key))}
     return {
         "complete": graph.complete,
         "format_version": run.format_version,
@@ -28,18 +28,18 @@ def run_status(directory: RunDirectory) -> dict[str, Any]:
                 **event.measures,
                 "multiplicity": event.multiplicity,
                 **event.details,
-                **({"switch": seeded[key].report} if key in seeded else {}),
+                **({"switch": seeds[key].report} if key in seeds else {}),
             }
             for record in records
             for label, event in zip(event_labels(record), record.events, strict=True)
             for key in [f"{record.seed.name}.{label}"]
         ],
-        "starts": {key: found.report for key, found in seeded.items() if "." not in key},
+        "starts": {key: found.report for key, found in seeds.items() if "." not in key},
         "duplicates": graph.duplicates,
         "unexplored": graph.unexplored,
-        "failures": {key: found.failure for key, found in seeded.items() if found.failure},
+        "failures": {key: found.failure for key, found in seeds.items() if found.failure},
         "notes": [
-            f"{key}: {note}" for key, one in seeded.items() for note in one.report.get("notes", [])
+            f"{key}: {note}" for key, one in seeds.items() for note in one.report.get("notes", [])
         ]
         + [f"{record.seed.name}: {note}" for record in records for note in record.notes],
     }

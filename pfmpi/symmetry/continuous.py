@@ -1,5 +1,8 @@
 """Which of a domain's continuous symmetries are symmetries of the equations, and move a state.
 
+A generator T, such as d/dx, is a symmetry if `J(u) T u = T G(u)`, and moves u if `T u` is not zero.
+Gram-Schmidt with pivoting on the `T u` parts those that move it from combinations that do not.
+
 A mesh has these symmetries only approximately, so nothing here tests for an exact zero.
 """
 
@@ -45,7 +48,7 @@ class SymmetryGenerator:
 
 
 def domain_generators(space: Space) -> list[SymmetryGenerator]:
-    """Each of the space's own by itself."""
+    """The space's own generators, not yet combined."""
     return [SymmetryGenerator(name, ((1.0, one),)) for name, one in space.generators().items()]
 
 

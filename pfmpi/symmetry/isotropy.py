@@ -1,4 +1,9 @@
-"""The symmetries that a state has: those of the mesh that fix it and commute with G."""
+"""The isotropy subgroup H of a state u, and the projection onto its fixed-point subspace.
+
+    H = {g : g u = u, and G(g v) = g G(v) for all v}        project(v) = mean of g v over H
+
+The candidates g are the symmetries of the mesh, with changes of sign. They are tried on noise.
+"""
 
 import itertools
 import math
@@ -93,13 +98,13 @@ def isotropy(state: State, *parameters: str | None) -> Isotropy:
 
 
 def symmetry_of(
-    system: System, p: Parameters, vectors: Sequence[Array] = (), *moving: str | None
+    system: System, p: Parameters, vectors: Sequence[Array] = (), *varying: str | None
 ) -> Isotropy:
     """The symmetries of the equations that fix vectors of the space, each of about unit size.
 
-    With no vectors, all of them. `moving` names parameters that may change. Collective.
+    With no vectors, all of them. `varying` names parameters that may change. Collective.
     """
-    space, commutes = system.space, _Commutation(system, p, moving)
+    space, commutes = system.space, _Commutation(system, p, varying)
     candidates = np.ones(space.symmetries.group.order, bool)
     if len(vectors):
         samples = space.symmetries.sample(vectors)
@@ -128,10 +133,10 @@ def _fixes(space: Space, element: int, vectors: Sequence[Array], tolerance: floa
 class _Commutation:
     """Whether G(g u) = g G(u), tried on noise. Scalar unknowns and conditions may change sign."""
 
-    def __init__(self, system: System, p: Parameters, moving: Sequence[str | None]) -> None:
+    def __init__(self, system: System, p: Parameters, varying: Sequence[str | None]) -> None:
         self._system, self._space = system, system.space
         self._p = {**p, TIME: 0.37} if system.forcing_period else dict(p)
-        for number, name in enumerate(filter(None, (*moving, *system.unknowns))):
+        for number, name in enumerate(filter(None, (*varying, *system.unknowns))):
             value = self._p.get(name, 0.0)
             self._p[name] = value + 0.0371 * (abs(value) + 0.3) * math.sqrt(number + 1)
         self._levels = 0.7 + 0.0613 * np.arange(len(self._space.fields))

@@ -1,4 +1,8 @@
-"""Names of symmetry groups."""
+"""Names of symmetry groups, in Schoenflies's notation.
+
+A rotation by the angle a has the trace `1 + 2 cos a`, a mirror 1, and the inversion -3. The least
+angle and the counts of rotations and mirrors determine the point group.
+"""
 
 import numpy as np
 

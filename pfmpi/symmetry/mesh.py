@@ -1,4 +1,8 @@
-"""The rotations and reflections of any mesh, from the coordinates of its nodes."""
+"""The point group of any mesh: the orthogonal Q for which `c + Q (x - c)` permutes the nodes x.
+
+c is their centroid. The images of two anchor nodes determine Q up to a reflection. They are sought
+among the nodes with the same invariants, and each candidate is then tried on the whole mesh.
+"""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""Discrete symmetries as permutations of the nodes."""
+"""The action of a finite group by signed permutations of the nodes: `(g u)(x) = sign * u(g x)`."""
 
 import itertools
 from abc import abstractmethod

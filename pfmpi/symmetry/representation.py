@@ -1,4 +1,8 @@
-"""How symmetries act on a kernel: matrices, fixed-point subspaces and classes of directions.
+"""The representation of the symmetries on a kernel, and its fixed-point subspaces.
+
+    g phi_j = sum_i R(g)_ij phi_i        Fix(H) = {a : R(g) a = a for all g in H}
+
+R is fitted by least squares at a few nodes. Directions with `b = R(g) a` form one class.
 
 Directions are unit vectors of coordinates in the kernel's basis. Only `kernel_action` is
 collective; the rest is small dense algebra.

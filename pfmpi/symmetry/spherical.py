@@ -1,4 +1,8 @@
-"""The symmetry of a direction within O(3), of which a sphere's mesh has only a finite subgroup."""
+"""The isotropy of a direction a within O(3), of which a sphere's mesh has only a finite subgroup.
+
+`exp(sum t_i T_i) R(g) a = a` is solved for the angles t by Gauss-Newton from many starts, with T_i
+the generators of rotations on the kernel, and g an element of the mesh's group.
+"""
 
 import numpy as np
 

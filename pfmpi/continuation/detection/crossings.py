@@ -1,4 +1,4 @@
-"""Where eigenvalues cross the imaginary axis.
+"""Where eigenvalues cross the imaginary axis: `Re mu_k(s) = 0` along a step, by Brent's method.
 
 The k-th smallest real part is continuous along a branch, whatever the multiplicities, so each
 crossing is a bracketed root. Crossings that cancel in the count are caught by the eigenvectors.
@@ -73,10 +73,8 @@ class CrossingSearch:
                 return self._both_ways(left, right)
             middle = self._clear_place(left, right, 0.48)  # symmetry may put a crossing at a half
             return self._between(left, middle) + self._between(middle, right)
-        more_stable, less_stable = (
-            (left, right) if first.unstable < last.unstable else (right, left)
-        )
-        return sorted(self._one_way(more_stable, less_stable), key=lambda crossing: crossing.place)
+        ends = (left, right) if first.unstable < last.unstable else (right, left)
+        return sorted(self._one_way(*ends), key=lambda crossing: crossing.place)
 
     def _clear_place(self, left: float, right: float, share: float) -> float:
         """A place between two others that is not on a crossing, which neither half would own."""
@@ -98,7 +96,7 @@ class CrossingSearch:
         return [Crossing(place, self._points[place], rates, 0.0)]
 
     def _one_way(self, more_stable: float, less_stable: float) -> list[Crossing]:
-        """The crossings, if every one of them makes the state less stable towards `less_stable`."""
+        """The crossings between two places, if each adds unstable modes on the way."""
         found, ends = [], set(self._points)
         far = self.spectrum(less_stable).values.real
         index = int((self.spectrum(more_stable).values.real <= NEUTRAL).sum())

@@ -1,4 +1,8 @@
-"""All that happens within one step: events, requested values, and the end of the branch."""
+"""All that happens within one step: events, requested values, and the end of the branch.
+
+Each is a zero of a test function of the place s: `dp/ds` for a fold, `Re mu_k` for a crossing, and
+`p - value` for a mark or a bound. A branch closes where `x(s)` is its first point again.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -54,7 +58,7 @@ class Outcome:
 def examine(
     segment: Segment, options: Continuation, origin: Origin | None, probe: float | None
 ) -> Outcome:
-    """Collective; raises NumericalError if the step must be shorter."""
+    """The step's events and its end. Raises NumericalError if it must be shorter. Collective."""
     curve, end = segment.curve, None
     turn = find_turn(segment)
     exits = [found for bound in options.range for found in _at_value(segment, turn, bound)]

@@ -1,4 +1,8 @@
-"""Where a branch turns back: at a fold, or where a pitchfork's side branch reconnects."""
+"""Where a branch turns back, `dp/ds = 0`: at a fold, or where a pitchfork's side branch reconnects.
+
+A fold is located by Brent's method on the tangent's slope. At a pitchfork the bordered Jacobian is
+singular, so the turn is taken from the cubic through a solution on each side of it.
+"""
 
 from dataclasses import dataclass
 
@@ -21,7 +25,7 @@ class Turn:
 
 
 def find_turn(segment: Segment) -> Turn | None:
-    """Collective. Raises StepRejected if the segment may hold more than one."""
+    """The segment's turn, if any. Raises StepRejected if it may hold more than one. Collective."""
     start, end = segment.start, segment.end
     places = segment.turning_places()
     if min(abs(start.slope), abs(end.slope)) < LEVEL_SLOPE:

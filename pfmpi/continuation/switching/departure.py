@@ -1,4 +1,8 @@
-"""The first step off a branch point, which is taken once here to see that the branch exists."""
+"""The first step off a branch point x0, which is taken once here to see that the branch exists.
+
+The predictor is the half-branch's expansion, `x1 = x0 + s first + s^2 second`. The corrector solves
+`G(x) = 0` with `(x1 - x0) . (x - x1) = 0`, in the fixed-point subspace of the new branch.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -28,7 +32,7 @@ _RETRIES = (1, 1 / 4, 1 / 16, 4, 16)
 
 @dataclass(frozen=True)
 class Departure:
-    """Steps off one branch point. Its methods are collective."""
+    """Takes first steps off one branch point. Its methods are collective."""
 
     system: System
     """Without phase conditions."""
@@ -41,12 +45,12 @@ class Departure:
         """The branch point, with its tangent along a change."""
         point = self.equations.reduction.point
         fields, parameters = point.system.unpack(point.u, point.p)
-        change_of_u, slopes = point.system.unpack(change.u, {})
+        du, slopes = point.system.unpack(change.u, {})
         return State(
             self.system,
             parameters,
             {"u": symmetry.project(fields)},
-            {"u": symmetry.project(change_of_u)},
+            {"u": symmetry.project(du)},
             slopes | {point.parameter: change.parameter},
             stepping=Stepping(parameter_scale=self.scale, singular=True),
             isotropy=symmetry.record,
@@ -115,9 +119,9 @@ class Departure:
         state = curve.state(
             curve.point(origin.x, secant), replace(state.stepping, step_size=length)
         )
-        change_of_u = point.system.pack(state.tangent_fields["u"], state.tangent_parameters)
+        du = point.system.pack(state.tangent_fields["u"], state.tangent_parameters)
         reached = length * reduction.amplitudes(
-            Change(change_of_u, state.tangent_parameters[point.parameter])
+            Change(du, state.tangent_parameters[point.parameter])
         )
         if np.linalg.norm(reached) < FALLS_BACK * amplitude:
             raise NumericalError("the first step falls back to the parent branch")

@@ -1,4 +1,6 @@
-"""The directions in which branches leave a branch point.
+"""The directions a in which branches leave: roots of the algebraic bifurcation equations.
+
+    T2(a) = slope a        or        T3(a) = curvature a        with |a| = 1
 
 The quadratic equations decide wherever their terms do not vanish, and the cubic ones elsewhere.
 Where that is not conclusive in the whole kernel, each fixed-point subspace is solved by itself: a

@@ -1,4 +1,8 @@
-"""The kernel at a branch point, in a basis that no eigensolver or number of ranks changes."""
+"""The kernel `J phi = 0` at a branch point, in a basis that no eigensolver or rank count changes.
+
+The basis is that of the Rayleigh-Ritz method for a fixed weight W(x): as a rule `<phi_i, M phi_j>`
+is the identity, and `<W phi_i, M phi_j>` is diagonal.
+"""
 
 import numpy as np
 

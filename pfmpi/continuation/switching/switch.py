@@ -1,4 +1,8 @@
-"""Switching at a branch point of any multiplicity: one half-branch for each symmetry class."""
+"""Equivariant branch switching at any multiplicity: one half-branch for each symmetry class.
+
+A Lyapunov-Schmidt reduction turns `G = 0` into `mu a = T2(a) + T3(a)` on the kernel. Each class of
+its roots gets a first step, within the fixed-point subspace of the root's isotropy.
+"""
 
 import numpy as np
 
@@ -67,10 +71,10 @@ def branch_point(
     u = system.pack(state.fields["u"], p)
     tangent, fold = None, None
     if "u" in state.tangent_fields:
-        change_of_u = system.pack(state.tangent_fields["u"], state.tangent_parameters)
-        tangent = Change(change_of_u, state.tangent_parameters.get(parameter, 0.0))
-        if abs(tangent.parameter) / scale < NEAR_FOLD * norm(comm, change_of_u):
-            fold = change_of_u
+        du = system.pack(state.tangent_fields["u"], state.tangent_parameters)
+        tangent = Change(du, state.tangent_parameters.get(parameter, 0.0))
+        if abs(tangent.parameter) / scale < NEAR_FOLD * norm(comm, du):
+            fold = du
     vectors = kernel_vectors(system, u, p, stability, multiplicity, fold)
     progress = Change(np.zeros_like(u), 1.0)
     if fold is not None:
@@ -108,11 +112,9 @@ class _Switch:
     def take_chosen(self, direction: Array) -> None:
         state = self._take(direction, -1.0, True)
         reduction = self._equations.reduction
-        change_of_u = reduction.point.system.pack(
-            state.tangent_fields["u"], state.tangent_parameters
-        )
+        du = reduction.point.system.pack(state.tangent_fields["u"], state.tangent_parameters)
         slope = state.tangent_parameters[reduction.point.parameter]
-        reached = reduction.amplitudes(Change(change_of_u, slope))
+        reached = reduction.amplitudes(Change(du, slope))
         reached /= np.linalg.norm(reached)
         if reached @ direction < KEEPS_CHOICE:
             self.report["notes"].append(

@@ -1,4 +1,9 @@
-"""Folds and branch points, followed in a second parameter."""
+"""Folds and branch points, followed in a second parameter by continuation of an extended system.
+
+The system holds `G = 0` and `J v = 0`, with the first parameter among its unknowns. A multiple
+point parts into one curve for each eigenvalue c of `L2 a = c L1 a`, where L1 and L2 are the
+derivatives of J on the kernel in the two parameters.
+"""
 
 import string
 from dataclasses import replace

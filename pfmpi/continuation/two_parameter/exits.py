@@ -1,4 +1,8 @@
-"""From a point of a curve of folds or branch points back to ordinary branches."""
+"""From a point of a curve of folds or branch points back to ordinary branches.
+
+At a fold the tangent is the kernel vector. At a branch point it is the z with `J z = -G_p` that
+solves the algebraic bifurcation equation: `G_uu[z, z] + 2 G_up z + G_pp` is in the range of J.
+"""
 
 from dataclasses import replace
 

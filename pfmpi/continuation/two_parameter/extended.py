@@ -1,4 +1,4 @@
-"""What curves of bifurcation points share: the PDE extended by further vectors and scalars."""
+"""Extended systems: `G(u, p) = 0` with further vectors and scalars that define a bifurcation."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,7 @@
-"""Hopf points followed in a second parameter."""
+"""Hopf points followed in a second parameter, by continuation of an extended system.
+
+The system holds `G = 0` and `(J + i w M) v = 0`, with w and the first parameter among its unknowns.
+"""
 
 from dataclasses import replace
 

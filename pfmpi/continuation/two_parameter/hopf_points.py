@@ -1,4 +1,4 @@
-"""Regular equations for Hopf points: `G = 0` and `(J + i w M) v = 0`, in real arithmetic.
+"""The extended system for Hopf points: `G = 0` and `(J + i w M) v = 0`, in real arithmetic.
 
 The mode v has a fixed length, and its phase is fixed against a vector of noise. At a multiple
 point, v is also kept at right angles to its companions, each of which pushes with a force that

@@ -1,4 +1,4 @@
-"""Regular equations for folds and for branch points, with exact Jacobians and no transposes.
+"""Extended systems for folds and for branch points, with exact Jacobians and no transposes.
 
 A fold solves `G = 0`, `J v = 0`, with v of fixed length. A branch point with an n-dimensional
 kernel, spanned by v and n - 1 fixed companions, solves

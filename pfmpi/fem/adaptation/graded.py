@@ -1,4 +1,7 @@
-"""Boxes adapt axis by axis, which keeps the fast-diagonal method and the solution's symmetry."""
+"""Boxes adapt axis by axis, which keeps the fast-diagonal method and the solution's symmetry.
+
+The edges equidistribute `integral dx / h(x)`, where h is the width that the solution needs there.
+"""
 
 import math
 from collections.abc import Callable, Sequence

@@ -23,7 +23,7 @@ _GROWTH = 20
 
 
 class Remesher[OwnSpace: Space](ABC):
-    """Collective."""
+    """Makes a better mesh of one kind, and interpolates fields onto it. Collective."""
 
     def __init__(self, options: Adaptation, first: Space) -> None:
         self.options, self.comm = options, first.comm

@@ -1,4 +1,8 @@
-"""One axis of a box: its Gauss-Lobatto nodes and matrices, assembled by DOLFINx."""
+"""One axis of a box, in spectral elements: Lagrange polynomials with Gauss-Lobatto quadrature.
+
+The mass matrix W is then diagonal. With the stiffness K that DOLFINx assembles, minus the second
+derivative is the symmetric matrix `W^-1/2 K W^-1/2`.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -64,7 +68,7 @@ def _unit_cell(degree: int) -> tuple[Array, list[Array]]:
 
 
 def build_axis(edges: Array, degree: int, boundary: str) -> Axis:
-    """Not collective: an axis is small, so every rank builds all of it."""
+    """The nodes and matrices for these cells, whole on every rank. Not collective."""
     unit_nodes, (unit_mass, unit_stiffness, unit_derivative) = _unit_cell(degree)
     widths = np.diff(edges)
     count = len(widths) * degree + 1

@@ -1,4 +1,7 @@
-"""The Jacobian on a box, `sum_k C_k A^k + pointwise blocks`, and its three solvers."""
+"""The Jacobian on a box, `sum_k C_k A^k + pointwise blocks`, applied by Horner's rule.
+
+A is minus the Laplacian, and the small matrices C_k couple the fields.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,4 +1,8 @@
-"""The three ways to invert a box's Jacobian."""
+"""The three ways to invert a box's Jacobian, `sum_k C_k A^k + B(x)`.
+
+Fast diagonalisation replaces B by its mean, shifted so that every wave decays. Multigrid keeps only
+`(A + a)^k` for each field. MUMPS factors all of it, as a system of second order.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,7 @@
-"""Fields on a box, distributed in pencils."""
+"""Fields on a box, in tensor-product spectral elements, distributed in pencils.
+
+Minus the Laplacian is the Kronecker sum `A_x (x) I (x) I + I (x) A_y (x) I + I (x) I (x) A_z`.
+"""
 
 import math
 from collections.abc import Mapping, Sequence

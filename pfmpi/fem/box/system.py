@@ -1,4 +1,9 @@
-"""A diffusion-plus-reaction model on a box. Reactions are evaluated at the nodes."""
+"""A reaction-diffusion model on a box, by spectral elements with a lumped mass.
+
+    M du/dt = -G = f(u, p) - sum_k C_k(p) A^k u
+
+A is minus the Laplacian. The reactions f are evaluated at the nodes.
+"""
 
 from typing import Any
 

@@ -1,4 +1,8 @@
-"""Fourth-order equations. A hidden field w solves `M w = K u`, and never leaves this file."""
+"""Fourth-order equations, by a mixed method with static condensation.
+
+A hidden field w solves `M w = K u`, so the biharmonic operator is the Schur complement `K M^-1 K`.
+No vector outside this discretisation holds w.
+"""
 
 from collections.abc import Callable
 

@@ -1,4 +1,9 @@
-"""A model's statement as UFL forms."""
+"""A model's statement as UFL forms: the Galerkin weak form G, tested with each v.
+
+    G(u) . v = integral (C grad u . grad v - f(u) v) dx - integral influx v ds
+
+A model may give its own form in place of the first integral.
+"""
 
 from dataclasses import dataclass
 from typing import Any

@@ -1,4 +1,4 @@
-"""An assembled Jacobian, and its factorisation."""
+"""An assembled Jacobian `J + s M`, and its sparse factorisation by MUMPS."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

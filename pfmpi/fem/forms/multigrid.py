@@ -1,4 +1,8 @@
-"""A preconditioner for large meshes: multigrid on the Jacobian's mean leading terms."""
+"""A preconditioner for large meshes: algebraic multigrid on the Jacobian's mean leading terms.
+
+J is taken for `C diag((A + a_j)^k_j)`, where A is minus the Laplacian, `2 k_j` is the order of the
+equations in field j, and C holds the means of the leading coefficients.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""A model's forms, assembled on any mesh."""
+"""`M du/dt = -G(u, p)` by the Galerkin method with Lagrange elements, assembled on any mesh.
+
+G is the model's weak form, and M the Gram matrix of the basis times each field's mass.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager

@@ -1,4 +1,6 @@
-"""How a Jacobian acts on plane waves, with its coefficients averaged over each cell.
+"""The dispersion relation of a Jacobian, with its coefficients frozen at their mean over each cell.
+
+A plane wave of wave number k decays at the rates of `(B_0 + i k B_1 + k^2 B_2) v = mu M v`.
 
 This tells the eigensolvers where to look, and multigrid which constant coefficients to invert.
 """
@@ -21,7 +23,7 @@ _WAVE_DIRECTION = np.array([1.0, 0.83, 0.61])  # along no axis or diagonal
 
 
 class Waves:
-    """Collective."""
+    """A Jacobian's coefficients in each cell, and the rate bounds that they give. Collective."""
 
     def __init__(self, space: FormSpace, jacobian: Any) -> None:
         self._space, layout, count = space, space.layout, len(space.fields)

@@ -1,5 +1,8 @@
-"""A form's derivatives along vectors and parameters. UFL takes them, and each is compiled at
-its first use."""
+"""A form's Gateaux derivatives, `d/de F(u + e v, p)` at e = 0, and its derivatives in parameters.
+
+A parameter that moves the mesh adds a shape derivative. UFL takes them all symbolically, and each
+is compiled at its first use.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -30,12 +33,8 @@ class Derivatives:
     def __init__(
         self, form: Any, symbols: Symbols, moving_mesh: MovingMesh, *, linear: bool
     ) -> None:
-        self._form, self._symbols, self._moving_mesh, self._linear = (
-            form,
-            symbols,
-            moving_mesh,
-            linear,
-        )
+        self._form, self._symbols, self._linear = form, symbols, linear
+        self._moving_mesh = moving_mesh
         self._steps: list[Any] = []
         self._compiled: dict[tuple[int, tuple[str, ...], tuple[str, ...]], Any] = {}
 

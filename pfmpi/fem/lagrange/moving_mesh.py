@@ -1,4 +1,4 @@
-"""A mesh whose nodes are linear in some parameters, such as its radii."""
+"""A mesh whose nodes are linear in parameters such as radii: `x = x0 + sum (p_k - p0_k) v_k`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -25,7 +25,7 @@ def scalars(symbols: Iterable[Expr], p: Parameters) -> dict[Expr, Any]:
 
 
 class Nodal:
-    """Setting it up is collective; using it is not."""
+    """The positions and the fields at each field's nodes. Only setting it up is collective."""
 
     def __init__(self, space: FormSpace) -> None:
         self._layout, reference = space.layout, space.moving_mesh.reference

@@ -127,7 +127,7 @@ class Symbols:
 
 
 def require_fields(layout: Layout, fields: Iterable[str], region: Region, where: str) -> None:
-    """Collective."""
+    """Raise InputError unless each field has values throughout the region. Collective."""
     for field in fields:
         if not layout.contains(layout.domains[field], region):
             raise InputError(

@@ -1,6 +1,7 @@
-"""The lowest eigenvalues of a self-adjoint Jacobian with unit mass, by SLEPc's block Davidson.
+"""The lowest eigenvalues of `J v = mu v` with J symmetric, by SLEPc's block Davidson method.
 
-It needs only the preconditioner, starts from the eigenvectors of the step before, and as a block
+Each iteration takes Ritz pairs in a search space, and extends it by `P^-1 (J v - mu v)`.
+It needs only the preconditioner P, starts from the eigenvectors of the step before, and as a block
 method sees every member of a repeated eigenvalue.
 """
 
@@ -33,7 +34,7 @@ _DENSE_SIZE = 130
 
 
 def lowest_spectrum(problem: Eigenproblem) -> Spectrum:
-    """Collective."""
+    """The least decay rates, within the constraints that the Jacobian has. Collective."""
     reduced = _Reduced(problem.jacobian)
     size = reduced.block.size
     known = problem.previous.vectors[:, :size] if problem.previous else np.empty((0, size))

@@ -1,4 +1,7 @@
-"""Eigenvalues by SLEPc's Krylov-Schur method on a shifted inverse.
+"""`J v = mu M v` by shift and invert, with SLEPc's Krylov-Schur method.
+
+`R = s (J + s M)^-1 M` has the eigenvalues `s / (mu + s)`. A real spectrum is sought with R, and a
+complex one with `(1 + sqrt 2) R^2 - sqrt 2 R`, which is a step of an L-stable time integrator.
 
 A Krylov space holds one vector of each eigenspace. So the search is repeated from fresh noise,
 with all that was found deflated, until nothing that is wanted turns up.
@@ -60,9 +63,8 @@ def complex_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
     if problem.previous is not None:
         reach = max(reach, 1.6 * problem.previous.values[-1].real)
     spectrum = _stepped_spectrum(problem, reach)
-    if (fastest := spectrum.values[-1].real) > 0.75 * max(
-        reach, SMALLEST_SHIFT
-    ):  # where the gain no longer falls
+    fastest = spectrum.values[-1].real
+    if fastest > 0.75 * max(reach, SMALLEST_SHIFT):  # where the gain no longer falls
         return _stepped_spectrum(problem, 1.6 * fastest)
     return spectrum
 

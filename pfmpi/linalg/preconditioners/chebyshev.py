@@ -1,4 +1,8 @@
-"""A fixed polynomial that roughly inverts an operator whose real spectrum lies around one."""
+"""Chebyshev iteration for `(1 + E) x = b`, where the spectrum of `1 + E` is real and around one.
+
+With the interval `c +- r`, degree n multiplies the error at an eigenvalue z by
+`T_n((c - z) / r) / T_n(c / r)`. The degree is fixed, so the result is linear in b, as GMRES needs.
+"""
 
 import math
 from collections.abc import Callable

@@ -1,4 +1,10 @@
-"""Fast diagonalisation: invert a constant-coefficient operator in the axes' eigenvectors."""
+"""Fast diagonalisation (Lynch, Rice and Thomas) of a constant-coefficient operator on a box.
+
+    P = sum_k C_k A^k        A = V diag(l) V^T        P^-1 = V (sum_k C_k l^k)^-1 V^T
+
+A is minus the Laplacian, V is the Kronecker product of the axes' eigenvectors, and the small
+matrices C_k couple the fields. It preconditions `P + R`, where R varies from node to node.
+"""
 
 import math
 from collections.abc import Callable, Sequence

@@ -1,4 +1,8 @@
-"""The eigenvectors of a Kronecker sum of three symmetric matrices: the waves that fit a box."""
+"""The eigenvectors of a Kronecker sum of three symmetric matrices: the waves that fit a box.
+
+If `A_i v_i = l_i v_i` along each axis, then `v_0 (x) v_1 (x) v_2` is an eigenvector of the sum,
+with the eigenvalue `l_0 + l_1 + l_2`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -98,7 +102,7 @@ def _count_up_to(values: Array, limit: float) -> int:
 
 
 def all_modes(pencils: Pencils, factors: Sequence[Array]) -> Modes:
-    """Collective."""
+    """Every mode of the Kronecker sum of one symmetric matrix for each axis. Collective."""
     # Degenerate eigenvectors must be the same on every rank, so one rank chooses them.
     spectra = [np.linalg.eigh(factor) for factor in factors] if pencils.comm.rank == 0 else None
     values, bases = zip(*pencils.comm.bcast(spectra), strict=True)

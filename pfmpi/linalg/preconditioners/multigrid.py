@@ -1,4 +1,8 @@
-"""Algebraic multigrid for `(A + a)^k`, the part of a Jacobian that refinement makes stiff."""
+"""Algebraic multigrid (GAMG) for `(A + a)^k`, the part of a Jacobian that refinement makes stiff.
+
+A is minus the Laplacian. Each of the k factors is a Helmholtz problem `(K + a M) x = b`, which gets
+one cycle if k is 1, and else a fixed number of cycles with Chebyshev acceleration.
+"""
 
 import itertools
 import math

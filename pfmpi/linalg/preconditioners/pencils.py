@@ -1,4 +1,8 @@
-"""A three-dimensional array cut into pencils, and dense transforms along its axes."""
+"""The pencil decomposition of a three-dimensional array, and dense transforms along its axes.
+
+`a[p, q, r] = sum U[i, p] V[j, q] W[k, r] u[i, j, k]` is taken by sum factorisation: one axis at a
+time, after an exchange that gives each rank whole lines along it.
+"""
 
 import math
 from collections.abc import Sequence
