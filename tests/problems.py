@@ -55,3 +55,16 @@ def normal_form(name, span, *, continuation=None, **sections):
         **{"size": [1], "cells": [3], "graph": {"depth": 0}, **sections},
         continuation={"parameter": "lam", "range": span, **(continuation or {})},
     )
+
+
+def degenerate(name, parameter, span, *, continuation=None, **sections):
+    """A job for a model of degenerate_models.py, by default on a short line."""
+    return make_job(
+        f"{Path(__file__).parent / 'degenerate_models.py'}:{name}",
+        **{"size": [1], "cells": [2], **sections},
+        continuation={"parameter": parameter, "range": span, **(continuation or {})},
+    )
+
+
+def kinds_and_values(status, parameter):
+    return [(one["kind"], round(one["parameters"][parameter], 6)) for one in status["events"]]

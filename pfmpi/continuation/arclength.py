@@ -20,7 +20,7 @@ import numpy as np
 
 from pfmpi.continuation.family import Family
 from pfmpi.core.arrays import Array, Parameters
-from pfmpi.core.errors import NumericalError
+from pfmpi.core.errors import EigenError, NumericalError
 from pfmpi.core.operators import Bordered, Operator
 from pfmpi.core.state import State, Stepping
 from pfmpi.core.system import NonlinearProblem
@@ -158,9 +158,26 @@ class Curve:
     def with_spectrum(
         self, point: Point, previous: Spectrum | None, precise: bool = False
     ) -> Point:
-        return replace(
-            point, spectrum=self.family.spectrum(*self.unpack(point.x), previous, precise)
+        """With none if no eigensolver converges."""
+        try:
+            spectrum = self.family.spectrum(*self.unpack(point.x), previous, precise)
+        except EigenError:
+            spectrum = None
+        return replace(point, spectrum=spectrum)
+
+    def at_value(self, guess: Array, value: float) -> Array:
+        """The solution near a guess at which the parameter has this value."""
+        family, (u, p) = self.family, self.unpack(guess)
+        p[self.parameter] = value
+        u = newton(
+            family.equations,
+            family.project(u),
+            p,
+            tolerance=family.tolerance,
+            damped=True,
+            project=family.project,
         )
+        return self.pack(u, value)
 
     def advance(
         self, before: Point | None, point: Point, length: float, singular: bool = False

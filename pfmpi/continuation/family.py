@@ -21,6 +21,9 @@ class Family(ABC):
     merge_distance: float
     """Crossings within this arclength are one event."""
 
+    has_spectrum: bool = False
+    """Whether `spectrum` gives one."""
+
     @abstractmethod
     def split(self, u: Array) -> tuple[dict[str, Array], dict[str, float]]:
         """An unknown, or a tangent, as named vectors of the space and named scalars. Linear."""
@@ -35,6 +38,14 @@ class Family(ABC):
     @abstractmethod
     def described(self, state: State) -> State:
         """One of its states, with the records that say what it is."""
+
+    def doubts(self, state: State, spectrum: Spectrum | None, crossing: Array) -> dict[str, bool]:
+        """Details of an event that the mesh puts in doubt. `crossing` indexes its modes."""
+        return {}
+
+    def is_mirror_point(self, state: State, parameter: str, allowed: float) -> bool:
+        """Whether the curve beyond a turn, known to within a distance, is a copy of that before."""
+        return False
 
     def project(self, u: Array) -> Array:
         """Onto the subspace that the branch's symmetry confines it to."""

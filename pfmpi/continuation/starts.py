@@ -1,10 +1,11 @@
-"""The seeds of branches that begin at regular points."""
+"""The seeds of branches that begin at a steady state, and not by switching."""
 
 from dataclasses import replace
 
 from pfmpi.config.options.continuation import Continuation
 from pfmpi.config.options.deflation import Deflation
 from pfmpi.config.options.start import Start
+from pfmpi.continuation.singular_start import with_singular_tangent
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.problem import Problem
 from pfmpi.core.state import Seed, Seeds, State
@@ -14,30 +15,46 @@ from pfmpi.solvers.steady import polish_patiently
 from pfmpi.symmetry.isotropy import isotropy
 
 
-def both_ways(kind: str, state: State, options: Continuation, symmetry: str = "") -> list[Seed]:
-    """A seed for each direction that is asked for and that the range leaves room for."""
+def both_ways(
+    kind: str, state: State, options: Continuation, symmetry: str = "", singular: bool = False
+) -> list[Seed]:
+    """A seed for each direction that is asked for and that the range leaves room for.
+
+    The tangent of a `singular` state is kept. A fold has two halves, whichever way they lead.
+    """
     value, (lower, upper) = state.parameters[options.parameter], options.range
     signs = {"down": -1.0, "up": 1.0}
-    if options.direction != "both":
+    if not singular:
+        state = replace(
+            state,
+            tangent_fields={},
+            tangent_parameters={options.parameter: 1.0},
+            tangent_internal={},
+        )
+    if not state.tangent_parameters[options.parameter]:
+        signs = {"a": 1.0, "b": -1.0}
+    elif options.direction != "both":
         signs = {options.direction: signs[options.direction]}
     elif value <= lower or value >= upper:
         del signs["down" if value <= lower else "up"]
+    state = replace(state, stepping=replace(state.stepping, shared_start=len(signs) > 1))
     return [
-        Seed(
-            kind,
-            replace(state, tangent_fields={}, tangent_parameters={options.parameter: sign}),
-            f"-{name}" if len(signs) > 1 else "",
-            symmetry,
-        )
+        Seed(kind, state.directed(sign), f"-{name}" if len(signs) > 1 else "", symmetry)
         for name, sign in signs.items()
     ]
+
+
+def _steady_seeds(state: State, options: Continuation, solver: SolverOptions) -> list[Seed]:
+    singular = with_singular_tangent(state, options, solver)
+    label = isotropy(singular or state, options.parameter).label
+    return both_ways("steady", singular or state, options, label, singular is not None)
 
 
 def start_steady(start: Start, guess: State, options: Continuation, solver: SolverOptions) -> Seeds:
     """From the steady state near a guess. Collective."""
     state, longer = polish_patiently(guess, start.relax, solver.tolerance)
     notes = [f"Newton's method converged only after relaxing for {longer:g} more"] if longer else []
-    branches = both_ways("steady", state, options, isotropy(state, options.parameter).label)
+    branches = _steady_seeds(state, options, solver)
     return Seeds(branches, {"notes": notes} if notes else {})
 
 
@@ -52,7 +69,7 @@ def start_deflation(
             "deflation.guesses or deflation.amplitude"
         )
     for number, find in enumerate(finds, start=1):
-        ways = both_ways("steady", find, options, isotropy(find, options.parameter).label)
+        ways = _steady_seeds(find, options, solver)
         seeds += [replace(one, suffix=f"-s{number}{one.suffix}") for one in ways]
     note = f"deflation's distinct steady states number {len(finds)}; others may exist"
     return Seeds(seeds, {"notes": [note]})

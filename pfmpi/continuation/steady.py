@@ -5,7 +5,7 @@ Hopf point.
 """
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,12 +18,16 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.problem import Problem
 from pfmpi.core.state import State, Steps
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.rates import OSCILLATING
+from pfmpi.core.tolerances.geometry import UNDER_RESOLVED
+from pfmpi.core.tolerances.rates import FARTHEST_KERNEL_RATE, MESH_RATE_ERROR, OSCILLATING
 from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.solvers.stability import steady_spectrum
+from pfmpi.symmetry.continuous import commuting_generators, divide_generators
 from pfmpi.symmetry.isotropy import isotropy
+from pfmpi.symmetry.matching import turns_back_on_itself
 from pfmpi.symmetry.phase import pinned
+from pfmpi.symmetry.representation import leaves_span
 
 
 class SteadyFamily(Family):
@@ -37,6 +41,7 @@ class SteadyFamily(Family):
         self._problem, self._parameter, self._solver = problem, parameter, solver
         self.system, self.tolerance = state.system, solver.tolerance
         self.merge_distance = solver.stability.merge_distance or self.system.space.splitting
+        self.has_spectrum = solver.stability.enabled
         self.isotropy = isotropy(state, parameter)
         self.equations = pinned(state)
 
@@ -62,7 +67,7 @@ class SteadyFamily(Family):
         options = self._solver.stability
         if not options.enabled:
             return None
-        system = self.equations.centred_on(u)
+        system = self.equations.centred_on(u, p)
         return steady_spectrum(system, u, p, options, previous=previous, precise=precise)
 
     def classify(self, rates: Array, p: Parameters) -> list[tuple[str, int, dict[str, Any]]]:
@@ -72,13 +77,32 @@ class SteadyFamily(Family):
         if real.any():
             kinds.append(("branch_point", int(real.sum()), {}))
         if turning.any():
-            frequency = float(frequencies[turning].mean())
+            frequency = float(frequencies[turning].mean()) / self.system.scales.time
             kinds.append(("hopf", (int(turning.sum()) + 1) // 2, {"frequency": frequency}))
         return kinds
 
+    def doubts(self, state: State, spectrum: Spectrum | None, crossing: Array) -> dict[str, bool]:
+        """A fold has no spectrum, and its mode is the tangent."""
+        if (problem := self._problem) is None:
+            return {}
+
+        def error(mode: Array) -> float:
+            shape = mode.real[: self.system.space.size].copy()
+            return problem.interpolation_error(replace(state, fields={"u": shape}))
+
+        mode = spectrum.vectors[crossing[0]] if spectrum else state.tangent_fields["u"]
+        found = {
+            "split": spectrum is not None and _is_split(state, spectrum, crossing, error),
+            "unresolved": error(mode) > UNDER_RESOLVED,
+        }
+        return {key: True for key, applies in found.items() if applies}
+
+    def is_mirror_point(self, state: State, parameter: str, allowed: float) -> bool:
+        return turns_back_on_itself(state, parameter, allowed)
+
     def recentred(self, u: Array, p: Parameters) -> Family:
         family = copy.copy(self)
-        family.equations = self.equations.centred_on(u)
+        family.equations = self.equations.centred_on(u, p)
         return family
 
     def carried(self, state: State) -> State | None:
@@ -91,6 +115,23 @@ class SteadyFamily(Family):
         if adapted is None:
             return None
         return SteadyFamily(adapted, self._parameter, self._solver, self._problem), adapted
+
+
+def _is_split(
+    state: State, spectrum: Spectrum, crossing: Array, error: Callable[[Array], float]
+) -> bool:
+    """If a continuous symmetry takes the modes to others, or their `error` covers the gap."""
+    space = state.system.space
+    gaps = np.abs(spectrum.values[:, None] - spectrum.values[crossing]).min(axis=1)
+    gaps[crossing] = np.inf
+    if gaps.min() <= FARTHEST_KERNEL_RATE:
+        worse = max(map(error, spectrum.vectors[[crossing[0], gaps.argmin()]]))
+        if gaps.min() <= MESH_RATE_ERROR * worse**2:
+            return True
+    if not space.generators():
+        return False
+    still = divide_generators(space, commuting_generators(state), state.fields["u"])[1]
+    return leaves_span(space, still, spectrum.vectors[crossing])
 
 
 def follow_steady(

@@ -5,64 +5,174 @@ turn and offset, which lies between 1/2 and 2.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pfmpi.config.options.continuation import Continuation
 from pfmpi.continuation.arclength import Curve, Point, StepRejected
+from pfmpi.continuation.detection.audit import is_explained
 from pfmpi.continuation.detection.crossings import (
     crosses_after_start,
     crossing_ahead,
     ends_on_crossing,
     grazing_place,
 )
-from pfmpi.continuation.detection.events import Origin, Outcome, examine
+from pfmpi.continuation.detection.events import (
+    Origin,
+    Outcome,
+    events_at_end,
+    examine,
+    reconnection,
+)
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.tolerances.distances import SHORTEST_STEP, SPLITTING_MARGIN
-from pfmpi.core.vectors import norm
+from pfmpi.core.state import Stepping
+from pfmpi.core.tolerances.directions import CLOSING_COSINE, HOMING_COSINE, KEEPS_CHOICE
+from pfmpi.core.tolerances.distances import (
+    EDGE_SECANT,
+    FINEST_AUDIT,
+    LANDING,
+    SHORTEST_STEP,
+    SPLITTING_MARGIN,
+)
+from pfmpi.core.tolerances.round_off import TINY
+from pfmpi.core.vectors import dot, norm, unit
+
+_REFINEMENTS = 3  # of a step whose events do not explain its change of stability
 
 
-def take_step(
-    curve: Curve,
-    before: Point | None,
-    point: Point,
-    length: float,
-    options: Continuation,
-    origin: Origin | None,
-    singular: bool,
-) -> tuple[Outcome, float]:
-    """One step, shortened until it succeeds; and the length for the next."""
-    comm, stretches = curve.family.equations.comm, 0
-    last = norm(comm, point.x - before.x) if before else np.inf
-    lengths = _trial_lengths(length, leap=2 * last * (crossing_ahead(before, point) or np.inf))
-    length = next(lengths)
-    shortest_first = length / 50
-    while True:
+@dataclass(frozen=True)
+class StepControl:
+    """Takes the step after `point`. `before` is the point before that. Collective."""
+
+    curve: Curve
+    before: Point | None
+    point: Point
+    stepping: Stepping
+    options: Continuation
+    origin: Origin | None
+
+    def step(self, length: float) -> tuple[Outcome, float]:
+        """One step, shortened until it succeeds; and the length for the next."""
+        curve, point, before, singular = self.curve, self.point, self.before, self.stepping.singular
+        comm, stretches, refinements = curve.family.equations.comm, 0, 0
+        last = norm(comm, point.x - before.x) if before else np.inf
+        home = self._distance_home(length)
+        if home is not None and (landed := self._landed(home, forced=False)):
+            return landed, length
+        length = min(length, 0.7 * (home or np.inf))
+        lengths = _trial_lengths(length, leap=2 * last * (crossing_ahead(before, point) or np.inf))
+        length = next(lengths)
+        shortest_first = length / 50
+        while True:
+            try:
+                new, factor = self._advanced(length)
+                new = curve.with_spectrum(new, point.spectrum)
+                # The zero eigenvalues of a singular start are no events of this branch, so the
+                # first step must end before any other crosses.
+                hidden = singular and crosses_after_start(comm, point, new, self._zero)
+                if hidden and length > shortest_first:
+                    length /= 2
+                    continue
+                segment = Segment(curve, replace(point, spectrum=None) if singular else point, new)
+                share = 2 * curve.family.merge_distance / length
+                if (
+                    stretches < 2
+                    and share < 0.3
+                    and ends_on_crossing(segment.start, new, share)
+                    and new.value not in self.options.range
+                ):
+                    length, stretches = length * (0.7 - share), stretches + 1
+                    continue
+                probe = grazing_place(before, point, new, segment.length / last)
+                outcome = self._with_first_events(
+                    examine(segment, self.options, self.origin, probe)
+                )
+                explained = is_explained(
+                    segment.start.spectrum, outcome.point.spectrum, outcome.events
+                )
+                if not explained and refinements < _REFINEMENTS and length > FINEST_AUDIT:
+                    length, refinements = length / 2, refinements + 1
+                    continue
+                return replace(outcome, hides_crossing=hidden), length * factor
+            except NumericalError as error:
+                if home is not None and (landed := self._landed(home, forced=True)):
+                    return landed, length
+                length = next(lengths)
+                if length < SHORTEST_STEP:
+                    reason = "" if isinstance(error, StepRejected) else "no step converges: "
+                    raise NumericalError(
+                        f"at {curve.parameter} = {point.value:.8g} {reason}{error}"
+                    ) from error
+
+    @property
+    def _zero(self) -> float:
+        """The rates of a singular point's kernel are below this."""
+        return SPLITTING_MARGIN * self.curve.family.merge_distance
+
+    def _advanced(self, length: float) -> tuple[Point, float]:
+        """If the model is undefined past the range, a step that fails there stops at its end."""
+        curve, point = self.curve, self.point
         try:
-            new, factor = curve.advance(before, point, length, singular)
-            new = curve.with_spectrum(new, point.spectrum)
-            # The zero eigenvalues of a singular start are no events of this branch, so the first
-            # step must end before any other crosses.
-            zero = SPLITTING_MARGIN * curve.family.merge_distance
-            if singular and length > shortest_first and crosses_after_start(comm, point, new, zero):
-                length /= 2
-                continue
-            segment = Segment(curve, replace(point, spectrum=None) if singular else point, new)
-            share = 2 * curve.family.merge_distance / length
-            if stretches < 2 and share < 0.3 and ends_on_crossing(segment.start, new, share):
-                length, stretches = length * (0.7 - share), stretches + 1
-                continue
-            probe = grazing_place(before, point, new, segment.length / last)
-            return examine(segment, options, origin, probe), length * factor
-        except NumericalError as error:
-            length = next(lengths)
-            if length < SHORTEST_STEP:
-                reason = "" if isinstance(error, StepRejected) else "no step converges: "
-                raise NumericalError(
-                    f"at {curve.parameter} = {point.value:.8g} {reason}{error}"
-                ) from error
+            return curve.advance(self.before, point, length, self.stepping.singular)
+        except NumericalError:
+            bound = self.options.range[point.slope > 0]
+            ahead = (bound - point.value) / (curve.scale * point.slope or TINY)
+            if not 0 < ahead <= length or self._is_defined_past(bound):
+                raise
+        comm = curve.family.equations.comm
+        x = curve.at_value(point.x + ahead * point.tangent, bound)
+        chord = unit(comm, x - point.x)
+        cosine = dot(comm, chord, point.tangent)
+        if cosine < KEEPS_CHOICE or norm(comm, x - point.x) > 3 * length:
+            raise StepRejected("the branch turns too sharply at the end of the range")
+        # The derivative may be singular there, so the tangent is that of a circular arc.
+        return replace(curve.point(x, 2 * cosine * chord - point.tangent), value=bound), 1.0
+
+    def _is_defined_past(self, bound: float) -> bool:
+        curve, equations = self.curve, self.curve.family.equations
+        u, p = curve.unpack(self.point.x)
+        p[curve.parameter] = bound + np.sign(self.point.slope) * EDGE_SECANT * curve.scale
+        return bool(np.isfinite(norm(equations.comm, equations.residual(u, p))))
+
+    def _with_first_events(self, outcome: Outcome) -> Outcome:
+        """With those exactly at a regular start. Of two branches from it, one has them."""
+        start, end = self.point, outcome.point
+        if self.stepping.step or self.stepping.singular or end is start:
+            return outcome
+        if not (start.spectrum and end.spectrum):
+            return outcome
+        explained = is_explained(start.spectrum, end.spectrum, outcome.events)
+        if self.stepping.shared_start and explained:
+            return outcome
+        first = events_at_end(Segment(self.curve, start, end), 0.0)
+        return replace(outcome, events=first + outcome.events)
+
+    def _distance_home(self, length: float) -> float | None:
+        """To a singular origin that lies just ahead."""
+        if self.origin is None or not self.origin.singular:
+            return None
+        comm, way = self.curve.family.equations.comm, self.origin.point.x - self.point.x
+        distance = norm(comm, way)
+        ahead = dot(comm, way, self.point.tangent) >= HOMING_COSINE * distance
+        return distance if ahead and distance <= 1.5 * max(length, self.origin.reach) else None
+
+    def _landed(self, distance: float, forced: bool) -> Outcome | None:
+        """The step onto the origin, where no corrector converges, once that is near enough."""
+        assert self.origin is not None
+        curve, point, home = self.curve, self.point, self.origin.point
+        if distance > max((4 if forced else 2) * self.origin.reach, LANDING):
+            return None
+        comm, tangent = curve.family.equations.comm, (home.x - point.x) / distance
+        arrival = replace(curve.point(home.x, tangent), value=home.value)
+        outcome = reconnection(curve, point, point, arrival, self.options)
+        hidden = crosses_after_start(comm, outcome.point, point, self._zero)
+        if hidden and not forced and distance > LANDING:
+            return None
+        if dot(comm, tangent, home.tangent) > CLOSING_COSINE:
+            outcome = replace(outcome, end="closed")
+        return replace(outcome, hides_crossing=hidden)
 
 
 def _trial_lengths(length: float, leap: float) -> Iterator[float]:

@@ -6,35 +6,47 @@ phase conditions are referred to the latest point.
 
 from dataclasses import replace
 
+import numpy as np
+
+from pfmpi.config.options.base import is_given
 from pfmpi.config.options.continuation import Continuation
 from pfmpi.continuation.arclength import Curve, Point
-from pfmpi.continuation.detection.events import Origin, Outcome
+from pfmpi.continuation.detection.audit import is_explained, stability_columns
+from pfmpi.continuation.detection.events import Origin, Outcome, is_outside
 from pfmpi.continuation.family import Family
 from pfmpi.continuation.remeshing import Postponed, remeshed
-from pfmpi.continuation.step_control import take_step
+from pfmpi.continuation.step_control import StepControl
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import BranchEvent, State, Step, Stepping, Steps
-from pfmpi.core.tolerances.distances import AT_BOUND
+from pfmpi.core.tolerances.directions import LEVEL_SLOPE
+from pfmpi.core.tolerances.distances import AT_BOUND, KEEPS_VALUE
+from pfmpi.core.tolerances.rates import NEUTRAL
+from pfmpi.core.vectors import norm
+from pfmpi.linalg.eigen.spectrum import Spectrum
 
 FIRST_STEP = 0.005
-_RANGES_A_UNIT = 5  # a light parameter rounds off the folds, which halves the steps of a snake
+RANGES_A_UNIT = 5  # a light parameter rounds off the folds, which halves the steps of a snake
 
 _STEPS_BEFORE_CLOSING = 4
-LOWER_BOUND = (
-    "where unstable_exact is 0, `unstable` is a lower bound and only folds are found; "
-    "raise stability.max_modes"
-)
 _CAVEATS = {
     "spread": "the mesh splits multiple points slightly; crossings within "
     "stability.merge_distance are one event, which gives their `spread`",
     "interpolated": "the mesh opens a small gap at the events marked `interpolated`, which have "
     "fewer true digits; choose cells that fit the pattern's period, or a higher degree",
+    "split": "the mesh may have split one multiple point into the events marked `split` and their "
+    "neighbours; they merge on a finer mesh if so. `pfmpi verify` shows how far they move",
+    "unresolved": "the events marked `unresolved` have modes too fine for the mesh, and may be "
+    "false; raise domain.cells or domain.degree",
 }
+_NEUTRAL = (
+    "a mode stays neutral along the branch, and is no symmetry or conserved total that was "
+    "recognised: `unstable` leaves it out, and the states may not be isolated"
+)
 
 
 def parameter_scale(options: Continuation) -> float:
     """The change of the parameter that counts as unit arclength on a new branch."""
-    return _RANGES_A_UNIT * (options.range[1] - options.range[0])
+    return RANGES_A_UNIT * (options.range[1] - options.range[0])
 
 
 def trace(family: Family, state: State, origin: State, options: Continuation) -> Steps:
@@ -42,7 +54,6 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
 
     `state.stepping` steers it. Raises NumericalError when no step, however short, succeeds.
     """
-    width = options.range[1] - options.range[0]
     given, origin_is_singular = state.stepping, origin.stepping.singular
     scale, number = given.parameter_scale or parameter_scale(options), given.step or 0
     step_size = given.step_size or FIRST_STEP
@@ -50,14 +61,15 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
     curve = Curve(family, options.parameter, scale, state.parameters)
     point = curve.load(state)
     if given.step is None and not given.singular:
-        point = curve.settled(point)
+        point = _started(curve, point, state)
     point = curve.with_spectrum(point, None)
     first = point if number == 0 else None
     if first is None and set(origin.fields) == set(state.fields):
         first = _first_point(curve, origin)
     before = None
     end = "range" if _leaves(point, options, scale) else None
-    yield _step(curve, Outcome(point, [], end), stepping)
+    counted, size = point.spectrum, norm(family.system.comm, origin.fields["u"])
+    yield _step(curve, Outcome(point, [], end), stepping, explained=True)
     while True:
         moved, postponed = None, 0
         try:
@@ -74,15 +86,53 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
         curve = replace(curve, family=curve.family.recentred(*curve.unpack(point.x)))
         closing = None
         if first is not None and number >= _STEPS_BEFORE_CLOSING:
-            closing = Origin(first, origin_is_singular)
-        longest = options.max_step_size / max(abs(point.slope) * scale / width, 1.0)
-        length, singular = min(step_size, longest), stepping.singular
-        outcome, step_size = take_step(curve, before, point, length, options, closing, singular)
-        before = None if singular else _without_vectors(point)
+            closing = Origin(first, origin_is_singular, origin.stepping.step_size or FIRST_STEP)
+        length = min(step_size, _longest_step(curve, point, options, size))
+        outcome, step_size = StepControl(curve, before, point, stepping, options, closing).step(
+            length
+        )
+        after = outcome.point.spectrum
+        explained = stepping.singular or is_explained(counted, after, outcome.events)
+        warnings = moved.warnings if moved else []
+        if not stepping.singular and _stays_neutral(point.spectrum, after):
+            warnings = [*warnings, _NEUTRAL]
+        before = None if stepping.singular else _without_vectors(point)
         point, number = outcome.point, number + 1
+        counted = _without_vectors(point).spectrum or counted
         stepping = Stepping(number, step_size, scale, postponed=postponed)
-        step = _step(curve, outcome, stepping)
-        yield replace(step, warnings=step.warnings + moved.warnings) if moved else step
+        step = _step(curve, outcome, stepping, explained and not outcome.hides_crossing)
+        yield replace(step, warnings=step.warnings + warnings)
+
+
+def _started(curve: Curve, point: Point, state: State) -> Point:
+    """A first point, made exact. One that is given without a tangent keeps its parameter."""
+    settled = curve.settled(point)
+    if not state.tangent_fields and abs(settled.value - point.value) > KEEPS_VALUE * curve.scale:
+        raise NumericalError(
+            f"the equations are singular at the start, {curve.parameter} = {point.value:.8g}, so "
+            "it has no single direction; start a little to one side"
+        )
+    return settled
+
+
+def _longest_step(curve: Curve, point: Point, options: Continuation, first_size: float) -> float:
+    """By default it grows with fields that have outgrown their scales."""
+    system, width = curve.family.system, options.range[1] - options.range[0]
+    size = curve.family.equations.size
+    if is_given(options, "max_step_size"):
+        change = curve.family.split(point.tangent[:size])[0]["u"]
+        length = norm(system.comm, change)
+        speed = system.norm_in_units(change) / length if length > LEVEL_SLOPE else 0.0
+    else:
+        fields = curve.family.split(point.x[:size])[0]["u"]
+        speed = 1 / max(1.0, (norm(system.comm, fields) - first_size) / 2)
+    return options.max_step_size / (max(abs(point.slope) * curve.scale / width, speed) or 1.0)
+
+
+def _stays_neutral(*spectra: Spectrum | None) -> bool:
+    return all(
+        one and not one.undamped and np.abs(one.values.real).min() <= NEUTRAL for one in spectra
+    )
 
 
 def _first_point(curve: Curve, origin: State) -> Point | None:
@@ -99,9 +149,9 @@ def _first_point(curve: Curve, origin: State) -> Point | None:
 
 def _leaves(point: Point, options: Continuation, scale: float) -> bool:
     """Whether the branch is outside the range, or on its edge and pointing out."""
-    (lower, upper), small = options.range, AT_BOUND * scale
-    outside = not lower - small <= point.value <= upper + small
-    return outside or abs(point.value - (upper if point.slope > 0 else lower)) <= small
+    edge = options.range[point.slope > 0]
+    leaving = abs(point.slope) > LEVEL_SLOPE and abs(point.value - edge) <= AT_BOUND * scale
+    return leaving or is_outside(point.value, options, scale)
 
 
 def _without_vectors(point: Point) -> Point:
@@ -112,20 +162,19 @@ def _without_vectors(point: Point) -> Point:
     )
 
 
-def _step(curve: Curve, outcome: Outcome, stepping: Stepping) -> Step:
+def _step(curve: Curve, outcome: Outcome, stepping: Stepping, explained: bool) -> Step:
     def measured(point: Point) -> tuple[State, dict[str, float]]:
-        rates = tuple(map(complex, point.spectrum.values)) if point.spectrum else ()
-        state = replace(curve.state(point, stepping), decay_rates=rates)
+        rates = point.spectrum.values / curve.family.system.scales.time if point.spectrum else ()
+        state = replace(curve.state(point, stepping), decay_rates=tuple(map(complex, rates)))
         return state, curve.family.measures(*curve.unpack(point.x))
 
     state, row = measured(outcome.point)
-    if (spectrum := outcome.point.spectrum) is not None:
-        row |= {"unstable": spectrum.unstable, "unstable_exact": int(spectrum.complete)}
     events = [
         BranchEvent(one.kind, *measured(one.point), one.multiplicity, one.details)
         for one in outcome.events
     ]
     warnings = [text for key, text in _CAVEATS.items() if any(key in e.details for e in events)]
-    if spectrum is not None and not spectrum.complete:
-        warnings.append(LOWER_BOUND)
+    if curve.family.has_spectrum:
+        columns, doubts = stability_columns(outcome.point.spectrum, explained)
+        row, warnings = row | columns, warnings + doubts
     return Step(state, row, events, outcome.end, warnings=warnings)

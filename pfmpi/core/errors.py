@@ -31,3 +31,7 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
     if nearest:
         return f"unknown {kind} '{name}'; did you mean '{choices[nearest[0]]}'?"
     return f"unknown {kind} '{name}'; choose from: {', '.join(choices.values()) or '(none)'}"
+
+
+class EigenError(NumericalError):
+    """No eigensolver converged. The solution is sound, so a shorter step would not help."""

@@ -114,6 +114,10 @@ class GroupAction(ABC):
     def group(self) -> Group:
         """The same, element for element, on any number of ranks."""
 
+    def layout(self, field: str) -> str:
+        """The first field that has the same nodes."""
+        return field
+
     @abstractmethod
     def act(self, element: int, vector: Array) -> Array: ...
 

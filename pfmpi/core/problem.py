@@ -14,6 +14,9 @@ class Problem(Protocol):
     def evaluate(self, expressions: dict[str, str | float], state: State) -> Array:
         """Expressions by field, in x, y, z and the state's parameters and fields, as a vector."""
 
+    def interpolation_error(self, state: State) -> float:
+        """An estimate for the worst cell, as a share of the amplitude of the state's fields."""
+
     def carried(self, state: State, system: System) -> State | None:
         """The state on another of the domain's meshes; None if the mesh does not adapt."""
 

@@ -1,5 +1,6 @@
 """What passes between the algorithms, the branch graph and the run directory."""
 
+import math
 from collections.abc import Generator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
@@ -9,6 +10,10 @@ from pfmpi.core.system import System
 
 INTERNAL = "."
 """In the name of a scalar that belongs to an algorithm, and so makes no column of the table."""
+
+
+DRIFT = "drift_"
+"""Begins the name of a speed along a continuous symmetry."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,8 @@ class Stepping:
     """The state is a bifurcation point, so its tangent is taken as given."""
     postponed: int = 0
     """For how many steps a change of mesh has waited."""
+    shared_start: bool = False
+    """Another branch sets off from this state the other way."""
     polished: bool = False
     """The state is the last of a time integration."""
 
@@ -127,6 +134,22 @@ class State:
             tangent_internal=internal_slopes,
         )
 
+    @property
+    def relative_slope(self) -> float:
+        """The length of the tangent's parameters, each over its size. Speeds are left out."""
+        size_of, slopes = self.system.setting.size_of, self.tangent_parameters
+        named = [name for name in slopes if not name.startswith(DRIFT)]
+        return math.hypot(*(slopes[k] / size_of(k, self.parameters.get(k, 0.0)) for k in named))
+
+    def directed(self, sign: float) -> Self:
+        """With its tangent times a sign."""
+        return replace(
+            self,
+            tangent_fields={name: sign * one for name, one in self.tangent_fields.items()},
+            tangent_parameters={name: sign * one for name, one in self.tangent_parameters.items()},
+            tangent_internal={name: sign * one for name, one in self.tangent_internal.items()},
+        )
+
     def solution(self) -> "State":
         """The solution and its parameters alone."""
         return State(self.system, self.parameters, {"u": self.fields["u"]})
@@ -152,11 +175,15 @@ RECONNECTION = "tip"
 """The key in `details` of an event at which its branch ends on a more symmetric one."""
 
 
+AT_END = "at_end"
+"""That of an event which lies exactly at the start of its branch, or at an end of the range."""
+
+
 @dataclass(frozen=True)
 class Step:
     state: State
     row: dict[str, float]
-    """Measures, then `unstable` and `unstable_exact` if stability is known."""
+    """Measures, then `unstable` and the columns that qualify it, if stability is on."""
     events: list[BranchEvent] = field(default_factory=list)
     """Met since the step before, in order."""
     end: str | None = None

@@ -1,14 +1,16 @@
 """The seam between discretisations and algorithms: `M du/dt = -G(u, p)`.
 
 A vector is a one-dimensional NumPy array of this rank's entries. Its entries are nodal values
-scaled so that the Euclidean norm over all ranks is the root mean square of the fields (exactly
-on boxes, up to a mesh-independent factor elsewhere), so algorithms need no other inner product.
-Scalar unknowns follow the fields on the last rank. Methods are collective unless they say so.
+over their field's scale, weighted so that the Euclidean norm over all ranks is their root mean
+square (exactly on boxes, up to a mesh-independent factor elsewhere), so algorithms need no other
+inner product. Scalar unknowns, over their scales, follow the fields on the last rank. Rates and
+shifts are in units of one over `scales.time`. Methods are collective unless they say so.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -16,9 +18,10 @@ import numpy as np
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.group import GroupAction
 from pfmpi.core.operators import Operator
+from pfmpi.core.scales import Scales, Setting
 from pfmpi.core.stack import Comm
 from pfmpi.core.tolerances.distances import SYMMETRIC_SPLITTING
-from pfmpi.core.vectors import join_tail, split_tail
+from pfmpi.core.vectors import join_tail, norm, split_tail
 
 type Direction = Array | str
 """What to differentiate along: a vector, or a parameter by its name."""
@@ -44,6 +47,8 @@ class Space(ABC):
     """Of the space that the mesh lies in."""
     key: str
     """Names the mesh in a run directory; an adapted mesh has a hash of its content."""
+    periods: Mapping[str, tuple[float, float]]
+    """The ends of each periodic axis, by "x", "y" or "z"."""
     splitting: float = SYMMETRIC_SPLITTING
     """The arclength by which this mesh may split a multiple branch point."""
 
@@ -58,7 +63,7 @@ class Space(ABC):
 
     @abstractmethod
     def values(self, vector: Array) -> dict[str, Array]:
-        """Each field's values at its `points`. Not collective."""
+        """Each field's values at its `points`, over its scale. Not collective."""
 
     @abstractmethod
     def vector(self, values: Mapping[str, Array | float]) -> Array:
@@ -122,12 +127,15 @@ class RateBounds:
 
     growth: float
     frequency: float
+    damped: bool = True
+    """False if the shortest waves oscillate for ever, as in a Hamiltonian system."""
 
 
 class System(Equations):
-    """A discretised PDE."""
+    """A discretised PDE, made dimensionless."""
 
     space: Space
+    setting: Setting
     method: str
     """How its Jacobians are inverted: "fast-diagonal", "multigrid" or "direct"."""
     unknowns: tuple[str, ...] = ()
@@ -136,6 +144,14 @@ class System(Equations):
     """M is the identity on the fields."""
     forcing_period: Callable[[Parameters], float] | None = None
     """Set when G depends periodically on the time."""
+
+    @property
+    def scales(self) -> Scales:
+        return self.setting.scales
+
+    @cached_property
+    def unknown_scales(self) -> Array:
+        return self.scales.of(self.unknowns)
 
     @property
     @abstractmethod
@@ -153,15 +169,27 @@ class System(Equations):
     def measures(self, u: Array, p: Parameters) -> dict[str, float]:
         """`rms`, `min` and `max` of the first field, then the model's and the job's measures."""
 
-    def centred_on(self, u: Array) -> "System":
+    def centred_on(self, u: Array, p: Parameters) -> "System":
         """The system with its phase conditions, if it has any, referred to `u`."""
         return self
 
+    def with_jordan_modes(self, u: Array) -> "tuple[System, Array]":
+        """A system with the same rates and more: a double zero for each of these modes."""
+        return self, np.zeros((0, self.size))
+
+    def norm_in_units(self, fields: Array) -> float:
+        """The root mean square of a vector of the space, in the user's units."""
+        return norm(self.comm, self.space.vector(self.scales.in_units(self.space.values(fields))))
+
     def pack(self, fields: Array, p: Parameters) -> Array:
         """The vector of these fields, with the scalar unknowns that `p` gives (or else zero)."""
-        return join_tail(self.comm, fields, [p.get(name, 0.0) for name in self.unknowns])
+        scalars = np.array([p.get(name, 0.0) for name in self.unknowns])
+        return join_tail(self.comm, fields, scalars / self.unknown_scales)
 
     def unpack(self, u: Array, p: Parameters) -> tuple[Array, dict[str, float]]:
         """The fields of `u`, and `p` with the scalar unknowns of `u` filled in."""
         fields, scalars = split_tail(self.comm, u, len(self.unknowns))
-        return fields, {**p, **dict(zip(self.unknowns, scalars.tolist(), strict=True))}
+        return fields, {
+            **p,
+            **dict(zip(self.unknowns, (scalars * self.unknown_scales).tolist(), strict=True)),
+        }

@@ -55,3 +55,10 @@ def split_tail(comm: Comm, vector: Array, count: int) -> tuple[Array, Array]:
     if count and comm.size > 1:
         comm.Bcast(scalars, root=comm.size - 1)
     return head, scalars
+
+
+def orthonormal(comm: Comm, vectors: Array, count: int) -> Array:
+    """Rows that span the `count` directions which the vectors have most of."""
+    lengths, mixtures = comm.bcast(np.linalg.eigh(total(comm, vectors @ vectors.T)))
+    kept = slice(len(vectors) - count, None)
+    return (mixtures[:, kept] / np.sqrt(lengths[kept])).T @ vectors

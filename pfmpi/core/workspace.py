@@ -1,7 +1,8 @@
 """What solvers keep from one call to the next.
 
-It hangs on its communicator as an MPI attribute, so it goes when that is freed. A table keyed by
-handles would not do, since MPI reuses them.
+It hangs on its communicator as an MPI attribute, since a table keyed by handles would not do: MPI
+reuses them. Solvers must keep to communicators that are never freed, because PETSc objects cannot
+be destroyed while theirs is.
 """
 
 import weakref

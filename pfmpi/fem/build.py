@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from pfmpi.core.scales import Scales
 from pfmpi.core.stack import Comm
 from pfmpi.core.system import INITIAL_MESH
 from pfmpi.fem.box.build import box_edges, box_system
@@ -11,10 +12,15 @@ from pfmpi.fem.meshes import build_mesh
 from pfmpi.fem.specification import Specification
 
 
-def field_system(spec: Specification, comm: Comm, key: str, meshes: Path) -> FieldSystem:
-    """On the job's own mesh, or on the adapted one with this key in a folder. Collective."""
+def field_system(
+    spec: Specification, comm: Comm, key: str, meshes: Path, scales: Scales | None
+) -> FieldSystem:
+    """On the job's own mesh, or on the adapted one with this key in a folder. Collective.
+
+    Without `scales`, they are derived.
+    """
     stored = None if key == INITIAL_MESH else meshes / f"{key}.h5"
     if spec.separable:
-        return box_system(spec, comm, box_edges(spec, stored), key)
+        return box_system(spec, comm, box_edges(spec, stored), key, scales)
     geometry = build_mesh(spec.job.domain, comm, spec.parameters, spec.mesh_file, stored)
-    return form_system(spec, geometry, key)
+    return form_system(spec, geometry, key, scales)

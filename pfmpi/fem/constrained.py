@@ -24,16 +24,14 @@ class FieldSystem(System):
 
     conditioned: tuple[str, ...] = ()
     """The parameter that each condition determines."""
-    reference: Parameters
-    """The job's parameters."""
 
     @cached_property
     def gradient(self) -> bool:
-        return is_gradient(self, self.reference)
+        return is_gradient(self)
 
     @abstractmethod
     def conditions(self, u: Array, p: Parameters, *directions: Direction) -> Array:
-        """The conditions' values, or their mixed derivative; the same on every rank."""
+        """The conditions' values, or their mixed derivative, in the user's units, on every rank."""
 
     @abstractmethod
     def condition_gradients(self, u: Array, p: Parameters) -> Array:
@@ -46,22 +44,29 @@ class ConstrainedSystem(System):
         self.unknowns, self.method = base.conditioned, base.method
         self.size = base.size + (len(self.unknowns) if holds_tail(self.comm) else 0)
         self.unit_mass, self.forcing_period = base.unit_mass, base.forcing_period
+        self.setting, self._weights = base.setting, 1 / base.scales.of_equations(self.unknowns)
 
     @cached_property
     def gradient(self) -> bool:
-        return is_gradient(self, self.base.reference)
+        return is_gradient(self)
 
     def residual(self, u: Array, p: Parameters) -> Array:
         fields, p = self.unpack(u, p)
-        return join_tail(self.comm, self.base.residual(fields, p), self.base.conditions(fields, p))
+        return join_tail(
+            self.comm,
+            self.base.residual(fields, p),
+            self._weights * self.base.conditions(fields, p),
+        )
 
     def jacobian(self, u: Array, p: Parameters) -> Operator:
         fields, p = self.unpack(u, p)
+        columns = np.array([self.base.derivative(fields, p, name) for name in self.unknowns])
+        corner = np.array([self.base.conditions(fields, p, name) for name in self.unknowns]).T
         return Bordered(
             self.base.jacobian(fields, p),
-            columns=np.array([self.base.derivative(fields, p, name) for name in self.unknowns]),
-            rows=self.base.condition_gradients(fields, p),
-            corner=np.array([self.base.conditions(fields, p, name) for name in self.unknowns]).T,
+            columns=self.unknown_scales[:, None] * columns,
+            rows=self._weights[:, None] * self.base.condition_gradients(fields, p),
+            corner=np.outer(self._weights, self.unknown_scales) * corner,
         )
 
     def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
@@ -72,14 +77,14 @@ class ConstrainedSystem(System):
             along = [direction for _, direction in terms]
             head += factor * self.base.derivative(fields, p, *along)
             tail += factor * self.base.conditions(fields, p, *along)
-        return join_tail(self.comm, head, tail)
+        return join_tail(self.comm, head, self._weights * tail)
 
     def _terms(self, direction: Direction) -> list[tuple[float, Direction]]:
         """A direction as a sum of the base system's directions."""
         if isinstance(direction, str):
             return [] if direction in self.unknowns else [(1.0, direction)]
         head, scalars = split_tail(self.comm, direction, len(self.unknowns))
-        named = zip(scalars, self.unknowns, strict=True)
+        named = zip(scalars * self.unknown_scales, self.unknowns, strict=True)
         return [(1.0, head), *((weight, name) for weight, name in named if weight)]
 
     def mass(self, vector: Array) -> Array:

@@ -9,6 +9,7 @@ from pfmpi.config.options.domain import Box, DistortedSquare, Hexagon, MeshFile
 from pfmpi.config.options.job import Job
 from pfmpi.core.errors import InputError
 from pfmpi.core.ranks import on_leader
+from pfmpi.core.scales import Scales, Setting
 from pfmpi.core.stack import Comm
 from pfmpi.fem.meshes.data import MeshData
 from pfmpi.fem.meshes.files import read_mesh_file
@@ -29,6 +30,18 @@ class Specification:
     @cached_property
     def parameters(self) -> dict[str, float]:
         return {k: float(v) for k, v in {**self.model.parameters, **self.job.parameters}.items()}
+
+    def setting(self, scales: Scales) -> Setting:
+        values: dict[str, list[float]] = {}
+        for start in self.job.starts:
+            if options := self.job.continuation_of(start):
+                values.setdefault(options.parameter, []).extend(options.range)
+            for name, value in start.parameters.items():
+                values.setdefault(name, []).extend([value, self.parameters.get(name, value)])
+            if name := start.second_parameter or "":
+                values.setdefault(name, [])
+        ranges = {name: max(one, default=0) - min(one, default=0) for name, one in values.items()}
+        return Setting(self.parameters, ranges, scales)
 
     @cached_property
     def symbols(self) -> dict[str, Expr]:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from pfmpi.core.arrays import Parameters
 from pfmpi.core.operators import Bordered
 from pfmpi.core.system import System
 from pfmpi.core.tolerances.round_off import (
@@ -11,29 +10,18 @@ from pfmpi.core.tolerances.round_off import (
     SYMMETRIC_CORNER,
     ZERO_CORNER,
 )
+from pfmpi.core.trial import long_waves, trial
 from pfmpi.core.vectors import dot, norm, total
 
 
-def is_gradient(system: System, p: Parameters) -> bool:
-    """Tried at an arbitrary state and parameters near `p`, so that no coincidence decides."""
-    space, comm = system.space, system.comm
-    draws = np.random.default_rng(0)
-    p = {name: p.get(name, 0.0) + draws.uniform(0.01, 0.1) for name in (*p, *system.unknowns)}
-    fields = space.vector(dict.fromkeys(space.fields, 0.7)) + 0.2 * space.random(0)
-    jacobian = system.jacobian(system.pack(fields, p), p)
+def is_gradient(system: System) -> bool:
+    """Tried at an arbitrary state and parameters, so that no coincidence decides."""
+    space, comm, draws = system.space, system.comm, np.random.default_rng(0)
+    at = trial(system, system.setting.parameters, system.setting.parameters)
+    jacobian = system.jacobian(system.pack(at.rough(), at.p), at.p)
     block = jacobian.pde_block
     # Smooth vectors, because the Laplacian of noise would drown an unsymmetric reaction.
-    left, right = (
-        space.vector(
-            {
-                field: np.cos(
-                    draws.uniform(0.1, 0.5, 3) @ space.points(field) + draws.uniform(0, 1)
-                )
-                for field in space.fields
-            }
-        )
-        for _ in range(2)
-    )
+    left, right = (at.smooth(seed) - at.uniform() + long_waves(space, draws) for seed in (1, 2))
     image = block.apply(right)
     defect = dot(comm, left, image) - dot(comm, right, block.apply(left))
     noise = norm(comm, block.apply(space.random(1)))

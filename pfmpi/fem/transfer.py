@@ -55,7 +55,9 @@ def interpolated(solution: Solution, problem: Discretisation, mesh: str = INITIA
         }
         for name in file.vectors:
             group, _, key = name.partition("/")
-            vectors[group][key] = space.vector(_carried(file, name, carriers))
+            vectors[group][key] = space.vector(
+                system.scales.relative(_carried(file, name, carriers))
+            )
     except PfmpiError as error:
         failure = error
     for failed in space.comm.allgather(failure):

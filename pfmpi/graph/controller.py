@@ -1,18 +1,24 @@
 """Rank 0's view of the graph: it hands out tasks, and keeps graph.json."""
 
 from pfmpi.config.options.job import Job
+from pfmpi.core.system import System
+from pfmpi.graph.duplicates import Duplicates
 from pfmpi.graph.planner import Plan, Results, plan
-from pfmpi.graph.tasks import FollowBranch, Task
+from pfmpi.graph.tasks import FollowBranch, Result, Task
 from pfmpi.store.directory import RunDirectory, write_record
-from pfmpi.store.records import BranchRecord, GraphRecord, SeedsRecord
+from pfmpi.store.records import GraphRecord, SeedsRecord
 
 
 class Controller:
     """Hands out the tasks, and again any that failed in an earlier launch. Not collective."""
 
-    def __init__(self, job: Job, directory: RunDirectory) -> None:
-        self._job, self._directory = job, directory
-        self._results, self._running = Results(), set[str]()
+    def __init__(self, job: Job, directory: RunDirectory, system: System) -> None:
+        self._job, self._directory, self._setting = job, directory, system.setting
+        self._size = float(system.scales.of(system.space.fields)[0])
+        self._results, self._running = (
+            Results(comparisons=directory.graph().comparisons),
+            set[str](),
+        )
         self._earlier = set(directory.graph().branches) if directory.graph().complete else set()
         for path in sorted((directory.path / "seeds").glob("*.json")):
             if (found := directory.seeds(path.stem)) and not found.failure:
@@ -33,16 +39,22 @@ class Controller:
             self._running.add(task.key)
         return task
 
-    def finished(self, task: Task, result: BranchRecord | SeedsRecord | None) -> None:
+    def finished(self, task: Task, result: Result) -> None:
         self._running.remove(task.key)
         if isinstance(result, SeedsRecord):
             self._results.seeds[task.key] = result
+        elif isinstance(result, list):
+            self._results.comparisons[task.key] = result
         elif isinstance(task, FollowBranch) and result is not None:
             self._results.branches[task.seed.name] = result
         self._plan = self._replan()
 
     def _replan(self) -> Plan:
-        new = plan(self._job, self._results)
+        new = plan(
+            self._job,
+            self._results,
+            Duplicates(self._setting, self._size, self._results.comparisons),
+        )
         if new.graph != self._written:
             write_record(self._directory.graph_file, new.graph)
             self._written = new.graph

@@ -1,59 +1,86 @@
 """Whether a branch that is about to be followed has been, perhaps as a symmetric copy."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from pfmpi.core.scales import Setting
 from pfmpi.core.state import RECONNECTION
-from pfmpi.graph.identity import is_same_tangent, reversed_tangent, same_point, tangent_gap
-from pfmpi.store.records import BranchRecord, EventRecord, SeedRecord
+from pfmpi.core.tolerances.directions import KEEPS_DIRECTION
+from pfmpi.graph.identity import may_be_same
+from pfmpi.graph.tasks import Compare
+from pfmpi.store.records import BranchRecord, EventRecord, Match, SeedRecord, StoredPoint
+
+_FOLLOWED_OUT = ("range", "closed", "reconnected")
 
 
-def was_switched_before(event: EventRecord, earlier: Iterable[EventRecord]) -> bool:
-    return any(event.kind == other.kind and same_point(event, other) for other in earlier)
+class Duplicates:
+    """Answers from the comparisons that are `known`, and lists those that are still `wanted`."""
 
+    def __init__(self, setting: Setting, size: float, known: Mapping[str, list[Match]]) -> None:
+        self._setting, self._size, self._known = setting, size, known
+        self.used: dict[str, list[Match]] = {}
+        self.wanted: list[Compare] = []
 
-def covering_branch(
-    seed: SeedRecord, siblings: Sequence[SeedRecord], earlier: Iterable[BranchRecord]
-) -> str | None:
-    """The name of a finished branch that already runs where this seed would go."""
-    for record in earlier:
-        if (record.seed.kind, record.seed.parameter) != (seed.kind, seed.parameter):
-            continue
-        if seed.tangent_invariants and _passes_through(record, seed, siblings):
-            return record.seed.name
-        if not seed.tangent_invariants and seed.parameter and _holds_point(record, seed, siblings):
-            return record.seed.name
-    return None
-
-
-def _holds_point(record: BranchRecord, seed: SeedRecord, siblings: Sequence[SeedRecord]) -> bool:
-    """For a seed at a regular point. Its twin, which sets off the other way, must come round."""
-    if record.seed in siblings and same_point(record.seed, seed):
-        return record.end == "closed"
-    return any(same_point(seed, mark) for mark in record.marks)
-
-
-def _passes_through(record: BranchRecord, seed: SeedRecord, siblings: Sequence[SeedRecord]) -> bool:
-    """For a seed at a bifurcation point: the branch comes or goes by the seed's direction."""
-    tangents = []
-    for index, event in enumerate(record.events):
-        if (record.seed.name, index) == (seed.parent, seed.parent_event):
-            continue
-        if event.kind != "fold" and event.tangent_invariants and same_point(seed, event):
-            tangents.append(reversed_tangent(event.tangent_invariants))
-            if not event.details.get(RECONNECTION):
-                tangents.append(event.tangent_invariants)
-    if record.end == "closed" and record.seed in siblings:
-        tangents.append(reversed_tangent(record.seed.tangent_invariants))
-    if (
-        record.seed not in siblings
-        and record.seed.tangent_invariants
-        and same_point(seed, record.seed)
-    ):
-        tangents.append(record.seed.tangent_invariants)
-    for tangent in tangents:
-        nearest = min(
-            siblings, key=lambda one: round(tangent_gap(tangent, one.tangent_invariants), 3)
+    def _matches(
+        self,
+        point: StoredPoint | SeedRecord,
+        others: Sequence[StoredPoint | SeedRecord],
+        parameter: str | None,
+    ) -> dict[str, Match]:
+        """By their states, those of the others that are proved to be the same as the point."""
+        states = tuple(
+            one.state for one in others if may_be_same(point, one, self._setting, self._size)
         )
-        if nearest == seed and is_same_tangent(tangent_gap(tangent, seed.tangent_invariants)):
-            return True
-    return False
+        task = Compare(point.state, states, parameter)
+        if states and task.key not in self._known:
+            self.wanted.append(task)
+        if task.key not in self._known:
+            return {}
+        self.used[task.key] = self._known[task.key]
+        return {
+            state: one for state, one in zip(states, self.used[task.key], strict=True) if one.same
+        }
+
+    def was_switched(
+        self, event: EventRecord, earlier: Iterable[EventRecord], parameter: str | None
+    ) -> bool:
+        return any(
+            self._matches(event, [other], parameter)
+            for other in earlier
+            if other.kind == event.kind
+        )
+
+    def covering_branch(
+        self, seed: SeedRecord, siblings: Sequence[SeedRecord], earlier: Iterable[BranchRecord]
+    ) -> str | None:
+        """The name of a finished branch that already runs where this seed would go."""
+        for record in earlier:
+            if (record.seed.kind, record.seed.parameter) != (seed.kind, seed.parameter):
+                continue
+            for point, arrives, leaves in _passes(record, seed, siblings) if seed.parameter else ():
+                if not may_be_same(point, seed, self._setting, self._size):
+                    continue
+                found = self._matches(point, siblings, seed.parameter)
+                least = KEEPS_DIRECTION if seed.singular else 0.0
+                ways = [{k: one.against for k, one in found.items()}] * arrives
+                ways += [{k: one.along for k, one in found.items()}] * leaves
+                for cosines in ways:
+                    nearest = max(cosines, key=lambda state: round(cosines[state], 3), default=None)
+                    if nearest == seed.state and cosines[nearest] > least:
+                        return record.seed.name
+        return None
+
+
+def _passes(
+    record: BranchRecord, seed: SeedRecord, siblings: Sequence[SeedRecord]
+) -> Iterator[tuple[StoredPoint | SeedRecord, bool, bool]]:
+    """A branch's stored points that a seed may lie at, and whether it arrives and leaves there."""
+    closed, goes_on = record.end == "closed", record.end in _FOLLOWED_OUT
+    if closed or (seed.singular and record.seed not in siblings):
+        yield record.seed, closed, record.seed not in siblings
+    if not seed.singular:
+        yield from ((mark, True, goes_on) for mark in record.marks)
+        return
+    for index, event in enumerate(record.events):
+        own = (record.seed.name, index) == (seed.parent, seed.parent_event)
+        if event.kind != "fold" and not own:
+            yield event, True, RECONNECTION not in event.details

@@ -11,10 +11,7 @@ from typing import Any
 from pfmpi.core.stack import MPI, Comm
 from pfmpi.core.workspace import workspace
 from pfmpi.graph.controller import Controller
-from pfmpi.graph.tasks import Task
-from pfmpi.store.records import BranchRecord, SeedsRecord
-
-type Result = BranchRecord | SeedsRecord | None
+from pfmpi.graph.tasks import Result, Task
 
 _REQUEST, _ANSWER = 1, 2
 _PAUSE = 0.002

@@ -1,70 +1,79 @@
-"""Recognising a point or a direction again, in any symmetric copy, by a few invariants."""
+"""Recognising a point again, in any symmetric copy.
 
-from collections.abc import Mapping, Sequence
+Equal parameters and norms, which the records hold, are only a filter. The proof is a symmetry that
+takes one stored solution to the other, and a group of ranks looks for it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from pfmpi.continuation.tracing import RANGES_A_UNIT
+from pfmpi.core.scales import Setting
 from pfmpi.core.state import State
-from pfmpi.core.tolerances.directions import PARAMETER_ONLY, SAME_TANGENT
-from pfmpi.core.tolerances.states import SAME_MEASURES, SAME_POINT, SMALLEST_OVERLAP_STATE
-from pfmpi.core.vectors import extremes, total
-from pfmpi.store.records import SeedRecord, StoredPoint
+from pfmpi.core.tolerances.states import SAME_MEASURES, SAME_POINT
+from pfmpi.core.vectors import norm
+from pfmpi.orbits.orbit import Orbit
+from pfmpi.store.records import Match, SeedRecord, StoredPoint
+from pfmpi.symmetry.matching import Arrow, Matcher
 
 
-def tangent_invariants(state: State, parameter: str | None) -> list[float]:
-    """Invariants of the unit tangent: two that change sign with it, then three that do not."""
-    if parameter is None or "u" not in state.tangent_fields:
-        return []
-    space = state.system.space
-    u, along = (space.values(one["u"]) for one in (state.fields, state.tangent_fields))
-    sums = []
-    for field in space.fields:
-        a, b = u[field], along[field]
-        powers = (np.ones_like(a), a * a, a * b, b**2, b**3, b**4)
-        sums.append([space.vector({field: 1.0}) @ space.vector({field: one}) for one in powers])
-    by_field = total(space.comm, sums)
-    volume, size, overlap, square, _, fourth = by_field.sum(axis=0)
-    cube = np.abs(by_field[:, 4]).sum()
-    slope = state.tangent_parameters.get(parameter, 0.0)
-    if square <= PARAMETER_ONLY * slope**2 * volume:
-        return [float(np.sign(slope)), 0.0, 0.0, 0.0, 0.0]
-    length = np.sqrt(square / volume)
-    least, greatest = extremes(space.comm, np.concatenate(list(along.values())))
-    invariants = (
-        slope / np.hypot(slope, length),
-        overlap / volume / length / max(np.sqrt(size / volume), SMALLEST_OVERLAP_STATE),
-        cube / volume / length**3,
-        np.log(fourth / volume / length**4),
-        np.log(max(greatest, -least) / length),
-    )
-    return [float(value) for value in invariants]
-
-
-def reversed_tangent(invariants: Sequence[float]) -> list[float]:
-    return [-value for value in invariants[:2]] + list(invariants[2:])
-
-
-def tangent_gap(first: Sequence[float], second: Sequence[float]) -> float:
-    if not first or len(first) != len(second):
-        return np.inf
-    return float(np.abs(np.subtract(first, second)).max() / max(1.0, np.abs(first).max()))
-
-
-def is_same_tangent(gap: float) -> bool:
-    return gap <= SAME_TANGENT
-
-
-def same_point(first: StoredPoint | SeedRecord, second: StoredPoint | SeedRecord) -> bool:
-    """Whether two solutions agree up to a symmetry, which may change their sign."""
+def may_be_same(
+    first: StoredPoint | SeedRecord, second: StoredPoint | SeedRecord, setting: Setting, size: float
+) -> bool:
+    """`size` is the scale of the field that the measures are of."""
     if not (first.measures and second.measures):
         return False
-    shared = [name for name in first.parameters if name in second.parameters]
-    pairs = [(first.parameters[name], second.parameters[name]) for name in shared]
-    sizes = list(zip(_invariants(first.measures), _invariants(second.measures), strict=True))
-    return all(abs(a - b) <= SAME_POINT * max(1.0, abs(a)) for a, b in pairs) and all(
-        abs(a - b) <= SAME_MEASURES * SAME_POINT * max(1.0, abs(a)) for a, b in sizes
+    for name, a in first.parameters.items():
+        if name in setting.parameters and name not in setting.scales.unknowns:
+            allowed = SAME_POINT * (RANGES_A_UNIT * setting.ranges.get(name, 0.0) or abs(a))
+            if abs(a - second.parameters.get(name, a)) > allowed:
+                return False
+    return all(
+        math.isclose(
+            first.measures.get(name, 0.0),
+            second.measures.get(name, 0.0),
+            rel_tol=SAME_MEASURES * SAME_POINT,
+            abs_tol=SAME_MEASURES * SAME_POINT * floor,
+        )
+        for name, floor in (("rms", size), ("l8", size), ("period", 0.0))
     )
 
 
-def _invariants(measures: Mapping[str, float]) -> list[float]:
-    return [measures["rms"], measures.get("l8", 0.0), measures.get("period", 0.0)]
+def matches(
+    point: State,
+    others: Sequence[State],
+    parameter: str | None,
+    on_first_mesh: Callable[[State], State],
+) -> list[Match]:
+    """How a point, and the branch through it, compare with each of some others. Collective."""
+    if len({one.system.space.key for one in (point, *others)}) > 1:
+        point, *others = map(on_first_mesh, (point, *others))
+    matcher, source, found = Matcher(point.solution(), parameter), _arrow(point, parameter), []
+    backward = replace(
+        source, tangent=source.tangent * (-1 if source.signed else 1), slope=-source.slope
+    )
+    for other in others:
+        target = _arrow(other, parameter)
+        along = matcher.cosine(source, target)
+        against = None if along is None else matcher.cosine(backward, target)
+        found.append(Match(same=along is not None, along=along or 0.0, against=against or 0.0))
+    return found
+
+
+def _arrow(state: State, parameter: str | None) -> Arrow:
+    """Of an orbit, the mean over time and the tangent's rms: no shift in time changes them."""
+    space, fields = state.system.space, state.fields["u"]
+    tangent = state.tangent_fields.get("u", np.zeros_like(fields))
+    if state.orbit:
+        orbit, change = Orbit.of(state)
+        weights, rows = orbit.mesh.weights, change.values[:, : space.size]
+        fields, tangent = weights @ orbit.values[:, : space.size], np.sqrt(weights @ rows**2)
+    name = parameter or ""
+    slope = state.tangent_parameters.get(name, 0.0) / (
+        RANGES_A_UNIT * state.system.setting.size_of(name, state.parameters.get(name, 0.0))
+    )
+    length = math.hypot(norm(space.comm, tangent), slope) or 1.0
+    return Arrow(fields, tangent / length, slope / length, signed=not state.orbit)

@@ -3,6 +3,9 @@
 This is where a job is taken apart: each algorithm gets its own options, and no more.
 """
 
+import numpy as np
+
+from pfmpi.config.options.base import is_given
 from pfmpi.config.options.continuation import Continuation
 from pfmpi.config.options.job import Job
 from pfmpi.config.options.start import Start
@@ -14,20 +17,27 @@ from pfmpi.continuation.two_parameter.exits import leave_curve
 from pfmpi.core.errors import InputError
 from pfmpi.core.problem import Problem
 from pfmpi.core.state import Seeds, State, Steps
+from pfmpi.core.system import System
+from pfmpi.core.tolerances.solves import NEWTON_TOLERANCE, TIGHTEST_NEWTON
 from pfmpi.orbits.family import OrbitOptions, follow_orbit
 from pfmpi.orbits.starts import start_orbit
 from pfmpi.solvers.evolution import follow_evolution, start_evolution
 
 
-def solver_options(job: Job) -> OrbitOptions:
-    return OrbitOptions(job.solver.tolerance, job.stability, job.orbits)
+def solver_options(job: Job, system: System) -> OrbitOptions:
+    """A tolerance that the job gives is in its units, and is met in every field."""
+    tolerance = job.solver.tolerance
+    if is_given(job.solver, "tolerance"):
+        relative = tolerance / system.scales.of(system.space.fields).max()
+        tolerance = float(np.clip(relative, TIGHTEST_NEWTON, max(tolerance, NEWTON_TOLERANCE)))
+    return OrbitOptions(tolerance, job.stability, job.orbits)
 
 
 def find_seeds(
     job: Job, problem: Problem, start: Start, state: State, options: Continuation | None
 ) -> Seeds:
     """The branches that a start asks for, from its first state. Collective."""
-    follow, solver = start.follow, solver_options(job)
+    follow, solver = start.follow, solver_options(job, state.system)
     if follow == "time":
         return start_evolution(state)
     if options is None:
@@ -49,7 +59,7 @@ def follow_branch(
     job: Job, problem: Problem, kind: str, state: State, origin: State, options: Continuation | None
 ) -> Steps:
     """From `state` on, along the branch that began at `origin`. Collective."""
-    solver = solver_options(job)
+    solver = solver_options(job, state.system)
     if kind == "time":
         return follow_evolution(state, origin, job.time, solver.tolerance)
     assert options is not None

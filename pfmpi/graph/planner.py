@@ -12,10 +12,17 @@ from pfmpi.config.options.job import Job
 from pfmpi.config.options.start import Start
 from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.core.state import RECONNECTION
-from pfmpi.graph.duplicates import covering_branch, was_switched_before
+from pfmpi.graph.duplicates import Duplicates
 from pfmpi.graph.tasks import FindSeeds, FollowBranch, Task
 from pfmpi.store.points import event_labels, find_point
-from pfmpi.store.records import BranchRecord, EventRecord, GraphRecord, SeedRecord, SeedsRecord
+from pfmpi.store.records import (
+    BranchRecord,
+    EventRecord,
+    GraphRecord,
+    Match,
+    SeedRecord,
+    SeedsRecord,
+)
 
 _SWITCHED = {
     "steady": {"branch_point": "switch", "hopf": "orbit"},
@@ -29,6 +36,7 @@ class Results:
 
     seeds: dict[str, SeedsRecord] = field(default_factory=dict)
     branches: dict[str, BranchRecord] = field(default_factory=dict)
+    comparisons: dict[str, list[Match]] = field(default_factory=dict)
 
 
 @dataclass
@@ -52,17 +60,32 @@ def is_finished(record: BranchRecord | None, options: Continuation | None) -> bo
     return True
 
 
-def plan(job: Job, results: Results) -> Plan:
-    walk = _Walk(job, results)
+def plan(job: Job, results: Results, duplicates: Duplicates) -> Plan:
+    walk = _Walk(job, results, duplicates)
     for start in job.starts:
         walk.explore(start)
+    walk.plan.tasks[:0] = duplicates.wanted
+    walk.plan.graph.comparisons = duplicates.used
     walk.plan.graph.complete = not walk.plan.tasks
     return walk.plan
 
 
+def _marking(options: Continuation | None, siblings: list[SeedRecord]) -> Continuation | None:
+    """Seeds at several regular points may lie on one curve, so each marks where it passes them."""
+    points = {one.name.removesuffix("-up").removesuffix("-down") for one in siblings}
+    if (
+        options is None
+        or len(points) < 2
+        or any(one.singular or one.kind != "steady" for one in siblings)
+    ):
+        return options
+    values = {one.parameters[options.parameter] for one in siblings} | set(options.store_at)
+    return options.model_copy(update={"store_at": tuple(sorted(values))})
+
+
 class _Walk:
-    def __init__(self, job: Job, results: Results) -> None:
-        self._job, self._results = job, results
+    def __init__(self, job: Job, results: Results, duplicates: Duplicates) -> None:
+        self._job, self._results, self._duplicates = job, results, duplicates
         self.plan = Plan()
         self._finished: dict[str, BranchRecord] = {}
         self._switched: list[EventRecord] = []
@@ -103,7 +126,7 @@ class _Walk:
             return FindSeeds(start.name, start, start.name, options, prefix=start.name)
         name, _, label = start.source.partition("/")
         if name not in self._finished:
-            if self.plan.tasks:
+            if self.plan.tasks or self._duplicates.wanted:
                 return None
             raise InputError(
                 f"start '{start.name}': {unknown_name('branch', name, self._finished)}"
@@ -122,7 +145,10 @@ class _Walk:
     def _accept(self, found: SeedsRecord, options: Continuation | None) -> list[SeedRecord]:
         graph, accepted = self.plan.graph, []
         for seed in found.seeds:
-            if cover := covering_branch(seed, found.seeds, self._finished.values()):
+            asked = len(self._duplicates.wanted)
+            if cover := self._duplicates.covering_branch(
+                seed, found.seeds, self._finished.values()
+            ):
                 graph.duplicates[seed.name] = cover
                 continue
             if seed.depth > 0 and self._budget <= 0:
@@ -136,12 +162,14 @@ class _Walk:
             record = self._results.branches.get(seed.name)
             if record is not None and is_finished(record, options):
                 self._finished[seed.name] = record
-            else:
-                self.plan.tasks.append(FollowBranch(seed, options))
+            elif len(self._duplicates.wanted) == asked:
+                self.plan.tasks.append(FollowBranch(seed, _marking(options, found.seeds)))
         return accepted
 
-    def _switches(self, record: BranchRecord, options: Continuation | None) -> list[FindSeeds]:
-        seed, tasks = record.seed, []
+    def _switches(
+        self, record: BranchRecord, options: Continuation | None
+    ) -> list[FindSeeds | None]:
+        seed, tasks = record.seed, list[FindSeeds | None]()
         actions = _SWITCHED.get(seed.kind, {})
         events = [
             (index, label, event)
@@ -154,7 +182,11 @@ class _Walk:
         for number, (index, label, event) in enumerate(
             events[: self._job.graph.max_events], start=1
         ):
-            if was_switched_before(event, self._switched):
+            asked = len(self._duplicates.wanted)
+            if self._duplicates.was_switched(event, self._switched, seed.parameter):
+                continue
+            if len(self._duplicates.wanted) > asked:
+                tasks.append(None)
                 continue
             self._switched.append(event)
             start = Start.model_validate({"follow": actions[event.kind]})

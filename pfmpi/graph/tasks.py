@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pfmpi.config.options.continuation import Continuation
 from pfmpi.config.options.start import Start
-from pfmpi.store.records import SeedRecord
+from pfmpi.store.records import BranchRecord, Match, SeedRecord, SeedsRecord
 
 
 @dataclass(frozen=True)
@@ -37,4 +37,19 @@ class FollowBranch:
         return f"branch {self.seed.name}"
 
 
-type Task = FindSeeds | FollowBranch
+@dataclass(frozen=True)
+class Compare:
+    """Find out which of some stored states are symmetric copies of one."""
+
+    state: str
+    others: tuple[str, ...]
+    parameter: str | None
+
+    @property
+    def key(self) -> str:
+        return " ".join((self.state, *self.others))
+
+
+type Task = FindSeeds | FollowBranch | Compare
+type Result = SeedsRecord | BranchRecord | list[Match] | None
+"""Of each kind of task in turn; None if the run was stopped first."""

@@ -3,7 +3,6 @@
 import string
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Protocol
 
 from pfmpi.config.options.job import Job
@@ -16,13 +15,13 @@ from pfmpi.core.state import RECONNECTION, EventKind, Seed, State, Step
 from pfmpi.core.system import System
 from pfmpi.core.tolerances.states import UNIFORM
 from pfmpi.core.vectors import extremes
-from pfmpi.graph.identity import tangent_invariants
+from pfmpi.graph.identity import matches
 from pfmpi.graph.kinds import find_seeds, follow_branch
-from pfmpi.graph.tasks import FindSeeds, FollowBranch, Task
+from pfmpi.graph.tasks import Compare, FindSeeds, FollowBranch, Result, Task
 from pfmpi.solvers.steady import relaxed_state
 from pfmpi.store.directory import RunDirectory, write_record
 from pfmpi.store.recorder import BranchRecorder
-from pfmpi.store.records import BranchRecord, SeedRecord, SeedsRecord
+from pfmpi.store.records import BranchRecord, Match, SeedRecord, SeedsRecord
 from pfmpi.store.states import load_state, save_state
 
 
@@ -34,6 +33,10 @@ class JobProblem(Problem, Protocol):
     def system(self, mesh: str = ...) -> System: ...
 
     def guess(self, start: Start, stored: State | None) -> State: ...
+
+    def completed(self, state: State) -> State: ...
+
+    def remarks(self, state: State) -> list[str]: ...
 
     def warnings(self, state: State) -> list[str]: ...
 
@@ -72,8 +75,10 @@ class Worker:
         self._watcher, self._should_stop, self._other_run = watcher, should_stop, other_run
         self._job = job
 
-    def perform(self, task: Task) -> BranchRecord | SeedsRecord | None:
-        """The task's result, which is on disk; None if the run was stopped first."""
+    def perform(self, task: Task) -> Result:
+        """Seeds and branches are on disk when this returns."""
+        if isinstance(task, Compare):
+            return self._compare(task)
         if isinstance(task, FollowBranch):
             record = self._follow(task)
             if self._comm.rank == 0:
@@ -90,6 +95,21 @@ class Worker:
             self._watcher.seeds_found(task.key, found)
         return found
 
+    def _compare(self, task: Compare) -> list[Match]:
+        def on_first_mesh(state: State) -> State:
+            return self._problem.carried(state, self._problem.system()) or state
+
+        point, *others = map(self._load, (task.state, *task.others))
+        try:
+            return matches(point, others, task.parameter, on_first_mesh)
+        except NumericalError:  # without a proof, the branch is followed
+            return [Match(same=False) for _ in others]
+
+    def _load(self, relative: str) -> State:
+        return self._problem.completed(
+            load_state(self._directory, relative, self._comm, self._problem.system)
+        )
+
     def _find_seeds(self, task: FindSeeds) -> SeedsRecord:
         state = self._first_state(task)
         found = find_seeds(self._job, self._problem, task.start, state, task.options)
@@ -101,8 +121,11 @@ class Worker:
         uniform = bool(seeds) and all(
             one.kind == "steady" and _is_uniform(one.state) for one in found.branches
         )
+        report, remarks = found.report, [] if task.state else self._problem.remarks(state)
+        if remarks:
+            report = report | {"notes": [*remarks, *report.get("notes", [])]}
         return SeedsRecord(
-            seeds=seeds, report=found.report, uniform=uniform and task.start.follow == "solution"
+            seeds=seeds, report=report, uniform=uniform and task.start.follow == "solution"
         )
 
     def _first_state(self, task: FindSeeds) -> State:
@@ -110,7 +133,7 @@ class Worker:
         if start.run is not None:
             stored = self._other_run(start)
         elif task.state is not None:
-            stored = load_state(self._directory, task.state, self._comm, self._problem.system)
+            stored = self._load(task.state)
         state = self._problem.guess(start, stored)
         return relaxed_state(state, start.relax, self._interrupt) if start.relax else state
 
@@ -134,19 +157,17 @@ class Worker:
             parameter=parameter,
             parameters=state.parameters,
             measures=seed.measures or state.system.measures(u, state.parameters),
-            tangent_invariants=tangent_invariants(state, parameter)
-            if state.stepping.singular
-            else [],
+            singular=state.stepping.singular,
         )
 
     def _follow(self, task: FollowBranch) -> BranchRecord:
         seed, output = task.seed, self._job.output
-        invariants = partial(tangent_invariants, parameter=seed.parameter)
+
         recorder = BranchRecorder(
-            self._directory, self._comm, self._problem.system, seed, task.options, invariants
+            self._directory, self._comm, self._problem.system, seed, task.options
         )
-        origin = recorder.load(seed.state)
-        resumed = recorder.resume()
+        origin, resumed = self._load(seed.state), recorder.resume()
+        resumed = resumed and self._problem.completed(resumed)
         budget = task.options.max_steps if task.options and seed.parameter else None
         steps = follow_branch(
             self._job, self._problem, seed.kind, resumed or origin, origin, task.options

@@ -11,6 +11,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import MPI, Comm, PETSc
+from pfmpi.core.tolerances.round_off import NULL_PIVOT, REPLACED_PIVOT
 from pfmpi.core.vectors import total
 from pfmpi.core.workspace import workspace
 
@@ -36,8 +37,8 @@ class Factoriser:
             slot = _Slot(matrix, self._symmetric)
             self._all_slots.add(slot)
             self._slots.append(slot)
-        slot.factor(matrix)
-        return Factorisation(slot, exact)
+        regular = slot.factor(matrix)
+        return Factorisation(slot, exact and regular)
 
     def _make_room(self) -> None:
         if self._comm.allreduce(len(self._all_slots), MPI.MAX) >= _MOST_SLOTS // 2:
@@ -71,18 +72,23 @@ class _Slot:
         pc.setFactorSolverType("mumps")
         pc.setFromOptions()
         pc.setFactorSetUpSolverType()
+        factors = pc.getFactorMatrix()
+        factors.setMumpsIcntl(24, 1)  # replace null pivots, which a border makes up for
+        factors.setMumpsCntl(3, NULL_PIVOT)
+        factors.setMumpsCntl(5, REPLACED_PIVOT)
         if spare is not None:
             pc.getFactorMatrix().setMumpsIcntl(14, spare)
         return pc
 
-    def factor(self, matrix: Any) -> None:
+    def factor(self, matrix: Any) -> bool:
+        """Whether the factors are the matrix's own, and not those of a regular one near it."""
         matrix.copy(self._matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         for _ in range(_WORKSPACE_RETRIES):
             self.pc.setUp()
             factors = self.pc.getFactorMatrix()
             status = factors.getMumpsInfog(1)
             if status >= 0:
-                return
+                return not factors.getMumpsInfog(28)
             spare_percent = factors.getMumpsIcntl(14)
             if status not in _WORKSPACE_TOO_SMALL:
                 break

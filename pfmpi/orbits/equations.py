@@ -94,7 +94,7 @@ class OrbitEquations(Equations):
         return self._scaled(np.array([self.system.mass(row) for row in values]))
 
     def _inertia(self, orbit: Orbit) -> Array:
-        return self._weighed(self.mesh.slopes(orbit.values))
+        return self.system.scales.time * self._weighed(self.mesh.slopes(orbit.values))
 
     def mass(self, u: Array) -> Array:
         return join_tail(self.comm, self._weighed(self.orbit(u).values), np.zeros(self._count))
@@ -144,7 +144,9 @@ class OrbitEquations(Equations):
             if not orbit.frequency > 0:
                 raise NumericalError("the period is no longer positive")
             jacobians = list(map(self.system.jacobian, orbit.values, self.moments(orbit, p)))
-            flow = LinearFlow(self.system, self.mesh, jacobians, 1 / orbit.frequency)
+            flow = LinearFlow(
+                self.system, self.mesh, jacobians, 1 / (orbit.frequency * self.system.scales.time)
+            )
             self._latest.append((u.copy(), dict(p), flow))
         return self._latest[0][2]
 

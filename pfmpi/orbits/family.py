@@ -13,10 +13,11 @@ import numpy as np
 
 from pfmpi.config.options.continuation import Continuation
 from pfmpi.config.options.orbits import Orbits
+from pfmpi.continuation.detection.audit import LOWER_BOUND
 from pfmpi.continuation.family import Family
-from pfmpi.continuation.tracing import LOWER_BOUND, trace
+from pfmpi.continuation.tracing import trace
 from pfmpi.core.arrays import Array, Parameters
-from pfmpi.core.errors import NumericalError
+from pfmpi.core.errors import EigenError, NumericalError
 from pfmpi.core.state import RECONNECTION, BranchEvent, Seed, State, Step, Steps
 from pfmpi.core.tolerances.rates import DOUBTFUL_MULTIPLIER, SWAMPING, TRAVELLING
 from pfmpi.core.tolerances.solves import SLOWEST_ORBIT
@@ -49,12 +50,15 @@ class OrbitFamily(Family):
         orbit, tangent = Orbit.of(state)
         unit, self.cycles = record_of(state).unit_frequency, record_of(state).cycles
         # A residual is a rate, and a slow orbit adds it up for longer.
-        self.tolerance = options.tolerance * float(np.clip(2 * np.pi * unit, SLOWEST_ORBIT, 1))
+        self.tolerance = options.tolerance * float(
+            np.clip(2 * np.pi * unit * self.system.scales.time, SLOWEST_ORBIT, 1)
+        )
         self._record = orbit_record(orbit.mesh, unit, self.cycles)
+        self.has_spectrum = options.stability.enabled
         self.symmetry = OrbitSymmetry(state, parameter)
         lead = tangent.values * _LEAD / (orbit.rms(tangent.values) or 1.0)
         singular = state.stepping.singular
-        drifts = self.symmetry.drifts
+        drifts = [generator.velocity for generator in self.symmetry.drifts]
         self._forces = [f".force_{number}" for number in range(len(drifts))]
         self.equations = OrbitEquations(orbit, unit, self.cycles, drifts, singular * lead)
 
@@ -90,9 +94,13 @@ class OrbitFamily(Family):
         if not options.enabled:
             return None
         flow, neutral = self.equations.flow(u, p), self.equations.velocities_at(u)[:, -1]
-        return floquet_spectrum(flow, neutral, options.max_modes, previous, precise)
+        try:
+            return floquet_spectrum(flow, neutral, options.max_modes, previous, precise)
+        except NumericalError as error:
+            raise EigenError(str(error)) from error
 
     def classify(self, rates: Array, p: Parameters) -> list[tuple[str, int, dict[str, Any]]]:
+        rates = rates / self.system.scales.time
         if self.equations.autonomous:
             return crossing_kinds(rates, 1 / p[FREQUENCY])
         return crossing_kinds(rates, self.cycles * forcing_period(self.system, p))

@@ -16,14 +16,18 @@ _SAMPLES = 40  # in each interval, for the extremes
 def orbit_measures(orbit: Orbit, moments: Sequence[Parameters]) -> dict[str, float]:
     """Norms and extremes are over space and time; other measures are means over time."""
     rows, weights = list(map(orbit.system.measures, orbit.values, moments)), orbit.mesh.weights
-    measures = {}
+    measures, system = {}, orbit.system
+    unit = system.scales.of(system.space.fields)[0]
     for name in rows[0]:
         power = _POWERS.get(name, 1)
         measures[name] = float(weights @ [row[name] ** power for row in rows]) ** (1 / power)
-    measures["min"], measures["max"] = _extremes(orbit)
+    measures["min"], measures["max"] = (float(unit * one) for one in _extremes(orbit))
+    deviations = (orbit.values - weights @ orbit.values)[:, : system.space.size]
     return measures | {
         "period": 1 / orbit.frequency,
-        "oscillation": orbit.oscillation(),
+        "oscillation": float(
+            np.sqrt(weights @ [system.norm_in_units(one) ** 2 for one in deviations])
+        ),
         "intervals": len(orbit.mesh),
         "time_error": float(interval_errors(orbit).sum()),
     }

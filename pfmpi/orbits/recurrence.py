@@ -78,7 +78,10 @@ def _returns_in_step(system: System, u: Array, p: Parameters, period: float) -> 
 
 def _returns_through_plane(system: System, u: Array, p: Parameters) -> Iterator[_Return]:
     """Through the plane across the flow at the start, until the solution comes to rest."""
-    comm, steps = system.comm, integrate(system, u, p, _HORIZON, tolerance=RECURRENCE_TOLERANCE)
+    comm, steps = (
+        system.comm,
+        integrate(system, u, p, _HORIZON * system.scales.time, tolerance=RECURRENCE_TOLERANCE),
+    )
     (began, start), (time, u) = next(steps), next(steps)
     normal = system.mass(u - start)
     side, excursion = 1.0, LEAST_EXCURSION * max(norm(comm, start), 1.0)

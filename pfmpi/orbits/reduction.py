@@ -24,10 +24,9 @@ from pfmpi.core.tolerances.branching import (
     ZERO_TERM,
 )
 from pfmpi.core.tolerances.solves import FINE_TOLERANCE
-from pfmpi.core.vectors import join_tail, split_tail, total
+from pfmpi.core.vectors import join_tail, orthonormal, split_tail, total
 from pfmpi.linalg.krylov import solve
 from pfmpi.orbits.equations import OrbitEquations
-from pfmpi.solvers.null_space import orthonormal
 
 _STARTS_A_DIMENSION = 25
 

@@ -43,7 +43,7 @@ def better_mesh(orbit: Orbit, moments: Sequence[Parameters], options: Orbits) ->
     middles = slice(STAGES // 2, None, STAGES)
     bounds = map(orbit.system.rate_bounds, orbit.values[middles], moments[middles])
     fastest = np.array([max(one.growth, one.frequency) for one in bounds])
-    for_modes = fastest * mesh.widths / orbit.frequency / _WIDEST_TURN
+    for_modes = fastest * mesh.widths / (orbit.frequency * orbit.system.scales.time) / _WIDEST_TURN
     for_modes *= min(1.0, _most_for_modes(options) / max(for_modes.sum(), 1.0))
     needed = np.maximum.reduce([for_orbit, for_modes, FEWEST_INTERVALS * mesh.widths])
     fine_enough = errors.sum() <= options.tolerance and for_modes.max() <= 1.3
@@ -82,7 +82,7 @@ def damps_fast_modes(
 
 def _intervals_for_modes(system: System, u: Array, p: Parameters, period: float) -> float:
     bounds = system.rate_bounds(u, p)
-    return max(bounds.growth, bounds.frequency) * period / _WIDEST_TURN
+    return max(bounds.growth, bounds.frequency) * period / system.scales.time / _WIDEST_TURN
 
 
 def _most_for_modes(options: Orbits) -> float:

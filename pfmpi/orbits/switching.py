@@ -17,13 +17,12 @@ from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import EventKind, Seeds, State, Stepping
 from pfmpi.core.tolerances.branching import FAINT_ORBIT_QUADRATIC, SAME_WAVE
 from pfmpi.core.tolerances.solves import FINE_TOLERANCE
-from pfmpi.core.vectors import total
+from pfmpi.core.vectors import orthonormal, total
 from pfmpi.orbits.family import OrbitFamily, OrbitOptions, orbit_seed
 from pfmpi.orbits.floquet import floquet_spectrum, multipliers
 from pfmpi.orbits.orbit import Orbit, record_of
 from pfmpi.orbits.reduction import OrbitReduction, solved_for_mu, wave_roots
 from pfmpi.orbits.resolution import resolved_harmonic
-from pfmpi.solvers.null_space import orthonormal
 from pfmpi.symmetry.phase import pinned
 from pfmpi.symmetry.representation import KernelAction, kernel_action
 
@@ -104,6 +103,8 @@ class _Switch:
             slope = base.tangent_parameters[parameter]
             self._parent = self._reduction.parent(equations.vector(tangent) / (slope or 1.0))
         self._notes: list[str] = []
+        self._unit = base.system.setting.unit_of(parameter, base.parameters[parameter])
+        """Of the parameter in a root's slope and curvature."""
 
     def seeds(self) -> Seeds:
         size = self._reduction.size
@@ -119,8 +120,16 @@ class _Switch:
             self._notes.append("no branch of orbits was found to leave here")
         branches = [self._departure(root) for root in roots[:_MOST_BRANCHES]]
         report: dict[str, Any] = {"multiplicity": self._multiplicity, "notes": self._notes}
-        report["orbits"] = [{"slope": one.slope, "curvature": one.curvature} for one in roots]
+        report["orbits"] = [self._described(one) for one in roots]
         return Seeds([orbit_seed(one, self._parameter, self._options) for one in branches], report)
+
+    def _described(self, root: _Root) -> dict[str, float | None]:
+        """With the amplitude as an rms in the user's units."""
+        system, values = self._base.system, np.tensordot(root.direction, self._modes, 1)
+        squares = [system.norm_in_units(row[: system.space.size]) ** 2 for row in values]
+        amplitude = float(np.sqrt(self._orbit.mesh.weights @ squares)) / self._orbit.rms(values)
+        curvature = root.curvature and root.curvature * self._unit / amplitude**2
+        return {"slope": root.slope * self._unit / amplitude, "curvature": curvature}
 
     def _in_phase(self) -> Array:
         """Of directions that differ by a shift in time, one that no eigensolver decides."""
@@ -146,7 +155,7 @@ class _Switch:
 
     def _roots(self) -> list[_Root]:
         reduction, comm = self._reduction, self._base.system.comm
-        linear = reduction.linear(self._parent)
+        linear = self._unit * reduction.linear(self._parent)
         quadratic, cubic = solved_for_mu(linear, reduction.quadratic(), reduction.cubic())
         if self._kind == "hopf":
             detuning = np.linalg.solve(linear, self._time_shift())
@@ -191,8 +200,8 @@ class _Switch:
         return float(total(space.comm, [mesh.weights @ (np.array(squares) ** 2).sum(axis=1)])[0])
 
     def _departure(self, root: _Root) -> State:
-        du = root.direction @ self._reduction.kernel + root.slope * self._parent
+        du = root.direction @ self._reduction.kernel + root.slope * self._unit * self._parent
         tangent, base = self._family.equations.orbit(du), self._base
-        slopes = {self._parameter: root.slope}
+        slopes = {self._parameter: root.slope * self._unit}
         state = self._orbit.in_place_of(base, tangent, slopes)
         return replace(state, stepping=Stepping(singular=True))

@@ -16,9 +16,9 @@ from pfmpi.core.vectors import total
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.symmetry.continuous import (
     SymmetryGenerator,
+    candidate_generators,
     commuting_generators,
     divide_generators,
-    domain_generators,
 )
 from pfmpi.symmetry.isotropy import symmetry_of
 
@@ -33,9 +33,7 @@ class OrbitSymmetry:
         orbit, tangent = Orbit.of(state)
         self._shape, self._size = orbit.values.shape, state.system.space.size
         slopes = {} if parameter is None else {parameter: 1.0}
-        length = np.hypot(
-            orbit.rms(tangent.values), state.tangent_parameters.get(parameter or "", 0)
-        )
+        length = np.hypot(orbit.rms(tangent.values), state.relative_slope)
         tangent = replace(tangent, values=tangent.values / (length or 1.0))
         p = state.parameters
         self.blend = State(state.system, p, {"u": orbit.blend()}, {"u": tangent.blend()}, slopes)
@@ -63,16 +61,17 @@ class OrbitSymmetry:
 def _drifts(blend: State, orbit: Orbit) -> list[SymmetryGenerator]:
     """Those that do more than shift the orbit in time, which is all they do to a rotating wave."""
     space, mesh = blend.system.space, orbit.mesh
-    generators = domain_generators(space)
-    if not generators:
+    if not candidate_generators(blend):
         return []
-    moving = divide_generators(space, commuting_generators(blend, generators), orbit.blend())[0]
+    moving = divide_generators(space, commuting_generators(blend), orbit.blend())[0]
     fields, roots = orbit.values[:, : space.size], np.sqrt(mesh.weights)[:, None]
     shifts = blend.system.forcing_period is None and not orbit.is_steady()
     velocities = [(roots * mesh.slopes(fields)).ravel()] * shifts
     drifts: list[SymmetryGenerator] = []
     for generator in moving:
-        trial = np.array([*velocities, (roots * [generator(row) for row in fields]).ravel()])
+        trial = np.array(
+            [*velocities, (roots * [generator.velocity(row) for row in fields]).ravel()]
+        )
         gram = total(space.comm, trial @ trial.T)
         sines = np.linalg.det(gram) / gram[-1, -1] / np.linalg.det(gram[:-1, :-1])
         if sines > INDEPENDENT_DRIFT**2:

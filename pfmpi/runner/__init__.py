@@ -27,8 +27,9 @@ from pfmpi.report.summary import counted
 from pfmpi.runner.allocator import keep_freed_memory
 from pfmpi.runner.capacity import choose_groups, require_fit
 from pfmpi.runner.progress import PlainLog, watching
-from pfmpi.runner.resuming import admit, copy_inputs, input_hashes, require_own
+from pfmpi.runner.resuming import admit, copy_inputs, input_hashes, require_own, stored_scales
 from pfmpi.store.directory import RunDirectory, write_record
+from pfmpi.store.job import relative_keys
 from pfmpi.store.lock import RunLock
 from pfmpi.store.records import Launch, RunRecord
 from pfmpi.store.repair import repair
@@ -111,10 +112,11 @@ def _work(
         )
         for note in (*notes, *repair(directory)):
             log.say(f"warning: {note}")
-        controllers.append(Controller(job, directory))
+        controllers.append(Controller(job, directory, system))
 
     notes = on_leader(comm, lambda: admit(job, directory))
-    problem = Discretisation(spec, group_communicator(comm, groups), directory.meshes)
+    scales = on_leader(comm, lambda: stored_scales(directory))
+    problem = Discretisation(spec, group_communicator(comm, groups), directory.meshes, scales)
     system = problem.system()
     controllers: list[Controller] = []
     on_leader(comm, begin)
@@ -141,6 +143,8 @@ def _record(
         fields=list(system.space.fields),
         nodes=system.space.nodes,
         solver=system.method,
+        relative_keys=relative_keys(job),
+        scales=system.scales,
         launches=[*earlier, launch],
     )
 

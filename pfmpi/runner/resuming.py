@@ -10,6 +10,7 @@ from pfmpi.config.jobfile.inputs import input_files
 from pfmpi.config.options.job import Job
 from pfmpi.config.options.start import Start
 from pfmpi.core.errors import InputError
+from pfmpi.core.scales import Scales
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.files import partial_path, publish, writing
 from pfmpi.store.lock import LOCK_NAME
@@ -162,3 +163,9 @@ def _unfollowed_directions(old: Job, new: Job, begun: dict[str, SeedsRecord]) ->
                     f"'{start.name}' began on the edge of the old range, and still goes one way "
                     f'only; for the other, add a [[branch]] with from = "{start.name}/step-0"'
                 )
+
+
+def stored_scales(directory: RunDirectory) -> Scales | None:
+    """Those that a run's results were computed with; None if it has no results."""
+    begun = any(not one.failure for one in directory.all_seeds().values())
+    return directory.run().scales if begun or directory.graph().branches else None

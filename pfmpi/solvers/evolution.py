@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pfmpi.config.options.base import is_given
 from pfmpi.config.options.time import Time
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import Seed, Seeds, State, Step, Stepping, Steps
@@ -18,7 +19,7 @@ from pfmpi.core.tolerances.states import LONGEST_POLISH, MEAN_SHARE, POLISH_ALLO
 from pfmpi.core.vectors import norm
 from pfmpi.solvers.steady import polish
 from pfmpi.solvers.time_stepping import Stepper, consistent
-from pfmpi.symmetry.continuous import variation
+from pfmpi.symmetry.continuous import candidate_generators, variation
 
 _FIRST_STEP = 1e-3  # of the duration, or of unit time; the error control soon lengthens it
 
@@ -26,7 +27,7 @@ _FIRST_STEP = 1e-3  # of the duration, or of unit time; the error control soon l
 def start_evolution(state: State) -> Seeds:
     """The guess, with its fields that have no mass made to fit the others."""
     system = state.system
-    drifts = system.space.generators()
+    drifts = {one.name for one in candidate_generators(state)}
     p = {TIME: 0.0} | {name: one for name, one in state.parameters.items() if name not in drifts}
     fields, p = system.unpack(consistent(system, system.pack(state.fields["u"], p), p), p)
     return Seeds([Seed("time", State(system, p, {"u": fields}))])
@@ -53,7 +54,10 @@ def follow_evolution(state: State, origin: State, settings: Time, tolerance: flo
         p,
         tolerance=settings.tolerance,
         accuracy=max(CONSERVING_SHARE * settings.tolerance, TIGHTEST_STAGE),
-        length=state.stepping.step_size or _FIRST_STEP * min(settings.duration, 1.0),
+        length=state.stepping.step_size or _FIRST_STEP * min(settings.duration, system.scales.time),
+        floor=1 / max(system.scales.of(system.space.fields).max(), 1.0)
+        if is_given(settings, "tolerance")
+        else 1.0,
     )
     while stepper.time < times[-1]:
         stepper.advance(float(times[times > stepper.time][0]))
@@ -66,7 +70,13 @@ def follow_evolution(state: State, origin: State, settings: Time, tolerance: flo
 def _step(state: State, *, store: bool = True, end: str | None = None) -> Step:
     system, p = state.system, state.parameters
     u = system.pack(state.fields["u"], p)
-    row = system.measures(u, p) | {"residual": norm(system.comm, system.residual(u, p))}
+    space, residual = system.space, system.residual(u, p)[: system.space.size]
+    sizes = system.scales.of_equations(space.fields) / system.scales.of(space.fields)
+    rates = {
+        name: size * one
+        for size, (name, one) in zip(sizes, space.values(residual).items(), strict=True)
+    }
+    row = system.measures(u, p) | {"residual": system.norm_in_units(space.vector(rates))}
     return Step(state, row, end=end, store=store)
 
 
@@ -82,10 +92,12 @@ def _polished(state: State, tolerance: float) -> Step:
             + MEAN_SHARE * norm(space.comm, u)
             + POLISH_ALLOWANCE
         ):
-            raise NumericalError(f"the one that Newton's method found is {distance:.2g} away")
-        speeds = [abs(steady.parameters.get(name, 0.0)) for name in space.generators()]
-        if max(speeds, default=0.0) > DRIFTING:
-            warnings.append(f"the polished state drifts, at a speed of {max(speeds):.3g}")
+            raise NumericalError(f"Newton's method went {distance:.2g} times the fields' scale")
+        for generator in candidate_generators(steady):
+            if (
+                speed := abs(steady.parameters.get(generator.name, 0.0))
+            ) > DRIFTING * generator.unit:
+                warnings.append(f"the polished state drifts, at a speed of {speed:.3g}")
         parameters = {name: steady.parameters.get(name, p) for name, p in state.parameters.items()}
         state = replace(steady, parameters=parameters)
     except NumericalError as error:

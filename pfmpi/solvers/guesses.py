@@ -29,6 +29,8 @@ def random_guess(state: State, seed: int, amplitude: float | None) -> Array:
         noise /= norm(comm, noise[: system.space.size])
     if amplitude is None:
         amplitude = _balance(state, u, noise)
+    else:
+        amplitude /= system.norm_in_units(noise[: system.space.size])
     return (u + amplitude * noise)[: system.space.size]
 
 

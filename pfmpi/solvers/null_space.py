@@ -14,18 +14,12 @@ from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Bordered
 from pfmpi.core.stack import Comm
 from pfmpi.core.system import System
+from pfmpi.core.tolerances.branching import TANGENT_CONVERGED
 from pfmpi.core.tolerances.rates import FARTHEST_KERNEL_RATE
 from pfmpi.core.tolerances.solves import FINE_TOLERANCE
-from pfmpi.core.vectors import join_tail, norm, split_tail, total
+from pfmpi.core.vectors import join_tail, norm, orthonormal, split_tail, total
 from pfmpi.linalg.krylov import solve
 from pfmpi.solvers.stability import steady_spectrum
-
-
-def orthonormal(comm: Comm, vectors: Array, count: int) -> Array:
-    """Rows that span the `count` directions which the vectors have most of."""
-    lengths, mixtures = comm.bcast(np.linalg.eigh(total(comm, vectors @ vectors.T)))
-    kept = slice(len(vectors) - count, None)
-    return (mixtures[:, kept] / np.sqrt(lengths[kept])).T @ vectors
 
 
 def kernel_basis(system: System, u: Array, p: Parameters, count: int, options: Stability) -> Array:
@@ -66,6 +60,10 @@ class NullSpace:
         """du/dparameter at right angles to the kernel."""
         return self._solve(-self.system.derivative(self.u, self.p, parameter))[0]
 
+    def obstruction(self, parameter: str) -> Array:
+        """The part of dG/dparameter outside J's range. At a fold it is not zero."""
+        return self._solve(self.system.derivative(self.u, self.p, parameter))[1]
+
     def curvature(self, *directions: tuple[Array, str | None]) -> Array:
         """The part outside J's range of G's second derivative along two (du, parameter) pairs."""
         first, second = ([one for one in pair if one is not None] for pair in directions)
@@ -76,3 +74,21 @@ class NullSpace:
         """The matrix whose eigenvalues are how fast the zero rates move with a parameter."""
         along = (self.response(parameter), parameter)
         return np.array([self.curvature((row, None), along) for row in self.basis]).T
+
+
+def crossing_tangent(null_space: NullSpace, parameter: str) -> Array:
+    """du/dparameter on the branch through a branch point that has least of the kernel in it."""
+    response, basis = null_space.response(parameter), null_space.basis
+    unit = null_space.system.setting.unit_of(parameter, null_space.p[parameter])
+    weights = np.zeros(len(basis))
+    # Newton's method on the quadratic bifurcation equations. Symmetry makes zero a root.
+    for _ in range(20):
+        along = (response + weights @ basis, parameter)
+        slopes = np.array([null_space.curvature((row, None), along) for row in basis]).T
+        change = np.linalg.lstsq(2 * slopes, null_space.curvature(along, along))[0]
+        if np.linalg.norm(change) <= TANGENT_CONVERGED * (
+            1 / unit + norm(null_space.system.comm, along[0])
+        ):
+            return along[0]
+        weights -= change
+    raise NumericalError(f"no branch in {parameter} was found through this branch point")

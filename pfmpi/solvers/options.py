@@ -8,5 +8,5 @@ from pfmpi.config.options.continuation import Stability
 @dataclass(frozen=True)
 class SolverOptions:
     tolerance: float
-    """Newton's method stops at this rms error."""
+    """Newton's method stops at this rms error, relative to the fields' scales."""
     stability: Stability

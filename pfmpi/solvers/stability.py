@@ -4,19 +4,24 @@ Block Davidson serves a gradient system with unit mass, unless its Jacobian is f
 Krylov-Schur on a shifted inverse serves all others.
 """
 
+from dataclasses import replace
+from functools import cache, partial
+
 import numpy as np
 
 from pfmpi.config.options.continuation import Stability
 from pfmpi.core.arrays import Array, Parameters
-from pfmpi.core.errors import InputError
+from pfmpi.core.errors import EigenError, InputError, NumericalError
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.rates import NEARLY_UNSTABLE
+from pfmpi.core.tolerances.rates import NEARLY_UNSTABLE, ON_AXIS
 from pfmpi.core.tolerances.solves import COUNTING_MARGIN, COUNTING_TOLERANCE, LOCATING_TOLERANCE
+from pfmpi.core.vectors import orthonormal, total
 from pfmpi.linalg.eigen.block_davidson import lowest_spectrum
-from pfmpi.linalg.eigen.shift_invert import complex_spectrum, real_spectrum
+from pfmpi.linalg.eigen.shift_invert import complex_spectrum, nearest_spectrum, real_spectrum
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 
 _GUARD, _FIRST_GUARD = 2, 4
+_RADIUS = 1.0  # of the disc about zero that is searched where the whole half-plane cannot be
 
 
 def steady_spectrum(
@@ -32,36 +37,83 @@ def steady_spectrum(
 ) -> Spectrum:
     """Every decay rate up to `near`, and `guard` more, in the full space. Collective.
 
-    Rates are good enough to count, or if `precise` (or close to zero) good to about 1e-9.
+    Rates are good enough to count, or if `precise` (or close to zero) good to about 1e-9. They are
+    in units of one over `scales.time`. Raises EigenError if no method converges.
     """
-    spare = guard or (_GUARD if previous else _FIRST_GUARD)
-    jacobian = system.jacobian(u, p)
+    spare, reach = guard or (_GUARD if previous else _FIRST_GUARD), options.reach
+    reach = reach and reach * system.scales.time
     dynamic = system.comm.allreduce(int(np.count_nonzero(system.mass(np.ones(system.size)))))
     limit = max(min(options.max_modes, (dynamic - len(system.unknowns)) // 3), 1)
     can_block = system.gradient and system.unit_mass
     if options.method == "block" and not can_block:
         raise InputError("stability.method = 'block' needs a gradient system with unit mass")
-    block = (
-        can_block and system.method != "direct"
-        if options.method == "auto"
-        else options.method == "block"
+    bounds = cache(partial(system.rate_bounds, u, p))
+    jacobian = cache(partial(system.jacobian, u, p))
+
+    def from_bounds(problem: Eigenproblem) -> Spectrum:
+        if system.gradient:
+            return real_spectrum(problem, reach or bounds().growth)
+        return complex_spectrum(problem, reach or max(bounds().growth, 1.2 * bounds().frequency))
+
+    def shift_invert(problem: Eigenproblem) -> Spectrum:
+        if system.gradient and problem.previous is not None and problem.previous.complete:
+            return real_spectrum(problem, -1.25 * problem.previous.values[0])
+        return from_bounds(problem)
+
+    def afresh(problem: Eigenproblem) -> Spectrum:
+        return from_bounds(replace(problem, previous=None))
+
+    def near_zero(problem: Eigenproblem) -> Spectrum:
+        return nearest_spectrum(problem, _RADIUS)
+
+    prefers_block = options.method == "block" or (
+        options.method == "auto" and system.method != "direct"
     )
+    methods = [shift_invert, lowest_spectrum if can_block else afresh]
+    methods = [*(methods[::-1] if can_block and prefers_block else methods), near_zero]
 
     def compute(tolerance: float, previous: Spectrum | None) -> Spectrum:
-        problem = Eigenproblem(jacobian, system.mass, near, spare, limit, tolerance, previous)
-        if block:
-            return lowest_spectrum(problem)
-        if system.gradient and previous is not None and previous.complete:
-            return real_spectrum(problem, -1.25 * previous.values[0])
-        bounds = system.rate_bounds(u, p)
-        if system.gradient:
-            return real_spectrum(problem, options.reach or bounds.growth)
-        return complex_spectrum(
-            problem, options.reach or max(bounds.growth, 1.2 * bounds.frequency)
-        )
+        while True:
+            try:
+                return methods[0](
+                    Eigenproblem(jacobian(), system.mass, near, spare, limit, tolerance, previous)
+                )
+            except NumericalError as error:
+                del methods[0]
+                if not methods:
+                    raise EigenError(str(error)) from error
 
+    if not system.gradient and not bounds().damped:
+        radius = reach or max(1.5 * bounds().growth, _RADIUS)
+        return _undamped_spectrum(system, u, p, radius, max(spare, _FIRST_GUARD), limit)
     if not precise:
         previous = compute(COUNTING_TOLERANCE, previous)
         if np.abs(previous.values.real).min() > COUNTING_MARGIN * COUNTING_TOLERANCE:
             return previous
     return compute(LOCATING_TOLERANCE, previous)
+
+
+def _undamped_spectrum(
+    system: System, u: Array, p: Parameters, radius: float, guard: int, limit: int
+) -> Spectrum:
+    """The rates near zero, without the double one that each continuous symmetry has."""
+    comm, (inner, neutral) = system.comm, system.with_jordan_modes(u)
+    jacobian, guard = inner.jacobian(u[: inner.size], p), guard + 2 * len(neutral)
+    try:
+        found = nearest_spectrum(
+            Eigenproblem(jacobian, inner.mass, 0.0, guard, limit, LOCATING_TOLERANCE), radius
+        )
+    except NumericalError as error:
+        raise EigenError(str(error)) from error
+    values, vectors = found.values.astype(complex), found.vectors
+    if len(neutral):
+        neutral = orthonormal(comm, neutral, len(neutral))
+        parts = total(comm, vectors @ neutral.T)
+        unlikeness = np.abs(values) + 1 - np.linalg.norm(parts, axis=1)
+        kept = np.sort(np.argsort(unlikeness)[2 * len(neutral) :])
+        values, vectors = values[kept], (vectors - parts @ neutral)[kept]
+    on_axis = np.abs(values.real) <= ON_AXIS * np.maximum(np.abs(values), 1.0)
+    values = np.where(on_axis, 1j * values.imag, values)
+    order = np.lexsort((values.imag, np.abs(values), values.real))
+    vectors = np.pad(vectors[order], ((0, 0), (0, system.size - inner.size)))
+    return Spectrum(values[order], vectors, complete=False, undamped=True)

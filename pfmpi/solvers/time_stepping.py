@@ -52,6 +52,7 @@ class Stepper:
     """Advances a consistent `u` from the time `p["t"]`. Collective.
 
     `tolerance` bounds the error of a step, and `accuracy` the residual of its linear solves.
+    The error is relative to the size of the fields plus `floor` times their scales.
     """
 
     def __init__(
@@ -62,25 +63,27 @@ class Stepper:
         *,
         tolerance: float,
         accuracy: float,
-        length: float = _FIRST_STEP,
+        length: float | None = None,
+        floor: float = 1.0,
     ) -> None:
         self._system, self._p, self._tolerance, self._accuracy = system, p, tolerance, accuracy
         self.u, self.time = u, p.get(TIME, 0.0)
-        self.length = length
+        self._floor, self.length = floor, length or _FIRST_STEP * system.scales.time
         """Of the next step."""
         self._ts = self._create()
 
     def _create(self) -> Any:
         system, comm, p, accuracy = self._system, self._system.comm, self._p, self._accuracy
-        current: list[Operator] = []
+        current, unit = list[Operator](), system.scales.time
 
         def implicit(_ts: Any, time: float, state: Any, rate: Any, result: Any) -> None:
             residual = system.residual(state.array_r, {**p, TIME: time})
-            result.array_w[:] = system.mass(rate.array_r) + residual
+            result.array_w[:] = unit * system.mass(rate.array_r) + residual
 
         def linearise(_ts: Any, time: float, state: Any, _rate: Any, shift: float, *_: Any) -> None:
             current.clear()
-            current.append(system.jacobian(state.array_r.copy(), {**p, TIME: time}).shifted(shift))
+            jacobian = system.jacobian(state.array_r.copy(), {**p, TIME: time})
+            current.append(jacobian.shifted(unit * shift))
 
         matrix = shell_matrix(comm, system.size, Callback(lambda vector: current[0].apply(vector)))
         solution = wrap(comm, self.u.copy())
@@ -96,7 +99,7 @@ class Stepper:
         ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
         entry = 1 / np.sqrt(solution.getSize())  # a typical entry of a field of size one
         dynamic = system.mass(np.ones(system.size)) != 0
-        absolute = np.where(dynamic, self._tolerance * entry, HUGE)
+        absolute = np.where(dynamic, self._tolerance * self._floor * entry, HUGE)
         ts.setTolerances(self._tolerance, wrap(comm, absolute))
         ts.setMaxStepRejections(30)
         ts.setMaxSNESFailures(30)

@@ -22,6 +22,7 @@ def notes_of(state: State) -> dict[str, Any]:
         "scale": stepping.parameter_scale,
         "singular": stepping.singular or None,
         "postponed": stepping.postponed or None,
+        "shared_start": stepping.shared_start or None,
         "polished": stepping.polished or None,
         "decay_rates": _pairs(state.decay_rates) or None,
     }
@@ -73,6 +74,7 @@ def with_notes(state: State, notes: dict[str, Any]) -> State:
             parameter_scale=notes.get("scale"),
             singular=notes.get("singular", False),
             postponed=notes.get("postponed", 0),
+            shared_start=notes.get("shared_start", False),
             polished=notes.get("polished", False),
         ),
         decay_rates=_complex(notes.get("decay_rates", [])),

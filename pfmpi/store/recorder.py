@@ -6,7 +6,7 @@ beyond the record's last checkpoint is cut off on resuming, and computed again.
 
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from pfmpi.config.options.continuation import Continuation
@@ -24,7 +24,7 @@ from pfmpi.store.states import load_state, save_state
 class BranchRecorder:
     """Every rank of `comm` calls each method, and keeps the same record.
 
-    `systems` gives the system on a mesh by its key, and `invariants` those of a state's tangent."""
+    `systems` gives the system on a mesh by its key."""
 
     def __init__(
         self,
@@ -33,9 +33,8 @@ class BranchRecorder:
         systems: Callable[[str], System],
         seed: SeedRecord,
         options: Continuation | None,
-        invariants: Callable[[State], Sequence[float]],
     ) -> None:
-        self._directory, self._systems, self._invariants = directory, systems, invariants
+        self._directory, self._systems = directory, systems
         self._comm, self._name = comm, seed.name
         stored = on_leader(self._comm, lambda: directory.branch(seed.name))
         self.record = stored or BranchRecord(seed=seed)
@@ -90,7 +89,6 @@ class BranchRecorder:
                 more: dict[str, Any] = {
                     "multiplicity": event.multiplicity,
                     "details": event.details,
-                    "tangent_invariants": list(self._invariants(event.state)),
                 }
                 listed.append(EventRecord(**point, **more, kind=event.kind))
         row = {"step": number, **step.state.parameters, **step.row}

@@ -1,15 +1,15 @@
 """The JSON documents of a run directory. Paths in them are relative to that directory."""
 
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from pfmpi.config.options.continuation import Continuation
+from pfmpi.core.scales import Scales
 
 FORMAT_VERSION = 1
 
 # The aliases here are the keys of the stored format.
-Invariants = Annotated[list[float], Field(alias="heading")]
 
 
 class Record(BaseModel):
@@ -40,6 +40,10 @@ class RunRecord(Record):
     fields: list[str]
     nodes: int
     solver: str
+    relative_keys: list[str] = []
+    """Those that the job left out, and whose defaults are relative to the scales."""
+    scales: Scales = Scales()
+    """What the run's tolerances and step sizes are relative to."""
     launches: list[Launch] = []
 
 
@@ -59,8 +63,14 @@ class SeedRecord(Record):
     parameter: str | None = None
     parameters: dict[str, float] = {}
     measures: dict[str, float] = {}
-    tangent_invariants: Invariants = []
-    """Invariants of the first tangent, which symmetric copies share."""
+    singular: bool = False
+    """It lies at a bifurcation point."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_heading(cls, keys: Any) -> Any:
+        """A run may give `heading` instead, which is empty at a regular point."""
+        return {"singular": bool(keys.get("heading")), **keys} if isinstance(keys, dict) else keys
 
 
 class SeedsRecord(Record):
@@ -85,8 +95,6 @@ class EventRecord(StoredPoint):
     kind: str
     multiplicity: int = 1
     details: dict[str, Any] = {}
-    tangent_invariants: Invariants = []
-    """As a seed's, for the tangent of the branch that meets the event."""
 
 
 class Checkpoint(StoredPoint):
@@ -119,6 +127,15 @@ class BranchRecord(Record):
         return self.checkpoints[-1].seconds if self.checkpoints else 0.0
 
 
+class Match(Record):
+    """Whether a symmetry takes one stored solution to another."""
+
+    same: bool
+    along: float = 0.0
+    against: float = 0.0
+    """If so, the greatest cosine between the second's tangent and the first's, or its reverse."""
+
+
 class GraphRecord(Record):
     """graph.json: which of the records make up the diagram."""
 
@@ -129,5 +146,7 @@ class GraphRecord(Record):
     """The starts and events whose seeds belong to the diagram."""
     duplicates: dict[str, str] = {}
     """Seeds that were not followed, each with the branch that covers it."""
+    comparisons: dict[str, list[Match]] = {}
+    """The proofs behind them, by the states that were compared."""
     unexplored: int = 0
     """Seeds and events that the budget left."""

@@ -137,3 +137,10 @@ def chosen_field(solution: Solution, field: str | None) -> str:
 
 def _complex(pairs: list[list[float]] | None) -> Array:
     return np.array([complex(*pair) for pair in pairs or []], complex)
+
+
+def sampled_values(solution: Solution, field: str, count: int) -> Array:
+    """So many of a field's values, from all over its mesh."""
+    file = state_file(solution)
+    with file.reading(field) as values:
+        return np.resize(values[:: max(file.mesh(field).size // count, 1)], count)

@@ -47,12 +47,14 @@ def save_state(directory: RunDirectory, name: str, state: State) -> str:
     count = len(state.fields) + len(state.tangent_fields)
     size = 8 * count * comm.allreduce(space.size) + _HEADER_BYTES * (1 + count)
     on_leader(comm, lambda: require_room(path, size))
+    bits = 0
     try:
         viewer = PETSc.ViewerHDF5().create(str(partial_path(path)), "w", comm=comm)
         for group, vectors in (("fields", state.fields), ("tangent", state.tangent_fields)):
             for key, vector in vectors.items():
                 viewer.pushGroup(f"/{group}/{key}")
-                for field, values in space.values(vector).items():
+                for field, values in state.system.scales.in_units(space.values(vector)).items():
+                    bits += _bits(values)
                     order = _order(space, field)
                     order.local.array_w[:] = values
                     order.scatter.scatter(order.local, order.stored)
@@ -62,18 +64,14 @@ def save_state(directory: RunDirectory, name: str, state: State) -> str:
         viewer.destroy()
     except PETSc.Error as error:
         raise StorageError(f"cannot write {path}; is the disk or the quota full?") from error
-    checksum = _checksum(
-        state.system.space, [*state.fields.values(), *state.tangent_fields.values()]
-    )
+    checksum = int(comm.allreduce(bits)) % 2**64
     on_leader(comm, lambda: _finish(path, state, checksum))
     return relative
 
 
-def _checksum(space: Space, vectors: list[Array]) -> int:
-    """The sum of the values' bit patterns, which no order of the nodes changes. Collective."""
-    parts = [values for vector in vectors for values in space.values(vector).values()]
-    words = (np.ascontiguousarray(part, np.float64).view(np.uint64) for part in parts)
-    return int(space.comm.allreduce(sum(int(one.sum()) for one in words))) % 2**64
+def _bits(values: Array) -> int:
+    """The sum of the values' bit patterns, which no order of the nodes changes."""
+    return int(np.ascontiguousarray(values, np.float64).view(np.uint64).sum())
 
 
 def _finish(path: Path, state: State, checksum: int) -> None:
@@ -111,7 +109,7 @@ def load_state(
     description = on_leader(comm, lambda: describe_state(path))
     system = systems(description["mesh"])
     vectors: dict[str, dict[str, Array]] = {"fields": {}, "tangent": {}}
-    failure = None
+    failure, bits = None, 0
     for group, key in description["vectors"]:
         values = {}
         for field in system.space.fields:
@@ -122,12 +120,11 @@ def load_state(
                 failure = str(error)
             order.scatter.scatter(order.stored, order.local, mode=PETSc.ScatterMode.REVERSE)
             values[field] = order.local.array_r.copy()
-        vectors[group][key] = system.space.vector(values)
+            bits += _bits(values[field])
+        vectors[group][key] = system.space.vector(system.scales.relative(values))
     if failures := [one for one in comm.allgather(failure) if one]:
         raise StorageError(f"{path} is damaged: {failures[0]}")
-    checksum = _checksum(
-        system.space, [one for group in vectors.values() for one in group.values()]
-    )
+    checksum = int(comm.allreduce(bits)) % 2**64
     if description.get("checksum", checksum) != checksum:
         raise StorageError(f"{path} is damaged: its values do not match their checksum")
     state = State(

@@ -6,14 +6,12 @@ Gram-Schmidt with pivoting on the `T u` parts those that move it from combinatio
 A mesh has these symmetries only approximately, so nothing here tests for an exact zero.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy.linalg
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import State
-from pfmpi.core.system import LinearMap, Space
+from pfmpi.core.system import Space
 from pfmpi.core.tolerances.round_off import TINY
 from pfmpi.core.tolerances.solves import COMMUTATION_TOLERANCE
 from pfmpi.core.tolerances.states import FAINTEST_PATTERN, MEAN_SHARE
@@ -21,35 +19,13 @@ from pfmpi.core.tolerances.symmetries import (
     FAINTEST_VELOCITY,
     SMALLEST_RESPONSE,
     VELOCITY_MARGIN,
-    ZERO_WEIGHT,
 )
+from pfmpi.core.trial import trial
 from pfmpi.core.vectors import dot, norm, total
 from pfmpi.linalg.krylov import solve
+from pfmpi.symmetry.generators import SymmetryGenerator, domain_generators, field_generators
 
 _PREFERENCE = 1.5  # a later generator must move this much more, so that round-off decides no tie
-
-
-@dataclass(frozen=True)
-class SymmetryGenerator:
-    """A combination of the space's generators, named after the one that has weight 1 in it."""
-
-    name: str
-    terms: tuple[tuple[float, LinearMap], ...]
-
-    def __call__(self, fields: Array) -> Array:
-        return np.sum([weight * term(fields) for weight, term in self.terms], axis=0)
-
-    def minus(self, weight: float, other: "SymmetryGenerator") -> "SymmetryGenerator":
-        if abs(weight) < ZERO_WEIGHT:
-            return self
-        return SymmetryGenerator(
-            self.name, (*self.terms, *((-weight * w, one) for w, one in other.terms))
-        )
-
-
-def domain_generators(space: Space) -> list[SymmetryGenerator]:
-    """The space's own generators, not yet combined."""
-    return [SymmetryGenerator(name, ((1.0, one),)) for name, one in space.generators().items()]
 
 
 def field_means(space: Space, fields: Array) -> dict[str, float]:
@@ -69,7 +45,7 @@ def divide_generators(
     space: Space, generators: list[SymmetryGenerator], fields: Array
 ) -> tuple[list[SymmetryGenerator], list[SymmetryGenerator]]:
     """Generators that move the fields independently, and combinations that leave them in place."""
-    comm, images = space.comm, np.array([generator(fields) for generator in generators])
+    comm, images = space.comm, np.array([one.velocity(fields) for one in generators])
     if not generators:
         return [], []
     size = variation(space, fields) + MEAN_SHARE * norm(comm, fields) + FAINTEST_PATTERN
@@ -81,7 +57,10 @@ def divide_generators(
         weights = np.zeros((len(chosen), len(others)))
         if chosen and others:
             weights = scipy.linalg.solve(gram[np.ix_(chosen, chosen)], gram[np.ix_(chosen, others)])
-        moved = [_amplitude(space, rest) for rest in images[others] - weights.T @ images[chosen]]
+        moved = [
+            amplitude(space, generators, rest)
+            for rest in images[others] - weights.T @ images[chosen]
+        ]
         if max(moved, default=0.0) <= faintest:
             break
         enough = max(max(moved) / _PREFERENCE, faintest)
@@ -94,23 +73,35 @@ def divide_generators(
     return [generators[index] for index in sorted(chosen)], still
 
 
-def _amplitude(space: Space, velocity: Array) -> float:
+def amplitude(space: Space, generators: list[SymmetryGenerator], velocity: Array) -> float:
     """Of the wave that changes at this rate. The mesh's error is rough, so it counts for little."""
-    bends = [norm(space.comm, generator(velocity)) for generator in space.generators().values()]
-    return dot(space.comm, velocity, velocity) / max(float(np.linalg.norm(bends)), TINY)
+    bends = [norm(space.comm, generator(velocity)) for generator in generators]
+    return dot(space.comm, velocity, velocity) / (
+        float(np.linalg.norm(bends)) or norm(space.comm, velocity) + TINY
+    )
 
 
-def commuting_generators(
+def candidate_generators(state: State) -> list[SymmetryGenerator]:
+    """Every one that may get a phase condition. Collective."""
+    return domain_generators(state.system) + field_generators(state.system, state.parameters)
+
+
+def commuting_generators(state: State) -> list[SymmetryGenerator]:
+    """The continuous symmetries of the equations. Collective."""
+    generators = domain_generators(state.system)
+    generators = _keeping_coefficients(state, generators) if generators else []
+    return generators + field_generators(state.system, state.parameters)
+
+
+def _keeping_coefficients(
     state: State, generators: list[SymmetryGenerator]
 ) -> list[SymmetryGenerator]:
-    """The combinations that the equations commute with: those that fix an evolved uniform state.
+    """The combinations of the domain's generators that fix an evolved uniform state.
 
     The parameters that vary along the branch are nudged, so that no coincidence decides.
     """
     system, space = state.system, state.system.space
-    varying = {*state.tangent_parameters, *system.unknowns}
-    p = {name: state.parameters.get(name, 0.0) for name in (*state.parameters, *system.unknowns)}
-    p = {name: value * 1.03 + 0.01 if name in varying else value for name, value in p.items()}
+    p = trial(system, state.parameters, state.tangent_parameters).p
     offset = 0.1 * variation(space, state.fields["u"]) + 0.013
     means = field_means(space, state.fields["u"])
     u = system.pack(space.vector({name: mean + offset for name, mean in means.items()}), p)

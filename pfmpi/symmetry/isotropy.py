@@ -15,7 +15,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.state import IsotropyRecord, State
-from pfmpi.core.system import TIME, Space, System
+from pfmpi.core.system import Space, System
 from pfmpi.core.tolerances.states import SMALLEST_STATE
 from pfmpi.core.tolerances.symmetries import (
     COMMUTES,
@@ -27,7 +27,8 @@ from pfmpi.core.tolerances.symmetries import (
     STILL_FIXED,
     ZERO_CONDITION,
 )
-from pfmpi.core.vectors import norm
+from pfmpi.core.trial import trial
+from pfmpi.core.vectors import norm, split_tail
 from pfmpi.symmetry.labels import subgroup_label
 
 _MOST_SIGNED_UNKNOWNS = 4
@@ -87,7 +88,7 @@ def isotropy(state: State, *parameters: str | None) -> Isotropy:
     u = state.fields["u"]
     vectors = [u / max(norm(space.comm, u), SMALLEST_STATE)]
     if (tangent := state.tangent_fields.get("u")) is not None:
-        length = math.hypot(norm(space.comm, tangent), *state.tangent_parameters.values())
+        length = math.hypot(norm(space.comm, tangent), state.relative_slope)
         vectors.append(tangent / (length or 1.0))
     if state.isotropy and state.isotropy.mesh == _mesh_stamp(space):
         commutes = _Commutation(system, state.parameters, parameters)
@@ -135,26 +136,20 @@ class _Commutation:
 
     def __init__(self, system: System, p: Parameters, varying: Sequence[str | None]) -> None:
         self._system, self._space = system, system.space
-        self._p = {**p, TIME: 0.37} if system.forcing_period else dict(p)
-        for number, name in enumerate(filter(None, (*varying, *system.unknowns))):
-            value = self._p.get(name, 0.0)
-            self._p[name] = value + 0.0371 * (abs(value) + 0.3) * math.sqrt(number + 1)
-        self._levels = 0.7 + 0.0613 * np.arange(len(self._space.fields))
-
-    def _uniform(self, signs: Array | float = 1.0) -> Array:
-        return self._space.vector(dict(zip(self._space.fields, signs * self._levels, strict=True)))
+        self._at = trial(system, p, varying)
+        self._p, self._uniform = self._at.p, self._at.uniform
 
     def _residual(self, fields: Array, signs: Sequence[int] = ()) -> tuple[Array, Array]:
         system = self._system
         scalars = {k: s * self._p[k] for k, s in zip(system.unknowns, signs, strict=False)}
         with np.errstate(all="ignore"):  # a change of sign may leave the model's domain
             residual = system.residual(system.pack(fields, self._p | scalars), self._p)
-        head, conditions = system.unpack(residual, {})
-        return head, np.abs(list(conditions.values()))
+        head, conditions = split_tail(system.comm, residual, len(system.unknowns))
+        return head, np.abs(conditions)
 
     @cached_property
     def _trial(self) -> tuple[Array, Array, Array]:
-        fields = self._uniform() + 0.2 * self._space.random(0)
+        fields = self._at.rough()
         return fields, *self._residual(fields)
 
     def __call__(self, element: int) -> bool:

@@ -75,14 +75,18 @@ class MeshSymmetries(NodePermutations):
         )
         return np.where(np.isfinite(distances), where, -1)
 
-    def images(self, elements: Array, field: str, point: Array) -> Array:
+    def mapped(self, elements: Array, points: Array) -> Array:
+        """The images of scaled points. Either the elements or the points may be many."""
         rotations = self.group.rotations[self.group.parts(elements)[0]]
-        return self._local(field, rotations @ self._scaled(point))
+        return np.asarray((rotations @ points[..., None])[..., 0])
+
+    def images(self, elements: Array, field: str, point: Array) -> Array:
+        return self._local(field, self.mapped(elements, self._scaled(point)))
 
     def sources(self, element: int, field: str) -> Array:
         """Each image is sent to the ranks whose bounding boxes hold it."""
         comm, own = self.comm, self._trees[field].data
-        wanted = own @ self.group.rotations[self.group.parts(element)[0]].T
+        wanted = self.mapped(np.array(element), own)
         bounds = own.min(axis=0, initial=np.inf), own.max(axis=0, initial=-np.inf)
         boxes = comm.allgather((*bounds, len(own)))
         asked = [

@@ -1,6 +1,7 @@
 """The action of a finite group by signed permutations of the nodes: `(g u)(x) = sign * u(g x)`."""
 
 import itertools
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
@@ -18,6 +19,7 @@ from pfmpi.linalg.shells import wrap
 _SPARE_NODES = 8
 _KEPT_ENTRIES = 3e7  # of all the cached permutations together, but never fewer than 8 of them
 _MOST_FREE_SIGNS = 4
+_MOST_SHIFTS = 256
 
 type Values = dict[str, Array]
 
@@ -60,10 +62,6 @@ class NodePermutations(GroupAction):
     @abstractmethod
     def images(self, elements: Array, field: str, point: Array) -> Array:
         """The index on this rank of each image of a node, or -1. Not collective."""
-
-    def layout(self, field: str) -> str:
-        """The first field that has the same nodes."""
-        return field
 
     @cached_property
     def group(self) -> Group:
@@ -138,3 +136,16 @@ class NodePermutations(GroupAction):
                 remainder -= np.outer(column / score, column @ remainder)
             chosen.append(point)
         return chosen
+
+
+def thinned(periods: list[int]) -> list[int]:
+    """The shifts along each of three axes; if they are very many, those of a subgroup."""
+    while math.prod(periods) > _MOST_SHIFTS:
+        most = max(periods)
+        factor = max(k for k in range(2, most + 1) if most % k == 0 and _is_prime(k))
+        periods = [most // factor if period == most else period for period in periods]
+    return periods + [1] * (3 - len(periods))
+
+
+def _is_prime(number: int) -> bool:
+    return all(number % k for k in range(2, math.isqrt(number) + 1))

@@ -5,49 +5,95 @@ the reference solution and the drift speed c is unknown. The border takes the ne
 out of the spectrum and leaves the other rates as they are.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Bordered, Inverse, Operator
 from pfmpi.core.state import State
-from pfmpi.core.system import Direction, LinearMap, RateBounds, System
+from pfmpi.core.system import Direction, RateBounds, System
 from pfmpi.core.tolerances.rates import AT_REST
 from pfmpi.core.tolerances.round_off import TINY
-from pfmpi.core.tolerances.symmetries import VANISHED_VELOCITY
-from pfmpi.core.vectors import holds_tail, join_tail, norm, split_tail, total
+from pfmpi.core.tolerances.solves import FINE_TOLERANCE
+from pfmpi.core.tolerances.symmetries import JORDAN_BLOCK, VANISHED_VELOCITY
+from pfmpi.core.vectors import holds_tail, join_tail, norm, split_tail, total, unit
+from pfmpi.linalg.krylov import solve
 from pfmpi.symmetry.continuous import (
     SymmetryGenerator,
+    candidate_generators,
     commuting_generators,
     divide_generators,
-    domain_generators,
 )
 
+_AHEAD = 0.01  # along the tangent, where a branch that begins at rest shows its adjoint modes
 _SCALAR_WEIGHT = 1e-3  # in a tangent's length; enough that noise in its fields is not scaled up
 
 
 def pinned(state: State) -> System:
     """Its system, with a phase condition for each symmetry that moves it or its tangent."""
-    system, space = state.system, state.system.space
-    generators = domain_generators(space)
-    if not generators:
-        return system
+    system, space, candidates = state.system, state.system.space, candidate_generators(state)
     u, tangent = state.fields["u"], _unit_tangent(state)
-    if not any(divide_generators(space, generators, one)[0] for one in (u, tangent)):
+    linear = [replace(one, offset=0.0) for one in candidates]
+    if not (
+        divide_generators(space, candidates, u)[0] or divide_generators(space, linear, tangent)[0]
+    ):
         return system
-    moving, still = divide_generators(space, commuting_generators(state, generators), u)
-    pins = [_Pin(generator, generator(u), travels=not system.gradient) for generator in moving]
+    moving, still = divide_generators(space, commuting_generators(state), u)
+    pins = [_Pin(one, one.velocity(u), travels=not system.gradient) for one in moving]
     pins += [
-        _Pin(generator, generator(tangent), travels=False)
-        for generator in divide_generators(space, still, tangent)[0]
+        _Pin(one, one(tangent), travels=False)
+        for one in divide_generators(space, still, tangent)[0]
     ]
-    return PinnedSystem(system, pins, u) if pins else system
+    if not pins:
+        return system
+    p = state.parameters
+    if not system.gradient and not system.rate_bounds(system.pack(u, p), p).damped:
+        at_rest = len(moving) < len(pins)
+        pins = _unfolded(system, system.pack(u + at_rest * _AHEAD * tangent, p), p, pins, at_rest)
+    return PinnedSystem(system, pins, u, tuple(one.name for one in candidates))
+
+
+def _unfolded(
+    system: System, u: Array, p: Parameters, pins: list["_Pin"], surely: bool
+) -> list["_Pin"]:
+    """With the adjoint modes for forces, if a drift is none: in a Hamiltonian system each symmetry
+    has a conserved quantity, and `M T u` lies in the range of the Jacobian."""
+    comm, space, count = system.comm, system.space, len(pins)
+    velocities = np.array([system.pack(pin.velocity, {}) for pin in pins])
+    drifts = np.array([unit(comm, system.mass(one)) for one in velocities])
+    rows = np.array(
+        [
+            system.pack(space.random(n), {}) * np.sqrt(space.nodes)
+            if pin.force is None
+            else pin.force
+            for n, pin in enumerate(pins)
+        ]
+    )
+    bordered = Bordered(
+        system.jacobian(u, p).transposed(), velocities, rows, np.zeros((count, count))
+    )
+    solutions = [
+        solve(bordered, join_tail(comm, np.zeros(system.size), one), tolerance=FINE_TOLERANCE)
+        for one in np.eye(count)
+    ]
+    adjoints = np.array([unit(comm, one[: system.size]) for one in solutions])
+    overlaps = total(comm, adjoints @ drifts.T)
+    if not surely and np.linalg.svd(overlaps, compute_uv=False)[-1] > JORDAN_BLOCK:
+        return pins
+    if surely:  # where the branch begins, the kernel holds more than the neutral modes
+        adjoints -= overlaps @ np.linalg.solve(total(comm, drifts @ drifts.T), drifts)
+    return [
+        replace(pin, travels=False, force=unit(comm, one))
+        for pin, one in zip(pins, adjoints, strict=True)
+    ]
 
 
 def _unit_tangent(state: State) -> Array:
     fields = state.tangent_fields.get("u", np.zeros_like(state.fields["u"]))
-    scalars = np.linalg.norm(list(state.tangent_parameters.values()))
+    scalars = state.relative_slope
     return fields / (norm(state.system.comm, fields) + _SCALAR_WEIGHT * scalars + TINY)
 
 
@@ -59,12 +105,18 @@ class _Pin:
     travels: bool
     """If not, the speed multiplies `velocity` in place of `T u`. No wave of a gradient system
     travels, and this keeps its Jacobian symmetric."""
+    force: Array | None = None
+    """If given, the speed multiplies this in place of either, and stays zero."""
 
 
 class PinnedSystem(System):
     """Its vectors are those of `base`, followed by the drift speeds."""
 
-    def __init__(self, base: System, pins: list[_Pin], reference: Array) -> None:
+    def __init__(
+        self, base: System, pins: list[_Pin], reference: Array, speeds: tuple[str, ...]
+    ) -> None:
+        """`speeds` names those of all the generators, pinned or not."""
+        self._speeds, self.setting = speeds, base.setting
         self.base, self.comm, self.space, self.method = base, base.comm, base.space, base.method
         self.unit_mass, self.forcing_period = base.unit_mass, base.forcing_period
         self.unknowns = (*base.unknowns, *(pin.generator.name for pin in pins))
@@ -73,6 +125,18 @@ class PinnedSystem(System):
         self._forces = np.array([self._weighed(pin.velocity) for pin in pins])
         lengths = np.sqrt(total(self.comm, (self._forces**2).sum(axis=1)))
         self._rows = self._forces / lengths[:, None]
+        for index, pin in enumerate(pins):
+            if pin.force is not None:
+                self._forces[index] = pin.force
+
+    @cached_property
+    def unknown_scales(self) -> Array:
+        return np.append(self.base.unknown_scales, [pin.generator.unit for pin in self._pins])
+
+    def with_jordan_modes(self, u: Array) -> tuple[System, Array]:
+        if self._pins[0].force is None:
+            return super().with_jordan_modes(u)
+        return self.base, np.array([self.base.pack(pin.velocity, {}) for pin in self._pins])
 
     @property
     def gradient(self) -> bool:
@@ -81,33 +145,39 @@ class PinnedSystem(System):
     def _weighed(self, fields: Array) -> Array:
         return self.base.mass(self.base.pack(fields, {}))
 
-    def centred_on(self, u: Array) -> System:
-        fields, pins = u[: self.space.size], []
+    def centred_on(self, u: Array, p: Parameters) -> System:
+        fields, pins, all_move = u[: self.space.size], [], True
         for pin in self._pins:
-            velocity = pin.generator(fields)
+            velocity = pin.generator.velocity(fields)
             moves = norm(self.comm, velocity) > VANISHED_VELOCITY * norm(self.comm, pin.velocity)
-            pins.append(
-                _Pin(
-                    pin.generator, velocity if moves else pin.velocity, moves and not self.gradient
-                )
-            )
-        return PinnedSystem(self.base, pins, fields.copy())
+            travels = moves and not self.gradient and pin.force is None
+            pins.append(replace(pin, velocity=velocity if moves else pin.velocity, travels=travels))
+            all_move &= moves
+        if all_move and pins[0].force is not None:
+            pins = _unfolded(self.base, u[: self.base.size], p, pins, surely=True)
+        return PinnedSystem(self.base, pins, fields.copy(), self._speeds)
 
     def _split(self, u: Array) -> tuple[Array, Array]:
         return split_tail(self.comm, u, len(self._pins))
 
-    def _transport(self, speeds: Array, vector: Array) -> Array:
-        """`sum c M T vector` over the pins that travel."""
+    def _transport(self, speeds: Array, vector: Array, transposed: bool = False) -> Array:
+        """`sum c M T vector` over the pins that travel, with the linear part of T."""
         fields = vector[: self.space.size]
         velocity = np.zeros_like(fields)
         for pin, speed in zip(self._pins, speeds, strict=True):
             if pin.travels and speed:
-                velocity += speed * pin.generator(fields)
+                velocity += speed * (pin.generator.transposed if transposed else pin.generator)(
+                    fields
+                )
         return self._weighed(velocity)
 
     def _drift(self, speeds: Array, head: Array) -> Array:
         held = np.array([not pin.travels for pin in self._pins])
-        return self._transport(speeds, head) + (speeds * held) @ self._forces
+        drift = self._transport(speeds, head) + (speeds * held) @ self._forces
+        for pin, speed in zip(self._pins, speeds, strict=True):
+            if pin.travels and isinstance(pin.generator.offset, np.ndarray):
+                drift += speed * self._weighed(pin.generator.offset)
+        return drift
 
     def residual(self, u: Array, p: Parameters) -> Array:
         head, speeds = self._split(u)
@@ -120,7 +190,9 @@ class PinnedSystem(System):
         head, speeds = self._split(u)
         jacobian, count = self.base.jacobian(head, p), len(self._pins)
         if any(pin.travels for pin in self._pins) and np.abs(speeds).max() > AT_REST:
-            jacobian = _with_term(jacobian, lambda v: -self._transport(speeds, v)[: len(v)])
+            jacobian = _with_term(
+                jacobian, lambda v, transposed: -self._transport(speeds, v, transposed)[: len(v)]
+            )
         columns = np.array([-self._drift(one, head) for one in np.eye(count)])
         return Bordered(jacobian, columns, self._rows, np.zeros((count, count)))
 
@@ -154,10 +226,14 @@ class PinnedSystem(System):
 
     def unpack(self, u: Array, p: Parameters) -> tuple[Array, dict[str, float]]:
         """With every generator's speed, so that a branch's columns never change."""
-        return super().unpack(u, {**p, **dict.fromkeys(self.space.generators(), 0.0)})
+        return super().unpack(u, {**p, **dict.fromkeys(self._speeds, 0.0)})
 
 
-def _with_term(jacobian: Operator, term: LinearMap) -> Operator:
+type _Transport = Callable[[Array, bool], Array]
+"""The term, or if the flag is set its transpose."""
+
+
+def _with_term(jacobian: Operator, term: _Transport) -> Operator:
     if bordered := jacobian.bordered:
         block = _Travelling(bordered.block, term)
         return Bordered(block, bordered.columns, bordered.rows, bordered.corner)
@@ -165,13 +241,13 @@ def _with_term(jacobian: Operator, term: LinearMap) -> Operator:
 
 
 class _Travelling(Operator):
-    """A PDE block plus a skew transport term, which its preconditioner leaves out."""
+    """A PDE block plus a transport term, which its preconditioner leaves out."""
 
-    def __init__(self, block: Operator, term: LinearMap) -> None:
+    def __init__(self, block: Operator, term: _Transport) -> None:
         self.comm, self.size, self.block, self.term = block.comm, block.size, block, term
 
     def apply(self, vector: Array) -> Array:
-        return self.block.apply(vector) + self.term(vector)
+        return self.block.apply(vector) + self.term(vector, False)
 
     def build_inverse(self) -> Inverse:
         return _RestingInverse(self.block, self.term)
@@ -180,11 +256,13 @@ class _Travelling(Operator):
         return _Travelling(self.block.shifted(shift), self.term)
 
     def transposed(self) -> Operator:
-        return _Travelling(self.block.transposed(), lambda vector: -self.term(vector))
+        return _Travelling(
+            self.block.transposed(), lambda vector, flag: self.term(vector, not flag)
+        )
 
 
 class _RestingInverse(Inverse):
-    def __init__(self, block: Operator, term: LinearMap) -> None:
+    def __init__(self, block: Operator, term: _Transport) -> None:
         self._block, self._term = block, term
 
     def solve(self, rhs: Array) -> Array:
@@ -192,4 +270,4 @@ class _RestingInverse(Inverse):
 
     def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
         solution, image = self._block.inverse.solve_and_apply(self._block, rhs, rough)
-        return solution, image + self._term(solution)
+        return solution, image + self._term(solution, False)

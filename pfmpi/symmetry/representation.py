@@ -8,6 +8,7 @@ Directions are unit vectors of coordinates in the kernel's basis. Only `kernel_a
 collective; the rest is small dense algebra.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +18,8 @@ import scipy.linalg
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import State
+from pfmpi.core.system import Space
+from pfmpi.core.tolerances.branching import DEPENDENT_MODES
 from pfmpi.core.tolerances.directions import ALIGNED, SAME_DIRECTION, SAME_GROUP_ORBIT, SAME_IMAGE
 from pfmpi.core.tolerances.symmetries import (
     FIXED_AXIS,
@@ -27,10 +30,11 @@ from pfmpi.core.tolerances.symmetries import (
 )
 from pfmpi.core.vectors import total
 from pfmpi.symmetry.continuous import (
+    amplitude,
     commuting_generators,
     divide_generators,
-    domain_generators,
 )
+from pfmpi.symmetry.generators import SymmetryGenerator
 from pfmpi.symmetry.isotropy import Isotropy
 
 _MOST_SUBSPACES = 150
@@ -161,11 +165,7 @@ def kernel_action(
     misses = np.abs(samples[0] @ matrices - samples).max(axis=(1, 2))
     kept = misses <= KEEPS_KERNEL * np.abs(samples[0]).max()
     left, _, right = np.linalg.svd(matrices[kept])
-    candidates = domain_generators(space)
-    if candidates:
-        candidates = divide_generators(
-            space, commuting_generators(state, candidates), state.fields["u"]
-        )[1]
+    candidates = divide_generators(space, commuting_generators(state), state.fields["u"])[1]
     generators = []
     for generator in candidates:
         images = np.array([generator(one) for one in vectors])
@@ -195,3 +195,17 @@ def _distinct_rows(rows: Array, tolerance: float) -> list[int]:
 
 def _run_starts(breaks: Array) -> Array:
     return np.flatnonzero(np.concatenate([[True], breaks]))
+
+
+def leaves_span(space: Space, generators: list[SymmetryGenerator], modes: Array) -> bool:
+    """Whether a symmetry takes one of these modes to one that is missing from them. Collective."""
+    modes = np.vstack([modes.real, modes.imag])[:, : space.size]
+    gram = total(space.comm, modes @ modes.T)
+    inverse = np.linalg.pinv(gram, DEPENDENT_MODES, hermitian=True)
+    for generator, (index, mode) in itertools.product(generators, enumerate(modes)):
+        image = generator(mode)
+        outside = image - total(space.comm, modes @ image) @ inverse @ modes
+        size = np.sqrt(gram[index, index])
+        if size > 0.1 and amplitude(space, generators, outside) > 0.2 * size:
+            return True
+    return False

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from pfmpi.config.loading import CheckedJob
+from pfmpi.config.options.continuation import Continuation
 from pfmpi.config.options.job import Job
 from pfmpi.core.errors import InputError, NumericalError, unknown_name
 from pfmpi.core.ranks import on_leader
@@ -13,6 +14,7 @@ from pfmpi.core.tolerances.distances import EVENT_ACCURACY, WANTED_ACCURACY
 from pfmpi.fem.problem import Discretisation
 from pfmpi.fem.specification import specify
 from pfmpi.fem.transfer import interpolated
+from pfmpi.graph.groups import group_communicator
 from pfmpi.graph.kinds import follow_branch
 from pfmpi.linalg.shells import release_solvers
 from pfmpi.store.directory import RunDirectory
@@ -43,15 +45,17 @@ def verify(
         raise InputError(
             f"the accuracy must be {EVENT_ACCURACY:g} or more: events are located no closer"
         )
+    comm = group_communicator(comm, 1)
     found = on_leader(comm, lambda: opened(run))
     directory = RunDirectory(found.path)
     events = _chosen(found, [selection] if isinstance(selection, str) else selection)
     job = on_leader(comm, lambda: stored_job(directory))
+    scales = on_leader(comm, lambda: directory.run().scales)
     refined = _changed(job, "domain", degree=job.domain.degree + _MORE_DEGREES)
     fixed = CheckedJob(
         _changed(refined, "adaptation", enabled=False), load_model(job.model, job.folder)
     )
-    problem = Discretisation(specify(fixed, comm), comm, directory.meshes)
+    problem = Discretisation(specify(fixed, comm), comm, directory.meshes, scales)
     verdicts = []
     for number, event in enumerate(events, start=1):
         if progress is not None and comm.rank == 0:
@@ -90,6 +94,7 @@ def _verdict(problem: Discretisation, run: Run, event: Event) -> Verdict:
     options = branch_record(branch).options
     assert options is not None
     parameter = options.parameter
+    options = Continuation(parameter=parameter, range=options.range)
     verdict = Verdict(
         event=event.name,
         parameter=parameter,

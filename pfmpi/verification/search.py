@@ -68,17 +68,13 @@ class _Search:
         """After each step: how far past the old event it is, and its matching events' places."""
         centre, parameter = self._centre, self._options.parameter
         start = replace(
-            centre,
+            centre.directed(sign),
             parameters={
                 k: v - lead * centre.tangent_parameters.get(k, 0)
                 for k, v in centre.parameters.items()
             },
             fields={
                 k: v - lead * centre.tangent_fields.get(k, 0) for k, v in centre.fields.items()
-            },
-            tangent_fields={key: sign * vector for key, vector in centre.tangent_fields.items()},
-            tangent_parameters={
-                key: sign * slope for key, slope in centre.tangent_parameters.items()
             },
             stepping=Stepping(step_size=1.7 * lead, parameter_scale=self._scale),
             event=None,

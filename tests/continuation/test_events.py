@@ -12,7 +12,7 @@ from pfmpi.graph.kinds import solver_options
 
 def follow(job):
     problem, guess = make_state(job)
-    options = job.continuation, solver_options(job)
+    options = job.continuation, solver_options(job, guess.system)
     state = start_steady(job.start, guess, *options).branches[-1].state
     steps = []
     for step in follow_steady(problem, state, state, *options):

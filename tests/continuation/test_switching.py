@@ -50,7 +50,7 @@ def square(nu, comm=MPI.COMM_WORLD, **sections):
 def switched(problem, state, **start):
     start = Start(follow="switch", **start)
     return switching.start_switch(
-        problem, start, state, problem.job.continuation, solver_options(problem.job)
+        problem, start, state, problem.job.continuation, solver_options(problem.job, state.system)
     )
 
 

@@ -95,7 +95,7 @@ def settled_orbit(comm, b, **sections):
     u = system.space.vector(dict(zip("uv", flow.y[:, -1], strict=True)))
     guess = guess_orbit(system, u, p, True)[0]
     state = guess.state(p, guess.at_rest(), {}, unit_frequency=guess.frequency, cycles=1)
-    return Orbit.of(polish_orbit(state, solver_options(job)))[0], flow.t_events[0][
+    return Orbit.of(polish_orbit(state, solver_options(job, system)))[0], flow.t_events[0][
         -1
     ] - flow.t_events[0][-3]
 
@@ -131,7 +131,7 @@ def test_an_independent_integration_returns_to_a_stable_patterned_orbit(comm):
 
     guess = guess_orbit(system, evolved(state.fields["u"], 100), p, True)[0]
     state = guess.state(p, guess.at_rest(), {}, unit_frequency=guess.frequency, cycles=1)
-    orbit = Orbit.of(polish_orbit(state, solver_options(job)))[0]
+    orbit = Orbit.of(polish_orbit(state, solver_options(job, system)))[0]
     start, period = orbit.values[-1], 1 / orbit.frequency
     assert period == pytest.approx(2 * 2.456, rel=0.1)  # twice that of the uniform orbit
     assert np.ptp(system.space.values(start)["u"]) > 0.02

@@ -20,3 +20,8 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, populate_by_name=True, use_attribute_docstrings=True
     )
+
+
+def is_given(section: Section, key: str) -> bool:
+    """A key that is given has the user's units, where its default is relative to the scales."""
+    return key in section.model_fields_set

@@ -27,7 +27,8 @@ class Continuation(Section):
     """For each branch."""
     max_step_size: Positive = 0.05
     """The most that a step changes the fields (in rms) or the parameter (as a share of its
-    range). Steps shorten by themselves where the branch bends."""
+    range). If it is not given, the rms is relative to the fields' scales. Steps shorten by
+    themselves where the branch bends."""
     store_at: tuple[Number, ...] = ()
     """Store the solution wherever the parameter takes one of these values."""
 
@@ -49,7 +50,7 @@ class Solver(Section):
     method: Literal["auto", "fast-diagonal", "multigrid", "direct"] = "auto"
     """For the PDE block of each linear system."""
     tolerance: Annotated[Positive, Field(le=1e-4)] = 1e-9
-    """Newton's method stops at this rms error."""
+    """Newton's method stops at this rms error; by default, relative to the fields' scales."""
 
 
 class Graph(Section):

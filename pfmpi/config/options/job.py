@@ -45,7 +45,7 @@ class Job(Section):
 
     def continuation_of(self, start: Start) -> Continuation | None:
         """None for a start that has nothing to continue, such as a time integration."""
-        shared = self.continuation.model_dump() if self.continuation else {}
+        shared = self.continuation.model_dump(exclude_unset=True) if self.continuation else {}
         if start.continuation.get("parameter", shared.get("parameter")) != shared.get("parameter"):
             shared = {k: v for k, v in shared.items() if k not in ("range", "store_at")}
         keys = shared | start.continuation

@@ -11,7 +11,8 @@ class Time(Section):
     duration: Positive = 100.0
     """How long to integrate."""
     tolerance: Annotated[Positive, Field(ge=1e-10, le=0.1)] = 1e-4
-    """The error allowed in one step, relative to the size of the fields plus one."""
+    """The error allowed in one step, relative to the size of the fields plus their scale; or,
+    if it is given and that is less, plus one."""
     snapshots: Count = 20
     """Store the solution at this many equally spaced times after the start."""
     polish: bool = True

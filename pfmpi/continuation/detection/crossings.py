@@ -4,13 +4,14 @@ The k-th smallest real part is continuous along a branch, whatever the multiplic
 crossing is a bracketed root. Crossings that cancel in the count are caught by the eigenvectors.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pfmpi.continuation.arclength import Point
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.arrays import Array
+from pfmpi.core.errors import EigenError
 from pfmpi.core.stack import Comm
 from pfmpi.core.tolerances.directions import SAME_SUBSPACE
 from pfmpi.core.tolerances.distances import NARROWEST_BRACKET, ROOT_PRECISION
@@ -27,6 +28,8 @@ class Crossing:
     """Those that cross here."""
     spread: float
     """The arclength between the first and the last of them."""
+    indices: Array
+    """Theirs in the point's spectrum, as far as that holds them."""
 
 
 class CrossingSearch:
@@ -47,8 +50,13 @@ class CrossingSearch:
             point = self._at(s)
             self._points[s] = self._segment.curve.with_spectrum(point, nearest.spectrum, True)
         spectrum = self._points[s].spectrum
-        assert spectrum is not None
+        if spectrum is None:
+            raise EigenError("no eigensolver converged within the step")
         return spectrum
+
+    def point(self, s: float) -> Point:
+        self.spectrum(s)
+        return self._points[s]
 
     def is_one_plain_crossing(self) -> bool:
         """Whether a fold in this segment accounts for all that the spectrum does."""
@@ -92,8 +100,8 @@ class CrossingSearch:
         falling = (before[before > 0].min(), -after[after < 0].max())
         place = left + (right - left) * rising[0] / sum(rising)
         values = self.spectrum(place).values
-        rates = values[np.abs(values.real) <= max(sum(rising), sum(falling))]
-        return [Crossing(place, self._points[place], rates, 0.0)]
+        near = np.flatnonzero(np.abs(values.real) <= max(sum(rising), sum(falling)))
+        return [Crossing(place, self._points[place], values[near], 0.0, near)]
 
     def _one_way(self, more_stable: float, less_stable: float) -> list[Crossing]:
         """The crossings between two places, if each adds unstable modes on the way."""
@@ -120,9 +128,8 @@ class CrossingSearch:
             )
             count = int(np.cumprod((distances <= self._merge) | (here <= NEUTRAL)).sum())
             spread = float(distances[count - 1]) * self._segment.length
-            found.append(
-                Crossing(place, self._points[place], values[index : index + count], spread)
-            )
+            indices = np.arange(index, index + count)
+            found.append(Crossing(place, self._points[place], values[indices], spread, indices))
             more_stable, index = place, index + count
             self._forget(keep={*ends, more_stable})
         return self._merged(found)
@@ -146,9 +153,7 @@ class CrossingSearch:
             if merged and (gap := abs(one.place - merged[-1].place)) <= self._merge:
                 last = merged.pop()
                 spread = gap * self._segment.length + one.spread
-                one = Crossing(
-                    last.place, last.point, np.concatenate([last.rates, one.rates]), spread
-                )
+                one = replace(last, rates=np.concatenate([last.rates, one.rates]), spread=spread)
             merged.append(one)
         return merged
 
@@ -156,6 +161,19 @@ class CrossingSearch:
         """Each point holds a set of eigenvectors, which on a large mesh is much memory."""
         for s in [s for s in self._points if s not in keep][4:]:
             del self._points[s]
+
+
+def crossing_at_end(point: Point, other: Point, place: float) -> list[Crossing]:
+    """The rates that are zero at one end of a segment, and are not at the other."""
+    if not (point.spectrum and other.spectrum):
+        return []
+    sizes = [
+        np.abs(one.values if one.undamped else one.values.real)
+        for one in (point.spectrum, other.spectrum)
+    ]
+    zero = np.flatnonzero(sizes[0] <= NEUTRAL)
+    zero = zero[int((sizes[1] <= CLEAR_OF_NEUTRAL * NEUTRAL).sum()) :]
+    return [Crossing(place, point, point.spectrum.values[zero], 0.0, zero)] if len(zero) else []
 
 
 def grazing_place(before: Point | None, start: Point, end: Point, ratio: float) -> float | None:

@@ -4,23 +4,27 @@ Each is a zero of a test function of the place s: `dp/ds` for a fold, `Re mu_k` 
 `p - value` for a mark or a bound. A branch closes where `x(s)` is its first point again.
 """
 
+import contextlib
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from pfmpi.config.options.continuation import Continuation
-from pfmpi.continuation.arclength import Point
-from pfmpi.continuation.detection.crossings import Crossing, CrossingSearch
+from pfmpi.continuation.arclength import Curve, Point, StepRejected
+from pfmpi.continuation.detection.collisions import collisions
+from pfmpi.continuation.detection.crossings import Crossing, CrossingSearch, crossing_at_end
 from pfmpi.continuation.detection.folds import Turn, find_turn
 from pfmpi.continuation.segment import Segment
-from pfmpi.core.errors import NumericalError
-from pfmpi.core.state import RECONNECTION
-from pfmpi.core.tolerances.directions import CLOSING_COSINE
+from pfmpi.core.errors import EigenError, NumericalError
+from pfmpi.core.state import AT_END, RECONNECTION
+from pfmpi.core.tolerances.directions import CLEAR_OF_LEVEL, CLOSING_COSINE, LEVEL_SLOPE
 from pfmpi.core.tolerances.distances import (
+    AT_BOUND,
     AT_VALUE,
     CLOSING_DISTANCE,
     CLOSING_SHARE,
+    EVENT_ACCURACY,
     FOLD_CROSSING,
     PASSES_ORIGIN,
     REPORTED_SPREAD,
@@ -45,6 +49,8 @@ class Origin:
 
     point: Point
     singular: bool
+    reach: float = 0.0
+    """The length of the first step off it."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,8 @@ class Outcome:
     """Where the step ends, which is short of the segment's end if the branch ends."""
     events: list[LocatedEvent]
     end: str | None
+    hides_crossing: bool = False
+    """A rate crosses so close to a singular end of the step that it could not be located."""
 
 
 def examine(
@@ -61,7 +69,15 @@ def examine(
     """The step's events and its end. Raises NumericalError if it must be shorter. Collective."""
     curve, end = segment.curve, None
     turn = find_turn(segment)
-    exits = [found for bound in options.range for found in _at_value(segment, turn, bound)]
+    # A fold that only touches an end of the range is an event, and the branch goes on.
+    bounds = [
+        b
+        for b in options.range
+        if not turn or abs(turn.point.value - b) > EVENT_ACCURACY * curve.scale
+    ]
+    exits = [found for bound in bounds for found in _at_value(segment, turn, bound)]
+    if not exits and not turn and is_outside(segment.end.value, options, curve.scale):
+        return Outcome(segment.start, [], "range")
     stops = [(place, point, "range") for place, point in exits]
     if origin is not None and (place := _place_of(segment, origin)) is not None:
         stops.append((place, origin.point, "closed"))
@@ -70,30 +86,53 @@ def examine(
     if stops:
         place, point, end = min(stops, key=lambda stop: stop[0])
         if end == "reconnected":
-            assert turn is not None
-            return _up_to_reconnection(segment, turn, options)
+            assert turn is not None and turn.approach is not None
+            return reconnection(curve, segment.start, turn.approach, turn.point, options)
         segment = Segment(curve, segment.start, point)
         probe = probe / place if probe and probe < place else None
         turn = replace(turn, place=turn.place / place) if turn and turn.place < place else None
     last = curve.with_spectrum(segment.end, segment.start.spectrum) if stops else segment.end
     segment.end = last
-    return Outcome(last, _events(segment, turn, options, probe), end)
+    events = _events(segment, turn, options, probe)
+    if end == "range":
+        events += events_at_end(segment, 1.0)
+    return Outcome(last, events, end)
 
 
-def _up_to_reconnection(segment: Segment, turn: Turn, options: Continuation) -> Outcome:
-    """Beyond the pitchfork the branch would only retrace its mirror image."""
-    assert turn.approach is not None
-    curve, events = segment.curve, []
-    if turn.approach is not segment.start:
-        approach = curve.with_spectrum(turn.approach, segment.start.spectrum)
-        events = _events(Segment(curve, segment.start, approach), None, options, None)
-    meeting = curve.with_spectrum(turn.point, segment.start.spectrum, True)
+def is_outside(value: float, options: Continuation, scale: float) -> bool:
+    return not options.range[0] - AT_BOUND * scale <= value <= options.range[1] + AT_BOUND * scale
+
+
+def events_at_end(segment: Segment, place: float) -> list[LocatedEvent]:
+    """Those that lie exactly at a segment's start (0) or end (1), where no search brackets them."""
+    point, other = (segment.end, segment.start) if place else (segment.start, segment.end)
+    if not (crossings := crossing_at_end(point, other, place)):
+        return []
+    turn = (
+        Turn(place, point, None)
+        if abs(point.slope) <= CLEAR_OF_LEVEL * LEVEL_SLOPE < abs(other.slope)
+        else None
+    )
+    events = [LocatedEvent(place, "fold", point)] if turn else []
+    events += _classified(segment, crossings, turn)
+    return [replace(one, details={**one.details, AT_END: True}) for one in events]
+
+
+def reconnection(
+    curve: Curve, start: Point, approach: Point, meeting: Point, options: Continuation
+) -> Outcome:
+    """A last step, onto a branch point. Beyond it the branch would retrace a copy of itself, or run
+    along another. Events are sought as far as `approach`."""
+    events = []
+    if approach is not start:
+        approach = curve.with_spectrum(approach, start.spectrum)
+        events = _events(Segment(curve, start, approach), None, options, None)
+    meeting = curve.with_spectrum(meeting, start.spectrum, True)
     kinds: list[tuple[str, int, dict[str, Any]]] = [("branch_point", 1, {})]
     if meeting.spectrum is not None:
         rates = meeting.spectrum.values
-        kernel = rates[
-            np.abs(rates.real) <= max(RECONNECTION_KERNEL, KERNEL_SPREAD * np.abs(rates.real).min())
-        ]
+        sizes = np.abs(rates if meeting.spectrum.undamped else rates.real)
+        kernel = rates[sizes <= max(RECONNECTION_KERNEL, KERNEL_SPREAD * sizes.min())]
         kinds = curve.family.classify(kernel, curve.state(meeting).scalars)
         meeting = replace(
             meeting,
@@ -109,29 +148,40 @@ def _up_to_reconnection(segment: Segment, turn: Turn, options: Continuation) -> 
 def _events(
     segment: Segment, turn: Turn | None, options: Continuation, probe: float | None
 ) -> list[LocatedEvent]:
-    events = [LocatedEvent(turn.place, "fold", turn.point)] if turn else []
+    events = []
+    if turn:
+        doubts = segment.curve.family.doubts(segment.curve.state(turn.point), None, np.zeros(0))
+        events.append(LocatedEvent(turn.place, "fold", turn.point, details=doubts))
     for value in options.store_at:
         events += [LocatedEvent(s, "mark", point) for s, point in _at_value(segment, turn, value)]
-    if segment.start.spectrum is not None:
-        events += _crossing_events(segment, turn, probe)
+    if segment.start.spectrum and segment.end.spectrum:
+        with contextlib.suppress(EigenError):  # the audit marks what is missed
+            events += _crossing_events(segment, turn, probe)
     return sorted(events, key=lambda event: event.place)
 
 
 def _crossing_events(
     segment: Segment, turn: Turn | None, probe: float | None
 ) -> list[LocatedEvent]:
+    if segment.start.spectrum and segment.start.spectrum.undamped:
+        return _classified(segment, collisions(segment), turn)
     search = CrossingSearch(segment)
     if turn and not probe and search.is_one_plain_crossing():
         return []
     try:
         return _classified(segment, search.crossings(probe), turn)
-    except NumericalError:
-        if turn is not None or not segment.is_smooth():
+    except NumericalError as error:
+        if isinstance(error, EigenError) or turn is not None or not segment.is_smooth():
             raise
     # The ends join smoothly, yet no solutions lead through the crossing: a mesh that lacks one of
     # the pattern's periods has opened a small gap there.
     across = Segment(segment.curve, segment.start, segment.end)
-    found = _classified(across, CrossingSearch(across, interpolated=True).crossings(probe), None)
+    try:
+        found = _classified(
+            across, CrossingSearch(across, interpolated=True).crossings(probe), None
+        )
+    except StepRejected:  # a rate jumps across zero, which is for the audit to mark
+        return []
     return [replace(one, details={**one.details, "interpolated": True}) for one in found]
 
 
@@ -141,8 +191,8 @@ def _classified(
     curve, events = segment.curve, []
     gaps = [norm(segment.comm, one.point.x - turn.point.x) if turn else np.inf for one in crossings]
     for crossing, gap in zip(crossings, gaps, strict=True):
-        parameters = curve.state(crossing.point).scalars
-        for kind, count, details in curve.family.classify(crossing.rates, parameters):
+        state, spectrum = curve.state(crossing.point), crossing.point.spectrum
+        for kind, count, details in curve.family.classify(crossing.rates, state.scalars):
             if kind == "branch_point" and gap == min(gaps) and gap < FOLD_CROSSING * segment.length:
                 count -= 1  # the fold's own eigenvalue
             if crossing.spread > REPORTED_SPREAD:
@@ -151,6 +201,7 @@ def _classified(
                     "spread": crossing.spread * curve.scale * abs(crossing.point.slope),
                 }
             if count:
+                details = details | curve.family.doubts(state, spectrum, crossing.indices)
                 events.append(LocatedEvent(crossing.place, kind, crossing.point, count, details))
     return events
 

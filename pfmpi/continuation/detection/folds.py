@@ -10,6 +10,7 @@ from pfmpi.continuation.arclength import Point, StepRejected
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.tolerances.directions import CLEAR_OF_LEVEL, FOLD_SLOPE, LEVEL_SLOPE
 from pfmpi.core.tolerances.solves import ROUGH_TOLERANCE, SIGN_SLACK
+from pfmpi.core.tolerances.symmetries import MIRRORED_TURN
 from pfmpi.core.vectors import holds_tail, split_tail
 from pfmpi.linalg.krylov import solve
 
@@ -39,10 +40,10 @@ def find_turn(segment: Segment) -> Turn | None:
         return None
     (left, first), (right, last) = _narrowed(segment, places[0] if places else 0.5)
     bracket, ends = (left, right), (first, last)
-    if _is_pitchfork(segment, (left, first), (right, last)):
+    if _is_pitchfork(segment, (left, first), (right, last)) or _is_mirror(segment, first, last):
         curve = segment.curve
         close = Segment(curve, *(curve.with_tangent(one.x, one.tangent) for one in ends))
-        share = close.turning_places()[0]
+        share = (close.turning_places() or [0.0])[0]
         if right - left > 3 * _MARGIN or not 0.05 < share < 0.95:
             raise StepRejected("the step ends on a branch point")
         return Turn(left + share * (right - left), close.estimate(share), first)
@@ -73,6 +74,13 @@ def _narrowed(segment: Segment, place: float) -> list[tuple[float, Point]]:
         share = Segment(segment.curve, first, last).turning_places() or [0.5]
         place = left + share[0] * (right - left)
     return known
+
+
+def _is_mirror(segment: Segment, first: Point, last: Point) -> bool:
+    """At a degenerate pitchfork the pole may not show, but the symmetry does."""
+    curve, close = segment.curve, Segment(segment.curve, first, last)
+    middle = curve.state(close.estimate((close.turning_places() or [0.5])[0]))
+    return curve.family.is_mirror_point(middle, curve.parameter, MIRRORED_TURN * segment.length)
 
 
 def _is_pitchfork(segment: Segment, left: tuple[float, Point], right: tuple[float, Point]) -> bool:

@@ -51,7 +51,7 @@ class Departure:
             parameters,
             {"u": symmetry.project(fields)},
             {"u": symmetry.project(du)},
-            slopes | {point.parameter: change.parameter},
+            slopes | {point.parameter: change.parameter * point.unit},
             stepping=Stepping(parameter_scale=self.scale, singular=True),
             isotropy=symmetry.record,
         )
@@ -71,7 +71,8 @@ class Departure:
         raise errors[0]
 
     def _length(self, change: Change) -> float:
-        return math.hypot(norm(self.system.comm, change.u), change.parameter / self.scale)
+        parameter = change.parameter * self.equations.reduction.point.unit
+        return math.hypot(norm(self.system.comm, change.u), parameter / self.scale)
 
     def _amplitude(self, branch: Expansion, guess: bool) -> float:
         """Short enough to keep the direction, and long enough to leave the mesh's errors behind."""
@@ -121,7 +122,7 @@ class Departure:
         )
         du = point.system.pack(state.tangent_fields["u"], state.tangent_parameters)
         reached = length * reduction.amplitudes(
-            Change(du, state.tangent_parameters[point.parameter])
+            Change(du, state.tangent_parameters[point.parameter] / point.unit)
         )
         if np.linalg.norm(reached) < FALLS_BACK * amplitude:
             raise NumericalError("the first step falls back to the parent branch")

@@ -28,7 +28,7 @@ from pfmpi.linalg.krylov import solve
 
 @dataclass(frozen=True)
 class Change:
-    """Of the solution and of the parameter."""
+    """Of the solution, and of the parameter over `BranchPoint.unit`."""
 
     u: Array
     parameter: float = 0.0
@@ -50,6 +50,10 @@ class BranchPoint:
     """The linear form that is `mu`. It vanishes on the kernel."""
     tangent: Change | None
     """The parent's, roughly. Without it the parent is taken to cross the kernel at right angles."""
+
+    @property
+    def unit(self) -> float:
+        return self.system.setting.unit_of(self.parameter, self.p[self.parameter])
 
 
 class Reduction:
@@ -81,7 +85,8 @@ class Reduction:
         return np.linalg.solve(total(self._comm, vectors @ masses.T), vectors)
 
     def _derivative(self, *directions: Array | str) -> Array:
-        return self.point.system.derivative(self.point.u, self.point.p, *directions)
+        point, names = self.point, sum(isinstance(one, str) for one in directions)
+        return point.unit**names * point.system.derivative(point.u, point.p, *directions)
 
     def _second(self, first: Change, second: Change) -> Array:
         name, result = self.point.parameter, self._derivative(first.u, second.u)

@@ -7,10 +7,31 @@ from typing import Any
 import numpy as np
 
 from pfmpi.continuation.switching.directions import BifurcationEquations, Directions, Expansion
+from pfmpi.continuation.switching.reduction import BranchPoint, Reduction
 from pfmpi.core.arrays import Array
 from pfmpi.core.tolerances.directions import SAME_LINE
 from pfmpi.core.tolerances.display import PRINTED_COEFFICIENT
+from pfmpi.core.vectors import dot
 from pfmpi.symmetry.representation import KernelAction
+
+
+def _amplitude_units(reduction: Reduction) -> Array:
+    """The length of each kernel vector in the user's units, by the mass matrix if that has one."""
+    system = reduction.point.system
+    space, scales = system.space, system.scales
+    weights = scales.time * scales.of_equations(space.fields) * scales.of(space.fields)
+    lengths = []
+    for mode in reduction.kernel:
+        fields, weighed = mode[: space.size], system.mass(mode)[: space.size]
+        parts = zip(weights, space.values(weighed).items(), strict=True)
+        square = dot(space.comm, fields, space.vector({name: w * one for w, (name, one) in parts}))
+        by_mass = reduction.point.duals is not reduction.point.kernel and square > 0
+        lengths.append(math.sqrt(square) if by_mass else system.norm_in_units(fields))
+    return np.array(lengths)
+
+
+def _mu_unit(point: BranchPoint) -> float:
+    return point.unit if point.progress.parameter else 1.0
 
 
 def coefficients(equations: BifurcationEquations) -> dict[str, Any]:
@@ -19,6 +40,7 @@ def coefficients(equations: BifurcationEquations) -> dict[str, Any]:
     terms = [("mu ", reduction.linear), ("", reduction.quadratic)]
     if equations.whole_cubic is not None:
         terms.append(("", equations.whole_cubic))
+    units, point = _amplitude_units(reduction), reduction.point
     largest = max(np.abs(tensor).max() for _, tensor in terms)
     components: list[dict[str, float]] = [{} for _ in range(equations.size)]
     for prefix, tensor in terms:
@@ -27,20 +49,24 @@ def coefficients(equations: BifurcationEquations) -> dict[str, Any]:
             powers = {index: indices.count(index) for index in indices}
             name = " ".join(f"a{i + 1}" + (f"^{k}" if k > 1 else "") for i, k in powers.items())
             orders = math.factorial(len(indices)) / math.prod(map(math.factorial, powers.values()))
-            for component, value in zip(components, orders * tensor.T[indices[::-1]], strict=True):
+            below = point.system.scales.time * units[list(indices)].prod()
+            below *= _mu_unit(point) if prefix else 1.0
+            for index, value in enumerate(orders * tensor.T[indices[::-1]]):
                 if abs(value) > PRINTED_COEFFICIENT * largest:
-                    component[prefix + name] = float(value)
+                    components[index][prefix + name] = float(value * units[index] / below)
     return {"order": len(terms), "amplitude_equations": components}
 
 
-def described(branch: Expansion, symmetry: str) -> dict[str, Any]:
+def described(equations: BifurcationEquations, branch: Expansion, symmetry: str) -> dict[str, Any]:
+    mu = _mu_unit(equations.reduction.point)
+    amplitude = float(np.linalg.norm(_amplitude_units(equations.reduction) * branch.direction))
     kind = "transcritical" if branch.slope else "pitchfork"
     return {
         "direction": _rounded(branch.direction),
         "kind": kind,
         "symmetry": symmetry,
-        "slope": branch.slope,
-        **({} if branch.curvature is None else {"curvature": branch.curvature}),
+        "slope": branch.slope * mu / amplitude,
+        **({} if branch.curvature is None else {"curvature": branch.curvature * mu / amplitude**2}),
     }
 
 

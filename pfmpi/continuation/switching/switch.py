@@ -72,8 +72,9 @@ def branch_point(
     tangent, fold = None, None
     if "u" in state.tangent_fields:
         du = system.pack(state.tangent_fields["u"], state.tangent_parameters)
-        tangent = Change(du, state.tangent_parameters.get(parameter, 0.0))
-        if abs(tangent.parameter) / scale < NEAR_FOLD * norm(comm, du):
+        slope = state.tangent_parameters.get(parameter, 0.0)
+        tangent = Change(du, slope / system.setting.unit_of(parameter, p[parameter]))
+        if abs(slope) / scale < NEAR_FOLD * norm(comm, du):
             fold = du
     vectors = kernel_vectors(system, u, p, stability, multiplicity, fold)
     progress = Change(np.zeros_like(u), 1.0)
@@ -114,7 +115,7 @@ class _Switch:
         reduction = self._equations.reduction
         du = reduction.point.system.pack(state.tangent_fields["u"], state.tangent_parameters)
         slope = state.tangent_parameters[reduction.point.parameter]
-        reached = reduction.amplitudes(Change(du, slope))
+        reached = reduction.amplitudes(Change(du, slope / reduction.point.unit))
         reached /= np.linalg.norm(reached)
         if reached @ direction < KEEPS_CHOICE:
             self.report["notes"].append(
@@ -138,7 +139,7 @@ class _Switch:
         state = self._departure.tried(branch, symmetry, cosine, guess)
         label = spherical_label(self._action, space.symmetries.group, direction) or symmetry.label
         self.branches.append(Seed("steady", state, symmetry=label))
-        self.report["classes"].append(summary.described(branch, label))
+        self.report["classes"].append(summary.described(self._equations, branch, label))
         return state
 
 

@@ -24,8 +24,8 @@ from pfmpi.core.state import CurveKind, Seeds, State, Steps
 from pfmpi.core.system import System
 from pfmpi.core.tolerances.distances import SPLITTING_MARGIN
 from pfmpi.core.tolerances.rates import SAME_SLOPE, ZERO_SLOPE
-from pfmpi.core.vectors import norm
-from pfmpi.solvers.null_space import NullSpace, kernel_basis, led_by, orthonormal
+from pfmpi.core.vectors import norm, orthonormal
+from pfmpi.solvers.null_space import NullSpace, kernel_basis, led_by
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.symmetry.continuous import variation
 from pfmpi.symmetry.phase import pinned
@@ -148,7 +148,11 @@ def _description(start: Start, state: State, options: Continuation) -> CurveKind
         if name not in free:
             raise InputError(f"{where}: {unknown_name('free parameter', name, free)}")
     scale = state.curve.parameter_scale if state.curve else state.stepping.parameter_scale
-    scale = scale if scale and solved == event.parameter else 1.0
+    scale = (
+        scale
+        if scale and solved == event.parameter
+        else state.system.setting.unit_of(solved, state.parameters[solved])
+    )
     return CurveKind(event.kind, event.multiplicity, solved, scale, event.frequency)
 
 
@@ -168,7 +172,8 @@ def _persistent_parts(null_space: NullSpace, solved: str, varied: str) -> list[A
     comm, basis = null_space.system.comm, null_space.basis
     if len(basis) == 1:
         return [basis]
-    speeds = (null_space.speeds(varied), null_space.speeds(solved))
+    unit_of, p = null_space.system.setting.unit_of, null_space.p
+    speeds = [unit_of(name, p[name]) * null_space.speeds(name) for name in (varied, solved)]
     slopes, mixtures = comm.bcast(scipy.linalg.eig(*speeds))
     if not np.isfinite(slopes).all():
         raise NumericalError(f"not every zero rate of the branch point moves with {solved}")

@@ -6,20 +6,15 @@ solves the algebraic bifurcation equation: `G_uu[z, z] + 2 G_up z + G_pp` is in 
 
 from dataclasses import replace
 
-import numpy as np
-
 from pfmpi.config.options.continuation import Continuation, Stability
 from pfmpi.config.options.start import Start
 from pfmpi.continuation.switching.switch import start_switch
 from pfmpi.continuation.two_parameter.curves import basis_at
 from pfmpi.continuation.two_parameter.extended import curve_of, packed
-from pfmpi.core.arrays import Array
-from pfmpi.core.errors import InputError, NumericalError
+from pfmpi.core.errors import InputError
 from pfmpi.core.problem import Problem
 from pfmpi.core.state import EventKind, Seed, Seeds, State, Stepping
-from pfmpi.core.tolerances.branching import TANGENT_CONVERGED
-from pfmpi.core.vectors import norm
-from pfmpi.solvers.null_space import NullSpace
+from pfmpi.solvers.null_space import NullSpace, crossing_tangent
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.symmetry.isotropy import isotropy
 from pfmpi.symmetry.phase import pinned
@@ -46,9 +41,7 @@ def leave_curve(
 
 def _directed(event: State, sign: float) -> State:
     return replace(
-        event,
-        tangent_fields={"u": sign * event.tangent_fields["u"]},
-        tangent_parameters={name: sign * slope for name, slope in event.tangent_parameters.items()},
+        event.directed(sign),
         stepping=Stepping(singular=True),
         event=None,
     )
@@ -63,7 +56,7 @@ def _as_event(state: State, parameter: str, stability: Stability) -> State:
     else:
         u = system.pack(state.fields["u"], p)
         null_space = NullSpace(system, u, p, basis_at(system, state, stability))
-        tangent, slope = _crossing_tangent(null_space, parameter), 1.0
+        tangent, slope = crossing_tangent(null_space, parameter), 1.0
     fields, scalars = system.unpack(tangent, {})
     return replace(
         plain,
@@ -71,20 +64,3 @@ def _as_event(state: State, parameter: str, stability: Stability) -> State:
         tangent_parameters=scalars | {parameter: slope},
         event=EventKind(about.kind, about.multiplicity, parameter),
     )
-
-
-def _crossing_tangent(null_space: NullSpace, parameter: str) -> Array:
-    """du/dparameter on the branch through a branch point that has least of the kernel in it."""
-    response, basis = null_space.response(parameter), null_space.basis
-    weights = np.zeros(len(basis))
-    # Newton's method on the quadratic bifurcation equations. Symmetry makes zero a root.
-    for _ in range(20):
-        along = (response + weights @ basis, parameter)
-        slopes = np.array([null_space.curvature((row, None), along) for row in basis]).T
-        change = np.linalg.lstsq(2 * slopes, null_space.curvature(along, along))[0]
-        if np.linalg.norm(change) <= TANGENT_CONVERGED * (
-            1 + norm(null_space.system.comm, along[0])
-        ):
-            return along[0]
-        weights -= change
-    raise NumericalError(f"no branch in {parameter} was found through this branch point")

@@ -7,15 +7,18 @@ from dataclasses import replace
 import numpy as np
 
 from pfmpi.config.options.continuation import Continuation
+from pfmpi.continuation.detection.audit import is_explained, stability_columns
 from pfmpi.continuation.family import Family
 from pfmpi.continuation.tracing import trace
 from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import EigenError
 from pfmpi.core.state import INTERNAL, CurveKind, State, Steps
 from pfmpi.core.system import Equations, System
-from pfmpi.core.tolerances.rates import NEUTRAL
 from pfmpi.core.vectors import holds_tail, join_tail, split_tail
+from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.solvers.stability import steady_spectrum
+from pfmpi.symmetry.matching import turns_back_on_itself
 
 
 class Extended(Equations):
@@ -80,25 +83,40 @@ class CurveFamily(Family):
         internal = [scalars.get(INTERNAL + name, 0.0) for name in equations.scalars[1:]]
         return equations.whole(vectors, [solved, *internal])
 
+    def is_mirror_point(self, state: State, parameter: str, allowed: float) -> bool:
+        return turns_back_on_itself(state, parameter, allowed)
+
     def measures(self, u: Array, p: Parameters) -> dict[str, float]:
         vectors, scalars = self.equations.parts(u)
         return self.equations.system.measures(vectors[0], self.equations.parameters(scalars, p))
 
     def follow(self, state: State, origin: State, options: Continuation) -> Steps:
         """The curve, with the count of the unstable modes besides the critical ones."""
-        stability, spectrum = self.solver.stability, None
+        stability, spectrum, before = self.solver.stability, None, None
         for step in trace(self, state, origin, options):
-            row, p = step.row, step.state.parameters
-            if stability.enabled:
-                u = self.equations.system.pack(step.state.fields["u"], p)
-                system = self.equations.system.centred_on(u)
+            if not stability.enabled:
+                yield step
+                continue
+            p = step.state.parameters
+            u = self.equations.system.pack(step.state.fields["u"], p)
+            try:
+                system = self.equations.system.centred_on(u, p)
                 spectrum = steady_spectrum(system, u, p, stability, previous=spectrum)
-                rates = spectrum.values.real
-                if spectrum.complete:
-                    rates = rates[np.argsort(np.abs(rates))[self.critical :]]
-                unstable = int((rates < -NEUTRAL).sum())
-                row = row | {"unstable": unstable, "unstable_exact": int(spectrum.complete)}
-            yield replace(step, row=row)
+            except EigenError:
+                spectrum = None
+            counted = spectrum and self._without_critical(spectrum)
+            columns, warnings = stability_columns(
+                counted, explained=is_explained(before, counted, [])
+            )
+            before = counted or before
+            yield replace(step, row=step.row | columns, warnings=step.warnings + warnings)
+
+    def _without_critical(self, spectrum: Spectrum) -> Spectrum:
+        if not (spectrum.complete or spectrum.undamped):
+            return spectrum
+        distances = np.abs(spectrum.values if spectrum.undamped else spectrum.values.real)
+        kept = np.sort(np.argsort(distances)[self.critical :])
+        return replace(spectrum, values=spectrum.values[kept], vectors=spectrum.vectors[:0])
 
 
 def curve_of(state: State) -> CurveKind:

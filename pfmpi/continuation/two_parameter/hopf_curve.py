@@ -50,8 +50,9 @@ def hopf_modes(
     p = state.parameters
     u = system.pack(state.fields["u"], p)
     spectrum = steady_spectrum(system, u, p, options, precise=True, guard=2 * count)
-    nearest = nearest_values(spectrum.values, -1j * frequency, count)
-    return float(-spectrum.values[nearest].imag.mean()), spectrum.vectors[nearest]
+    rates = spectrum.values / system.scales.time
+    nearest = nearest_values(rates, -1j * frequency, count)
+    return float(-rates[nearest].imag.mean()), spectrum.vectors[nearest]
 
 
 class HopfFamily(CurveFamily):
@@ -71,7 +72,11 @@ class HopfFamily(CurveFamily):
             modes = hopf_modes(system, state, frequency, count, solver.stability)[1]
             companions = _beside(system, real + 1j * imag, modes)
         equations = HopfPoints(
-            system, about.parameter, about.parameter_scale, about.frequency, companions
+            system,
+            about.parameter,
+            about.parameter_scale,
+            about.frequency * system.scales.time,
+            companions,
         )
         super().__init__(state, solver, equations)
 
@@ -84,7 +89,9 @@ class HopfFamily(CurveFamily):
             raise NumericalError(
                 "the multiple Hopf point splits: the parameter or the mesh breaks its symmetry"
             )
-        return super().measures(u, p) | {"frequency": abs(self.equations.frequency(u))}
+        return super().measures(u, p) | {
+            "frequency": abs(self.equations.frequency(u)) / self.system.scales.time
+        }
 
     def rebuilt(self, state: State) -> tuple[Family, State] | None:
         """Once companions or phase conditions refer to a state that is far away."""

@@ -78,3 +78,6 @@ INDEPENDENT_DRIFT = 0.03
 
 REAL_MULTIPLIER = 1e-3
 """Radians; a repeated real multiplier may come out as a pair this far from the axis."""
+
+HOMING_COSINE = 0.95
+"""Between the tangent and the way home; a step that turns more is rejected."""

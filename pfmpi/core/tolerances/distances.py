@@ -71,3 +71,12 @@ SETTLED_DEPARTURE = 1e-3
 
 FALLS_BACK = 0.3
 """Of that amplitude; a first step that keeps less has returned towards the parent branch."""
+
+LANDING = 2e-3
+"""A branch jumps onto its singular origin from here at the latest; Newton fails nearer."""
+
+FINEST_AUDIT = 5e-4
+"""Steps are not refined below this to explain a count; events merge on this scale."""
+
+EDGE_SECANT = 1e-6
+"""Of the range; a secant this short stands in for a tangent that is not finite."""

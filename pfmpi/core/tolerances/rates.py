@@ -1,6 +1,6 @@
 """Decay rates, frequencies, drift speeds and Floquet multipliers, and shifts of the Jacobian.
 
-Unless it says otherwise, each is absolute, in the model's own units.
+Unless it says otherwise, each is relative to the problem's rate, one over `Scales.time`.
 """
 
 NEUTRAL = 1e-7
@@ -78,3 +78,27 @@ SWAMPING = 1e7
 
 DOUBTFUL_MULTIPLIER = 1e-3
 """The trivial multiplier's distance from 1 that earns a warning; the others err as much."""
+
+UNDAMPED = 1e-9
+"""Of a wave's frequency; a smaller decay rate is the round-off of its eigenvalue."""
+
+LEAK = 1e-8
+"""A total that changes more slowly is conserved: its mode would pass for neutral anyway."""
+
+LEAK_SHARE = 1e-5
+"""Of the whole rate of change; a leak must be below this too, however slow the trial is."""
+
+STRAY_FORCE = 1e-6
+"""A border's force that ought to vanish is reported from here on, well above Newton's error."""
+
+KERNEL_AT_START = 1e-6
+"""A start with a smaller rate is singular: its tangent would be mostly noise."""
+
+ON_AXIS = 1e-6
+"""Of an undamped mode, or of its frequency; where two collide, round-off gives this much."""
+
+COLLIDED = 1e-2
+"""A mode that is unstable at a faster rate did not just leave the imaginary axis."""
+
+MESH_RATE_ERROR = 300
+"""Times the square of a mode's interpolation error; its rate errs by about a third of that."""

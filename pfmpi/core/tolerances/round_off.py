@@ -68,3 +68,24 @@ ROUNDING_OFFSET = 1.234e-7
 
 DIFFERENCE_STEP = 1e-5
 """Relative; near the cube root of epsilon, where a central difference errs least."""
+
+SAME_NUMBER = 1e-12
+"""Relative; two products of scales that differ by no more are meant to be equal."""
+
+SAME_COEFFICIENT = 1e-9
+"""Relative; two coefficients of a model that agree so closely are the same expression."""
+
+CANCELLED = 1e-10
+"""Of the terms that make it up; a smaller residual is that of an exact solution."""
+
+SUMMED = 1e-13
+"""Of a residual's norm; the round-off that is left in a sum over all its entries."""
+
+NULL_PIVOT = 1e-14
+"""Of the scaled matrix's norm; a smaller pivot is the round-off of a zero."""
+
+REPLACED_PIVOT = 1e-6
+"""Of the same; what stands in for a null pivot, small enough that GMRES hardly notices."""
+
+SINGLE_PRECISION = 5e-7
+"""Of an operator's size; what a product in single precision leaves in a residual."""

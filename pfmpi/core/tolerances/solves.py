@@ -101,3 +101,9 @@ TIGHTEST_STAGE = 1e-11
 
 INSTANT = 1e-8
 """Absolute time; in a step this short, only the fields without mass change."""
+
+BALANCED = 1e-8
+"""For the logarithms of the scales; far below the step to which they are rounded."""
+
+TIGHTEST_NEWTON = 1e-14
+"""Of the fields' scales; a job's own tolerance is not taken below what round-off allows."""

@@ -71,3 +71,24 @@ VANISHED_ORBIT_VELOCITY = 1e-3
 
 REPEATS_IN_TIME = 1e-6
 """Of an orbit's greatest deviation; on a mesh that repeats, only the solvers' error is left."""
+
+FIELD_SYMMETRY = 1e-8
+"""The change of G under a unit generator that commutes; others give about 1e-2."""
+
+GENERATOR_ENTRY = 1e-6
+"""Of a generator's largest entry; a smaller one is the round-off of a null vector."""
+
+ROTATES = 1e-3
+"""Minus the trace of the square of a unit generator; zero for shears, 1 for pure rotations."""
+
+JORDAN_BLOCK = 1e-3
+"""The cosine between a neutral mode and its adjoint, below which they form a Jordan block."""
+
+SAME_COPY = 0.05
+"""Of the pattern's size; allows for a mesh's own error between two copies of a solution."""
+
+SAME_UNIFORM_COPY = 2e-3
+"""The same without a pattern; a point where a branch reconnects is interpolated."""
+
+MIRRORED_TURN = 0.05
+"""Of the step; the cubic through its ends misses a symmetric point by less."""

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.scales import Scales
 from pfmpi.core.state import State
 from pfmpi.core.system import Space, System
 from pfmpi.core.tolerances.states import SMALLEST_STATE, SOLVER_NOISE
@@ -31,16 +32,17 @@ class Adapter:
     def __init__(
         self,
         spec: Specification,
+        scales: Scales,
         first: Space,
         adopt: Callable[[FieldSystem], System],
     ) -> None:
         self._adopt = adopt
         self._remesher: Remesher[Any]
         if isinstance(first, BoxSpace):
-            self._remesher = graded.GradedAxes(spec, first)
+            self._remesher = graded.GradedAxes(spec, scales, first)
         else:
             assert isinstance(first, FormSpace)
-            self._remesher = simplices.Simplices(spec, first)
+            self._remesher = simplices.Simplices(spec, scales, first)
 
     def adapted(self, state: State, modes: Sequence[Array] = ()) -> State | None:
         """The state on a better mesh, which also resolves the `modes`; None if its own will do."""

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.scales import Scales
 from pfmpi.core.stack import MPI
 from pfmpi.core.tolerances.geometry import ALIKE_WAVES, ALIKE_WIDTHS, SAME_EDGES
 from pfmpi.core.tolerances.states import SOLVER_NOISE
@@ -35,9 +36,9 @@ _SAMPLES_A_CELL = 8
 
 
 class GradedAxes(Remesher[BoxSpace]):
-    def __init__(self, spec: Specification, first: BoxSpace) -> None:
+    def __init__(self, spec: Specification, scales: Scales, first: BoxSpace) -> None:
         super().__init__(spec.job.adaptation, first)
-        self._spec, self._first = spec, first.axes
+        self._spec, self._scales, self._first = spec, scales, first.axes
 
     def remeshed(self, space: BoxSpace, profiles: Profiles) -> FieldSystem | None:
         rows = np.concatenate(list(profiles.values()))
@@ -50,7 +51,7 @@ class GradedAxes(Remesher[BoxSpace]):
             return None
         self.check_size(math.prod((len(one) - 1) * degree + 1 for one in edges))
         edges = self.comm.bcast(edges)
-        return box_system(self._spec, self.comm, edges, mesh_key(edges))
+        return box_system(self._spec, self.comm, edges, mesh_key(edges), self._scales)
 
     def _edges(self, space: BoxSpace, waves: list[Array], sizing: Sizing, number: int) -> Array:
         """The axis's own, unless a cell is too wide or far fewer would do."""

@@ -10,6 +10,7 @@ from pfmpi.config.options.domain import MeshFile
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
 from pfmpi.core.ranks import on_leader
+from pfmpi.core.scales import Scales
 from pfmpi.fem.adaptation.mmg import remesh, require_mmg
 from pfmpi.fem.adaptation.remesher import (
     TOO_WIDE,
@@ -60,9 +61,9 @@ def survey(space: FormSpace, profiles: Profiles) -> Survey:
 
 
 class Simplices(Remesher[FormSpace]):
-    def __init__(self, spec: Specification, first: FormSpace) -> None:
+    def __init__(self, spec: Specification, scales: Scales, first: FormSpace) -> None:
         super().__init__(spec.job.adaptation, first)
-        self._spec = spec
+        self._spec, self._scales = spec, scales
         self._first = first.geometry
         own = self._first.data
         if own.cell in ("quadrilateral", "hexahedron"):
@@ -93,7 +94,7 @@ class Simplices(Remesher[FormSpace]):
         if not too_wide and len(new.cells) > WORTH_COARSENING * len(data.cells):
             return None
         geometry = distribute(self._spec.job.domain, self.comm, first.reference, first.data, new)
-        return form_system(self._spec, geometry, mesh_key([new.points, new.cells]))
+        return form_system(self._spec, geometry, mesh_key([new.points, new.cells]), self._scales)
 
     def transfer(self, old: FormSpace, new: FormSpace, field: str) -> Callable[[Array], Array]:
         layout = old.layout

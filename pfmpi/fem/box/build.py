@@ -1,5 +1,6 @@
 """A job's model on its box."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -8,11 +9,14 @@ import numpy as np
 
 from pfmpi.config.options.domain import Box
 from pfmpi.core.arrays import Array
+from pfmpi.core.scales import Scales
 from pfmpi.core.stack import Comm
 from pfmpi.fem.box.axis import build_axis
 from pfmpi.fem.box.choice import fastest_method
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.box.system import BoxSystem
+from pfmpi.fem.scaling.derive import derive_scales
+from pfmpi.fem.scaling.integrands import stated_integrands
 from pfmpi.fem.specification import Specification
 
 
@@ -27,7 +31,9 @@ def box_edges(spec: Specification, stored_mesh: Path | None) -> list[Array]:
         return [file[name]["edges"][:] for name in "xyz"[: len(box.size)]]
 
 
-def box_system(spec: Specification, comm: Comm, edges: Sequence[Array], key: str) -> BoxSystem:
+def box_system(
+    spec: Specification, comm: Comm, edges: Sequence[Array], key: str, scales: Scales | None
+) -> BoxSystem:
     """On the mesh with these edges, which `key` names. Collective."""
     box, model = spec.job.domain, spec.separable
     assert isinstance(box, Box) and model is not None
@@ -38,4 +44,7 @@ def box_system(spec: Specification, comm: Comm, edges: Sequence[Array], key: str
     method: str = spec.job.solver.method
     if method == "auto":
         method = fastest_method(model, [len(axis.nodes) for axis in axes])
-    return BoxSystem(model, space, method, spec.parameters)
+    if scales is None:
+        walled, volume = "dirichlet" in box.boundaries, math.prod(box.size)
+        scales = derive_scales(spec, space, stated_integrands(spec.statement, walled, volume))
+    return BoxSystem(model, space, method, spec.setting(scales))

@@ -70,18 +70,6 @@ class BoxJacobian(Operator):
         first, second = total(self.comm, local) / total(self.comm, [weights.sum()])
         return first, np.sqrt(np.maximum(second - first**2, 0.0))
 
-    def symbol_eigenvalues(self, block: Array) -> Array:
-        """Decay rates over a range of wave numbers, were the pointwise block `block` throughout."""
-        symbols = (
-            polynomial(self.coefficients, self.space.wave_numbers**2).transpose(2, 0, 1) + block
-        )
-        dynamic = self.masses > 0
-        reduced = symbols[:, dynamic][:, :, dynamic]
-        if not np.isfinite(symbols).all():
-            return np.zeros(1)
-        if not dynamic.all():
-            algebraic = np.linalg.pinv(symbols[:, ~dynamic][:, :, ~dynamic])
-            into, out = symbols[:, ~dynamic][:, :, dynamic], symbols[:, dynamic][:, :, ~dynamic]
-            reduced = reduced - out @ algebraic @ into
-        reduced = reduced / self.masses[dynamic, None]
-        return reduced.ravel() if dynamic.sum() == 1 else np.linalg.eigvals(reduced).ravel()
+    def waves(self, block: Array) -> Array:
+        """Its matrix on each of a range of waves, were the pointwise block `block` throughout."""
+        return polynomial(self.coefficients, self.space.wave_numbers**2).transpose(2, 0, 1) + block

@@ -15,6 +15,7 @@ from pfmpi.core.stack import PETSc
 from pfmpi.core.tolerances.rates import REGULARISATION, SMALLEST_MARGIN
 from pfmpi.fem.box.jacobian import BoxJacobian
 from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.dispersion import decay_rates
 from pfmpi.linalg.direct import Factoriser
 from pfmpi.linalg.preconditioners.fast_diagonal import FastDiagonal, Splitting
 from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles, LeadingTermInverse
@@ -31,7 +32,7 @@ def _definite_mean(jacobian: BoxJacobian) -> Array:
     mean, deviation = jacobian.moments
     dynamic = jacobian.masses > 0
     variation = (deviation.diagonal()[dynamic] / jacobian.masses[dynamic]).min()
-    slowest = jacobian.symbol_eigenvalues(mean).real.min()
+    slowest = decay_rates(jacobian.waves(mean), jacobian.masses).real.min()
     # Measured: one field hardly minds a larger shift, but a system pays for it in iterations.
     share = 0.7 if len(mean) == 1 else 0.15
     margin = max(share * variation, -0.5 * slowest, SMALLEST_MARGIN)
@@ -101,8 +102,10 @@ def _second_order(jacobian: BoxJacobian) -> tuple[Array, Array]:
         left = right.T
     diffusion = np.zeros((count + rank, count + rank))
     diffusion[:count, :count] = second
-    diffusion[:count, count:], diffusion[count:, :count] = left[:, :rank], right[:rank]
+    roots = np.sqrt(np.abs(values[:rank]))  # so that no unit of length unbalances the matrix
+    diffusion[:count, count:] = left[:, :rank] * roots
+    diffusion[count:, :count] = roots[:, None] * right[:rank]
     pointwise = np.zeros((*diffusion.shape, jacobian.blocks.shape[2]))
     pointwise[:count, :count] = jacobian.blocks
-    pointwise[count:, count:] = np.diag(-1 / values[:rank])[..., None]
+    pointwise[count:, count:] = np.diag(-np.sign(values[:rank]))[..., None]
     return diffusion, pointwise

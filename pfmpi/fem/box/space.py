@@ -31,6 +31,11 @@ class BoxSpace(Space):
     def __init__(self, comm: Comm, axes: Sequence[Axis], fields: tuple[str, ...], key: str) -> None:
         self.comm, self.axes, self.fields, self.key = comm, tuple(axes), fields, key
         self.dimension = len(axes)
+        self.periods = {
+            name: (float(axis.edges[0]), float(axis.edges[-1]))
+            for name, axis in zip("xyz", axes, strict=False)
+            if axis.boundary == "periodic"
+        }
         self.slots = {1: (0,), 2: (0, 2), 3: (0, 1, 2)}[self.dimension]
         """Which of the three array axes each axis of the box takes. The last is never cut."""
         self._padded = [flat_axis()] * 3

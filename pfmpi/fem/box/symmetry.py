@@ -1,7 +1,6 @@
 """A box's reflections, exchanges of axes and periodic shifts, by index arithmetic."""
 
 import itertools
-import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -11,13 +10,10 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.tolerances.geometry import SAME_WIDTHS
 from pfmpi.fem.box.axis import Axis
-from pfmpi.symmetry.permutations import NodePermutations
+from pfmpi.symmetry.permutations import NodePermutations, thinned
 
 if TYPE_CHECKING:
     from pfmpi.fem.box.space import BoxSpace
-
-_MOST_SHIFTS = 256
-"""Past this the shifts are thinned out to a subgroup."""
 
 
 class BoxSymmetries(NodePermutations):
@@ -39,12 +35,7 @@ class BoxSymmetries(NodePermutations):
 
     @cached_property
     def _periods(self) -> list[int]:
-        periods = [_repeats(axis) for axis in self.space.axes]
-        while math.prod(periods) > _MOST_SHIFTS:
-            most = max(periods)
-            factor = max(k for k in range(2, most + 1) if most % k == 0 and _is_prime(k))
-            periods = [most // factor if period == most else period for period in periods]
-        return periods + [1] * (3 - len(periods))
+        return thinned([_repeats(axis) for axis in self.space.axes])
 
     def _mapped(self, matrix: Array, shift: Array, indices: Sequence[Array]) -> list[Array]:
         """The array indices of nodes' images. Either the elements or the nodes may be many."""
@@ -92,7 +83,3 @@ def _repeats(axis: Axis) -> int:
     widths = np.diff(axis.edges)
     steps = (step for step in range(1, len(widths) + 1) if len(widths) % step == 0)
     return len(widths) // next(s for s in steps if _same_widths(widths, np.roll(widths, s)))
-
-
-def _is_prime(number: int) -> bool:
-    return all(number % k for k in range(2, math.isqrt(number) + 1))

@@ -11,14 +11,15 @@ import numpy as np
 import sympy
 
 from pfmpi.core.arrays import Array, Parameters
-from pfmpi.core.stack import MPI
+from pfmpi.core.scales import Setting
 from pfmpi.core.system import Direction, RateBounds
-from pfmpi.core.vectors import total
+from pfmpi.core.tolerances.round_off import SAME_NUMBER
 from pfmpi.fem.box.jacobian import BoxJacobian, apply_powers
 from pfmpi.fem.box.measures import BoxMeasures
 from pfmpi.fem.box.solvers import box_solver
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.constrained import FieldSystem
+from pfmpi.fem.dispersion import rate_bounds
 from pfmpi.fem.pointwise import Pointwise
 from pfmpi.models import Expr
 from pfmpi.models.calculus import symbol
@@ -30,11 +31,14 @@ class BoxSystem(FieldSystem):
     space: BoxSpace
 
     def __init__(
-        self, model: ReactionDiffusion, space: BoxSpace, method: str, reference: Parameters
+        self, model: ReactionDiffusion, space: BoxSpace, method: str, setting: Setting
     ) -> None:
         self.comm, self.space, self.size, self.model = space.comm, space, space.size, model
-        self.conditioned, self.method, self.reference = tuple(model.conditions), method, reference
-        self._masses = np.array(model.mass)
+        self.conditioned, self.method, self.setting = tuple(model.conditions), method, setting
+        self._masses = setting.scales.masses(space.fields, model.mass)
+        self._units = setting.scales.of(space.fields)[:, None]
+        self._weights = 1 / setting.scales.of_equations(space.fields)[:, None]
+        self._factors = self._weights * self._units.T
         self.unit_mass = bool((self._masses == 1).all())
         count = len(model.fields)
         zero = sympy.zeros(count)
@@ -52,7 +56,11 @@ class BoxSystem(FieldSystem):
         self._coordinates = {
             name: space.coordinate(axis) for axis, name in enumerate(COORDINATES) if name in used
         }
-        self._solver = box_solver(method, space, model.symmetric)
+        self._solver = box_solver(
+            method,
+            space,
+            model.symmetric and np.allclose(self._factors, self._factors.T, SAME_NUMBER, 0),
+        )
         if model.forcing_period is not None:
             period = Pointwise([model.forcing_period])
             self.forcing_period = lambda p: float(period(self._scalars(p))[0])
@@ -66,7 +74,10 @@ class BoxSystem(FieldSystem):
         return fields | self._coordinates | self._scalars(p)
 
     def _nodal(self, vector: Array) -> Array:
-        return self.space.split(vector) / self.space.scale
+        """In the user's units."""
+        nodal = self.space.split(vector) / self.space.scale
+        nodal *= self._units
+        return nodal
 
     def _along(self, directions: tuple[Direction, ...]) -> list[Any]:
         return [symbol(one) if isinstance(one, str) else self._nodal(one) for one in directions]
@@ -79,14 +90,15 @@ class BoxSystem(FieldSystem):
 
     def _coefficients(self, p: Parameters, *names: str) -> Array:
         entries = self._powers(self._scalars(p), *map(symbol, names))
-        return np.array(entries, float).reshape(-1, len(self._masses), len(self._masses))
+        return np.array(entries, float).reshape(-1, *self._factors.shape) * self._factors
 
     def residual(self, u: Array, p: Parameters) -> Array:
         return self.derivative(u, p)
 
     def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
         result = self._rows(self._reactions(self._values(u, p), *self._along(directions)))
-        result *= -self.space.scale
+        result *= self.space.scale
+        result *= -self._weights
         vectors = [one for one in directions if not isinstance(one, str)]
         coefficients = self._coefficients(p, *(one for one in directions if isinstance(one, str)))
         if len(vectors) <= 1 and coefficients.any():
@@ -98,6 +110,7 @@ class BoxSystem(FieldSystem):
         count = len(self._masses)
         blocks = self._rows(self._blocks(self._values(u, p)))
         blocks = blocks.reshape(count, count, self.space.pencils.size)
+        blocks *= self._factors[..., None]
         return BoxJacobian(self.space, self._coefficients(p), blocks, self._masses, self._solver)
 
     def mass(self, vector: Array) -> Array:
@@ -108,19 +121,18 @@ class BoxSystem(FieldSystem):
 
     def condition_gradients(self, u: Array, p: Parameters) -> Array:
         rows = self._rows(self._gradients(self._values(u, p))) * self.space.scale
-        return rows.reshape(len(self.conditioned), self.size)
+        rows = rows.reshape(len(self.conditioned), len(self._units), self.space.pencils.size)
+        return (rows * self._units).reshape(len(self.conditioned), self.size)
 
     def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
         """From plane waves on the uniform states where each block entry is least or greatest."""
         jacobian = self.jacobian(u, p)
-        rates = [jacobian.symbol_eigenvalues(jacobian.moments[0])]
+        blocks = [jacobian.moments[0]]
         if self.size:
             entries = jacobian.blocks.reshape(-1, self.space.pencils.size)
             nodes = {*entries.argmin(axis=1), *entries.argmax(axis=1)}
-            rates += [jacobian.symbol_eigenvalues(jacobian.blocks[..., node]) for node in nodes]
-        found = np.concatenate(rates)
-        bounds = total(self.comm, [-found.real.min(), np.abs(found.imag).max()], MPI.MAX)
-        return RateBounds(growth=float(bounds[0]), frequency=float(bounds[1]))
+            blocks += [jacobian.blocks[..., node] for node in nodes]
+        return rate_bounds(self.comm, [jacobian.waves(block) for block in blocks], self._masses)
 
     def measures(self, u: Array, p: Parameters) -> dict[str, float]:
         return self._measures(self._values(u, p))

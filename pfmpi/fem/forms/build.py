@@ -1,15 +1,19 @@
 """A model on a DOLFINx mesh."""
 
 from pfmpi.core.errors import InputError
+from pfmpi.core.scales import Scales
 from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.forms.condensed import Condensed
 from pfmpi.fem.forms.constant_mass import ConstantMass
-from pfmpi.fem.forms.equations import hidden_fields
+from pfmpi.fem.forms.equations import WeakForms, hidden_fields
 from pfmpi.fem.forms.system import FormSystem
 from pfmpi.fem.lagrange.layout import Layout
 from pfmpi.fem.lagrange.regions import WHOLE, Regions
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.fem.meshes import Geometry
+from pfmpi.fem.scaling.derive import derive_scales
+from pfmpi.fem.scaling.integrands import stated_integrands
+from pfmpi.fem.scaling.weak_forms import add_weak_form
 from pfmpi.fem.specification import Specification
 
 _DIRECT_LIMITS = {1: float("inf"), 2: 500_000, 3: 30_000}  # unknowns
@@ -19,7 +23,9 @@ def suitable_method(dimension: int, unknowns: int) -> str:
     return "direct" if unknowns <= _DIRECT_LIMITS[dimension] else "multigrid"
 
 
-def form_system(spec: Specification, geometry: Geometry, key: str) -> FieldSystem:
+def form_system(
+    spec: Specification, geometry: Geometry, key: str, scales: Scales | None
+) -> FieldSystem:
     """On the mesh that `key` names; its space is a FormSpace. Collective."""
     job, model, statement, regions = spec.job, spec.model, spec.statement, Regions(geometry)
     where, dimension = f"{statement.title}.domains", geometry.mesh.topology.dim
@@ -33,7 +39,12 @@ def form_system(spec: Specification, geometry: Geometry, key: str) -> FieldSyste
     method: str = job.solver.method
     if method == "auto":
         method = suitable_method(dimension, space.comm.allreduce(space.size))
-    assembled = FormSystem(statement, space, method, spec.parameters)
+    forms = WeakForms(statement, space)
+    if scales is None:
+        integrands = stated_integrands(statement, bool(geometry.dirichlet), space.volume)
+        add_weak_form(integrands, forms, space.symbols)
+        scales = derive_scales(spec, space, integrands)
+    assembled = FormSystem(statement, forms, space, method, spec.setting(scales))
     system = ConstantMass(assembled, job.domain) if geometry.reference else assembled
     if hidden:
         return Condensed(system, space.leading(len(model.fields)), assembled.free_gram({}))

@@ -92,24 +92,24 @@ class Dirichlet:
         return scalars(patch.defect.symbols, p) | position | fields
 
     def derivative(self, values: Array, p: Parameters, directions: list[Direction]) -> Array:
-        """From nodal values and directions, to a vector. Not collective."""
+        """Of the defects, from nodal values and directions. Not collective."""
         result = np.zeros(self._space.size)
         for patch in self._patches:
             along = [symbol(d) if isinstance(d, str) else self._at(patch, d) for d in directions]
             (defect,) = patch.defect(self._known(patch, values, p), *along)
             result[self._layout.slices[patch.field]][patch.chosen] = defect
-        return result * self._space.scale
+        return result
 
-    def matrix(self, values: Array, p: Parameters) -> Any:
-        """These rows of the Jacobian."""
-        layout, scale = self._layout, self._space.scale
+    def matrix(self, values: Array, p: Parameters, unscale: Array) -> Any:
+        """These rows of the Jacobian. `unscale` takes a vector to its nodal values."""
+        layout = self._layout
         parts = []
         for patch in self._patches:
             unknowns = [one.astype(int) - 1 for one in self._at(patch, np.arange(layout.size) + 1)]
             rows = unknowns[layout.fields.index(patch.field)]
             slopes = patch.gradient(self._known(patch, values, p))
             for columns, slope in zip(unknowns, slopes, strict=True):
-                entries = slope * scale[rows] / scale[columns]
+                entries = slope * unscale[columns] / unscale[rows]
                 parts.append([one[columns >= 0] for one in (rows, columns, entries)])
         rows, columns, entries = (np.concatenate(part) for part in zip(*parts, strict=True))
         matrix = empty_matrix(layout.comm, layout.size, layout.first + rows, layout.first + columns)

@@ -51,6 +51,10 @@ class WeakForms:
         self._statement, self._space, self._symbols = statement, space, space.symbols
         self._regions, self._title = space.layout.regions, statement.title
         self.conditions: dict[str, Condition] = {}
+        self.stated: Any = ufl.Form([])
+        """The model's weak form, in the stand-ins that it was written with."""
+        self.means: dict[str, Any] = {}
+        """What each global mean in it is taken of."""
         self.residual = self._rates() if statement.reactions else self._weak_form()
         for boundary, fluxes in statement.influx.items():
             where = f"{self._title}.influx"
@@ -115,7 +119,7 @@ class WeakForms:
             on_cells = part.integral_type() == "cell"
             if on_cells and ufl.algorithms.extract_type(part, ufl.FacetNormal):
                 raise InputError(f"{where}: the normal exists only in integrals with ds")
-        form = symbols.bind(form, where)
+        self.stated, form = form, symbols.bind(form, where)
         try:
             check_form_arity(remove_complex_nodes(apply_algebra_lowering(form)), [symbols.test])
         except ArityMismatch as error:
@@ -126,6 +130,7 @@ class WeakForms:
         """A scalar unknown, which keeps the Jacobian's block sparse."""
         name = f"mean_{len(self.conditions) + 1}"
         unknown, where = self._symbols.parameter(name), f"{self._title}.weak_form"
+        self.means[name] = integrand
         form = self._average(unknown - integrand, self._field_under(integrand, where))
         self.conditions[name] = Condition(self._symbols.bind(form, where))
         return unknown

@@ -38,8 +38,15 @@ class Multigrid:
     """Hidden fields are eliminated, so their entries of a result are of no use. Collective."""
 
     def __init__(
-        self, space: FormSpace, dirichlet: Dirichlet, masses: Array, hidden: Mapping[str, str]
+        self,
+        space: FormSpace,
+        dirichlet: Dirichlet,
+        masses: Array,
+        hidden: Mapping[str, str],
+        length: float,
     ) -> None:
+        """A hidden field is minus the Laplacian times the square of `length`."""
+        self._length = length
         self._space, self._dirichlet, self._masses, self._hidden = space, dirichlet, masses, hidden
 
     @cached_property
@@ -78,7 +85,7 @@ class Multigrid:
         squares, reaction, second = np.nan_to_num(total(self._space.comm, sums))
         fourth = np.zeros_like(second)
         for name, field in self._hidden.items():
-            fourth[:, fields.index(field)] = second[:, fields.index(name)]
+            fourth[:, fields.index(field)] = second[:, fields.index(name)] * self._length**2
         blocks = []
         for group in self._groups:
             own = np.ix_(group.fields, group.fields)

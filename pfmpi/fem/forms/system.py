@@ -12,6 +12,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import InputError
+from pfmpi.core.scales import Setting
 from pfmpi.core.stack import PETSc
 from pfmpi.core.system import Direction, RateBounds
 from pfmpi.core.tolerances.round_off import IDENTITY_MASS
@@ -39,15 +40,27 @@ class FormSystem(FieldSystem):
     space: FormSpace
 
     def __init__(
-        self, statement: Statement, space: FormSpace, method: str, reference: Parameters
+        self,
+        statement: Statement,
+        equations: WeakForms,
+        space: FormSpace,
+        method: str,
+        setting: Setting,
     ) -> None:
-        self.reference = reference
+        self.setting = setting
         self.comm, self.space, self.size, self.method = space.comm, space, space.size, method
         symbols, moving_mesh, model = space.symbols, space.moving_mesh, statement.model
-        equations, nodal = WeakForms(statement, space), Nodal(space)
+        nodal, hidden, scales = Nodal(space), hidden_fields(statement), setting.scales
+        curvatures = scales.of(list(hidden.values())) / scales.length**2
+        units = np.concatenate([scales.of(model.fields), curvatures])
+        weights = 1 / np.concatenate([scales.of_equations(model.fields), curvatures])
+        sizes = [len(nodes) for nodes in space.layout.nodes.values()]
+        self._factors = np.outer(weights, units)
+        self._unscale = np.repeat(units, sizes) / space.scale
+        """From a vector to nodal values in the user's units."""
         self.dirichlet = Dirichlet(statement, space, nodal)
-        self._rows = space.row_factors * ~self.dirichlet.rows
-        self._columns = ~self.dirichlet.fixed / space.scale
+        self._rows = space.row_factors * np.repeat(weights, sizes) * ~self.dirichlet.rows
+        self._columns = ~self.dirichlet.fixed * self._unscale
         self._residual = Derivatives(equations.residual, symbols, moving_mesh, linear=True)
         self._linearised = along(equations.residual, symbols.state, symbols.trial)
         if self._linearised.empty():
@@ -60,8 +73,8 @@ class FormSystem(FieldSystem):
             for one in forms
         ]
         self._offsets = Pointwise([condition.offset for condition in equations.conditions.values()])
-        hidden = hidden_fields(statement)
-        self._masses = np.array([*(model.mass or [1] * len(model.fields)), *[0] * len(hidden)])
+        masses = scales.masses(model.fields, model.mass or [1] * len(model.fields))
+        self._masses = np.concatenate([masses, np.zeros(len(hidden))])
         self._matrices = lru_cache(3)(self._mass_and_projection)
         self._mass = Product(self._matrices(space.gram)[0])
         probe = space.leading(len(model.fields)).random(0)
@@ -72,7 +85,7 @@ class FormSystem(FieldSystem):
         self._solver: Any = (
             Direct(space)
             if method == "direct"
-            else Multigrid(space, self.dirichlet, self._masses, hidden)
+            else Multigrid(space, self.dirichlet, self._masses, hidden, scales.length)
         )
         if statement.forcing_period is not None:
             period = Pointwise([statement.forcing_period])
@@ -110,8 +123,9 @@ class FormSystem(FieldSystem):
         with self._at(u, p):
             result = self._rows * self._residual(self._nodal(directions, self._columns))
         if self.dirichlet.any:
-            unscale = 1 / self.space.scale
-            result += self.dirichlet.derivative(u * unscale, p, self._nodal(directions, unscale))
+            unscale = self._unscale
+            defects = self.dirichlet.derivative(u * unscale, p, self._nodal(directions, unscale))
+            result += defects / unscale
         return result
 
     @cached_property
@@ -123,7 +137,7 @@ class FormSystem(FieldSystem):
         with self._at(u, p):
             matrix = assembler(self._rows, self._columns)
         if self.dirichlet.any:
-            rows = self.dirichlet.matrix(u / self.space.scale, p)
+            rows = self.dirichlet.matrix(u * self._unscale, p, self._unscale)
             matrix.axpy(1.0, rows, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
 
         @cache
@@ -153,11 +167,11 @@ class FormSystem(FieldSystem):
 
     @cached_property
     def _waves(self) -> Waves:
-        return Waves(self.space, self._linearised)
+        return Waves(self.space, self._linearised, self._factors)
 
     def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
         with self._at(u, p):
             return self._waves.rate_bounds(self._masses)
 
     def measures(self, u: Array, p: Parameters) -> dict[str, float]:
-        return self._measures(u, p)
+        return self._measures(u * self._unscale * self.space.scale, p)

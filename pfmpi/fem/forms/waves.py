@@ -17,6 +17,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.stack import MPI
 from pfmpi.core.system import RateBounds
 from pfmpi.core.vectors import total
+from pfmpi.fem.dispersion import rate_bounds
 from pfmpi.fem.lagrange.space import FormSpace
 
 _WAVE_DIRECTION = np.array([1.0, 0.83, 0.61])  # along no axis or diagonal
@@ -25,7 +26,9 @@ _WAVE_DIRECTION = np.array([1.0, 0.83, 0.61])  # along no axis or diagonal
 class Waves:
     """A Jacobian's coefficients in each cell, and the rate bounds that they give. Collective."""
 
-    def __init__(self, space: FormSpace, jacobian: Any) -> None:
+    def __init__(self, space: FormSpace, jacobian: Any, factors: Array) -> None:
+        """`factors` make the blocks of the form `jacobian` dimensionless."""
+        self._factors = np.array([factors] * 3 + [np.ones_like(factors)])
         self._space, layout, count = space, space.layout, len(space.fields)
         self._shape = (4, count, count)
         cell, size = layout.mesh.basix_cell(), int(np.prod(self._shape))
@@ -69,7 +72,8 @@ class Waves:
         of each field's part of it. At the state that the space's symbols hold."""
         vector = dolfinx.fem.assemble_vector(self._form)
         vector.scatter_reverse(dolfinx.la.InsertMode.add)
-        return vector.array.reshape(-1, *self._shape)[self._cells.dofmap.list[: self._owned, 0]]
+        cells = self._cells.dofmap.list[: self._owned, 0]
+        return vector.array.reshape(-1, *self._shape)[cells] * self._factors
 
     def rate_bounds(self, masses: Array) -> RateBounds:
         """From the mean coefficients, and the cells where each is least or greatest."""
@@ -84,23 +88,9 @@ class Waves:
         finest = total(comm, [-sizes.min(initial=np.inf)], MPI.MAX)[0]
         highest = np.pi * self._space.geometry.degree / (-finest) ** (1 / self._dimension)
         numbers = np.concatenate([[0.0], np.geomspace(0.3 / extent, highest, 100)])
-        rates = np.concatenate([_decay_rates(one, masses, numbers) for one in samples])
-        turning = np.abs(rates.imag)[rates.real < np.abs(rates.imag)]
-        bounds = total(comm, [-rates.real.min(), turning.max(initial=0.0)], MPI.MAX)
-        return RateBounds(growth=float(bounds[0]), frequency=float(bounds[1]))
-
-
-def _decay_rates(coefficients: Array, masses: Array, numbers: Array) -> Array:
-    reaction, advection, diffusion, sizes = coefficients
-    k = numbers[:, None, None]
-    symbols = reaction + k**2 * diffusion + (1j * k * advection if advection.any() else 0.0)
-    inertia = masses * sizes.diagonal()
-    dynamic = inertia > 0
-    if not dynamic.any() or not np.isfinite(symbols).all():
-        return np.zeros(1)
-    reduced = symbols[:, dynamic][:, :, dynamic]
-    if not dynamic.all():
-        algebraic = np.linalg.pinv(symbols[:, ~dynamic][:, :, ~dynamic])
-        into, out = symbols[:, ~dynamic][:, :, dynamic], symbols[:, dynamic][:, :, ~dynamic]
-        reduced = reduced - out @ algebraic @ into
-    return np.linalg.eigvals(reduced / inertia[dynamic, None]).ravel()
+        k = numbers[:, None, None]
+        symbols = [
+            reaction + k**2 * diffusion + (1j * k * advection if advection.any() else 0.0)
+            for reaction, advection, diffusion, _ in samples
+        ]
+        return rate_bounds(comm, symbols, [masses * one[3].diagonal() for one in samples])

@@ -14,7 +14,7 @@ class Wrapped(FieldSystem):
     def __init__(self, inner: FieldSystem, space: FormSpace) -> None:
         self.inner, self.comm, self.space, self.size = inner, inner.comm, space, space.size
         self.conditioned, self.method = inner.conditioned, inner.method
-        self.reference = inner.reference
+        self.setting = inner.setting
         self.unit_mass, self.forcing_period = inner.unit_mass, inner.forcing_period
 
     def padded(self, directions: tuple[Direction, ...]) -> list[Direction]:

@@ -30,7 +30,7 @@ class Layout:
 
     def __init__(self, geometry: Geometry, regions: Regions, domains: Mapping[str, Region]) -> None:
         self.geometry, self.regions, self.domains = geometry, regions, dict(domains)
-        self.mesh, self.comm = geometry.mesh, geometry.mesh.comm
+        self.mesh, self.comm = geometry.mesh, geometry.comm
         self.fields = tuple(domains)
         self.functions = self.lagrange_space((len(domains),))
         self.coordinates = self.functions.tabulate_dof_coordinates()

@@ -20,6 +20,7 @@ from pfmpi.fem.lagrange.mesh_file import write_mesh_file
 from pfmpi.fem.lagrange.moving_mesh import MovingMesh
 from pfmpi.fem.lagrange.symbols import Symbols
 from pfmpi.symmetry.mesh import MeshSymmetries
+from pfmpi.symmetry.periodic import PeriodicSymmetries
 
 
 class FormSpace(Space):
@@ -33,6 +34,7 @@ class FormSpace(Space):
         self.layout, self.geometry, self.comm = layout, layout.geometry, layout.comm
         self.fields, self.size, self.key = layout.fields, layout.size, key
         self.dimension, self.splitting = layout.mesh.geometry.dim, self.geometry.splitting
+        self.periods = {"xyz"[axis]: ends for axis, ends in self.geometry.periods.items()}
         inhabited = np.any([layout.mask(region) for region in layout.domains.values()], axis=0)
         self.nodes = self.comm.allreduce(int(inhabited.sum()))
         self.symbols, self.moving_mesh = Symbols(layout), MovingMesh(self.geometry)
@@ -65,7 +67,11 @@ class FormSpace(Space):
 
     @cached_property
     def symmetries(self) -> MeshSymmetries:
-        return MeshSymmetries(self)
+        if not self.periods:
+            return MeshSymmetries(self)
+        points = self.geometry.data.points
+        bounds = np.array([points.min(axis=0), points.max(axis=0)])
+        return PeriodicSymmetries(self, bounds, self.geometry.box_cells)
 
     def padded(self, vector: Array) -> Array:
         """With zeros for the fields that `leading` left out."""

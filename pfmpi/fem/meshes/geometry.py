@@ -25,6 +25,8 @@ from pfmpi.fem.meshes.shapes import BOX_SIDES, shape_mesh, shape_points
 
 @dataclass(frozen=True)
 class Geometry:
+    comm: Comm
+    """The group's own. The mesh has a copy, which goes when the mesh does."""
     mesh: Any
     """With a layer of ghost cells."""
     data: MeshData
@@ -39,6 +41,8 @@ class Geometry:
     """The boundaries on which the job holds every field at zero."""
     periods: dict[int, tuple[float, float]]
     """The ends of each periodic axis."""
+    box_cells: tuple[int, ...]
+    """Along each axis, if the domain is a box."""
     rotations: dict[str, Array]
     """For each continuous symmetry, the matrix that gives the velocity of a point."""
     splitting: float
@@ -98,6 +102,7 @@ def distribute(
     marked |= {name: data.among_sides(members)[0] for name, members in data.boundaries.items()}
     nodes = np.asarray(mesh.geometry.input_global_indices)
     return Geometry(
+        comm=comm,
         mesh=mesh,
         data=data,
         degree=domain.degree,
@@ -110,6 +115,7 @@ def distribute(
         },
         dirichlet=_dirichlet(domain, list(marked)),
         periods=_periods(domain),
+        box_cells=domain.cells if isinstance(domain, Box) else (),
         rotations=rotations(domain, own),
         splitting=UNSYMMETRIC_SPLITTING if adapted else splitting(domain, own),
         reference={name: parameters[name] for name in domain.parameters},

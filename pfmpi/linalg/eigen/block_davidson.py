@@ -13,7 +13,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Bordered, Operator, Restriction, SlowModes
 from pfmpi.core.stack import SLEPc
-from pfmpi.core.tolerances.round_off import SINGULAR_CORNER
+from pfmpi.core.tolerances.round_off import SINGLE_PRECISION, SINGULAR_CORNER
 from pfmpi.core.tolerances.solves import INNER_SHARE, ROUGH_TOLERANCE, TIGHTEST_DAVIDSON
 from pfmpi.core.vectors import dot, join_tail, total, unit
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
@@ -57,7 +57,9 @@ def _on_slow_modes(
         raise NumericalError("the Jacobian has entries that are not finite")
     for widenings in itertools.count():
         level = _FIRST_LEVEL * scale * problem.tolerance**-0.25 * _WIDENING**widenings
-        block = slow.below(level, rough=problem.tolerance >= ROUGH_TOLERANCE)
+        block = slow.below(
+            level, rough=problem.tolerance >= max(ROUGH_TOLERANCE, SINGLE_PRECISION * scale)
+        )
         if not block.whole and block.count < 2 * problem.first_guess() + len(reduced.constraints):
             continue
         start = np.array([block.restrict(row) for row in known])

@@ -8,7 +8,7 @@ with all that was found deflated, until nothing that is wanted turns up.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -22,11 +22,12 @@ from pfmpi.core.tolerances.round_off import INFINITE_EIGENVALUE
 from pfmpi.core.tolerances.solves import PROBE_TOLERANCE, RESOLVENT_SHARE
 from pfmpi.core.vectors import total
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
-from pfmpi.linalg.krylov import solve
+from pfmpi.linalg.krylov import restart_length, solve
 from pfmpi.linalg.shells import Callback, callback_errors, reason_name, shell_matrix, wrap
 
 _ROOT_TWO = np.sqrt(2)
 _TINY = 100  # unknowns; a Krylov space would exhaust so few, and the QZ algorithm is quicker
+_RESTARTS, _LAST_RESTARTS, _WIDEST_KRYLOV = 30, 200, 160
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,9 @@ def real_spectrum(problem: Eigenproblem, growth: float) -> Spectrum:
         return _whole_spectrum(problem, real=True)
     shift = 1.2 * max(growth, 0.0) + SMALLEST_SHIFT
     resolvent = _resolvent(problem, shift)
-    return _search(problem, resolvent, lambda mu: np.abs(shift / (mu + shift)), 0.0, real=True)
+    return _search(
+        problem, resolvent, lambda mu: np.abs(shift / (mu + shift)), problem.near, real=True
+    )
 
 
 def complex_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
@@ -81,7 +84,7 @@ def _stepped_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
         once = shift / (mu + shift)
         return np.abs((1 + _ROOT_TWO) * once**2 - _ROOT_TWO * once)
 
-    return _search(problem, step, gain, reach, real=False)
+    return _search(problem, step, gain, problem.near + 1j * reach, real=False)
 
 
 def _coupling_frequency(jacobian: Bordered | None) -> float:
@@ -131,14 +134,16 @@ def _search(
     problem: Eigenproblem,
     transform: Callable[[Array], Array],
     gain: Callable[[Array], Array],
-    reach: float,
+    edge: complex,
     *,
     real: bool,
 ) -> Spectrum:
+    """Every rate whose gain is at least that of `edge` is wanted."""
+
     def pairs(basis: Array) -> tuple[Array, Array]:
         return ritz_pairs(problem.jacobian.comm, *_projections(problem, basis), basis, real=real)
 
-    search = Search(transform, gain, float(gain(np.array(problem.near + 1j * reach))), pairs)
+    search = Search(transform, gain, float(gain(np.array(edge))), pairs)
     return dominant_spectrum(problem, search, np.empty((0, problem.jacobian.size)))
 
 
@@ -150,18 +155,20 @@ def dominant_spectrum(problem: Eigenproblem, search: Search, known: Array) -> Sp
     if problem.previous is not None:
         start = transform(start + problem.previous.vectors.real.sum(axis=0))
 
+    krylov = _KrylovSchur(comm, transform, problem.previous.krylov_size if problem.previous else 0)
+
     def greatest_left(tolerance: float) -> float:
-        return float(abs(dominant_subspace(comm, transform, start, 1, tolerance, basis)[0][0]))
+        return float(abs(krylov.dominant(start, 1, tolerance, basis)[0][0]))
 
     while True:
-        _, found = dominant_subspace(comm, transform, start, count, problem.tolerance, basis)
+        _, found = krylov.dominant(start, count, problem.tolerance, basis)
         basis = np.vstack([basis, found])
         values, vectors = search.pairs(basis[len(known) :])
         spectrum, gains = problem.spectrum(values, vectors), np.sort(search.gain(values))[::-1]
         wanted = int((gains >= edge).sum()) + problem.guard
         if (wanted > len(values) >= problem.limit) or size - len(basis) <= 2 * problem.guard:
             complete = spectrum.complete and bool(gains[-1] < edge)
-            return Spectrum(spectrum.values, spectrum.vectors, complete)
+            return replace(spectrum, complete=complete, krylov_size=krylov.size)
         start = transform(problem.noise(1, len(basis))[0])
         if wanted > len(values):
             count = min(max(problem.guard, len(values) // 2), problem.limit - len(values))
@@ -170,42 +177,51 @@ def dominant_spectrum(problem: Eigenproblem, search: Search, known: Array) -> Sp
         if hidden < gains[wanted - 1] * margin and (
             hidden * margin < edge or greatest_left(problem.tolerance) < edge
         ):
-            return spectrum
+            return replace(spectrum, krylov_size=krylov.size)
         count = 2
 
 
-def dominant_subspace(
-    comm: Comm,
-    transform: Callable[[Array], Array],
-    start: Array,
-    count: int,
-    tolerance: float,
-    deflated: Array,
-) -> tuple[Array, Array]:
-    """At least `count` eigenvalues of greatest modulus, and their orthonormal Schur vectors.
+class _KrylovSchur:
+    """`size` is the least size of the Krylov space. It doubles where that converges slowly, as it
+    does if very many modes decay at one rate."""
 
-    The rows of `deflated` span an invariant subspace that is left out. Collective.
-    """
-    matrix = shell_matrix(comm, len(start), Callback(transform))
-    eps = SLEPc.EPS().create(comm)
-    eps.setOptionsPrefix("eigen_")
-    eps.setOperators(matrix)
-    eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
-    eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
-    room = matrix.getSize()[0] - len(deflated)
-    eps.setDimensions(count, min(max(2 * count, count + 15), room))
-    eps.setTolerances(tolerance, 500)
-    eps.setInitialSpace([wrap(comm, start)])
-    if len(deflated):
-        eps.setDeflationSpace([wrap(comm, row.copy()) for row in deflated])
-    eps.setFromOptions()
-    with callback_errors():
-        eps.solve()
-    if (reason := eps.getConvergedReason()) < 0:
-        cause = reason_name(SLEPc.EPS.ConvergedReason, reason)
-        raise NumericalError(f"the Krylov-Schur eigensolver stopped: {cause}")
-    values = np.array([eps.getEigenvalue(index) for index in range(eps.getConverged())])
-    return values, np.array([vector.array_r for vector in eps.getInvariantSubspace()])
+    def __init__(self, comm: Comm, transform: Callable[[Array], Array], size: int) -> None:
+        self._comm, self._transform, self.size = comm, transform, size
+
+    def dominant(
+        self, start: Array, count: int, tolerance: float, deflated: Array
+    ) -> tuple[Array, Array]:
+        """At least `count` eigenvalues of greatest modulus, and their orthonormal Schur vectors.
+
+        The rows of `deflated` span an invariant subspace that is left out. Collective.
+        """
+        comm = self._comm
+        matrix = shell_matrix(comm, len(start), Callback(self._transform))
+        room = matrix.getSize()[0] - len(deflated)
+        widest = min(restart_length(matrix.getSize()[0]), _WIDEST_KRYLOV, room)
+        while True:
+            size = min(max(2 * count, count + 15, self.size), room)
+            eps = SLEPc.EPS().create(comm)
+            eps.setOptionsPrefix("eigen_")
+            eps.setOperators(matrix)
+            eps.setProblemType(SLEPc.EPS.ProblemType.NHEP)
+            eps.setWhichEigenpairs(SLEPc.EPS.Which.LARGEST_MAGNITUDE)
+            eps.setDimensions(count, size)
+            eps.setTolerances(tolerance, _RESTARTS if size < widest else _LAST_RESTARTS)
+            eps.setInitialSpace([wrap(comm, start)])
+            if len(deflated):
+                eps.setDeflationSpace([wrap(comm, row.copy()) for row in deflated])
+            eps.setFromOptions()
+            with callback_errors():
+                eps.solve()
+            if (reason := eps.getConvergedReason()) > 0:
+                break
+            if size >= widest:
+                cause = reason_name(SLEPc.EPS.ConvergedReason, reason)
+                raise NumericalError(f"the Krylov-Schur eigensolver stopped: {cause}")
+            self.size = min(2 * size, widest)
+        values = np.array([eps.getEigenvalue(index) for index in range(eps.getConverged())])
+        return values, np.array([vector.array_r for vector in eps.getInvariantSubspace()])
 
 
 def _projections(problem: Eigenproblem, basis: Array) -> tuple[Array, Array]:
@@ -227,3 +243,23 @@ def ritz_pairs(
         values, mixtures = np.linalg.eig(np.linalg.solve(mass, stiffness))
     values, mixtures = comm.bcast((values, mixtures / np.linalg.norm(mixtures, axis=0)))
     return values, mixtures.T @ basis
+
+
+def nearest_spectrum(problem: Eigenproblem, radius: float) -> Spectrum:
+    """The rates within `radius` of zero and a few more, as far as the limit allows. Collective."""
+    problem = replace(problem, near=np.inf, previous=None)
+    if _is_tiny(problem):
+        found = _whole_spectrum(problem, real=False)
+        kept = np.abs(found.values) <= max(
+            radius, np.sort(np.abs(found.values))[: problem.guard].max()
+        )
+        return Spectrum(found.values[kept], found.vectors[kept], complete=False)
+    shift = 2.5 * SMALLEST_SHIFT
+    found = _search(
+        problem,
+        _resolvent(problem, shift),
+        lambda mu: np.abs(shift / (mu + shift)),
+        1j * radius,
+        real=False,
+    )
+    return replace(found, complete=False)

@@ -19,6 +19,12 @@ class Spectrum:
     complete: bool = True
     """False when the search stopped at its limit, so that `unstable` is a lower bound."""
 
+    undamped: bool = False
+    """The spectrum runs up the imaginary axis, and these are the rates nearest zero."""
+
+    krylov_size: int = 0
+    """That the search needed, which spares the next one its failures."""
+
     @property
     def unstable(self) -> int:
         return int((self.values.real < -NEUTRAL).sum())

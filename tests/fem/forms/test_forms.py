@@ -60,7 +60,9 @@ def test_the_kronecker_operator_is_the_assembled_one(comm):
     job = make_job(domain=domain, parameters={"nu": 1.3}, start={"u": "sin(x*y + z^2)"})
     problem, state = make_state(job)
     p = state.parameters
-    assembled = form_system(problem.spec, build_mesh(job.domain, comm, p), "initial")
+    assembled = form_system(
+        problem.spec, build_mesh(job.domain, comm, p), "initial", state.system.scales
+    )
     assert assembled.unit_mass
     results = []
     for system in (state.system, assembled):

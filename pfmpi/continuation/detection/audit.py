@@ -1,0 +1,75 @@
+"""The audit of a step: each change in the count of unstable modes must be due to its events."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from pfmpi.core.state import AT_END, RECONNECTION
+from pfmpi.linalg.eigen.spectrum import Spectrum
+
+_MODES = {"fold": 1, "branch_point": 1, "period_doubling": 1, "hopf": 2, "torus": 2}
+LOWER_BOUND = (
+    "where unstable_exact is 0, `unstable` is a lower bound and only folds are found; "
+    "raise stability.max_modes"
+)
+_UNCOUNTED = (
+    "where `unstable` is nan, no eigensolver converged: the solutions hold, but only folds are "
+    "found. Try stability.reach, or solver.method = 'direct'"
+)
+_UNEXPLAINED = (
+    "where unstable_unexplained is 1, the count of unstable modes changed and no event was found "
+    "to explain it"
+)
+_IMAGINARY = (
+    "the spectrum lies on the imaginary axis, as in a Hamiltonian system: `unstable` counts only "
+    "the modes near zero, and a state without any is neutral, not attracting"
+)
+
+
+class Counted(Protocol):
+    """What the audit needs of an event."""
+
+    @property
+    def kind(self) -> str: ...
+
+    @property
+    def multiplicity(self) -> int: ...
+
+    @property
+    def details(self) -> dict[str, Any]: ...
+
+
+def is_explained(
+    before: Spectrum | None, after: Spectrum | None, events: Sequence[Counted]
+) -> bool:
+    """Whether the events' modes can cross so as to give the change. A mere bound always passes."""
+    if not all(one and (one.complete or one.undamped) for one in (before, after)):
+        return True
+    assert before is not None and after is not None
+    changes = {0}
+    for event in events:
+        # A branch that ends at an event has not crossed it.
+        ways = (-1, 0, 1) if RECONNECTION in event.details or AT_END in event.details else (-1, 1)
+        for _ in range(event.multiplicity if event.kind in _MODES else 0):
+            changes = {change + way * _MODES[event.kind] for change in changes for way in ways}
+    return after.unstable - before.unstable in changes
+
+
+def stability_columns(
+    spectrum: Spectrum | None, explained: bool
+) -> tuple[dict[str, float], list[str]]:
+    """A row's, and the warnings that go with them."""
+    undamped = bool(spectrum and spectrum.undamped)
+    columns = {
+        "unstable": spectrum.unstable if spectrum else math.nan,
+        "unstable_exact": int(bool(spectrum and spectrum.complete)),
+        "unstable_unexplained": int(not explained),
+        "unstable_imaginary": int(undamped),
+    }
+    warnings = {
+        _UNCOUNTED: spectrum is None,
+        LOWER_BOUND: spectrum and not (spectrum.complete or undamped),
+        _UNEXPLAINED: not explained,
+        _IMAGINARY: undamped,
+    }
+    return columns, [text for text, applies in warnings.items() if applies]

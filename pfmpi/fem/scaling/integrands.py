@@ -1,0 +1,71 @@
+"""A model's equations as pointwise expressions in the fields and their derivatives."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import sympy
+
+from pfmpi.models import Expr
+from pfmpi.models.calculus import PARTIALS, integral, mean, symbol
+from pfmpi.symbolic.analysis import COORDINATES
+from pfmpi.symbolic.statement import Statement
+
+
+@dataclass(frozen=True)
+class Integrand:
+    equation: str
+    """The field or the scalar unknown that it belongs to."""
+    expression: Expr
+    order: int = 0
+    """The derivatives on its test function. A boundary term counts as one."""
+
+
+@dataclass
+class Integrands:
+    unknowns: list[str]
+    """The fields, then the scalar unknowns."""
+    parts: list[Integrand] = field(default_factory=list)
+    derivatives: dict[Expr, tuple[str, int]] = field(default_factory=dict)
+    """The field and the order of each symbol that stands for a derivative."""
+    walls: dict[str, list[Expr]] = field(default_factory=dict)
+    """The Dirichlet values of each field that has any."""
+
+    def derivative(self, name: str, order: int, axis: int = 0) -> Expr:
+        found = symbol(f"{name}'{order}'{axis}")
+        self.derivatives[found] = name, order
+        return found
+
+    def expanded(self, expression: Expr, fields: Collection[str], dimension: int) -> Expr:
+        """With the chain rule applied to its first derivatives."""
+        for axis, partial in enumerate(PARTIALS):
+
+            def chain(inner: Expr, axis: int = axis) -> Expr:
+                terms = [inner.diff(symbol(f)) * self.derivative(f, 1, axis) for f in fields]
+                return sum(terms, inner.diff(COORDINATES[axis])) * int(axis < dimension)
+
+            expression = expression.replace(partial, chain)
+        return expression
+
+
+def stated_integrands(statement: Statement, walled: bool, volume: float) -> Integrands:
+    """All but a weak form's. `walled` says that the job holds every field at zero somewhere."""
+    fields = statement.model.fields
+    found = Integrands([*fields, *statement.constraints])
+    for row, reaction in enumerate(statement.reactions):
+        rate = found.expanded(reaction, fields, statement.dimension)
+        for power, matrix in statement.linear.items():
+            for name, entry in zip(fields, matrix[row, :], strict=True):
+                rate += entry * found.derivative(name, 2 * power)
+        found.parts.append(Integrand(fields[row], rate))
+    for fluxes in statement.influx.values():
+        found.parts += [Integrand(name, flux, order=1) for name, flux in fluxes.items()]
+    for name, constraint in statement.constraints.items():
+        inner = constraint.replace(mean, lambda one: one).replace(
+            integral, lambda one: volume * one
+        )
+        found.parts.append(Integrand(name, found.expanded(inner, fields, statement.dimension)))
+    found.walls = {name: [sympy.S.Zero] for name in fields if walled}
+    for values in statement.dirichlet.values():
+        for name, value in values.items():
+            found.walls.setdefault(name, []).append(value)
+    return found

@@ -1,0 +1,179 @@
+"""Generators T of continuous symmetries: the domain's, and those among the fields.
+
+The latter are `T u = K u + b`, with a constant matrix K and constants b, such as the phase of a
+complex field. They are the null vectors of `J(u) T u - K G(u)` at states in general position.
+"""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import scipy.linalg
+
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.state import DRIFT
+from pfmpi.core.system import LinearMap, Space, System
+from pfmpi.core.tolerances.round_off import SUMMED
+from pfmpi.core.tolerances.symmetries import FIELD_SYMMETRY, GENERATOR_ENTRY, ROTATES, ZERO_WEIGHT
+from pfmpi.core.trial import trial
+from pfmpi.core.vectors import total
+from pfmpi.core.workspace import workspace
+
+_SAMPLED_NODES = 2000
+
+
+@dataclass(frozen=True)
+class Term:
+    weight: float
+    apply: LinearMap
+    transposed: LinearMap
+
+
+@dataclass(frozen=True)
+class SymmetryGenerator:
+    """A combination of generators, named after the one that has weight 1 in it."""
+
+    name: str
+    unit: float
+    """Of a speed along it."""
+    terms: tuple[Term, ...]
+    offset: Array | float = 0.0
+
+    def __call__(self, change: Array) -> Array:
+        """Its linear part, which is how it acts on a change of the fields."""
+        return sum((term.weight * term.apply(change) for term in self.terms), 0.0 * change)
+
+    def transposed(self, change: Array) -> Array:
+        return sum((term.weight * term.transposed(change) for term in self.terms), 0.0 * change)
+
+    def velocity(self, fields: Array) -> Array:
+        return self(fields) + self.offset
+
+    def minus(self, weight: float, other: "SymmetryGenerator") -> "SymmetryGenerator":
+        if abs(weight) < ZERO_WEIGHT:
+            return self
+        terms = (replace(term, weight=-weight * term.weight) for term in other.terms)
+        return replace(
+            self, terms=(*self.terms, *terms), offset=self.offset - weight * other.offset
+        )
+
+
+def domain_generators(system: System) -> list[SymmetryGenerator]:
+    """Candidates: whether the equations commute with them is for the caller to find out."""
+    space, scales, found = system.space, system.scales, []
+    for name, derivative in space.generators().items():
+        length = scales.length if name.removeprefix(DRIFT) in space.periods else 1.0
+        term = Term(length, derivative, partial(_negated, derivative))
+        found.append(SymmetryGenerator(name, length / scales.time, (term,)))
+    return found
+
+
+def _negated(apply: LinearMap, fields: Array) -> Array:
+    return -apply(fields)
+
+
+def field_generators(system: System, p: Parameters) -> list[SymmetryGenerator]:
+    """Those that commute with the equations for all values of the job's parameters. Collective."""
+    moving = system.setting.ranges
+    fixed = {name: p[name] for name in system.setting.parameters if name not in moving}
+    key = ("field generators", *(x for k, x in fixed.items() if k not in system.unknowns))
+    return workspace(system.comm).kept(key, lambda: _find(system, p), owner=system)
+
+
+def _find(system: System, p: Parameters) -> list[SymmetryGenerator]:
+    space, scales = system.space, system.scales
+    pairs, masses = _mixable(space), _masses(system)
+    pairs = [(a, b) for a, b in pairs if (masses[a] > 0) == (masses[b] > 0)] * (
+        len(pairs) > len(masses)
+    )
+    massless = [(a, b) for a, b in pairs if not masses[a]]
+    at, count, rows = trial(system, p, system.setting.ranges), len(masses), []
+    stride = space.nodes // (6 * _SAMPLED_NODES) * 6 + 1
+    marks = space.vector({f: 1.0 * (space.stored_index(f) % stride == 0) for f in space.fields})
+    chosen = np.concatenate([marks != 0, np.ones(system.size - space.size, bool)])
+    for seed in range(1 + bool(pairs)):
+        fields = at.smooth(seed, share=3.0)
+        u = system.pack(fields, at.p)
+        jacobian, residual = system.jacobian(u, at.p), system.residual(u, at.p)[: space.size]
+
+        def moved(a: int, b: int, vector: Array) -> Array:
+            return system.pack(_mixed(space, np.outer(*np.eye(count)[[a, b]]), vector), {})
+
+        ones = [system.pack(space.vector({field: 1.0}), {}) for field in space.fields]
+        columns = [jacobian.apply(one)[chosen] for one in ones]
+        for a, b in pairs:
+            ratio = masses[a] / masses[b] if masses[b] else 0.0
+            columns.append(
+                (jacobian.apply(moved(a, b, fields)) - ratio * moved(a, b, residual))[chosen]
+            )
+        columns += [moved(a, b, residual)[chosen] for a, b in massless]
+        rows.append(np.sqrt(stride) * np.array(columns).T)
+    matrix = np.vstack(rows)
+    if system.comm.allreduce(int(not np.isfinite(matrix).all())):
+        return []
+    triangle = np.vstack(
+        system.comm.allgather(np.linalg.qr(matrix, "r") if len(matrix) else matrix)
+    )
+    found = []
+    for number, levels in enumerate(_echelon(_null_rows(triangle[:, :count])), start=1):
+        if levels @ masses:
+            offset = space.vector(dict(zip(space.fields, levels, strict=True)))
+            unit = scales.of(space.fields)[np.flatnonzero(levels)[0]] / scales.time
+            found.append(SymmetryGenerator(f"{DRIFT}level_{number}", float(unit), (), offset))
+    for number, turn in enumerate(
+        _rotations(_null_rows(triangle[:, count:]), pairs, count), start=1
+    ):
+        term = Term(1.0, partial(_mixed, space, turn), partial(_mixed, space, turn.T))
+        found.append(SymmetryGenerator(f"{DRIFT}phase_{number}", 1 / scales.time, (term,)))
+    return found
+
+
+def _mixable(space: Space) -> list[tuple[int, int]]:
+    """The pairs of fields that have the same nodes."""
+    layouts = [space.symmetries.layout(field) for field in space.fields]
+    pairs = itertools.product(range(len(layouts)), repeat=2)
+    return [(a, b) for a, b in pairs if layouts[a] == layouts[b]]
+
+
+def _masses(system: System) -> Array:
+    """Of each field, up to a factor that fields with the same nodes share."""
+    ones = [system.pack(system.space.vector({field: 1.0}), {}) for field in system.space.fields]
+    return total(system.comm, [one @ system.mass(one) for one in ones])
+
+
+def _mixed(space: Space, matrix: Array, fields: Array) -> Array:
+    values, mixed = list(space.values(fields).values()), dict[str, Array | float]()
+    for a, b in np.argwhere(matrix):
+        mixed[space.fields[a]] = mixed.get(space.fields[a], 0.0) + matrix[a, b] * values[b]
+    return space.vector(mixed)
+
+
+def _null_rows(matrix: Array) -> Array:
+    if not matrix.size:
+        return np.zeros((0, matrix.shape[1]))
+    _, sizes, axes = np.linalg.svd(matrix)
+    return axes[int((sizes > FIELD_SYMMETRY + SUMMED * sizes[0]).sum()) :]
+
+
+def _echelon(basis: Array) -> Array:
+    """The same span, in a basis that round-off does not choose."""
+    pivots: list[int] = []
+    for column in range(basis.shape[1] if len(basis) else 0):
+        if np.linalg.matrix_rank(basis[:, [*pivots, column]], ROTATES) > len(pivots):
+            pivots.append(column)
+    rows = np.linalg.solve(basis[:, pivots], basis)
+    return np.where(np.abs(rows) > GENERATOR_ENTRY, rows, 0.0)
+
+
+def _rotations(basis: Array, pairs: Sequence[tuple[int, int]], count: int) -> list[Array]:
+    """The matrices K that turn the fields. A stretch would only scale a linear field."""
+    if not len(basis):
+        return []
+    matrices = np.zeros((len(basis), count, count))
+    matrices[:, *np.transpose(pairs)] = basis[:, : len(pairs)]
+    turning, mixtures = scipy.linalg.eigh(-np.einsum("aij,bji->ab", matrices, matrices))
+    turns = mixtures[:, turning > ROTATES].T @ matrices.reshape(len(basis), -1)
+    found = [-one.reshape(count, count) for one in _echelon(turns)]
+    return [one / np.abs(np.linalg.eigvals(one)).max() for one in found]

@@ -1,0 +1,135 @@
+"""Whether a symmetry of the equations takes one solution, and its tangent, to another.
+
+A few nodes rank the discrete symmetries. From the best, Gauss-Newton steps along the continuous
+ones minimise `|exp(sum_i a_i T_i) g u - v|`, with the exponential taken by Arnoldi's method.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.state import State
+from pfmpi.core.tolerances.directions import (
+    ALIGNED,
+    CLOSING_COSINE,
+    KEEPS_CHOICE,
+    SAME_DIRECTION,
+    SAME_GROUP_ORBIT,
+)
+from pfmpi.core.tolerances.round_off import LANCZOS_BREAKDOWN, TINY
+from pfmpi.core.tolerances.states import SMALLEST_STATE
+from pfmpi.core.tolerances.symmetries import SAME_COPY, SAME_UNIFORM_COPY
+from pfmpi.core.vectors import dot, norm, total
+from pfmpi.symmetry.continuous import commuting_generators, variation
+from pfmpi.symmetry.generators import SymmetryGenerator
+from pfmpi.symmetry.isotropy import symmetry_of
+
+_TANGENT_WEIGHT = 0.03  # in the fit, where the solutions' own distance must rule
+_TRIES, _ALIGNMENTS, _KRYLOV_SIZE = 6, 12, 8
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """A solution and its unit tangent, whose parameter's part is `slope`."""
+
+    fields: Array
+    tangent: Array
+    slope: float
+    signed: bool = True
+    """False if `tangent` is a modulus, which no change of sign acts on."""
+
+
+class Matcher:
+    """For the symmetries that a state's equations have along a parameter. Collective."""
+
+    def __init__(self, state: State, parameter: str | None) -> None:
+        self._space, self._comm = state.system.space, state.system.comm
+        self._elements = symmetry_of(state.system, state.parameters, (), parameter).elements
+        slopes = {parameter: 1.0} if parameter else {}
+        self._generators = commuting_generators(replace(state, tangent_parameters=slopes))
+
+    def cosine(self, source: Arrow, target: Arrow) -> float | None:
+        """The greatest between the tangents where the solutions agree; None if they never do."""
+        space, comm, action = self._space, self._comm, self._space.symmetries
+        allowed = SAME_COPY * variation(space, target.fields) + SAME_UNIFORM_COPY
+        weight = _TANGENT_WEIGHT * allowed / SAME_COPY
+        wanted = np.array([target.fields, weight * target.tangent])
+        given = np.array([source.fields, weight * source.tangent])
+        samples = action.sample([*given, *wanted])
+        if not source.signed:
+            samples[..., 1] = np.abs(samples[..., 1])
+        misses = ((samples[self._elements, :, :2] - samples[0, :, 2:]) ** 2).sum(axis=(1, 2))
+        ranked = np.sort(
+            np.unique(np.round(misses / (misses.max() + TINY), 9), return_index=True)[1]
+        )
+        cosines = []
+        for index in ranked[np.argsort(misses[ranked])][: _TRIES if self._generators else 2]:
+            moved = np.array([action.act(int(self._elements[index]), one) for one in given])
+            moved[1] = moved[1] if source.signed else np.abs(moved[1])
+            moved = self._aligned(moved, wanted)
+            if norm(comm, moved[0] - wanted[0]) <= allowed:
+                overlap = dot(comm, moved[1], wanted[1]) / weight**2
+                cosines.append(overlap + source.slope * target.slope)
+                if cosines[-1] > KEEPS_CHOICE:
+                    break
+        return max(cosines, default=None)
+
+    def _aligned(self, pair: Array, wanted: Array) -> Array:
+        comm, generators = self._comm, self._generators
+        for _ in range(_ALIGNMENTS if generators else 0):
+            velocities = np.array([[one.velocity(pair[0]), one(pair[1])] for one in generators])
+            flat = velocities.reshape(len(generators), -1)
+            gram, size = total(comm, flat @ flat.T), norm(comm, pair.ravel())
+            inverse = scipy.linalg.pinvh(gram, atol=(ALIGNED * size) ** 2, rtol=SAME_GROUP_ORBIT**2)
+            angles = inverse @ total(comm, flat @ (wanted - pair).ravel())
+            distance = float(np.sqrt(angles @ gram @ angles))
+            if distance <= SAME_DIRECTION * norm(comm, wanted[1]):
+                break
+            combined = SymmetryGenerator("", 1.0, ())
+            for angle, generator in zip(angles, generators, strict=True):
+                combined = combined.minus(-angle, generator)
+            pair = np.array(
+                [self._flowed(combined, pair[0]) + combined.offset, self._flowed(combined, pair[1])]
+            )
+        return pair
+
+    def _flowed(self, generator: SymmetryGenerator, fields: Array) -> Array:
+        """`exp(T) fields`, in a Krylov space."""
+        comm, size = self._comm, norm(self._comm, fields)
+        if not size:
+            return fields
+        basis, matrix = [fields / size], np.zeros((_KRYLOV_SIZE + 1, _KRYLOV_SIZE + 1))
+        for column in range(_KRYLOV_SIZE):
+            image = generator(basis[-1])
+            matrix[: len(basis), column] = total(comm, np.array(basis) @ image)
+            image -= matrix[: len(basis), column] @ basis
+            if (length := norm(comm, image)) < LANCZOS_BREAKDOWN:
+                break
+            matrix[len(basis), column] = length
+            basis.append(image / length)
+        count = min(len(basis), _KRYLOV_SIZE)
+        return np.asarray(size * scipy.linalg.expm(matrix[:count, :count])[:, 0] @ basis[:count])
+
+
+def turns_back_on_itself(state: State, parameter: str, allowed: float) -> bool:
+    """Whether a symmetry that fixes a state, to within a distance, reverses its tangent.
+
+    A pattern that vanishes counts too: a box need not have the shift that reverses it. Collective.
+    """
+    space, u, tangent = state.system.space, state.fields["u"], state.tangent_fields["u"]
+    action, comm = space.symmetries, space.comm
+    if (length := norm(comm, tangent)) < SMALLEST_STATE:
+        return False
+    tangent = tangent / length
+    if variation(space, u) <= allowed and variation(space, tangent) > CLOSING_COSINE:
+        return True
+    samples = action.sample([u, allowed * tangent])
+    misses = np.abs(samples - samples[0] * [1, -1]).max(axis=1)
+    scale = np.abs(samples[0, :, 1]).max()
+    for element in np.flatnonzero((misses[:, 0] <= 3 * scale) & (misses[:, 1] <= scale))[:_TRIES]:
+        moved, turned = (action.act(int(element), one) for one in (u, tangent))
+        if norm(comm, moved - u) <= allowed and dot(comm, turned, tangent) < -CLOSING_COSINE:
+            return element in symmetry_of(state.system, state.parameters, (), parameter).elements
+    return False
