@@ -12,6 +12,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from pfmpi.core.errors import unknown_name
+from pfmpi.core.names import ByName
 
 MAX_CHARACTERS = 10_000
 MAX_BRACKETS = 12
@@ -37,7 +38,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., float], str]] = {
 }
 """Each on numbers, and by its name in SymPy."""
 _TYPOGRAPHY = str.maketrans(
-    {"^": "**", "²": "**2", "³": "**3", "π": "pi", "−": "-", "–": "-", "×": "*", "·": "*"}
+    {"^": "**", "²": "**2", "³": "**3", "−": "-", "–": "-", "×": "*", "·": "*"}
 )
 
 
@@ -79,7 +80,7 @@ class _Builder:
     """Gives floats for constant parts, and SymPy expressions for the others."""
 
     def __init__(self, names: Mapping[str, Any], functions: Mapping[str, Any]) -> None:
-        self._names, self._functions = names, functions
+        self._names, self._functions = ByName(names), functions
 
     def build(self, node: ast.expr) -> Any:
         try:
@@ -100,7 +101,7 @@ class _Builder:
                 return float(number)
             case ast.Name(id=name) if name in self._names:
                 return self._names[name]
-            case ast.Name(id=name) if name.lower() == "pi":
+            case ast.Name(id=name) if name.lower() == "pi" or name == "π":
                 return math.pi
             case ast.Name(id=name):
                 raise ValueError(unknown_name("name", name, [*self._names, "pi"]))

@@ -10,9 +10,11 @@ from pydantic import ValidationError
 
 from pfmpi.config.jobfile.meaning import job_faults
 from pfmpi.config.jobfile.schema import Fault, dotted, faults_in, tidy
+from pfmpi.config.jobfile.spelling import respelt
 from pfmpi.config.jobfile.text import Location, line_of, parse_toml, read_text, standard_key
 from pfmpi.config.options.job import Job
 from pfmpi.core.errors import InputError
+from pfmpi.core.names import spelt_as
 from pfmpi.models import Model
 from pfmpi.symbolic.catalogue import load_model
 
@@ -60,6 +62,7 @@ def check_job(job: Job, place: Callable[[Location], str] = lambda _: "") -> Chec
         model = load_model(job.model, job.folder)
     except InputError as error:
         _refuse([Fault(("model",), str(error))], place)
+    job = respelt(job, model)
     _refuse(job_faults(job, model), place)
     return CheckedJob(job, model)
 
@@ -97,6 +100,7 @@ def _slot(holder: Any, part: str, location: Location) -> str | int:
         return int(part) - 1
     if not isinstance(holder, dict):
         raise InputError(f"--set {dotted(location)}: is a value, and has no key '{part}'")
+    part = spelt_as(part, holder)
     # Letter case tells parameters and fields apart, but not the keys of a section.
     named = location[-1:] in (("parameters",), ("measures",)) or len(part) <= 2
     if named or part in holder:

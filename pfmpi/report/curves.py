@@ -8,6 +8,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, unknown_name
+from pfmpi.core.names import spelt_as
 from pfmpi.core.tolerances.states import ZERO_STATE
 from pfmpi.report.style import COLOURS, INK, is_flat
 from pfmpi.store.results import Branch, Event, Run, branch_record, matching_branches
@@ -44,6 +45,7 @@ def views(
     if not branches:
         raise InputError(f"{run.path} has no step to draw yet")
     known = dict.fromkeys(column for branch in branches for column in branch.columns)
+    x, y = (column and spelt_as(column, known) for column in (x, y))
     for column in (x, y):
         if column is not None and column not in known:
             raise InputError(unknown_name("column", column, known))

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 
 from pfmpi.core.errors import InputError, unknown_name
+from pfmpi.core.names import spelt_as
 from pfmpi.store.records import BranchRecord, StoredPoint
 
 
@@ -41,9 +42,8 @@ def find_point(record: BranchRecord, label: str) -> StoredPoint:
     name, equals, rest = label.partition("=")
     value, hash_sign, count = rest.partition("#")
     if equals and math.isfinite(number := _number(value)):
-        label = f"{name.strip()}={number:.10g}" + (
-            f"#{count}" if hash_sign and count != "1" else ""
-        )
+        name = spelt_as(name.strip(), [parameter or ""])
+        label = f"{name}={number:.10g}" + (f"#{count}" if hash_sign and count != "1" else "")
     if label not in points:
         raise InputError(f"branch '{record.seed.name}': {unknown_name('point', label, points)}")
     return points[label]

@@ -11,6 +11,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, unknown_name
+from pfmpi.core.names import ByName
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.points import event_labels, find_point, labelled_points
 from pfmpi.store.records import BranchRecord
@@ -60,8 +61,8 @@ class Branch:
                 seed.name,
                 one.kind,
                 one.step,
-                one.parameters,
-                one.measures,
+                ByName(one.parameters),
+                ByName(one.measures),
                 one.multiplicity,
                 one.details,
             )
@@ -71,7 +72,9 @@ class Branch:
     @cached_property
     def _table(self) -> dict[str, Array]:
         rows = self._directory.rows(self.name)
-        return {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
+        return ByName(
+            {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
+        )
 
     @property
     def columns(self) -> list[str]:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import InputError, StorageError, unknown_name
+from pfmpi.core.names import ByName, spelt_as
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.geometry import read_mesh
 from pfmpi.store.geometry.base import StoredMesh, Values
@@ -80,7 +81,7 @@ class Solution:
         self, directory: RunDirectory, name: str, point: StoredPoint, fields: Sequence[str]
     ) -> None:
         self.name, self.fields = name, tuple(fields)
-        self.parameters, self.measures = point.parameters, point.measures
+        self.parameters, self.measures = ByName(point.parameters), ByName(point.measures)
         self._file = StateFile(directory, point.state)
         self.multipliers = _complex(self._file.notes.get("multipliers"))
         self.phases = np.array([fraction for fraction, _ in self._file.snapshots])
@@ -130,9 +131,10 @@ def state_file(solution: Solution) -> StateFile:
 
 
 def chosen_field(solution: Solution, field: str | None) -> str:
-    if field is not None and field not in solution.fields:
+    field = solution.fields[0] if field is None else spelt_as(field, solution.fields)
+    if field not in solution.fields:
         raise InputError(unknown_name("field", field, solution.fields))
-    return field or solution.fields[0]
+    return field
 
 
 def _complex(pairs: list[list[float]] | None) -> Array:

@@ -8,12 +8,14 @@ from typing import Any
 import sympy
 
 from pfmpi.core.errors import InputError, unknown_name
+from pfmpi.core.names import ByName, normal
 from pfmpi.models.base import Expr, Model
 from pfmpi.models.calculus import REDUCTIONS, lap, maximum, mean, minimum, symbol
 
 COORDINATES = tuple(symbol(name) for name in "xyz")
 TIME = symbol("t")
-_RESERVED = {"x", "y", "z", "t", "dimension", "step", "period", "unstable", "unstable_exact"}
+STABILITY_COLUMNS = ("unstable", "unstable_exact", "unstable_unexplained", "unstable_imaginary")
+_RESERVED = {"x", "y", "z", "t", "dimension", "step", "period", *STABILITY_COLUMNS}
 _RESERVED |= {"rms", "min", "max", "l2", "l8"}
 _HIGHEST_POWER = 2
 
@@ -32,7 +34,7 @@ def standard_measures(field: Expr, volume: float) -> dict[str, Expr]:
 def call_by_name(method: Callable[..., Any], offered: Mapping[str, Any]) -> Any:
     """Call a model's method with the arguments that it names."""
     where = getattr(method, "__qualname__", "the model")
-    wanted = inspect.signature(method).parameters
+    wanted, offered = inspect.signature(method).parameters, ByName(offered)
     for name in wanted:
         if name not in offered:
             raise InputError(f"{where}: {unknown_name('argument', name, offered)}")
@@ -47,10 +49,11 @@ def check_names(model: Model) -> None:
     title = type(model).__name__
     if isinstance(model.fields, str) or not model.fields:
         raise InputError(f"{title}.fields must be a tuple of names, such as ('u',)")
-    for name in names:
-        if not str(name).isidentifier() or keyword.iskeyword(name) or name in _RESERVED:
+    as_read = [normal(str(name)) for name in names]
+    for name, read in zip(names, as_read, strict=True):
+        if not str(name).isidentifier() or keyword.iskeyword(read) or read in _RESERVED:
             raise InputError(f"{title}: '{name}' cannot name a field or a parameter")
-        if names.count(name) > 1:
+        if as_read.count(read) > 1:
             raise InputError(f"{title}: the name '{name}' is used twice")
     if model.mass is not None and (len(model.mass) != len(model.fields) or min(model.mass) < 0):
         raise InputError(f"{title}.mass needs one number a field, none of them negative")
@@ -99,7 +102,7 @@ def checked_measures(
 ) -> dict[str, Expr]:
     checked = {name: sympy.S(expression) for name, expression in measures.items()}
     for name, expression in checked.items():
-        if not name.isidentifier() or name in _RESERVED or name in model.parameters:
+        if not name.isidentifier() or normal(name) in _RESERVED or name in ByName(model.parameters):
             raise InputError(f"'{name}' cannot name a measure")
         reduced = {term: sympy.Dummy() for term in expression.atoms(*REDUCTIONS)}
         if expression.xreplace(reduced).has(*varying):

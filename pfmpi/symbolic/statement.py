@@ -10,6 +10,7 @@ from typing import Any
 import sympy
 
 from pfmpi.core.errors import InputError, unknown_name
+from pfmpi.core.names import spelt_as
 from pfmpi.models.base import Expr, Model
 from pfmpi.models.calculus import PARTIALS, REDUCTIONS, integral, lap, mean, symbol
 from pfmpi.symbolic.analysis import (
@@ -72,6 +73,7 @@ def read_model(model: Model, dimension: int, measures: Mapping[str, Expr]) -> St
         _check_first_order(f"{title}.rates", reaction)
     constraints = {name.name: name - mean(integrand) for name, integrand in means.items()}
     for name, constraint in reader.table("constraints").items():
+        name = spelt_as(name, model.parameters)
         if name not in model.parameters:
             cause = unknown_name("parameter", name, model.parameters)
             raise InputError(f"{title}.constraints: {cause}")
@@ -109,6 +111,7 @@ def _check_attributes(model: Model) -> None:
             raise InputError(f"{title}: a weak form needs the name '{name}' for itself")
     if not isinstance(model.domains, Mapping):
         raise InputError(f"{title}.domains must be like {{'u': 'surface'}}")
+    vars(model)["domains"] = {spelt_as(str(k), model.fields): v for k, v in model.domains.items()}
     for name in set(model.domains) - set(model.fields):
         raise InputError(f"{title}.domains: {unknown_name('field', name, model.fields)}")
 
@@ -169,6 +172,7 @@ class _Reader:
             if not isinstance(values, Mapping):
                 raise InputError(f"{where} must return {{boundary: {{field: expression}}}}")
             for field, value in self._mapping(method, values).items():
+                field = spelt_as(field, fields)
                 if field not in fields:
                     raise InputError(f"{where}: {unknown_name('field', field, fields)}")
                 expression = conditions[boundary][field] = self._expression(method, value)

@@ -13,10 +13,12 @@ from pfmpi.config.jobfile.text import Location
 from pfmpi.config.options.job import Job
 from pfmpi.config.options.start import Start
 from pfmpi.core.errors import unknown_name
+from pfmpi.core.names import normal, spelt_as
 from pfmpi.models import Model
 from pfmpi.models.calculus import OPERATORS, symbol
+from pfmpi.symbolic.analysis import STABILITY_COLUMNS
 
-_COLUMNS = ("step", "rms", "min", "max", "unstable", "unstable_exact")
+_COLUMNS = ("step", "rms", "min", "max", *STABILITY_COLUMNS)
 _NUMBERED = ("step", "fold", "branch_point", "hopf", "period_doubling", "torus")
 
 
@@ -43,7 +45,9 @@ class _Review:
             if not path.is_file():
                 yield Fault(("domain", "file"), f"the file {path} does not exist")
         for name, text in job.measures.items():
-            if not name.isidentifier() or name in (*_COLUMNS, *self._parameters):
+            if not name.isidentifier() or normal(name) in map(
+                normal, (*_COLUMNS, *self._parameters)
+            ):
                 cause = "needs a name of letters, digits and _ that no other column has"
                 yield Fault(("measures", name), cause)
             yield from self._expression(text, ("measures", name), OPERATORS)
@@ -100,7 +104,8 @@ class _Review:
             yield Fault((*at, "from"), unknown_name("earlier branch", branch, earlier))
         if "=" in label:
             if start.run is None:
-                yield from self._parameter(label.partition("=")[0].strip(), (*at, "from"))
+                name = spelt_as(label.partition("=")[0].strip(), self._parameters)
+                yield from self._parameter(name, (*at, "from"))
         elif not re.fullmatch(rf"|end|({'|'.join(_NUMBERED)})(-\d+|@[-+.\deE ]+)", label):
             number = re.sub(r"\D", "", label) or "1"
             labels = ["end", *(f"{kind}-{number}" for kind in _NUMBERED)]

@@ -25,6 +25,7 @@ _STRING_OR_COMMENT = re.compile(
     r'''("""(?s:.*?)"""|\'\'\'(?s:.*?)\'\'\'|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*)'''
 )
 _INVISIBLE = re.compile("[\u00a0\u2000-\u200b\u202f\u3000\ufeff\x0c]")
+_KEY = re.compile(r"(?<![^\s.,{])[^\s=.,{]++(?=[ \t]*=)")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _HINTS = (
     ("[“”‘’„]", 'use straight quotes, "like these"'),
@@ -68,7 +69,13 @@ def read_text(path: Path) -> str:
     return text
 
 
+def _quoted_key(word: re.Match[str]) -> str:
+    """TOML wants quotes around a key with letters beyond ASCII, such as a Greek parameter."""
+    return f'"{word[0]}"' if word[0].isidentifier() and not word[0].isascii() else word[0]
+
+
 def _plain_words(code: str) -> str:
+    code = _KEY.sub(_quoted_key, code)
     return re.sub(r"(?i)\b(true|false)\b", lambda word: word[0].lower(), code).replace("−", "-")
 
 

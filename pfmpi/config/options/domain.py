@@ -15,7 +15,7 @@ Degree = Annotated[int, Field(ge=1, le=8)]
 
 
 def _number_or_name(value: Any) -> float | str:
-    if isinstance(value, str) and value.isidentifier() and value != "pi":
+    if isinstance(value, str) and value.isidentifier() and value not in ("pi", "π"):
         return value
     number = parse_number(value)
     if isinstance(number, bool) or not isinstance(number, int | float) or not math.isfinite(number):
