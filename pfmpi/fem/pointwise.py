@@ -1,5 +1,6 @@
 """NumPy functions, and their derivatives of any order, from SymPy expressions."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 import sympy
 
 from pfmpi.models import Expr
+from pfmpi.symbolic.powers import PowerDerivative, with_limits
 
 type Values = Mapping[Expr, Any]
 
@@ -35,7 +37,7 @@ class Pointwise:
             return function(*(values[name] for name in symbols), *arrays)
 
     def _compile(self, key: tuple[Expr | None, ...]) -> tuple[list[Expr], Callable[..., Any]]:
-        expressions, increments = self._expressions, []
+        expressions, increments = list(map(with_limits, self._expressions)), []
         for name in key:
             if name is None:
                 steps = [sympy.Dummy(real=True) for _ in self._fields]
@@ -50,7 +52,7 @@ class Pointwise:
         expressions = [e.replace(sympy.DiracDelta, lambda *_: sympy.S.Zero) for e in expressions]
         symbols = sorted(self.symbols, key=sympy.default_sort_key)
         arguments = [*symbols, *increments]
-        modules = [{"_power": _power}, "numpy"]
+        modules = [{"_power": _power, PowerDerivative.__name__: _power_derivative}, "numpy"]
         plain = [_with_products(expression) for expression in expressions]
         return symbols, sympy.lambdify(arguments, plain, modules, cse=True, dummify=True)
 
@@ -68,3 +70,17 @@ def _power(base: Any, exponent: int) -> Any:
         return base
     half = _power(base, exponent // 2)
     return half * half * base if exponent % 2 else half * half
+
+
+def _power_derivative(base: Any, exponent: Any, i: int, k: int) -> Any:
+    """The k-th derivative in n of `n (n - 1) ... (n - i + 1) u**(n - i)`, with its limit at 0."""
+    power = np.power(np.asarray(base, float), exponent - i)
+    if i == k == 0:
+        return power
+    falling = np.polynomial.Polynomial.fromroots(range(i)) if i else np.polynomial.Polynomial([1])
+    logarithm = np.log(np.where(power == 0, 1.0, base)) if k else 1.0
+    result = 0.0
+    for j in range(min(i, k) + 1):
+        factor = math.comb(k, j) * falling.deriv(j)(exponent)
+        result = result + np.where(factor == 0, 0.0, factor * power * logarithm ** (k - j))
+    return result

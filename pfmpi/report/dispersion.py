@@ -19,6 +19,7 @@ from pfmpi.store.job import stored_job
 from pfmpi.store.results import Run
 from pfmpi.store.solution import Solution, state_file
 from pfmpi.symbolic.catalogue import load_model
+from pfmpi.symbolic.powers import cancelled
 from pfmpi.symbolic.statement import read_model
 
 _MOST_DOTS = 150
@@ -48,7 +49,9 @@ class Dispersion:
         fields = [symbol(field) for field in model.fields]
         matrices = {0: -sympy.Matrix(stated.reactions).jacobian(fields), **stated.linear}
         numbers = {symbol(name): value for name, value in known.items()}
-        matrices = {power: matrix.subs(numbers) for power, matrix in matrices.items()}
+        matrices = {
+            power: matrix.applyfunc(cancelled).subs(numbers) for power, matrix in matrices.items()
+        }
         if any(matrix.free_symbols for matrix in matrices.values()):
             raise InputError("the model varies in space or time, so it has no dispersion relation")
         self._powers = {power: np.array(matrix, float) for power, matrix in matrices.items()}

@@ -14,6 +14,7 @@ from ufl.algorithms.analysis import extract_type
 from pfmpi.core.arrays import Parameters
 from pfmpi.core.errors import InputError
 from pfmpi.fem.lagrange.layout import Layout
+from pfmpi.fem.lagrange.powers import with_limits
 from pfmpi.fem.lagrange.regions import Region
 from pfmpi.models import Expr
 from pfmpi.models.calculus import PARTIALS
@@ -123,7 +124,7 @@ class Symbols:
                 if layout.domains[field].is_boundary:
                     gradient -= ufl.dot(gradient, normal) * normal
                 bound |= {stand_in: functions[number], ufl.grad(stand_in): gradient}
-        return ufl.replace(form, bound)
+        return ufl.replace(with_limits(form), bound)
 
 
 def require_fields(layout: Layout, fields: Iterable[str], region: Region, where: str) -> None:
