@@ -5,12 +5,16 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import scipy.special
 import sympy
 
+from pfmpi.core.errors import InputError
 from pfmpi.models import Expr
-from pfmpi.symbolic.powers import PowerDerivative, with_limits
+from pfmpi.symbolic.powers import with_limits
 
 type Values = Mapping[Expr, Any]
+
+_STEPS = (sympy.sign, sympy.floor, sympy.ceiling)
 
 
 class Pointwise:
@@ -48,13 +52,28 @@ class Pointwise:
                 increments += steps
             else:
                 expressions = [expression.diff(name) for expression in expressions]
-        # Kinks (abs, max) have no second derivative at a node worth keeping.
-        expressions = [e.replace(sympy.DiracDelta, lambda *_: sympy.S.Zero) for e in expressions]
         symbols = sorted(self.symbols, key=sympy.default_sort_key)
         arguments = [*symbols, *increments]
-        modules = [{"_power": _power, PowerDerivative.__name__: _power_derivative}, "numpy"]
-        plain = [_with_products(expression) for expression in expressions]
+        plain = [_with_products(_without_jumps(expression)) for expression in expressions]
+        if any(one.has(sympy.Derivative) for one in plain):
+            term = next(term for one in plain for term in one.atoms(sympy.Derivative))
+            raise InputError(
+                f"SymPy cannot differentiate {term.expr.func.__name__} in that argument; write it "
+                "with elementary functions"
+            )
+        modules = [_OWN_FUNCTIONS, "scipy", "numpy"]
         return symbols, sympy.lambdify(arguments, plain, modules, cse=True, dummify=True)
+
+
+def _without_jumps(expression: Expr) -> Expr:
+    """Kinks and steps (abs, max, floor) have no further derivative at a node worth keeping."""
+
+    def is_jump(term: Expr) -> bool:
+        inner = term.expr if isinstance(term, sympy.Subs) else term
+        of_step = isinstance(inner, sympy.Derivative) and isinstance(inner.expr, _STEPS)
+        return of_step or isinstance(term, sympy.DiracDelta)
+
+    return expression.replace(is_jump, lambda _: sympy.S.Zero)
 
 
 def _with_products(expression: Expr) -> Expr:
@@ -84,3 +103,12 @@ def _power_derivative(base: Any, exponent: Any, i: int, k: int) -> Any:
         factor = math.comb(k, j) * falling.deriv(j)(exponent)
         result = result + np.where(factor == 0, 0.0, factor * power * logarithm ** (k - j))
     return result
+
+
+def _lambert(argument: Any, branch: int = 0) -> Any:
+    """SciPy's is complex."""
+    value = scipy.special.lambertw(argument, branch)
+    return np.where(value.imag == 0, value.real, np.nan)
+
+
+_OWN_FUNCTIONS = {"_power": _power, "PowerDerivative": _power_derivative, "lambertw": _lambert}

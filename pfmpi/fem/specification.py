@@ -10,6 +10,7 @@ from pfmpi.config.options.job import Job
 from pfmpi.core.errors import InputError
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import Comm
+from pfmpi.fem.faults.functions import require_usable_functions
 from pfmpi.fem.meshes.data import MeshData
 from pfmpi.fem.meshes.files import read_mesh_file
 from pfmpi.models import Expr, Model
@@ -52,7 +53,7 @@ class Specification:
             name: parse_expression(text, self.symbols, OPERATORS)
             for name, text in self.job.measures.items()
         }
-        return read_model(self.model, self.dimension, measures)
+        return require_usable_functions(read_model(self.model, self.dimension, measures), self.job)
 
     @cached_property
     def separable(self) -> ReactionDiffusion | None:

@@ -11,6 +11,7 @@ from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.core.names import ByName, normal
 from pfmpi.models.base import Expr, Model
 from pfmpi.models.calculus import REDUCTIONS, lap, maximum, mean, minimum, symbol
+from pfmpi.symbolic.mistakes import explained
 
 COORDINATES = tuple(symbol(name) for name in "xyz")
 TIME = symbol("t")
@@ -41,7 +42,7 @@ def call_by_name(method: Callable[..., Any], offered: Mapping[str, Any]) -> Any:
     try:
         return method(**{name: offered[name] for name in wanted})
     except Exception as error:
-        raise InputError(f"{where} raised {type(error).__name__}: {error}") from error
+        raise InputError(explained(method, error)) from error
 
 
 def check_names(model: Model) -> None:

@@ -83,7 +83,9 @@ def test_the_keys_that_a_model_returns(tmp_path):
 
 def test_two_spellings_are_not_two_names(tmp_path):
     with pytest.raises(InputError, match="used twice"):
-        _ = specification(load(tmp_path, MU, PHI, "model=model.py:Twice", f"parameters.{MU}=0")).statement
+        _ = specification(
+            load(tmp_path, MU, PHI, "model=model.py:Twice", f"parameters.{MU}=0")
+        ).statement
     with pytest.raises(InputError, match="given twice"):
         load(tmp_path, MU, PHI, f'parameters={{"{MICRO}" = 0, "{MU}" = 0}}')
 

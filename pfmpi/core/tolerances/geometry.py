@@ -62,3 +62,7 @@ PROJECTED = 1e-12
 
 UNDER_RESOLVED = 3e-3
 """Of the amplitude; beyond it, Swift-Hohenberg folds in 1D to 3D are off by 1e-4 to 3e-2."""
+
+
+BESIDE_POLE = 1e-6
+"""Of a cell; this near a side, a term that is infinite there outweighs all that are not."""

@@ -13,6 +13,7 @@ from pfmpi.fem.box.axis import build_axis
 from pfmpi.fem.box.choice import fastest_method
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.box.system import BoxSystem
+from pfmpi.fem.faults.on_box import check_on_box
 from pfmpi.fem.specification import Specification
 
 
@@ -35,6 +36,7 @@ def box_system(spec: Specification, comm: Comm, edges: Sequence[Array], key: str
         build_axis(one, box.degree, kind) for one, kind in zip(edges, box.boundaries, strict=True)
     ]
     space = BoxSpace(comm, axes, tuple(spec.model.fields), key)
+    check_on_box(spec, space)
     method: str = spec.job.solver.method
     if method == "auto":
         method = fastest_method(model, [len(axis.nodes) for axis in axes])

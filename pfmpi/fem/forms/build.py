@@ -2,6 +2,7 @@
 
 from pfmpi.core.errors import InputError
 from pfmpi.fem.constrained import FieldSystem
+from pfmpi.fem.faults.on_mesh import check_on_mesh
 from pfmpi.fem.forms.condensed import Condensed
 from pfmpi.fem.forms.constant_mass import ConstantMass
 from pfmpi.fem.forms.equations import hidden_fields
@@ -30,6 +31,7 @@ def form_system(spec: Specification, geometry: Geometry, key: str) -> FieldSyste
         raise InputError(f"{where}: a field cannot live on the end of a line")
     hidden = {name: domains[field] for name, field in hidden_fields(statement).items()}
     space = FormSpace(Layout(geometry, regions, domains | hidden), key)
+    check_on_mesh(spec, space)
     method: str = job.solver.method
     if method == "auto":
         method = suitable_method(dimension, space.comm.allreduce(space.size))

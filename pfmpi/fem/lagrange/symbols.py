@@ -16,6 +16,7 @@ from pfmpi.core.errors import InputError
 from pfmpi.fem.lagrange.layout import Layout
 from pfmpi.fem.lagrange.powers import with_limits
 from pfmpi.fem.lagrange.regions import Region
+from pfmpi.fem.lagrange.stand_ins import FieldStandIn, ParameterStandIn
 from pfmpi.models import Expr
 from pfmpi.models.calculus import PARTIALS
 
@@ -39,6 +40,15 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     sympy.Pow: operator.pow,
     sympy.log: ufl.ln,
     sympy.Abs: abs,
+    sympy.cot: lambda argument: ufl.cos(argument) / ufl.sin(argument),
+    sympy.sec: lambda argument: 1 / ufl.cos(argument),
+    sympy.csc: lambda argument: 1 / ufl.sin(argument),
+    sympy.coth: lambda argument: 1 / ufl.tanh(argument),
+    sympy.sech: lambda argument: 1 / ufl.cosh(argument),
+    sympy.csch: lambda argument: 1 / ufl.sinh(argument),
+    sympy.erfc: lambda argument: 1 - ufl.erf(argument),
+    sympy.besselj: ufl.bessel_J,
+    sympy.bessely: ufl.bessel_Y,
     sympy.Min: _folded(ufl.min_value),
     sympy.Max: _folded(ufl.max_value),
     sympy.Heaviside: lambda argument, _: (1 + ufl.sign(argument)) / 2,
@@ -48,6 +58,9 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     sympy.Le: ufl.le,
     sympy.Gt: ufl.gt,
     sympy.Ge: ufl.ge,
+    sympy.Eq: ufl.eq,
+    sympy.Ne: ufl.ne,
+    sympy.Not: ufl.Not,
     sympy.And: _folded(ufl.And),
     sympy.Or: _folded(ufl.Or),
 }
@@ -64,14 +77,14 @@ class Symbols:
         scalars = ufl.FunctionSpace(
             mesh.ufl_domain(), layout.functions.ufl_element().sub_elements[0]
         )
-        self.fields = {field: ufl.Coefficient(scalars) for field in layout.fields}
-        self.tests = {field: ufl.Coefficient(scalars) for field in layout.fields}
+        self.fields = {field: FieldStandIn(scalars) for field in layout.fields}
+        self.tests = {field: FieldStandIn(scalars) for field in layout.fields}
         self.coordinates = dict(zip("xyz", [*ufl.SpatialCoordinate(mesh), 0.0, 0.0], strict=False))
         self.parameters: dict[str, Any] = {}
 
     def parameter(self, name: str) -> Any:
         if name not in self.parameters:
-            self.parameters[name] = self.constant(0.0)
+            self.parameters[name] = ParameterStandIn(self.layout.mesh, 0.0)
         return self.parameters[name]
 
     def constant(self, value: Any) -> Any:
@@ -98,7 +111,14 @@ class Symbols:
             varies = ufl.domain.extract_domains(argument) and axis < self.layout.mesh.geometry.dim
             return argument.dx(axis) if varies else 0.0
         if expression.func not in _FUNCTIONS:
-            raise InputError(f"{where}: UFL has no function '{expression.func.__name__}'")
+            raise InputError(
+                f"{where}: UFL has no function '{expression.func.__name__}', and this model or "
+                "domain is assembled; write it with elementary functions"
+            )
+        if expression.func in (sympy.besselj, sympy.bessely) and not expression.order.is_number:
+            raise InputError(
+                f"{where}: assembly needs a whole number for the order of {expression}"
+            )
         return _FUNCTIONS[expression.func](*arguments)
 
     def fields_in(self, expression: Any) -> list[str]:

@@ -1,0 +1,90 @@
+"""What an exception in a model's method means, and how to mend it."""
+
+import re
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import sympy
+
+_PFMPI_OPERATOR = re.compile(r"\b(lap|d_d[xyz]|integral|minimum|maximum)\(")
+_NUMERIC_CALL = re.compile(r"\b(?:np|numpy|math|cmath|special)\.(\w+)\(")
+_IN_SYMPY = {"fabs": "Abs", "heaviside": "Heaviside"}
+_IN_UFL = {"log": "ln"}
+
+
+def explained(method: Callable[..., Any], error: Exception) -> str:
+    """Names the model's line, and for a common mistake its cause and the fix."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    own = [frame for frame in frames if frame.filename == frames[0].filename]
+    where, line = getattr(method, "__qualname__", "the model"), ""
+    place = ""
+    if own:
+        line = own[-1].line or ""
+        place = f"\n  {Path(own[-1].filename).name}, line {own[-1].lineno}: {line}"
+    libraries = {part for frame in frames[len(own) :] for part in Path(frame.filename).parts}
+    advise = _in_form if where.endswith("weak_form") else _in_symbols
+    advice = advise(str(error), line, libraries)
+    cause = f": {advice}" if advice else f" raised {type(error).__name__}: {error}"
+    return where + cause + place
+
+
+def _in_symbols(message: str, line: str, libraries: set[str]) -> str | None:
+    if "ufl" in libraries:
+        return (
+            "its arguments are SymPy symbols, which UFL's functions do not take; use SymPy's, "
+            "such as sympy.exp, and lap, d_dx, d_dy and d_dz from pfmpi"
+        )
+    if "truth value" in message or re.search("(Than|Relational)'", message):
+        return (
+            "Python's max, min and if cannot compare symbols, and a comparison is no number; write "
+            "sympy.Max(a, b), sympy.Min(a, b) or sympy.Piecewise((a, u > 0), (b, True))"
+        )
+    if re.search("ufunc|to float|to complex", message):
+        name = _called(message, line, _IN_SYMPY, "sympy")
+        return (
+            "its arguments are SymPy symbols, which the functions of NumPy, SciPy and math do not "
+            f"take; use SymPy's, such as sympy.{name}"
+        )
+    return None
+
+
+def _in_form(message: str, line: str, libraries: set[str]) -> str | None:
+    if "sympy" in libraries or "sympy" in message or _is_mixed(message):
+        operators = "; integrate lap(u) by parts, and write d_dx(u) as u.dx(0)"
+        return (
+            "its arguments are UFL expressions, which do not mix with SymPy's functions and "
+            "numbers; use UFL's, such as ufl.exp, ufl.max_value and ufl.pi"
+            + operators
+            * bool(_PFMPI_OPERATOR.search(line))
+        )
+    if "as bool" in message:
+        return (
+            "Python's max, min and if cannot compare UFL expressions; write ufl.max_value(a, b), "
+            "ufl.min_value(a, b) or ufl.conditional(u > 0, a, b)"
+        )
+    if re.search("ufunc|__float__|__complex__", message):
+        name = _called(message, line, _IN_UFL, "ufl")
+        return (
+            "its arguments are UFL expressions, which the functions of NumPy, SciPy and math do "
+            f"not take; use UFL's, such as ufl.{name}"
+        )
+    return None
+
+
+def _called(message: str, line: str, renamed: dict[str, str], library: str) -> str:
+    """The library's name for the function that the line calls, or else an example."""
+    names = [*re.findall(r"callable (\w+) method", message), *_NUMERIC_CALL.findall(line)]
+    known = (renamed.get(name, name).replace("arc", "a") for name in names)
+    return next((name for name in known if hasattr(sys.modules.get(library), name)), "exp")
+
+
+def _is_mixed(message: str) -> bool:
+    """Whether an operator met a SymPy object, which Python names by its class alone."""
+    classes = re.findall(r"'(\w+)'", message) if "unsupported operand" in message else []
+    known = vars(sympy) | vars(sympy.core.numbers)
+    return any(
+        isinstance(known.get(name), type) and name not in ("Sum", "Product") for name in classes
+    )
