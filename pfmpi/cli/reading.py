@@ -7,8 +7,6 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from pfmpi.core.tolerances.distances import WANTED_ACCURACY
-
 Directory = Annotated[Path, Argument(help="A run directory.")]
 
 
@@ -85,8 +83,11 @@ def verify(
         list[str] | None, Argument(help="Branches or events; by default every event.")
     ] = None,
     accuracy: Annotated[
-        float, Option(help="Say what mesh this error in the parameter needs.")
-    ] = WANTED_ACCURACY,
+        float | None,
+        Option(
+            help="Say what mesh this error in the parameter needs; by default 1e-6 of its range."
+        ),
+    ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
 ) -> None:
     """Recompute each event at a higher degree, and estimate its discretisation error."""

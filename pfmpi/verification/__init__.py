@@ -31,18 +31,17 @@ def verify(
     run: Run | Path | str,
     selection: Sequence[str] = (),
     *,
-    accuracy: float = WANTED_ACCURACY,
+    accuracy: float | None = None,
     comm: Comm = MPI.COMM_WORLD,
     progress: Callable[[str], None] | None = None,
 ) -> Verification:
     """Recompute the chosen branches' events, or single events, or else all. Collective.
 
-    Each verdict is also written to `verification.json` in the run directory.
+    `accuracy` is in the parameter's own units, and by default a millionth of its range. Each
+    verdict is also written to `verification.json` in the run directory.
     """
-    if not EVENT_ACCURACY <= accuracy < float("inf"):
-        raise InputError(
-            f"the accuracy must be {EVENT_ACCURACY:g} or more: events are located no closer"
-        )
+    if accuracy is not None and not 0 < accuracy < float("inf"):
+        raise InputError("the accuracy must be a positive number")
     found = on_leader(comm, lambda: opened(run))
     directory = RunDirectory(found.path)
     events = _chosen(found, [selection] if isinstance(selection, str) else selection)
@@ -59,15 +58,34 @@ def verify(
         verdicts.append(_verdict(problem, found, event))
         on_leader(comm, lambda: store_verdict(directory, verdicts[-1]))
     release_solvers(comm)
-    factor = refinement(job.domain, max([one.error or 0 for one in verdicts], default=0), accuracy)
+    aims = [_aim(accuracy, _width(found, event)) for event in events]
+    errors = [one.error or 0.0 for one in verdicts]
+    error, aim = max(
+        zip(errors, aims, strict=True),
+        key=lambda pair: pair[0] / pair[1],
+        default=(0.0, accuracy or WANTED_ACCURACY),
+    )
+    factor = refinement(job.domain, error, aim)
+    floor = f"Events are located no closer than {aim:g}.\n" * (aim > (accuracy or aim))
     return Verification(
         degree=job.domain.degree,
         refined_degree=refined.domain.degree,
-        accuracy=accuracy,
+        accuracy=aim,
         events=verdicts,
         refinement=factor,
-        advice=advice(job, verdicts, accuracy, factor),
+        advice=floor + advice(job, verdicts, aim, factor),
     )
+
+
+def _width(run: Run, event: Event) -> float:
+    """Of the range of the parameter that the event's branch varies."""
+    options = branch_record(run.branches[event.branch]).options
+    assert options is not None
+    return options.range[1] - options.range[0]
+
+
+def _aim(accuracy: float | None, width: float) -> float:
+    return max(accuracy or WANTED_ACCURACY * width, EVENT_ACCURACY * width)
 
 
 def _changed(job: Job, section: str, **keys: object) -> Job:
@@ -115,7 +133,8 @@ def _verdict(problem: Discretisation, run: Run, event: Event) -> Verdict:
     if found is not None:
         verdict.refined_value = found.state.parameters[parameter]
         verdict.refined_multiplicity = found.multiplicity
-        verdict.error = max(abs(verdict.refined_value - verdict.value), EVENT_ACCURACY)
+        floor = EVENT_ACCURACY * _width(run, event)
+        verdict.error = max(abs(verdict.refined_value - verdict.value), floor)
         same = found.multiplicity == event.multiplicity
         verdict.outcome = "confirmed" if same else "multiplicity changed"
     return verdict

@@ -47,7 +47,7 @@ class _Search:
     ) -> None:
         self._follow, self._centre = follow, centre
         self._options, self._sought = options, sought
-        self._scale = centre.stepping.parameter_scale or 1.0
+        self._scale = centre.stepping.parameter_scale or options.range[1] - options.range[0]
 
     def nearest(self, lead: float) -> BranchEvent | None:
         """Walks whichever way is less explored, until nothing nearer can turn up."""

@@ -108,3 +108,10 @@ def test_hopf_points_and_pitchfork_tips_are_found_again(tmp_path, model, span, u
         verify(tmp_path, ["main/fold-1"])
     with pytest.raises(InputError, match="accuracy"):
         verify(tmp_path, accuracy=0)
+
+
+def test_the_floor_and_the_aim_are_shares_of_the_range(tmp_path):
+    run(normal_form("Pitchfork", [0.095, 0.105], parameters={"lam": 0.095}), tmp_path)
+    found = verify(tmp_path)
+    assert found.accuracy == pytest.approx(1e-8) and 0.99e-10 < found.events[0].error < 5e-9
+    assert "located no closer than 1e-10" in verify(tmp_path, accuracy=1e-12).advice

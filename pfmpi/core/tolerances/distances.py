@@ -7,10 +7,10 @@ ROOT_PRECISION = 2e-9
 """The arclength to which roots are located; about the error that Newton's method leaves."""
 
 EVENT_ACCURACY = 1e-8
-"""Absolute, in the parameter; a few ROOT_PRECISION, so no smaller error can be verified."""
+"""Of the parameter's range; a few ROOT_PRECISION, so no smaller error can be verified."""
 
 WANTED_ACCURACY = 1e-6
-"""Absolute, in the parameter; what verification aims at by default, the six digits of a table."""
+"""Of the parameter's range; what verification aims at by default, the six digits of a table."""
 
 FARTHEST_EVENT = 0.05
 """Arclength from an event to itself on a finer mesh; farther than a step, it is another."""
