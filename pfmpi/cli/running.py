@@ -16,12 +16,11 @@ from pfmpi.fem.estimate import estimate
 from pfmpi.fem.problem import Discretisation
 from pfmpi.fem.specification import Specification, specify
 from pfmpi.fem.transfer import solution_of_other_run
-from pfmpi.report.summary import counted, tally, warnings
-from pfmpi.runner import run_specified
+from pfmpi.report.closing import counted, outcome
+from pfmpi.report.summary import remarks, tally
+from pfmpi.runner import require_starts, run_specified
 from pfmpi.runner.capacity import choose_groups, described, require_fit
 from pfmpi.runner.progress import PlainLog
-from pfmpi.store.directory import RunDirectory
-from pfmpi.store.status import run_status
 
 _BUILT_BY_CHECK = 200_000  # nodes; a larger mesh is left for the cluster
 
@@ -42,21 +41,24 @@ def run(
     """The exit status."""
     spec = _specified(path, overrides, comm)
     width = terminal_width() if comm.rank == 0 else None
-    complete = run_specified(spec, out, groups, comm, stop, width)
-    status = on_leader(comm, lambda: run_status(RunDirectory(out)))
-    lines = list(warnings(status))
+    status = run_specified(spec, out, groups, comm, stop, width)
+    complete, say = status["complete"], PlainLog(spec.job).say
     reason = next((one for one in comm.allgather(stop.reason) if one), None)
     ends = {branch["end"] for branch in status["branches"]}
+    if comm.rank == 0 and (ends or not status["failures"]) and (lines := list(remarks(status))):
+        say("\n".join(lines))
+    require_starts(spec.job, status)
     if complete and ends == {"failed"}:
         first = status["branches"][0]
         raise NumericalError(f"every branch failed; {first['name']}: {first['cause']}")
     if complete:
-        lines.append(f"finished: {tally(status)}. Next: pfmpi plot {shlex.quote(str(out))}")
+        next_step = f"pfmpi plot {shlex.quote(str(out))}"
+        last = f"{outcome(status, 'finished')}: {tally(status)}. Next: {next_step}"
     else:
         saved = tally(status) if ends else "no start was finished, and a start begins anew"
-        lines.append(f"stopped by {reason}: {saved}. The same command resumes.")
+        last = f"stopped by {reason}: {saved}. The same command resumes."
     if comm.rank == 0:
-        PlainLog(spec.job).say("\n".join(lines))
+        say(last)
     return 0 if complete else STOPPED
 
 

@@ -98,7 +98,7 @@ def _power_derivative(base: Any, exponent: Any, i: int, k: int) -> Any:
         return power
     falling = np.polynomial.Polynomial.fromroots(range(i)) if i else np.polynomial.Polynomial([1])
     logarithm = np.log(np.where(power == 0, 1.0, base)) if k else 1.0
-    result = 0.0
+    result: Any = 0.0
     for j in range(min(i, k) + 1):
         factor = math.comb(k, j) * falling.deriv(j)(exponent)
         result = result + np.where(factor == 0, 0.0, factor * power * logarithm ** (k - j))

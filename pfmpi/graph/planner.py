@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 from pfmpi.config.options.continuation import Continuation
 from pfmpi.config.options.job import Job
 from pfmpi.config.options.start import Start
-from pfmpi.core.errors import InputError, unknown_name
+from pfmpi.core.errors import InputError
 from pfmpi.core.state import RECONNECTION
 from pfmpi.graph.duplicates import covering_branch, was_switched_before
+from pfmpi.graph.sources import why_missing
 from pfmpi.graph.tasks import FindSeeds, FollowBranch, Task
 from pfmpi.store.points import event_labels, find_point
 from pfmpi.store.records import BranchRecord, EventRecord, GraphRecord, SeedRecord, SeedsRecord
@@ -75,7 +76,7 @@ class _Walk:
         task = self._first_task(start, options)
         found = self._seeds(task) if task else None
         if task is None or found is None:
-            self._waiting = True
+            self._waiting |= start.name not in self.plan.graph.skipped
             return
         depth = next(
             d for d in (start.depth, self._job.graph.depth, int(found.uniform)) if d is not None
@@ -98,16 +99,15 @@ class _Walk:
                 queue.extend(self._accept(children, options))
 
     def _first_task(self, start: Start, options: Continuation | None) -> FindSeeds | None:
-        """None while the point that it begins from is not known."""
+        """None while the point that it begins from is not known, or if it never appears."""
         if start.source is None or start.run is not None:
             return FindSeeds(start.name, start, start.name, options, prefix=start.name)
         name, _, label = start.source.partition("/")
-        if name not in self._finished:
-            if self.plan.tasks:
-                return None
-            raise InputError(
-                f"start '{start.name}': {unknown_name('branch', name, self._finished)}"
-            )
+        if name not in self._finished and self.plan.tasks:
+            return None
+        if cause := why_missing(start.source, self._finished, self.plan.graph):
+            self.plan.graph.skipped[start.name] = cause
+            return None
         record = self._finished[name]
         state = find_point(record, label or "end").state
         return FindSeeds(start.name, start, start.name, options, state, name, prefix=start.name)

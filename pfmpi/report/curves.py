@@ -1,6 +1,7 @@
 """What a diagram shows, apart from how it is drawn: its axes, and each branch as a curve."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,8 +10,9 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.core.names import spelt_as
-from pfmpi.core.tolerances.states import ZERO_STATE
+from pfmpi.report.sizes import field_size
 from pfmpi.report.style import COLOURS, INK, is_flat
+from pfmpi.store.doubts import doubts
 from pfmpi.store.results import Branch, Event, Run, branch_record, matching_branches
 
 _MOST_EVENTS_IN_A_STEP = 12
@@ -34,7 +36,9 @@ class Course:
     places: list[int | Event]
     """For each entry of the columns, its step or its event."""
     stable: list[bool | None]
-    """From each entry to the next; None where stability was not computed."""
+    """From each entry to the next; None where the counts do not tell."""
+    doubts: list[tuple[str, int, int]]
+    """The kind of each doubtful stretch, with its first and its last entry."""
 
 
 def views(
@@ -49,7 +53,8 @@ def views(
     for column in (x, y):
         if column is not None and column not in known:
             raise InputError(unknown_name("column", column, known))
-    measure = "max" if any(map(_is_uniform_and_not_zero, branches)) else "rms"
+    size = field_size(run)
+    measure = "max" if any(_is_uniform_and_not_zero(one, size) for one in branches) else "rms"
     groups: dict[tuple[str, str], list[Branch]] = {}
     for branch in branches:
         own = (branch.parameter or "t", _second_parameter(run, branch) or measure)
@@ -64,13 +69,15 @@ def views(
     ]
 
 
-def is_uniform(branch: Branch) -> bool:
-    return branch.kind == "steady" and all(map(is_flat, branch["min"], branch["max"]))
+def is_uniform(branch: Branch, size: float) -> bool:
+    """`size` is that of the run's first field."""
+    spans = zip(branch["min"], branch["max"], strict=True)
+    return branch.kind == "steady" and all(is_flat(low, high, size) for low, high in spans)
 
 
-def _is_uniform_and_not_zero(branch: Branch) -> bool:
+def _is_uniform_and_not_zero(branch: Branch, size: float) -> bool:
     """Patterns on top of such a state hardly show in the rms."""
-    return is_uniform(branch) and bool(branch["rms"].max() > ZERO_STATE)
+    return is_uniform(branch, size) and not is_flat(0, branch["rms"].max(), size)
 
 
 def _second_parameter(run: Run, branch: Branch) -> str | None:
@@ -92,29 +99,41 @@ def family(branch: Branch) -> str:
 
 def colours(run: Run) -> dict[str, str]:
     """By branch, the same in every figure of a run. Uniform states are black."""
-    palette, chosen = itertools.cycle(COLOURS), dict[str, str]()
+    palette, chosen, size = itertools.cycle(COLOURS), dict[str, str](), field_size(run)
     for branch in run.branches.values():
         if family(branch) not in chosen:
-            uniform = len(branch) > 1 and is_uniform(branch)
+            uniform = len(branch) > 1 and is_uniform(branch, size)
             chosen[family(branch)] = INK if uniform else next(palette)
     return {name: chosen[family(branch)] for name, branch in run.branches.items()}
 
 
 def course(branch: Branch) -> Course:
-    counts = branch["unstable"] if "unstable" in branch.columns else None
-    places: list[int | Event] = [0]
-    stable: list[bool | None] = []
+    table = {name: branch[name] for name in branch.columns}
+    counts, places, stable = _counts(table), list[int | Event]([0]), list[bool | None]()
+    unexplained = table.get("unstable_unexplained", np.zeros(len(branch))) == 1
+    entries = [0]
     for step in range(1, len(branch)):
         events = [event for event in branch.events if event.step == step]
         places += [*events, step]
-        if counts is None:
+        entries.append(len(places) - 1)
+        if unexplained[step]:
             stable += [None] * (len(events) + 1)
         else:
-            stable += _stable_parts(int(counts[step - 1]), events, int(counts[step]))
-    columns = {
-        name: np.array([_entry(branch, name, place) for place in places]) for name in branch.columns
-    }
-    return Course(columns, places, stable)
+            stable += _stable_parts(counts[step - 1], events, counts[step])
+    columns = {name: np.array([_entry(branch, name, place) for place in places]) for name in table}
+    stretches = []
+    for doubt in doubts(table):
+        beside = doubt.kind == "uncounted"  # an event may hide in the steps to and from it
+        first, last = max(doubt.first - beside, 0), min(doubt.last + beside, len(branch) - 1)
+        stretches.append((doubt.kind, entries[first], entries[last]))
+    return Course(columns, places, stable, stretches)
+
+
+def _counts(table: dict[str, Array]) -> Array:
+    """NaN also for a zero that is only a lower bound, or that does not mean attracting."""
+    counts = table.get("unstable", np.full(len(table["step"]), np.nan))
+    unsure = (table.get("unstable_exact", 1) == 0) | (table.get("unstable_imaginary", 0) == 1)
+    return np.where(unsure & (counts == 0), np.nan, counts)
 
 
 def _entry(branch: Branch, column: str, place: int | Event) -> float:
@@ -124,11 +143,12 @@ def _entry(branch: Branch, column: str, place: int | Event) -> float:
     return float((place.parameters | place.measures).get(column, between))
 
 
-def _stable_parts(before: int, events: list[Event], after: int) -> list[bool]:
+def _stable_parts(before: float, events: list[Event], after: float) -> list[bool | None]:
     """Between two events of one step, a part is stable if the counts leave no other choice."""
+    first, last = (None if math.isnan(count) else bool(count == 0) for count in (before, after))
     if not events:  # the counts differ only on leaving a branch point, whose own is ambiguous
-        return [after == 0]
-    inner = [False] * (len(events) - 1)
+        return [None if first is None and last else last]
+    inner: list[bool | None] = [None if None in (first, last) else False] * (len(events) - 1)
     if 1 < len(events) <= _MOST_EVENTS_IN_A_STEP:
         jumps = [one.multiplicity * (2 if one.kind in ("hopf", "torus") else 1) for one in events]
         signs = np.array(list(itertools.product((1, -1), repeat=len(jumps))))
@@ -136,4 +156,4 @@ def _stable_parts(before: int, events: list[Event], after: int) -> list[bool]:
         possible = counts[(counts[:, -1] == after) & (counts >= 0).all(axis=1)]
         if len(possible):
             inner = (possible[:, :-1] == 0).all(axis=0).tolist()
-    return [before == 0, *inner, after == 0]
+    return [first, *inner, last]

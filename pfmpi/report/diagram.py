@@ -11,13 +11,22 @@ from matplotlib.lines import Line2D
 from pfmpi.core.arrays import Array
 from pfmpi.core.tolerances.display import SHORTEST_CHORD
 from pfmpi.core.tolerances.round_off import TINY
-from pfmpi.report.curves import View, colours, course, family
-from pfmpi.report.style import INK, MARKERS, new_figure, plain, symbol
+from pfmpi.report.curves import Course, View, colours, course, family
+from pfmpi.report.style import DOUBTS, INK, MARKERS, SPLIT, new_figure, plain, symbol
 from pfmpi.store.results import Event, Run
 
 _WIDTHS = {True: 2.6, False: 0.8, None: 1.4}
 _PIECES = 8
 _LEGEND_ROWS = 22
+_BAND = 9
+_RING: dict[str, Any] = {
+    "marker": "o",
+    "linestyle": "none",
+    "markersize": 11,
+    "markeredgecolor": SPLIT[0],
+    "markerfacecolor": "none",
+    "zorder": 3,
+}
 
 
 def diagram(run: Run, view: View) -> Figure:
@@ -32,17 +41,26 @@ def diagram(run: Run, view: View) -> Figure:
         )
         for branch in view.branches
     }
-    columns = math.ceil((len(names) + 6) / _LEGEND_ROWS)
-    longest = max(len(str(line.get_label())) for line in names.values())
+    paths = [course(branch) for branch in view.branches]
+    marks = _marks_of_doubt(paths)
+    columns = math.ceil((len(names) + len(marks) + 6) / _LEGEND_ROWS)
+    longest = max(len(str(line.get_label())) for line in (*names.values(), *marks))
     figure = new_figure(5.2 + columns * (0.6 + 0.065 * max(longest, 12)), 4.4)
     axes = figure.add_subplot(xlabel=plain(symbol(view.x)), ylabel=plain(symbol(view.y)))
     kinds, stabilities = set(), set()
-    for branch in view.branches:
-        path, colour = course(branch), palette[branch.name]
+    for branch, path in zip(view.branches, paths, strict=True):
+        colour = palette[branch.name]
         points = np.column_stack([path.columns[view.x], path.columns[view.y]])
         if len(points) == 1:
             axes.plot(*points.T, ".", color=colour)
         pieces = _rounded(points)
+        for kind, first, last in path.doubts:
+            line = np.vstack([points[first], *pieces[first:last]])
+            # A line of no length, as at a single step, would not show.
+            dot: dict[str, Any] = (
+                {} if np.ptp(line, axis=0).any() else {"marker": "o", "markersize": _BAND}
+            )
+            axes.plot(*line.T, **_band(kind), **dot)
         for stable, members in itertools.groupby(range(len(pieces)), path.stable.__getitem__):
             line = pieces[list(members)].reshape(-1, 2)
             style = (0, (3, 1.2)) if branch.kind == "orbit" else "-"
@@ -52,15 +70,34 @@ def diagram(run: Run, view: View) -> Figure:
             if isinstance(place, Event):
                 axes.plot(*point, **_marker(place.kind, colour))
                 kinds.add(place.kind)
+                if place.details.get("split"):
+                    axes.plot(*point, **_RING)
     key = [
         Line2D([], [], color=INK, linewidth=_WIDTHS[stable], label=label)
         for stable, label in ((True, "stable"), (False, "unstable"))
         if stable in stabilities
     ]
     key += [Line2D([], [], label=symbol(kind), **_marker(kind, INK)) for kind in sorted(kinds)]
-    handles = [*names.values(), Line2D([], [], linestyle="none", label=" "), *key]
+    handles = [*names.values(), Line2D([], [], linestyle="none", label=" "), *key, *marks]
     figure.legend(handles=handles, loc="outside right upper", ncols=columns, labelspacing=0.3)
     return figure
+
+
+def _marks_of_doubt(paths: list[Course]) -> list[Line2D]:
+    """The legend's entries for those that the diagram has."""
+    kinds = {kind for path in paths for kind, _, _ in path.doubts}
+    marks = [
+        Line2D([], [], label=DOUBTS[kind][1], **_band(kind)) for kind in DOUBTS if kind in kinds
+    ]
+    events = [place for path in paths for place in path.places if isinstance(place, Event)]
+    if any(event.details.get("split") for event in events):
+        marks.append(Line2D([], [], label=SPLIT[1], **_RING))
+    return marks
+
+
+def _band(kind: str) -> dict[str, Any]:
+    style = {"color": DOUBTS[kind][0], "linewidth": _BAND, "solid_capstyle": "round"}
+    return style | {"alpha": 0.35, "zorder": 1}
 
 
 def _marker(kind: str, colour: str) -> dict[str, Any]:
@@ -78,7 +115,8 @@ def _marker(kind: str, colour: str) -> dict[str, Any]:
 def _rounded(points: Array) -> Array:
     """A cubic from each point to the next, monotone in both columns, so that it adds no fold."""
     chords = np.diff(points, axis=0)
-    lengths = np.linalg.norm(chords / np.maximum(np.ptp(points, axis=0), TINY), axis=1)
+    extent = np.fmax.reduce(points) - np.fmin.reduce(points)  # a column may have gaps
+    lengths = np.linalg.norm(chords / np.fmax(extent, TINY), axis=1)
     lengths = np.maximum(lengths, SHORTEST_CHORD)[:, None]
     slopes = chords / lengths
     before, after = np.vstack([slopes[:1], slopes]), np.vstack([slopes, slopes[-1:]])

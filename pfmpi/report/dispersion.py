@@ -9,8 +9,9 @@ from matplotlib.figure import Figure
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
-from pfmpi.core.tolerances.display import RISING_GROWTH, SHOWN_FREQUENCY
+from pfmpi.core.tolerances.display import RISING_GROWTH, SAME_LENGTH, SHOWN_FREQUENCY
 from pfmpi.models.calculus import symbol
+from pfmpi.report.sizes import field_size
 from pfmpi.report.style import COLOURS, INK, is_flat, new_figure
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.geometry.base import StoredMesh
@@ -34,7 +35,7 @@ class Dispersion:
         known = dict(solution.parameters)
         for field in solution.fields:
             values = solution.values(field)
-            if not is_flat(values.min(), values.max()):
+            if not is_flat(values.min(), values.max(), field_size(run, field)):
                 raise InputError(
                     f"{solution.name} is not uniform, so it has no dispersion relation"
                 )
@@ -55,14 +56,14 @@ class Dispersion:
         if any(matrix.free_symbols for matrix in matrices.values()):
             raise InputError("the model varies in space or time, so it has no dispersion relation")
         self._powers = {power: np.array(matrix, float) for power, matrix in matrices.items()}
-        self._mass = np.diag(model.mass or [1.0] * len(fields))
+        self._masses = np.array(model.mass or [1.0] * len(fields))
 
     def __call__(self, wave_numbers: Array) -> Array:
         """The complex growth rate of the least stable wave of each wave number."""
         rates = []
         for k in wave_numbers:
             operator = sum(k ** (2 * power) * matrix for power, matrix in self._powers.items())
-            found = scipy.linalg.eigvals(-operator, self._mass)
+            found = _growth_rates(np.asarray(operator), self._masses)
             rates.append(max(found[np.isfinite(found)], key=np.real, default=np.nan))
         return np.array(rates, complex)
 
@@ -77,6 +78,20 @@ class Dispersion:
         return float(1.5 * k[live[-1] + 1]) if len(live) and live[-1] < len(k) - 2 else 6 * longest
 
 
+def _growth_rates(operator: Array, masses: Array) -> Array:
+    """Without the massless fields it is a plain eigenproblem, which LAPACK balances.
+
+    It does not balance a generalised one, so fields of unlike units would drown each other.
+    """
+    moving = masses > 0
+    try:
+        slaved = np.linalg.solve(operator[~moving][:, ~moving], operator[~moving][:, moving])
+    except np.linalg.LinAlgError:
+        return scipy.linalg.eigvals(-operator, np.diag(masses))
+    reduced = operator[moving][:, moving] - operator[moving][:, ~moving] @ slaved
+    return np.linalg.eigvals(-reduced / masses[moving, None])
+
+
 def dispersion_figure(run: Run, solution: Solution) -> Figure:
     relation = Dispersion(run, solution)
     k = np.linspace(0, relation.reach(), 500)[1:]
@@ -85,7 +100,7 @@ def dispersion_figure(run: Run, solution: Solution) -> Figure:
     axes = figure.add_subplot(xlabel="$|k|$", ylabel="growth rate", xlim=(0, k[-1]))
     axes.axhline(0, color=INK, linewidth=0.5)
     axes.plot(k, rates.real, color=COLOURS[0], linewidth=1.8, label="real part")
-    if np.abs(rates.imag).max() > SHOWN_FREQUENCY:
+    if np.abs(rates.imag).max() > SHOWN_FREQUENCY * np.abs(rates).max():
         frequency = np.where(rates.imag != 0, np.abs(rates.imag), np.nan)
         axes.plot(k, frequency, "--", color=COLOURS[1], linewidth=1.2, label="imaginary part")
     fitting = _fitting_waves(relation.mesh, k[-1])
@@ -104,5 +119,6 @@ def _fitting_waves(mesh: StoredMesh, highest: float) -> Array:
         step = (2 if axis.boundary == "periodic" else 1) * np.pi / axis.length
         counts = np.arange(axis.boundary == "dirichlet", min(highest / step, _MOST_DOTS + 2))
         squares.append((step * counts) ** 2)
-    lengths = np.unique(np.sqrt(reduce(np.add.outer, squares)).round(10))
+    lengths = np.sqrt(reduce(np.add.outer, squares)).ravel()
+    lengths = lengths[np.unique(np.rint(lengths / (SAME_LENGTH * highest)), return_index=True)[1]]
     return lengths[lengths <= highest]

@@ -1,6 +1,7 @@
 """Figures of what moves: space-time plots of orbits and time integrations, and multipliers."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -26,7 +27,7 @@ def space_time_figure(branch: Branch, solution: Solution, look: Look) -> Figure:
     first = Picture(frames[0][1], look, frames[0][2])
     if first.dimension > 1:
         frames = _spread(frames, _PANELS, period is None)
-        small = Look(look.field, look.levels, look.mirror, detail=0.3)
+        small = replace(look, detail=0.3)
         pictures = [Picture(state, small, vector) for _, state, vector in frames]
         return panels_figure(pictures, [f"$t$ = {time:.4g}" for time, _, _ in frames])
     frames = _spread(frames, _MOST_ROWS, True)
@@ -36,7 +37,7 @@ def space_time_figure(branch: Branch, solution: Solution, look: Look) -> Figure:
         spline = CubicSpline([*times, times[0] + period], [*rows, rows[0]], bc_type="periodic")
         times = np.linspace(0, period, 240)
         rows = spline(times)
-    figure, scale = new_figure(6.2, 4.2), colour_scale(rows)
+    figure, scale = new_figure(6.2, 4.2), colour_scale(rows, first.size)
     axes = figure.add_subplot(xlabel="$x$", ylabel="$t$")
     axes.pcolormesh(x, times, rows, cmap=scale.cmap, rasterized=True).set_norm(scale.norm)
     axes.set(xlim=(x[0], x[-1]), ylim=(times[0], times[-1]))

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
-from pfmpi.core.tolerances.display import FAINTEST_COEFFICIENT
+from pfmpi.core.tolerances.display import FAINTEST_COEFFICIENT, SAME_LENGTH
+from pfmpi.report.pictures import Look
 from pfmpi.report.style import COLOURS, INK, is_flat, new_figure, plain
 from pfmpi.store.geometry.base import StoredMesh, Values
 from pfmpi.store.geometry.box import BoxMesh
@@ -16,11 +17,12 @@ _MOST_SAMPLES, _SCATTERED_SAMPLES = 3e7, 4e4
 _MOST_DOTS = 4000
 
 
-def fourier_modes(mesh: StoredMesh, values: Values) -> tuple[Array, Array]:
+def fourier_modes(mesh: StoredMesh, values: Values, size: float = 0.0) -> tuple[Array, Array]:
     """Wave vectors, one a row, and the moduli of their coefficients, without the mean.
 
     A box is continued across its sides as their conditions imply, so along an axis that is not
     periodic only k >= 0 is listed. Around other flat shapes, the field is set to its mean.
+    `size` is the field's in its run.
     """
     if mesh.cell_dimension < mesh.dimension:
         raise InputError(
@@ -44,7 +46,7 @@ def fourier_modes(mesh: StoredMesh, values: Values) -> tuple[Array, Array]:
         points = np.stack(np.meshgrid(*middles, *[[0.0]] * (3 - dimension), indexing="ij"), axis=-1)
         grid = mesh.evaluate(values, points.reshape(-1, 3)).reshape(counts)
         grid = np.where(np.isnan(grid), np.nanmean(grid), grid)
-    if is_flat(grid.min(), grid.max()):
+    if is_flat(grid.min(), grid.max(), size):
         raise InputError("the field is uniform, so it has no spectrum")
     waves = []
     for axis, (boundary, side, count) in enumerate(zip(boundaries, sides, counts, strict=True)):
@@ -62,12 +64,12 @@ def fourier_modes(mesh: StoredMesh, values: Values) -> tuple[Array, Array]:
     return np.column_stack([k[index] for k, index in zip(waves, kept, strict=True)]), moduli[kept]
 
 
-def spectrum_figure(solution: Solution, field: str | None) -> Figure:
+def spectrum_figure(solution: Solution, look: Look) -> Figure:
     """Against |k|; beyond one dimension also over the plane of the longest and the next axis."""
-    file, field = state_file(solution), chosen_field(solution, field)
+    file, field = state_file(solution), chosen_field(solution, look.field)
     mesh = file.mesh(field)
     with file.reading(field) as values:
-        waves, moduli = fourier_modes(mesh, values)
+        waves, moduli = fourier_modes(mesh, values, look.size(field))
     strongest = np.argsort(moduli)[-_MOST_DOTS:]
     waves, moduli = waves[strongest], moduli[strongest]
     flat = mesh.dimension == 1
@@ -89,7 +91,8 @@ def spectrum_figure(solution: Solution, field: str | None) -> Figure:
     )
     if flat:
         return figure
-    shown = np.argsort(-np.ptp(mesh.bounds, axis=0).round(9), stable=True)[:2]
+    sides = np.ptp(mesh.bounds, axis=0)
+    shown = np.argsort(-np.rint(sides / (SAME_LENGTH * sides.max())), stable=True)[:2]
     shown = shown if mesh.dimension == 3 else np.arange(2)
     plane = figure.add_subplot(1, 2, 2, aspect="equal")
     strong = moduli > 0.01 * moduli[-1]

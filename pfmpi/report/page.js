@@ -14,7 +14,17 @@ const byId = (id) => document.getElementById(id);
 const diagram = byId("diagram");
 const symbol = (name) => run.symbols[name] ?? name;
 const pictured = (point) => point.name in run.pictures;
-const number = (value, digits = 8) => (value == null ? "–" : String(+value.toPrecision(digits)));
+const EXTREME = [1e-4, 1e6]; // beyond these sizes, numbers are written with an exponent
+const ROUND_OFF = 1e-11; // of an axis's values; a narrower span cannot be drawn
+
+// Numbers along one axis share a `size`, so that all are written alike.
+function number(value, digits = 8, size = Math.abs(value)) {
+  if (value == null) return "–";
+  const rounded = +value.toPrecision(digits);
+  const plain = !rounded || (size >= EXTREME[0] && size < EXTREME[1]);
+  return plain ? String(rounded) : rounded.toExponential().replace("e+", "e");
+}
+const sizeOf = ([low, high]) => Math.max(Math.abs(low), Math.abs(high));
 
 function filled(node, attributes, children) {
   for (const [key, value] of Object.entries(attributes)) node.setAttribute(key, value);
@@ -42,7 +52,7 @@ function showAll() {
     if (!values.length) return [0, 1];
     const low = values.reduce((a, b) => Math.min(a, b));
     const high = values.reduce((a, b) => Math.max(a, b));
-    const margin = high - low > 1e-12 ? 0.05 * (high - low) : 0.1 * (Math.abs(low) || 1);
+    const margin = high - low > ROUND_OFF * sizeOf([low, high]) ? 0.05 * (high - low) : 0.1 * (Math.abs(low) || 1);
     return [low - margin, high + margin];
   });
   draw();
@@ -55,6 +65,7 @@ function toScreen(x, y) {
     AREA.bottom - ((y - y0) / (y1 - y0)) * (AREA.bottom - AREA.top),
   ];
 }
+const known = (branch, i) => [state.x, state.y].every((column) => branch.columns[column][i] != null);
 const place = (branch, i) => toScreen(branch.columns[state.x][i], branch.columns[state.y][i]);
 
 function ticks([low, high]) {
@@ -69,10 +80,27 @@ function marker(kind, colour, [x, y]) {
   return svg("path", { d, fill, stroke: colour, "stroke-width": 1.4, transform: `translate(${x},${y})` });
 }
 
+const ring = ([cx, cy], r = 8) => svg("circle", { class: "split", cx, cy, r, stroke: run.split[0] });
+
+function band(kind, d) {
+  const [stroke, meaning] = run.doubts[kind];
+  return svg("path", { class: "doubt", d, stroke, "data-kind": kind }, svg("title", {}, meaning));
+}
+
+function bands(branch) {
+  return branch.doubts.map(([kind, first, last]) => {
+    const entries = Array.from({ length: last - first + 1 }, (_, i) => first + i);
+    const step = (i) => `${i > first && known(branch, i - 1) ? "" : `M${place(branch, i)}`}L${place(branch, i)}`;
+    return band(kind, entries.filter((i) => known(branch, i)).map(step).join(""));
+  });
+}
+
 function curves(branch) {
   const paths = new Map();
   branch.stable.forEach((stable, i) => {
-    const start = i && branch.stable[i - 1] === stable ? "" : `M${place(branch, i)}`;
+    if (!known(branch, i) || !known(branch, i + 1)) return;
+    const joined = i && branch.stable[i - 1] === stable && known(branch, i - 1);
+    const start = joined ? "" : `M${place(branch, i)}`;
     paths.set(stable, `${paths.get(stable) ?? ""}${start}L${place(branch, i + 1)}`);
   });
   return [...paths].map(([stable, d]) =>
@@ -88,12 +116,13 @@ function curves(branch) {
 
 function dots(branch, wanted) {
   return branch.points.flatMap((point, i) => {
-    if (!wanted(point)) return [];
+    if (!wanted(point) || !known(branch, i)) return [];
     const [cx, cy] = place(branch, i);
     const dot = point.kind
       ? marker(point.kind, branch.colour, [cx, cy])
       : svg("circle", { cx, cy, r: 2.6, fill: branch.colour, stroke: "white", "stroke-width": 0.7 });
-    return [filled(dot, { "data-name": point.name }, [svg("title", {}, point.name)])];
+    filled(dot, { "data-name": point.name }, [svg("title", {}, point.name)]);
+    return point.split ? [ring([cx, cy]), dot] : [dot];
   });
 }
 
@@ -105,20 +134,21 @@ function draw() {
   for (const value of ticks(state.limits[0])) {
     const [x] = toScreen(value, 0);
     axes.push(svg("path", { class: "grid", d: `M${x},${top}V${bottom}` }));
-    axes.push(label(number(value, 12), x, bottom + 18, "middle", { class: "tick" }));
+    axes.push(label(number(value, 12, sizeOf(state.limits[0])), x, bottom + 18, "middle", { class: "tick" }));
   }
   for (const value of ticks(state.limits[1])) {
     const [, y] = toScreen(0, value);
     axes.push(svg("path", { class: "grid", d: `M${left},${y}H${right}` }));
-    axes.push(label(number(value, 12), left - 6, y + 4, "end", { class: "tick" }));
+    axes.push(label(number(value, 12, sizeOf(state.limits[1])), left - 6, y + 4, "end", { class: "tick" }));
   }
   const shown = visible();
   const content = [
+    ...shown.flatMap(bands),
     ...shown.flatMap(curves),
     ...shown.flatMap((branch) => dots(branch, (point) => !point.kind && pictured(point))),
     ...shown.flatMap((branch) => dots(branch, (point) => point.kind)),
   ];
-  if (shown.includes(state.branch)) {
+  if (shown.includes(state.branch) && known(state.branch, state.index)) {
     const [cx, cy] = place(state.branch, state.index);
     content.push(svg("circle", { class: "chosen", cx, cy, r: 9 }));
   }
@@ -150,7 +180,7 @@ function move(from, to, factor) {
     const [held, span] = [low + before[axis] * (high - low), factor * (high - low)];
     return [held - after[axis] * span, held + (1 - after[axis]) * span];
   });
-  const fits = ([low, high]) => high - low > 1e-11 * Math.abs(high) && high - low < 1e30;
+  const fits = ([low, high]) => high - low > ROUND_OFF * sizeOf([low, high]) && Number.isFinite(high - low);
   if (limits.every(fits)) state.limits = limits;
   draw();
 }
@@ -162,7 +192,7 @@ function chooseNearest([x, y]) {
       const [px, py] = place(branch, index);
       const favour = point.kind ? 6 : pictured(point) ? 3 : 0;
       const distance = Math.hypot(px - x, py - y) - favour;
-      if (distance < best.distance) best = { distance, branch, index };
+      if (known(branch, index) && distance < best.distance) best = { distance, branch, index };
     });
   }
   if (best.branch) choose(best.branch, best.index);
@@ -210,7 +240,7 @@ function choose(branch, index) {
   Object.assign(state, { branch, index });
   const point = branch.points[index];
   const value = (column) => branch.columns[column][index];
-  const uniform = value("max") - value("min") <= 1e-7 * Math.max(1, Math.abs(value("max")));
+  const uniform = branch.uniform[index];
   const [nearest] = branch.points
     .map((one, i) => ({ name: one.name, gap: Math.abs(i - index) }))
     .filter((one) => !uniform && pictured(one))
@@ -221,7 +251,8 @@ function choose(branch, index) {
   let caption = uniform ? "A uniform state." : "This branch has no picture.";
   if (nearest) caption = nearest.gap ? `The picture is the nearest one: ${nearest.name}.` : "";
   byId("caption").textContent = caption;
-  const counted = ["step", "unstable", "unstable_exact"]; // of steps, not of events
+  const counted = ["step", "unstable", "unstable_exact", "unstable_unexplained", "unstable_imaginary"];
+  // Those belong to steps, and not to events.
   byId("values").replaceChildren(
     ...Object.keys(branch.columns)
       .filter((column) => !(point.kind && counted.includes(column)))
@@ -238,7 +269,8 @@ function eventRow(branch, point, index) {
   const verdict = run.verdicts[point.name];
   const error = [verdict?.error?.toExponential(1), verdict?.outcome.replace("confirmed", "")];
   const cells = [point.name, `${symbol(branch.parameter)} = ${number(value(branch.parameter))}`];
-  cells.push(number(value("rms"), 6), point.multiplicity, verdict ? error.join(" ") : "not verified");
+  const multiplicity = `${point.multiplicity}${point.split ? ` (${run.split[1]})` : ""}`;
+  cells.push(number(value("rms"), 6), multiplicity, verdict ? error.join(" ") : "not verified");
   const node = row("td", cells, { "data-name": point.name });
   node.onclick = () => {
     if (!visible().includes(branch)) useAxes(run.views.find((one) => one.branches.includes(branch.name)));
@@ -283,8 +315,9 @@ function describe() {
     `solver: ${run.solver}`,
     `branches: ${run.branches.length}`,
     `events: ${events.length}`,
-    run.complete ? "complete" : "not complete",
+    run.outcome,
   ].join(" · ");
+  byId("gaps").textContent = run.gaps.join("\n");
   filled(byId("notes"), {}, run.notes.map((note) => html("li", {}, note)));
   const headings = ["event", "parameter", "rms", "multiplicity", "discretisation error"];
   filled(byId("events"), {}, [row("th", headings), ...events]);
@@ -296,9 +329,17 @@ function describe() {
     row("th", ["started", "ranks", "groups", "versions"]),
     ...run.launches.map((one) => row("td", [one.started, one.ranks, one.groups, versions(one)])),
   ]);
-  byId("key").append("Thick: stable. Thin: unstable. Dashed: periodic orbits. Small dots have pictures.");
+  byId("key").append("Thick: stable. Thin: unstable. Between: not known. Dashed: periodic orbits. Small dots have pictures.");
+  const key = (sign, text) =>
+    byId("key").append(html("span", {}, svg("svg", { viewBox: "-7 -6 14 12" }, sign), text));
   for (const kind of Object.keys(MARKERS).filter((one) => one in run.symbols)) {
-    byId("key").append(svg("svg", { viewBox: "-7 -6 14 12" }, marker(kind, "#222", [0, 0])), symbol(kind));
+    key(marker(kind, "#222", [0, 0]), symbol(kind));
+  }
+  for (const kind of new Set(run.branches.flatMap((branch) => branch.doubts.map(([one]) => one)))) {
+    key(band(kind, "M-7,0H7"), run.doubts[kind][1]);
+  }
+  if (run.branches.some((branch) => branch.points.some((point) => point.split))) {
+    key(ring([0, 0], 5), run.split[1]);
   }
 }
 

@@ -13,14 +13,16 @@ from typing import Any
 import matplotlib
 import numpy as np
 
+from pfmpi.report import closing
 from pfmpi.report.curves import colours, course, views
 from pfmpi.report.pictures import thumbnail
-from pfmpi.report.style import SETTINGS, is_flat, symbol
+from pfmpi.report.sizes import field_size
+from pfmpi.report.style import DOUBTS, SETTINGS, SPLIT, is_flat, symbol
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.files import write_text
 from pfmpi.store.points import labelled_points
 from pfmpi.store.results import Branch, Event, Run, branch_record, opened
-from pfmpi.store.status import run_status
+from pfmpi.store.status import run_status, without_nan
 from pfmpi.store.verdicts import stored_verdicts
 
 
@@ -36,7 +38,7 @@ def write_report(
         for suffix in ("html", "css", "js")
     )
     # Without a "<", no text of the user's can end the element that holds the data.
-    data = json.dumps(_finite(_document(run, pictures))).replace("<", "\\u003c")
+    data = json.dumps(without_nan(_document(run, pictures))).replace("<", "\\u003c")
     digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     write_text(
         path, Template(html).substitute(style=style, script=script, digest=digest, data=data)
@@ -49,28 +51,32 @@ def _document(run: Run, pictures: int) -> dict[str, Any]:
     record, status, verdicts = directory.run(), run_status(directory), stored_verdicts(directory)
     begun = [branch for branch in run.branches.values() if len(branch)]
     names = [name for branch in begun for name in branch.columns]
+    size = field_size(run)
     with matplotlib.rc_context(SETTINGS):
-        images = {name: _image(run, name) for name in _pictured(begun, pictures)}
+        images = {name: _image(run, name, size) for name in _pictured(begun, pictures, size)}
     return {
         "name": run.path.resolve().name,
-        "complete": run.complete,
+        "outcome": closing.outcome(status, "complete") if run.complete else "not complete",
         "job": run.job,
         "nodes": record.nodes,
         "solver": record.solver,
         "launches": [launch.model_dump() for launch in record.launches],
-        "notes": [*status["notes"], *(f"{k}: {v}" for k, v in status["failures"].items())],
+        "notes": [*closing.warnings(status), *closing.doubts(status, every=True)],
+        "gaps": list(closing.gaps(status)),
+        "doubts": DOUBTS,
+        "split": SPLIT,
         "symbols": {name: symbol(name) for name in (*names, *(one.kind for one in run.events))},
         "views": [
             {"x": view.x, "y": view.y, "branches": [branch.name for branch in view.branches]}
             for view in (views(run) if begun else [])
         ],
-        "branches": [_branch(run, branch, palette[branch.name]) for branch in begun],
+        "branches": [_branch(run, branch, palette[branch.name], size) for branch in begun],
         "verdicts": {name: verdict.model_dump() for name, verdict in verdicts.items()},
         "pictures": images,
     }
 
 
-def _branch(run: Run, branch: Branch, colour: str) -> dict[str, Any]:
+def _branch(run: Run, branch: Branch, colour: str, size: float) -> dict[str, Any]:
     path, record = course(branch), branch_record(branch)
     parent, index = run.branches.get(branch.parent or ""), record.seed.parent_event
     origin = parent.events[index : index + 1] if parent and index is not None else []
@@ -85,8 +91,18 @@ def _branch(run: Run, branch: Branch, colour: str) -> dict[str, Any]:
         "colour": colour,
         "columns": {name: column.tolist() for name, column in path.columns.items()},
         "stable": path.stable,
+        "doubts": path.doubts,
+        "uniform": [
+            is_flat(low, high, size)
+            for low, high in zip(path.columns["min"], path.columns["max"], strict=True)
+        ],
         "points": [
-            {"name": place.name, "kind": place.kind, "multiplicity": place.multiplicity}
+            {
+                "name": place.name,
+                "kind": place.kind,
+                "multiplicity": place.multiplicity,
+                "split": bool(place.details.get("split")),
+            }
             if isinstance(place, Event)
             else {"name": f"{branch.name}/step-{place}"}
             for place in path.places
@@ -94,7 +110,7 @@ def _branch(run: Run, branch: Branch, colour: str) -> dict[str, Any]:
     }
 
 
-def _pictured(branches: list[Branch], budget: int) -> list[str]:
+def _pictured(branches: list[Branch], budget: int, size: float) -> list[str]:
     """Each branch in turn gets one more: its end, then its events, then steps spread along it."""
     ranked = []
     for branch in branches:
@@ -102,7 +118,7 @@ def _pictured(branches: list[Branch], budget: int) -> list[str]:
         patterned = [
             label
             for label, point in points.items()
-            if "=" not in label and not is_flat(point.measures["min"], point.measures["max"])
+            if "=" not in label and not is_flat(point.measures["min"], point.measures["max"], size)
         ]
         steps = [label for label in patterned if label.startswith("step-")]
         events = [label for label in patterned if label not in steps]
@@ -117,16 +133,7 @@ def _spread(labels: list[str]) -> list[str]:
     return [labels[index] for index in np.argsort(np.argsort(golden))]
 
 
-def _image(run: Run, name: str) -> str:
+def _image(run: Run, name: str, size: float) -> str:
     image = io.BytesIO()
-    thumbnail(run.solution(name)).savefig(image, format="webp", dpi=120)
+    thumbnail(run.solution(name), size).savefig(image, format="webp", dpi=120)
     return "data:image/webp;base64," + base64.b64encode(image.getvalue()).decode()
-
-
-def _finite(data: Any) -> Any:
-    """JSON has no NaN."""
-    if isinstance(data, dict):
-        return {key: _finite(value) for key, value in data.items()}
-    if isinstance(data, list):
-        return [_finite(value) for value in data]
-    return None if isinstance(data, float) and not math.isfinite(data) else data

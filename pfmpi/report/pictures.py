@@ -1,7 +1,7 @@
 """Pictures of a solution: on a line, in the plane, on a surface, or as isosurfaces in a volume."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from matplotlib.tri import Triangulation
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
+from pfmpi.core.tolerances.display import SAME_LENGTH
 from pfmpi.report.isosurfaces import beyond, boundary, isosurface, natural_level
 from pfmpi.report.samples import Grid, Simplices, sample
 from pfmpi.report.scene import Scene
@@ -29,6 +30,8 @@ class Look:
     mirror: str = ""
     detail: float = 1.0
     """The share of a full picture's samples; below one, there are no labels either."""
+    size: Callable[[str], float] = lambda field: 0.0
+    """Of each field in the run."""
 
 
 class Picture:
@@ -37,12 +40,15 @@ class Picture:
     def __init__(self, solution: Solution, look: Look, vector: str = "fields/u") -> None:
         file, self._look = state_file(solution), look
         self.names = [chosen_field(solution, look.field)]
-        mesh = file.mesh(self.names[0])
+        mesh, self.size = file.mesh(self.names[0]), look.size(self.names[0])
+        alike = SAME_LENGTH * np.ptp(mesh.bounds, axis=0).max()
         self.dimension, self._cell_dimension = mesh.dimension, mesh.cell_dimension
         if look.field is None and mesh.cell_dimension < mesh.dimension:
             for name in solution.fields:
                 other = file.mesh(name)
-                known = any(np.allclose(other.bounds, file.mesh(n).bounds) for n in self.names)
+                known = any(
+                    np.allclose(other.bounds, file.mesh(n).bounds, atol=alike) for n in self.names
+                )
                 if other.cell_dimension == mesh.cell_dimension and not known:
                     self.names.append(name)
         parts, budget = [], int(look.detail * _SAMPLES[mesh.cell_dimension])
@@ -78,7 +84,7 @@ class Picture:
             x, values = self.graph()
             axes.plot(x, values, color=COLOURS[0], linewidth=1.3)
             axes.set(xlim=(x[0], x[-1]), xlabel="$x$", ylabel=plain(self.names[0]))
-            if is_flat(values.min(), values.max()):
+            if is_flat(values.min(), values.max(), self.size):
                 axes.set_ylim(scale.get_clim())
         elif self.dimension == 2:
             self._draw_plane(axes, scale)
@@ -116,7 +122,9 @@ class Picture:
         values, walls = self.field.values, boundary(self.field)
         low, high, near = values.min(), values.max(), scene.faces_eye(walls)
         scene.add_backdrop(walls[~near], _colours(scale, walls[~near]))
-        self.levels = self._look.levels or ([] if is_flat(low, high) else [natural_level(values)])
+        self.levels = self._look.levels or (
+            [] if is_flat(low, high, self.size) else [natural_level(values)]
+        )
         for level in self.levels:
             if not low < level < high:
                 raise InputError(
@@ -140,8 +148,8 @@ def solution_figure(solution: Solution, look: Look) -> Figure:
         figure = new_figure(6.6, 0.9 + 1.7 * len(names))
         panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
         for axes, name in zip(panels, names, strict=True):
-            picture = Picture(solution, Look(name, mirror=look.mirror))
-            picture.draw(axes, colour_scale(picture.field.values))
+            picture = Picture(solution, replace(look, field=name))
+            picture.draw(axes, colour_scale(picture.field.values, picture.size))
             axes.label_outer()
         return figure
     return panels_figure([picture], [""])
@@ -154,7 +162,9 @@ def panels_figure(pictures: Sequence[Picture], titles: Sequence[str]) -> Figure:
     rows = -(-count // columns)
     width = min((7.0 if aspect < 0.5 or count > 1 else 5.4) / columns, 4.6 / aspect)
     figure = new_figure(max(columns * width + 1.3, 4.0), rows * (width * aspect + 0.45) + 0.55)
-    scale = colour_scale(np.array([f(p.field.values) for p in pictures for f in (np.min, np.max)]))
+    scale = colour_scale(
+        np.array([f(p.field.values) for p in pictures for f in (np.min, np.max)]), pictures[0].size
+    )
     for number, (picture, title) in enumerate(zip(pictures, titles, strict=True), start=1):
         axes = figure.add_subplot(rows, columns, number, title=title)
         picture.draw(axes, scale)
@@ -168,12 +178,12 @@ def panels_figure(pictures: Sequence[Picture], titles: Sequence[str]) -> Figure:
     return figure
 
 
-def thumbnail(solution: Solution) -> Figure:
-    picture = Picture(solution, Look(detail=0.06))
+def thumbnail(solution: Solution, size: float) -> Figure:
+    picture = Picture(solution, Look(detail=0.06, size=lambda _: size))
     width = min(5.2, 3.4 / picture.aspect) if picture.dimension > 1 else 5.2
     figure = new_figure(width, width * picture.aspect + (0.5 if picture.dimension == 1 else 0.05))
     axes = figure.add_subplot()
-    picture.draw(axes, colour_scale(picture.field.values))
+    picture.draw(axes, colour_scale(picture.field.values, picture.size))
     if picture.dimension > 1:
         axes.set_axis_off()
     return figure

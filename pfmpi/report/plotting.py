@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache, partial
 from pathlib import Path
 
 import matplotlib
@@ -13,6 +14,7 @@ from pfmpi.report.diagram import diagram
 from pfmpi.report.dynamics import multipliers_figure, space_time_figure
 from pfmpi.report.fourier import spectrum_figure
 from pfmpi.report.pictures import Look, solution_figure
+from pfmpi.report.sizes import field_size
 from pfmpi.report.style import SETTINGS, caption, is_flat
 from pfmpi.store.files import partial_path, publish, writing
 from pfmpi.store.points import labelled_points
@@ -39,8 +41,9 @@ def figure(
     """The first figure that `plot` would save, to show or to change."""
     with matplotlib.rc_context(SETTINGS):
         kind = kind or ("diagram" if point is None else "solution")
-        look = Look(field, levels, mirror)
-        return next(iter(_figures(opened(run), point, kind, x, y, branches, look).values()))
+        run = opened(run)
+        look = _look(run, field, levels, mirror)
+        return next(iter(_figures(run, point, kind, x, y, branches, look).values()))
 
 
 def plot(
@@ -65,7 +68,9 @@ def plot(
     if format not in FORMATS:
         raise InputError(unknown_name("format", format, FORMATS))
     with matplotlib.rc_context(SETTINGS):
-        figures = _figures(run, point, kind, x, y, branches, Look(field, levels, mirror), single)
+        figures = _figures(
+            run, point, kind, x, y, branches, _look(run, field, levels, mirror), single
+        )
         paths = [target if single else target / f"{name}.{format}" for name in figures]
         for path, drawn in zip(paths, figures.values(), strict=True):
             with writing(path):
@@ -78,6 +83,10 @@ def plot(
                 )
             publish(path)
     return paths
+
+
+def _look(run: Run, field: str | None, levels: Sequence[float], mirror: str) -> Look:
+    return Look(field, levels, mirror, size=cache(partial(field_size, run)))
 
 
 def _figures(
@@ -98,7 +107,9 @@ def _figures(
         figures = {view.name: diagram(run, view) for view in (chosen[:1] if single else chosen)}
         if kind or single or not any(branch.stored for branch in matching_branches(run, patterns)):
             return figures
-    solution = run.solution(point or _typical_point(matching_branches(run, patterns), kind))
+    solution = run.solution(
+        point or _typical_point(matching_branches(run, patterns), kind, field_size(run))
+    )
     branch = run.branches[solution.name.partition("/")[0]]
     kinds = [kind or "solution"]
     if kind is None and not single:
@@ -119,7 +130,7 @@ def _of_point(run: Run, branch: Branch, solution: Solution, kind: str, look: Loo
     if kind == "solution":
         drawn = solution_figure(solution, look)
     elif kind == "spectrum":
-        drawn = spectrum_figure(solution, look.field)
+        drawn = spectrum_figure(solution, look)
     elif kind == "multipliers":
         drawn = multipliers_figure(solution)
     elif kind == "space-time":
@@ -133,11 +144,11 @@ def _of_point(run: Run, branch: Branch, solution: Solution, kind: str, look: Loo
     return drawn
 
 
-def _typical_point(branches: list[Branch], kind: str | None) -> str:
+def _typical_point(branches: list[Branch], kind: str | None, size: float) -> str:
     """A uniform state's first event for its dispersion; else a pattern, stable if one is."""
     branches = [branch for branch in branches if branch.stored and len(branch)]
     if kind == "dispersion":
-        branches = [branch for branch in branches if is_uniform(branch)]
+        branches = [branch for branch in branches if is_uniform(branch, size)]
         if events := [event for branch in branches for event in branch.events]:
             return events[0].name
     elif kind in ("space-time", "multipliers"):
@@ -147,7 +158,7 @@ def _typical_point(branches: list[Branch], kind: str | None) -> str:
     for branch in branches:
         aim = len(branch) * (1.0 if branch.kind == "time" else 0.5)
         for label, point in labelled_points(branch_record(branch)).items():
-            patterned = not is_flat(point.measures["min"], point.measures["max"])
+            patterned = not is_flat(point.measures["min"], point.measures["max"], size)
             stable = point.measures.get("unstable") == 0
             merits[f"{branch.name}/{label}"] = (patterned, stable, -abs(point.step - aim) + aim)
     if not merits:

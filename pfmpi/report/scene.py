@@ -87,7 +87,7 @@ class Scene:
             centre = max(edges.mean(axis=1), key=lambda point: (point - middle) @ outward)
             low, high = self._bounds[:, axis]
             axes.annotate(
-                f"${low:.3g} \\leq {'xyz'[axis]} \\leq {high:.3g}$",
+                f"{low:.3g} $\\leq {'xyz'[axis]} \\leq$ {high:.3g}".replace("-", "−"),
                 tuple(centre),
                 tuple(9 * outward),
                 textcoords="offset points",

@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.states import UNIFORM
+from pfmpi.core.tolerances.display import FLAT_FIELD
 
 INK = "#222222"
 COLOURS = (
@@ -17,6 +17,13 @@ COLOURS = (
     *("#1aa3b8", "#c23b82", "#7a5a3a", "#6f8f16", "#5a6b85"),
 )
 MARKERS = {"fold": "o", "branch_point": "s", "hopf": "D", "period_doubling": "^", "torus": "p"}
+DOUBTS = {
+    "unexplained": ("#e5202e", "unexplained change"),
+    "uncounted": ("#6b7280", "stability unknown"),
+    "imaginary": ("#e6b800", "imaginary spectrum"),
+}
+"""The colour of each kind's band, and its entry in a legend."""
+SPLIT = ("#e5202e", "may be split by the mesh")
 SETTINGS: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "mathtext.fontset": "stix",
@@ -64,11 +71,12 @@ def caption(name: str, parameters: Mapping[str, float]) -> str:
     return plain(f"{name}:  {values.replace('-', '−')}" if values else name)
 
 
-def colour_scale(values: Array) -> ScalarMappable:
-    """Diverging about zero for a field that changes sign."""
+def colour_scale(values: Array, size: float) -> ScalarMappable:
+    """Diverging about zero for a field that changes sign. `size` is the field's in its run."""
     low, high = float(values.min()), float(values.max())
-    if is_flat(low, high):
-        low, high = low - 0.1 * (abs(low) or 1), high + 0.1 * (abs(high) or 1)
+    if is_flat(low, high, size):
+        margin = 0.1 * ((size if is_flat(0, abs(high), size) else abs(high)) or 1)
+        low, high = low - margin, high + margin
     if min(-low, high) < 0.05 * (high - low):
         return ScalarMappable(Normalize(low, high), "viridis")
     reach = max(-low, high)
@@ -77,5 +85,6 @@ def colour_scale(values: Array) -> ScalarMappable:
     return ScalarMappable(Normalize(low, high), ListedColormap(part))
 
 
-def is_flat(low: float, high: float) -> bool:
-    return high - low <= UNIFORM * max(1.0, abs(low), abs(high))
+def is_flat(low: float, high: float, size: float) -> bool:
+    """`size` is the field's in its run."""
+    return bool(high - low <= FLAT_FIELD * max(size, abs(low), abs(high)))

@@ -4,9 +4,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 'es' if noun.endswith('ch') else 's'}"
+from pfmpi.report import closing
+from pfmpi.report.closing import counted
 
 
 def tally(status: dict[str, Any]) -> str:
@@ -17,41 +16,48 @@ def tally(status: dict[str, Any]) -> str:
     return ", ".join([counted(len(status["branches"]), "branch"), *events])
 
 
-def warnings(status: dict[str, Any]) -> Iterator[str]:
+def remarks(status: dict[str, Any], every_doubt: bool = False) -> Iterator[str]:
     """All that a reader of the diagram must know."""
-    yield from (f"warning: {note}" for note in status["notes"])
-    yield from (f"failed: {key}: {cause}" for key, cause in status["failures"].items())
-    for branch in status["branches"]:
-        if branch["end"] == "failed":
-            yield f"failed: {branch['name']} after step {branch['steps']}: {branch.get('cause')}"
-    if status["unexplored"]:
-        yield f"note: graph.max_branches left {status['unexplored']} events or branches unexplored"
+    yield from (f"warning: {line}" for line in closing.warnings(status))
+    yield from (f"doubt: {line}" for line in closing.doubts(status, every_doubt))
+    yield from closing.gaps(status)
 
 
 def status_lines(status: dict[str, Any]) -> Iterator[str]:
-    state = "running" if status["running"] else "complete" if status["complete"] else "stopped"
+    state = closing.outcome(status, "complete") if status["complete"] else "stopped"
+    state = "running" if status["running"] else state
     yield f"{status['model']} on {status['nodes']:,} nodes, {status['solver']} solver"
     yield f"{state}: {tally(status)}"
     branches = [
-        (b["name"], b["parent"], b["symmetry"], b["steps"], f"{b['seconds']:.1f}", b["end"])
+        (
+            b["name"],
+            b["parent"],
+            b["symmetry"],
+            b["steps"],
+            f"{b['seconds']:.1f}",
+            b["end"],
+            closing.share(b),
+        )
         for b in status["branches"]
     ]
-    yield from _table(("branch", "parent", "symmetry", "steps", "seconds", "end"), branches)
+    yield from _table(
+        ("branch", "parent", "symmetry", "steps", "seconds", "end", "of range"), branches
+    )
     varied = {branch["name"]: branch["parameter"] for branch in status["branches"]}
     events = [
         (
             f"{event['branch']}/{event['label']}",
             event["step"],
             f"{name} = {event['parameters'][name]:.8g}" if name else "",
-            f"{event['rms']:.6g}" if "rms" in event else "",
-            event["multiplicity"],
+            f"{event['rms']:.6g}" if event.get("rms") is not None else "",
+            f"{event['multiplicity']}{' (split?)' * bool(event.get('split'))}",
         )
         for event in status["events"]
         for name in [varied.get(event["branch"])]
     ]
     yield from _table(("event", "step", "at", "rms", "multiplicity"), events)
-    if remarks := list(warnings(status)):
-        yield from ("", *remarks)
+    if lines := list(remarks(status, every_doubt=True)):
+        yield from ("", *lines)
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Iterator[str]:

@@ -23,7 +23,7 @@ from pfmpi.graph.controller import Controller
 from pfmpi.graph.groups import Dispatcher, group_communicator
 from pfmpi.graph.worker import Worker
 from pfmpi.linalg.shells import release_solvers
-from pfmpi.report.summary import counted
+from pfmpi.report.closing import counted, skipped
 from pfmpi.runner.allocator import keep_freed_memory
 from pfmpi.runner.capacity import choose_groups, require_fit
 from pfmpi.runner.progress import PlainLog, watching
@@ -53,7 +53,17 @@ def run_job(
     Raises NumericalError, after all other work is done, if one of the job's starts failed.
     """
     spec = specify(check_job(job), comm)
-    return run_specified(spec, out, groups, comm, stop_requested, display_width)
+    status = run_specified(spec, out, groups, comm, stop_requested, display_width)
+    for line in skipped(status) if comm.rank == 0 else ():
+        PlainLog(job).say(f"warning: {line}")
+    require_starts(job, status)
+    return bool(status["complete"])
+
+
+def require_starts(job: Job, status: dict[str, Any]) -> None:
+    for start in job.starts:
+        if start.name in status["failures"]:
+            raise NumericalError(f"start '{start.name}': {status['failures'][start.name]}")
 
 
 def run_specified(
@@ -63,8 +73,8 @@ def run_specified(
     comm: Comm,
     stop_requested: Callable[[], bool],
     display_width: int | None,
-) -> bool:
-    """`run_job`, once the job's files are read."""
+) -> dict[str, Any]:
+    """The work of `run_job`, once the job's files are read. Returns the run's status."""
     keep_freed_memory()
     job, needs = spec.job, estimate(spec)
     groups = choose_groups(needs, comm.size, groups)
@@ -76,14 +86,10 @@ def run_specified(
     try:
         with watching(job, comm, display_width) as log:
             _work(spec, directory, comm, groups, log, stop_requested)
-        status = on_leader(comm, lambda: run_status(directory))
+        return on_leader(comm, lambda: run_status(directory))
     finally:
         for lock in locks:
             lock.release()
-    for start in job.starts:
-        if start.name in status["failures"]:
-            raise NumericalError(f"start '{start.name}': {status['failures'][start.name]}")
-    return bool(status["complete"])
 
 
 def _work(

@@ -1,6 +1,7 @@
 """What a run prints as it goes: plain lines for a log, or bars on a terminal."""
 
 import contextlib
+import math
 import sys
 import time
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from pfmpi.config.options.job import Job
 from pfmpi.core.stack import MPI, Comm
 from pfmpi.core.state import Step
 from pfmpi.core.tolerances.display import SHOWN_FREQUENCY
-from pfmpi.report.summary import counted
+from pfmpi.report.closing import counted
 from pfmpi.store.records import BranchRecord, SeedsRecord
 
 _RATES_SHOWN = 6
@@ -45,23 +46,22 @@ class PlainLog:
             kind = "stored the solution" if event.kind == "mark" else event.kind.replace("_", " ")
             multiple = f" of multiplicity {event.multiplicity}" if event.multiplicity > 1 else ""
             where = _values(event.state.parameters, event.measures, parameter, 8)
-            self.say(f"{branch}: {kind}{multiple} at {where}")
+            split = "; the mesh may have split a multiple point" * bool(event.details.get("split"))
+            self.say(f"{branch}: {kind}{multiple} at {where}{split}")
         for warning in step.warnings:
             if (branch, warning) not in self._seen:
                 self._seen.add((branch, warning))
                 self.say(f"{branch}: warning: {warning}")
         text = _values(step.state.parameters, step.row, parameter, 6)
-        if "unstable" in step.row:
-            bound = "" if step.row.get("unstable_exact", 1) else "at least "
-            text += f", {bound}{step.row['unstable']:g} unstable"
-        self.show(branch, number, text)
+        self.show(branch, number, text + _stability(step.row))
         rates = step.state.decay_rates
         if (
             number == 0
             and rates
             and branch.removesuffix("-down").removesuffix("-up") in self._starts
         ):
-            listed = ", ".join(_rate(rate.real, rate.imag) for rate in rates[:_RATES_SHOWN])
+            size = max(map(abs, rates[:_RATES_SHOWN]))
+            listed = ", ".join(_rate(rate, size) for rate in rates[:_RATES_SHOWN])
             self.say(f"{branch}: slowest decay rates at the start: {listed}")
 
     def branch_ended(self, record: BranchRecord) -> None:
@@ -89,8 +89,20 @@ def _values(p: dict[str, float], row: dict[str, float], parameter: str | None, d
     return ", ".join(f"{name} = {known[name]:.{digits}g}" for name in shown)
 
 
-def _rate(real: float, imaginary: float) -> str:
-    return f"{real:.6g}{imaginary:+.6g}i" if abs(imaginary) > SHOWN_FREQUENCY else f"{real:.6g}"
+def _stability(row: dict[str, float]) -> str:
+    if "unstable" not in row:
+        return ""
+    if math.isnan(row["unstable"]):
+        return ", stability unknown"
+    text = f", {'' if row.get('unstable_exact', 1) else 'at least '}{row['unstable']:g} unstable"
+    text += " (no event explains the change)" * bool(row.get("unstable_unexplained"))
+    return text + " (imaginary spectrum)" * bool(row.get("unstable_imaginary"))
+
+
+def _rate(rate: complex, size: float) -> str:
+    """`size` is that of the greatest rate beside it."""
+    turns = abs(rate.imag) > SHOWN_FREQUENCY * size
+    return f"{rate.real:.6g}{rate.imag:+.6g}i" if turns else f"{rate.real:.6g}"
 
 
 class _Display(PlainLog):

@@ -4,9 +4,12 @@ import csv
 import json
 from pathlib import Path
 
+import numpy as np
 from pydantic import BaseModel
 
+from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, StorageError
+from pfmpi.core.names import ByName
 from pfmpi.store.files import write_text
 from pfmpi.store.records import FORMAT_VERSION, BranchRecord, GraphRecord, RunRecord, SeedsRecord
 
@@ -73,6 +76,13 @@ class RunDirectory:
             return []
         except (ValueError, TypeError) as error:
             raise StorageError(f"{self.table_file(name)} is damaged: {error}") from error
+
+    def table(self, name: str) -> dict[str, Array]:
+        """The same by columns."""
+        rows = self.rows(name)
+        return ByName(
+            {key: np.array([row[key] for row in rows]) for key in (rows[0] if rows else ())}
+        )
 
 
 def write_record(path: Path, record: BaseModel) -> None:

@@ -16,6 +16,7 @@ from pfmpi.core.stack import Comm
 from pfmpi.core.state import State, Step
 from pfmpi.core.system import System
 from pfmpi.store.directory import RunDirectory, write_record
+from pfmpi.store.doubts import MARKS
 from pfmpi.store.files import write_text, writing
 from pfmpi.store.records import BranchRecord, Checkpoint, EventRecord, SeedRecord, StoredPoint
 from pfmpi.store.states import load_state, save_state
@@ -94,10 +95,19 @@ class BranchRecorder:
                 }
                 listed.append(EventRecord(**point, **more, kind=event.kind))
         row = {"step": number, **step.state.parameters, **step.row}
+        if self._columns and (new := [k for k in MARKS if row.get(k) and k not in self._columns]):
+            on_leader(self._comm, lambda: self._widen(new))
+            self._columns += new
         lines = [] if self._columns else [",".join(row)]
         self._columns = self._columns or list(row)
         lines.append(",".join(_cell(row.get(column, 0.0)) for column in self._columns))
         on_leader(self._comm, lambda: self._append("".join(f"{line}\n" for line in lines)))
+
+    def _widen(self, columns: list[str]) -> None:
+        """A table that was begun without the marks of doubt must not lose one."""
+        header, *rows = self._lines()
+        lines = [",".join([header, *columns]), *(row + ",0" * len(columns) for row in rows)]
+        write_text(self._directory.table_file(self._name), "".join(f"{line}\n" for line in lines))
 
     def _append(self, text: str, flush: bool = False) -> None:
         path = self._directory.table_file(self._name)

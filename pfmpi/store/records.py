@@ -131,3 +131,5 @@ class GraphRecord(Record):
     """Seeds that were not followed, each with the branch that covers it."""
     unexplored: int = 0
     """Seeds and events that the budget left."""
+    skipped: dict[str, str] = {}
+    """The job's entries whose `from` point never appeared, each with the cause."""

@@ -7,8 +7,6 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.core.names import ByName
@@ -71,10 +69,7 @@ class Branch:
 
     @cached_property
     def _table(self) -> dict[str, Array]:
-        rows = self._directory.rows(self.name)
-        return ByName(
-            {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
-        )
+        return self._directory.table(self.name)
 
     @property
     def columns(self) -> list[str]:

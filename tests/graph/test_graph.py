@@ -3,7 +3,7 @@
 import pytest
 from problems import event_values, make_job, normal_form, run
 
-from pfmpi.core.errors import InputError, NumericalError
+from pfmpi.core.errors import NumericalError
 from pfmpi.core.stack import MPI
 from pfmpi.store.directory import RunDirectory
 
@@ -100,10 +100,26 @@ def test_a_new_parameter_can_start_from_a_stored_point(tmp_path):
     assert event_values(status, "branch_point", "a", "in_a") == pytest.approx([0.1])
 
 
-def test_a_point_that_does_not_exist_is_named(tmp_path):
-    job = normal_form("Crossings", [0, 0.2], branch=[{"name": "next", "from": "main/fold-1"}])
-    with pytest.raises(InputError, match="unknown point 'fold-1'"):
-        run(job, tmp_path)
+def test_a_point_that_never_appears_skips_its_entries_until_it_does(tmp_path, capsys):
+    def job(upper):
+        brief = {"max_steps": 1, "direction": "up"}
+        entries = [
+            {"name": "next", "from": "main/branch_point-1", "follow": "switch"},
+            {"name": "later", "from": "next/end", "continuation": brief},
+            {"name": "lost", "from": "main-9a/end"},
+            {"name": "other", "parameters": {"lam": 0.0}, "depth": 0, "continuation": brief},
+        ]
+        return normal_form("Pitchfork", [0, upper], parameters={"lam": 0}, branch=entries)
+
+    status = run(job(0.05), tmp_path)
+    assert status["complete"] and [one["name"] for one in status["branches"]] == ["main", "other"]
+    assert list(status["skipped"]) == ["next", "later", "lost"]
+    assert "main ended (range)" in status["skipped"]["next"]
+    assert "'next' was skipped" in status["skipped"]["later"]
+    assert "warning: skipped 'next': main/branch_point-1 never" in capsys.readouterr().out
+    status = run(job(0.11), tmp_path)
+    assert list(status["skipped"]) == ["lost"]
+    assert [one["name"] for one in status["branches"]] == ["main", "next", "later", "other"]
 
 
 def test_a_failed_start_does_not_stop_the_others(tmp_path):

@@ -39,6 +39,10 @@ def report(tmp_path_factory):
     branch.notes, record.job["start"]["u"] = [MARKUP], MARKUP
     write_record(directory.branch_file("zero"), branch)
     write_record(directory.run_file, record)
+    rows = directory.rows("zero-1a")
+    rows[3]["unstable"] = float("nan")
+    lines = [rows[0], *(map(str, row.values()) for row in rows)]
+    directory.table_file("zero-1a").write_text("".join(",".join(line) + "\n" for line in lines))
     return write_report(path, pictures=4)
 
 
@@ -77,7 +81,12 @@ def test_clicking_zooming_and_choosing(seen):
     assert (seen["axis"], seen["hidden"]) == ("energy", 0)
 
 
+def test_a_stretch_without_a_count_has_a_band_and_a_note(seen):
+    assert seen["bands"] == ["uncounted", "uncounted"]  # in the diagram, and in its key
+    assert seen["notes"][-1].startswith("zero-1a, step 3 (lam = ")
+
+
 def test_the_users_text_stays_text(seen):
-    assert seen["notes"] == [f"zero: {MARKUP}"]
+    assert f"zero: {MARKUP}" in seen["notes"]
     assert json.dumps(MARKUP, ensure_ascii=False) in seen["job"]
     assert seen["elements"] == 3

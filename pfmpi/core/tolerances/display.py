@@ -4,7 +4,7 @@ PRINTED_COEFFICIENT = 1e-7
 """Of the greatest in the amplitude equations; a smaller one is the solves' error."""
 
 SHOWN_FREQUENCY = 1e-9
-"""Absolute; a smaller imaginary part is the eigensolver's error on a real rate."""
+"""Of the greatest rate shown; a smaller imaginary part is the eigensolver's error."""
 
 ON_UNIT_CIRCLE = 1e-4
 """Of a multiplier's modulus; the accuracy to which those that are only counted are computed."""
@@ -17,3 +17,16 @@ SHORTEST_CHORD = 1e-12
 
 FAINTEST_COEFFICIENT = 1e-4
 """Of the greatest Fourier coefficient; four decades show the harmonics, and little noise."""
+
+
+CRAWLING = 1e-3
+"""Of the range; a branch that moves less in its last quarter needs thousands of steps more."""
+
+FLAT_FIELD = 1e-7
+"""Of a field's size in its run; a smaller value or range of values is Newton's error."""
+
+VANISHED_GUESS = 1e-4
+"""Of a start's guess; the least size of its field, so that what Newton leaves of it is flat."""
+
+SAME_LENGTH = 1e-9
+"""Of the greatest length or wave number in a figure; a smaller difference is round-off."""

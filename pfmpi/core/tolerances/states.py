@@ -3,9 +3,6 @@
 SMALLEST_STATE = 1e-2
 """Absolute; a smaller state is measured against this, or its noise would pass for structure."""
 
-ZERO_STATE = 1e-7
-"""Absolute; a hundred times Newton's default tolerance, so a larger state is not zero."""
-
 UNIFORM = 1e-7
 """Of a field's size, or of one; a smaller range of values is Newton's error."""
 

@@ -1,0 +1,132 @@
+"""What a reader of the diagram must know about a run's gaps, and what to change. No MPI here."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+type Status = dict[str, Any]
+
+_SHOWN = 4
+DOUBTS = {
+    "unexplained": "the number of unstable modes changes, and no event explains it",
+    "uncounted": "no eigensolver converged, so stability is unknown and only folds are found",
+    "imaginary": "the spectrum lies on the imaginary axis, so 0 unstable does not mean attracting",
+}
+_ENDS = {"failed": "failed", "max_steps": "ran out of steps"}
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 'es' if noun.endswith('ch') else 's'}"
+
+
+def outcome(status: Status, word: str) -> str:
+    """`word`, such as "finished", only if nothing failed, and alone only if nothing is missing."""
+    failed, short = (len(_ended(status, end)) for end in _ENDS)
+    starts = sum("." not in key for key in status["failures"])
+    gaps = {
+        "{} failed": [
+            (failed, "branch"),
+            (starts, "start"),
+            (len(status["failures"]) - starts, "switch"),
+        ],
+        "{} ran out of steps": [(short, "branch")],
+        "{} skipped": [(len(status["skipped"]), "start")],
+    }
+    said = [text.format(counted(*one)) for text, kinds in gaps.items() for one in kinds if one[0]]
+    if failed or status["failures"]:
+        return f"ended with gaps ({', '.join(said)})"
+    return f"{word}, but {', '.join(said)}" if said else word
+
+
+def warnings(status: Status) -> Iterator[str]:
+    """The run's notes, each once for all the branches that have it."""
+    holders = defaultdict(list)
+    for note in status["notes"]:
+        name, _, text = note.partition(": ")
+        holders[text].append(name)
+    yield from (f"{_some(names)}: {text}" for text, names in holders.items())
+    if split := [f"{e['branch']}/{e['label']}" for e in status["events"] if e.get("split")]:
+        yield (
+            f"{_some(split)}: the mesh may have split one multiple point into such events; refine "
+            "it, and see whether they draw together"
+        )
+
+
+def doubts(status: Status, every: bool) -> Iterator[str]:
+    """A line for each stretch, or else for the first few of each kind."""
+    for kind, meaning in DOUBTS.items():
+        lines = [
+            f"{branch['name']}, {_stretch(branch, one)}: {meaning}"
+            for branch in status["branches"]
+            for one in branch["doubts"]
+            if one["kind"] == kind
+        ]
+        yield from lines if every else _first(lines, 2, f"{kind} stretch")
+
+
+def skipped(status: Status) -> list[str]:
+    return [f"skipped '{name}': {cause}" for name, cause in status["skipped"].items()]
+
+
+def gaps(status: Status) -> Iterator[str]:
+    """What is missing from the diagram. Details are indented under their heading."""
+    yield from _first([f"warning: {line}" for line in skipped(status)], _SHOWN, "skipped start")
+    failures = [f"failed: {key}: {cause}" for key, cause in status["failures"].items()]
+    yield from _first(failures, _SHOWN, "failure")
+    if status["unexplored"]:
+        yield f"note: graph.max_branches left {status['unexplored']} events or branches unexplored"
+    for end, words in _ENDS.items():
+        groups = defaultdict(list)
+        for branch in sorted(_ended(status, end), key=lambda one: one["covered"] or 0):
+            groups[branch["advice"]].append(branch)
+        for advice, branches in groups.items():
+            yield f"{counted(len(branches), 'branch')} {words}:"
+            shown = max(_SHOWN // len(groups), 1)
+            yield from (f"  {line}" for line in _first([*map(_extent, branches)], shown, "branch"))
+            yield f"  to mend: {advice}"
+
+
+def share(branch: Status) -> str:
+    """Never rounded to all of the range, or to none."""
+    if (covered := branch["covered"]) is None:
+        return ""
+    text = f"{covered:.0%}"
+    return "<1%" if covered and text == "0%" else ">99%" if covered < 1 and text == "100%" else text
+
+
+def _ended(status: Status, end: str) -> list[Status]:
+    return [branch for branch in status["branches"] if branch["end"] == end]
+
+
+def _extent(branch: Status) -> str:
+    text = f"{branch['name']}: {counted(branch['steps'], 'step')}"
+    if branch["reached"]:
+        text += f", {_span(branch['parameter'], *branch['reached'])}, {share(branch)} of the range"
+    return text + (f"; {branch['cause']}" if "cause" in branch else "")
+
+
+def _stretch(branch: Status, doubt: Status) -> str:
+    first, last = doubt["steps"]
+    steps = f"step {first}" if first == last else f"steps {first} to {last}"
+    return f"{steps} ({_span(branch['parameter'] or 't', *doubt['values'])})"
+
+
+def _span(name: str, first: float, last: float) -> str:
+    """With the digits that tell the two apart."""
+    digits = next((n for n in range(6, 13) if f"{first:.{n}g}" != f"{last:.{n}g}"), None)
+    if digits is None:
+        return f"{name} = {first:.6g}"
+    return f"{name} from {first:.{digits}g} to {last:.{digits}g}"
+
+
+def _first(lines: list[str], count: int, noun: str) -> list[str]:
+    if len(lines) <= count + 1:
+        return lines
+    rest = counted(len(lines) - count, f"more {noun}")
+    return [*lines[:count], f"and {rest}; `pfmpi status --json` lists all"]
+
+
+def _some(names: Sequence[str]) -> str:
+    if len(names) <= _SHOWN:
+        return ", ".join(names)
+    return f"{', '.join(names[: _SHOWN - 1])} and {len(names) - _SHOWN + 1} more"

@@ -1,0 +1,38 @@
+"""How large each field is in a run, which tells a faint pattern from the noise on a zero state."""
+
+import contextlib
+
+import numpy as np
+
+from pfmpi.config.expressions import parse_number
+from pfmpi.core.tolerances.display import VANISHED_GUESS
+from pfmpi.store.results import Branch, Run, branch_record
+from pfmpi.store.solution import state_file
+
+_SAMPLES = 1000
+
+
+def field_size(run: Run, field: str | None = None) -> float:
+    """The greatest of its branches' typical sizes. A field of noise has one from its guess."""
+    field = field or run.fields[0]
+    begun = [branch for branch in run.branches.values() if len(branch)]
+    sizes = [_in_table(one) if field == run.fields[0] else _in_state(one, field) for one in begun]
+    for start in (run.job["start"], *run.job["branch"]):
+        with contextlib.suppress(ValueError):  # a guess that holds a name
+            sizes.append(VANISHED_GUESS * abs(parse_number(start.get(field, 0.0))))
+    return float(max(sizes))
+
+
+def _in_table(branch: Branch) -> float:
+    """The median, since a branch may run off to infinity."""
+    return float(np.median(np.maximum(-branch["min"], branch["max"])))
+
+
+def _in_state(branch: Branch, field: str) -> float:
+    if not (points := branch_record(branch).checkpoints):
+        return 0.0
+    solution = branch.solution(f"step-{points[len(points) // 2].step}")
+    file = state_file(solution)
+    stride = max(file.mesh(field).size // _SAMPLES, 1)
+    with file.reading(field) as values:
+        return float(np.abs(values[::stride]).max(initial=0.0))
