@@ -1,14 +1,20 @@
 """NumPy functions, and their derivatives of any order, from SymPy expressions."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import scipy.special
 import sympy
 
+from pfmpi.core.errors import InputError
 from pfmpi.models import Expr
+from pfmpi.symbolic.powers import with_limits
 
 type Values = Mapping[Expr, Any]
+
+_STEPS = (sympy.sign, sympy.floor, sympy.ceiling)
 
 
 class Pointwise:
@@ -35,7 +41,7 @@ class Pointwise:
             return function(*(values[name] for name in symbols), *arrays)
 
     def _compile(self, key: tuple[Expr | None, ...]) -> tuple[list[Expr], Callable[..., Any]]:
-        expressions, increments = self._expressions, []
+        expressions, increments = list(map(with_limits, self._expressions)), []
         for name in key:
             if name is None:
                 steps = [sympy.Dummy(real=True) for _ in self._fields]
@@ -46,13 +52,28 @@ class Pointwise:
                 increments += steps
             else:
                 expressions = [expression.diff(name) for expression in expressions]
-        # Kinks (abs, max) have no second derivative at a node worth keeping.
-        expressions = [e.replace(sympy.DiracDelta, lambda *_: sympy.S.Zero) for e in expressions]
         symbols = sorted(self.symbols, key=sympy.default_sort_key)
         arguments = [*symbols, *increments]
-        modules = [{"_power": _power}, "numpy"]
-        plain = [_with_products(expression) for expression in expressions]
+        plain = [_with_products(_without_jumps(expression)) for expression in expressions]
+        if any(one.has(sympy.Derivative) for one in plain):
+            term = next(term for one in plain for term in one.atoms(sympy.Derivative))
+            raise InputError(
+                f"SymPy cannot differentiate {term.expr.func.__name__} in that argument; write it "
+                "with elementary functions"
+            )
+        modules = [_OWN_FUNCTIONS, "scipy", "numpy"]
         return symbols, sympy.lambdify(arguments, plain, modules, cse=True, dummify=True)
+
+
+def _without_jumps(expression: Expr) -> Expr:
+    """Kinks and steps (abs, max, floor) have no further derivative at a node worth keeping."""
+
+    def is_jump(term: Expr) -> bool:
+        inner = term.expr if isinstance(term, sympy.Subs) else term
+        of_step = isinstance(inner, sympy.Derivative) and isinstance(inner.expr, _STEPS)
+        return of_step or isinstance(term, sympy.DiracDelta)
+
+    return expression.replace(is_jump, lambda _: sympy.S.Zero)
 
 
 def _with_products(expression: Expr) -> Expr:
@@ -68,3 +89,26 @@ def _power(base: Any, exponent: int) -> Any:
         return base
     half = _power(base, exponent // 2)
     return half * half * base if exponent % 2 else half * half
+
+
+def _power_derivative(base: Any, exponent: Any, i: int, k: int) -> Any:
+    """The k-th derivative in n of `n (n - 1) ... (n - i + 1) u**(n - i)`, with its limit at 0."""
+    power = np.power(np.asarray(base, float), exponent - i)
+    if i == k == 0:
+        return power
+    falling = np.polynomial.Polynomial.fromroots(range(i)) if i else np.polynomial.Polynomial([1])
+    logarithm = np.log(np.where(power == 0, 1.0, base)) if k else 1.0
+    result: Any = 0.0
+    for j in range(min(i, k) + 1):
+        factor = math.comb(k, j) * falling.deriv(j)(exponent)
+        result = result + np.where(factor == 0, 0.0, factor * power * logarithm ** (k - j))
+    return result
+
+
+def _lambert(argument: Any, branch: int = 0) -> Any:
+    """SciPy's is complex."""
+    value = scipy.special.lambertw(argument, branch)
+    return np.where(value.imag == 0, value.real, np.nan)
+
+
+_OWN_FUNCTIONS = {"_power": _power, "PowerDerivative": _power_derivative, "lambertw": _lambert}

@@ -150,3 +150,5 @@ class GraphRecord(Record):
     """The proofs behind them, by the states that were compared."""
     unexplored: int = 0
     """Seeds and events that the budget left."""
+    skipped: dict[str, str] = {}
+    """The job's entries whose `from` point never appeared, each with the cause."""

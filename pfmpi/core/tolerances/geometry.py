@@ -65,3 +65,6 @@ UNDER_RESOLVED = 3e-3
 
 SAME_NODE_MARGIN = 1e-8
 """Of a periodic box's longest side; keeps a node on a low side from wrapping to the high one."""
+
+BESIDE_POLE = 1e-6
+"""Of a cell; this near a side, a term that is infinite there outweighs all that are not."""

@@ -3,6 +3,7 @@
 from pfmpi.core.errors import InputError
 from pfmpi.core.scales import Scales
 from pfmpi.fem.constrained import FieldSystem
+from pfmpi.fem.faults.on_mesh import check_on_mesh
 from pfmpi.fem.forms.condensed import Condensed
 from pfmpi.fem.forms.constant_mass import ConstantMass
 from pfmpi.fem.forms.equations import WeakForms, hidden_fields
@@ -36,6 +37,7 @@ def form_system(
         raise InputError(f"{where}: a field cannot live on the end of a line")
     hidden = {name: domains[field] for name, field in hidden_fields(statement).items()}
     space = FormSpace(Layout(geometry, regions, domains | hidden), key)
+    check_on_mesh(spec, space)
     method: str = job.solver.method
     if method == "auto":
         method = suitable_method(dimension, space.comm.allreduce(space.size))
