@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pfmpi.config.loading import CheckedJob
 from pfmpi.config.options.job import Job
+from pfmpi.core.scales import Scales
 from pfmpi.core.stack import MPI
 from pfmpi.fem.problem import Discretisation
 from pfmpi.fem.specification import specify
@@ -11,6 +12,8 @@ from pfmpi.runner import run_job
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.status import run_status
 from pfmpi.symbolic.catalogue import load_model
+
+USERS_UNITS = Scales()
 
 
 def make_job(model="swift-hohenberg", *, size=None, cells=None, **sections):
@@ -26,9 +29,9 @@ def specification(job, comm=MPI.COMM_SELF):
     return specify(CheckedJob(job, load_model(job.model, job.folder)), comm)
 
 
-def make_state(job, comm=MPI.COMM_WORLD):
-    """The job's problem, and the state of its `[start]` expressions."""
-    problem = Discretisation(specification(job, comm), comm)
+def make_state(job, comm=MPI.COMM_WORLD, scales=USERS_UNITS):
+    """The job's problem, and the state of its `[start]` expressions. None derives the scales."""
+    problem = Discretisation(specification(job, comm), comm, scales=scales)
     return problem, problem.guess(job.start, None)
 
 
@@ -68,3 +71,8 @@ def degenerate(name, parameter, span, *, continuation=None, **sections):
 
 def kinds_and_values(status, parameter):
     return [(one["kind"], round(one["parameters"][parameter], 6)) for one in status["events"]]
+
+
+def doubts(status):
+    """The kinds of marked stretches."""
+    return {one["kind"] for branch in status["branches"] for one in branch["doubts"]}

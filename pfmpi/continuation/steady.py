@@ -98,7 +98,7 @@ class SteadyFamily(Family):
         return {key: True for key, applies in found.items() if applies}
 
     def is_mirror_point(self, state: State, parameter: str, allowed: float) -> bool:
-        return turns_back_on_itself(state, parameter, allowed)
+        return turns_back_on_itself(state, allowed, parameter)
 
     def recentred(self, u: Array, p: Parameters) -> Family:
         family = copy.copy(self)

@@ -33,8 +33,6 @@ _CAVEATS = {
     "stability.merge_distance are one event, which gives their `spread`",
     "interpolated": "the mesh opens a small gap at the events marked `interpolated`, which have "
     "fewer true digits; choose cells that fit the pattern's period, or a higher degree",
-    "split": "the mesh may have split one multiple point into the events marked `split` and their "
-    "neighbours; they merge on a finer mesh if so. `pfmpi verify` shows how far they move",
     "unresolved": "the events marked `unresolved` have modes too fine for the mesh, and may be "
     "false; raise domain.cells or domain.degree",
 }

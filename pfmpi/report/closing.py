@@ -9,7 +9,8 @@ type Status = dict[str, Any]
 _SHOWN = 4
 DOUBTS = {
     "unexplained": "the number of unstable modes changes, and no event explains it",
-    "uncounted": "no eigensolver converged, so stability is unknown and only folds are found",
+    "uncounted": "no eigensolver converged, so stability is unknown and only folds are found; try "
+    "stability.reach, or solver.method = 'direct'",
     "imaginary": "the spectrum lies on the imaginary axis, so 0 unstable does not mean attracting",
 }
 _ENDS = {"failed": "failed", "max_steps": "ran out of steps"}

@@ -113,10 +113,11 @@ class Matcher:
         return np.asarray(size * scipy.linalg.expm(matrix[:count, :count])[:, 0] @ basis[:count])
 
 
-def turns_back_on_itself(state: State, parameter: str, allowed: float) -> bool:
+def turns_back_on_itself(state: State, allowed: float, *parameters: str) -> bool:
     """Whether a symmetry that fixes a state, to within a distance, reverses its tangent.
 
-    A pattern that vanishes counts too: a box need not have the shift that reverses it. Collective.
+    It must hold as the `parameters` move. A pattern that vanishes counts too: a box need not have
+    the shift that reverses it. Collective.
     """
     space, u, tangent = state.system.space, state.fields["u"], state.tangent_fields["u"]
     action, comm = space.symmetries, space.comm
@@ -131,5 +132,5 @@ def turns_back_on_itself(state: State, parameter: str, allowed: float) -> bool:
     for element in np.flatnonzero((misses[:, 0] <= 3 * scale) & (misses[:, 1] <= scale))[:_TRIES]:
         moved, turned = (action.act(int(element), one) for one in (u, tangent))
         if norm(comm, moved - u) <= allowed and dot(comm, turned, tangent) < -CLOSING_COSINE:
-            return element in symmetry_of(state.system, state.parameters, (), parameter).elements
+            return element in symmetry_of(state.system, state.parameters, (), *parameters).elements
     return False

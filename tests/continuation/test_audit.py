@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from problems import degenerate, event_values, kinds_and_values, make_job, run
+from problems import degenerate, doubts, event_values, kinds_and_values, make_job, run
 
 from pfmpi import NumericalError, open_run
 from pfmpi.solvers import stability
@@ -11,13 +11,13 @@ PITCHFORK = {"parameters": {"p": -1}, "graph": {"depth": 0}}
 
 
 @pytest.mark.ranks(2)
-def test_a_change_without_an_event_is_marked(shared_path):
+def test_a_change_without_an_event_is_marked(shared_path, comm, capsys):
     status = run(degenerate("Jump", "p", [0, 1]), shared_path)
     main = open_run(shared_path).branches["main"]
     (row,) = np.flatnonzero(main["unstable_unexplained"])
     assert main.end == "range" and not status["events"]
     assert 0.29 < main["p"][row - 1] < 0.3 <= main["p"][row] < 0.31
-    assert "no event was found to explain it" in status["notes"][0]
+    assert "no event explains it" in capsys.readouterr().out or comm.rank
 
 
 def failing(monkeypatch, names, when):
@@ -37,7 +37,11 @@ def failing(monkeypatch, names, when):
 def test_another_method_takes_over_from_one_that_fails(tmp_path, monkeypatch):
     failing(monkeypatch, ["real_spectrum"], lambda rate: True)
     status = run(degenerate("Pitchfork", "p", [-1, 1], **PITCHFORK), tmp_path)
-    assert kinds_and_values(status, "p") == [("branch_point", 0)] and not status["notes"]
+    assert (
+        kinds_and_values(status, "p") == [("branch_point", 0)]
+        and not status["notes"]
+        and not doubts(status)
+    )
 
 
 @pytest.mark.ranks(2)
@@ -49,7 +53,7 @@ def test_a_branch_goes_on_without_a_count(shared_path, monkeypatch):
     assert main.end == "range" and len(main) < 25
     assert list(np.isnan(main["unstable"])) == list(np.abs(main["p"]) < 0.27)
     assert main["p"][main["unstable_unexplained"] == 1] == pytest.approx([0.35])
-    assert "no eigensolver converged" in status["notes"][0]
+    assert doubts(status) == {"uncounted", "unexplained"}
 
 
 def test_short_waves_that_all_decay_alike(tmp_path):
@@ -59,11 +63,11 @@ def test_short_waves_that_all_decay_alike(tmp_path):
     job = degenerate("Cavity", "F", [2.2, 2.9], continuation={"max_step_size": 0.4}, **sections)
     status = run(job, tmp_path)
     assert event_values(status, "hopf", "F") == pytest.approx([2.85439], abs=1e-3)
-    assert not status["notes"]
+    assert not status["notes"] and not doubts(status)
 
 
 @pytest.mark.parametrize(("cells", "split"), [([2, 2], False), ([2, 3], True)])
-def test_a_double_point_that_the_mesh_splits_is_marked(tmp_path, cells, split):
+def test_a_double_point_that_the_mesh_splits_is_marked(tmp_path, capsys, cells, split):
     sections = {"parameters": {"lam": 9}, "domain": {"degree": 3}, "graph": {"depth": 0}}
     span = {"parameter": "lam", "range": [9, 11]}
     status = run(
@@ -71,4 +75,4 @@ def test_a_double_point_that_the_mesh_splits_is_marked(tmp_path, cells, split):
     )
     assert [one["multiplicity"] for one in status["events"]] == ([1, 1] if split else [2])
     assert all(one.get("split", False) == split for one in status["events"])
-    assert any("split one multiple point" in note for note in status["notes"]) == split
+    assert ("split one multiple point" in capsys.readouterr().out) == split

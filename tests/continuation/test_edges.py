@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from problems import degenerate, kinds_and_values, run
+from problems import degenerate, doubts, kinds_and_values, run
 
 from pfmpi import open_run
 
@@ -27,7 +27,7 @@ def test_a_pitchfork_at_a_start_or_an_end_is_listed_once(shared_path, start, spa
         degenerate("Pitchfork", "p", span, parameters={"p": start}, continuation=steps), shared_path
     )
     assert kinds_and_values(status, "p") == [("branch_point", 0)]
-    assert set(ends(status)) == {"range"} and not status["notes"]
+    assert set(ends(status)) == {"range"} and not status["notes"] and not doubts(status)
     (side,) = (one for one in open_run(shared_path).branches.values() if one.parent)
     assert side["rms"][-1] == pytest.approx(np.sqrt(span[1]), abs=1e-7)
 
@@ -38,7 +38,11 @@ def test_a_fold_at_a_start_or_an_end_leads_to_both_halves(tmp_path, start, span)
     status = run(
         degenerate("Fold", "p", span, continuation={"max_step_size": 0.3}, **sections), tmp_path
     )
-    assert kinds_and_values(status, "p") == [("fold", 0)] and not status["notes"]
+    assert (
+        kinds_and_values(status, "p") == [("fold", 0)]
+        and not status["notes"]
+        and not doubts(status)
+    )
     values = np.concatenate([one["max"] for one in open_run(tmp_path).branches.values()])
     assert (values.min(), values.max()) == pytest.approx((-1, 1))
 

@@ -10,7 +10,7 @@ from problems import make_job, make_state
 from pfmpi.core.vectors import norm
 from pfmpi.symmetry.isotropy import isotropy, symmetry_of
 
-FORCED = f"{Path(__file__).with_name('switching_models.py')}:Forced"
+FORCED = f"{Path(__file__).parents[1] / 'continuation/switching_models.py'}:Forced"
 
 
 def state_of(u, size, cells, comm, model="swift-hohenberg", boundary="neumann", **parameters):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from problems import degenerate, event_values, kinds_and_values, make_state, run
+from problems import degenerate, doubts, event_values, kinds_and_values, make_state, run
 
 from pfmpi import NumericalError, open_run
 from pfmpi.symmetry.isotropy import isotropy
@@ -37,7 +37,7 @@ def test_a_continuum_that_no_border_explains_is_refused(tmp_path):
 @pytest.mark.ranks(2)
 def test_a_phase_symmetry_is_pinned(shared_path):
     status = run(degenerate("Phase", "r", [0.2, 2], start={"u": 0.8, "v": 0.6}), shared_path)
-    assert not status["events"] and not status["notes"]
+    assert not status["events"] and not status["notes"] and not doubts(status)
     for branch, end in zip(open_run(shared_path).branches.values(), (0.2, 2), strict=True):
         assert (branch["r"][0], branch["r"][-1]) == (1, end)
         assert branch["rms"] == pytest.approx(0.8 * np.sqrt(branch["r"]))
@@ -48,7 +48,7 @@ def test_a_ground_state_has_no_event_and_an_imaginary_spectrum(shared_path):
     sections = {"parameters": {"mu": 1}, "start": {"u": "0.8*exp(-x^2/2)"}, **TRAP}
     status = run(degenerate("Trapped", "mu", [0.8, 1.2], **sections), shared_path)
     assert not status["events"] and {one["end"] for one in status["branches"]} == {"range"}
-    assert all("imaginary axis" in note for note in status["notes"]) and status["notes"]
+    assert doubts(status) == {"imaginary"} and not status["notes"]
     rates = open_run(shared_path).solution("main-up/end").decay_rates
     assert np.abs(rates).min() == pytest.approx(1, abs=1e-3)  # Kohn's mode, at the trap's frequency
     assert not rates.real.any()

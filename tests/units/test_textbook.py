@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import scipy.special
 from numpy import pi, sqrt
-from problems import event_values, make_job, run
+from problems import doubts, event_values, make_job, run
 
 from pfmpi import open_run
 
@@ -19,9 +19,8 @@ def solved(out, model, length, parameter, span, *, cells=3, boundary="neumann", 
     job = make_job(f"{MODELS}:{model}", domain=domain, continuation=continuation, **sections)
     status = run(job, out)
     assert not status["failures"] and "failed" not in {one["end"] for one in status["branches"]}
-    assert not any(
-        "no event was found" in note or "neutral along" in note for note in status["notes"]
-    )
+    assert not any("neutral along" in note for note in status["notes"])
+    assert doubts(status) <= {"imaginary"}
     return status, open_run(out).branches
 
 

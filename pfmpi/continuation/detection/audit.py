@@ -12,18 +12,6 @@ LOWER_BOUND = (
     "where unstable_exact is 0, `unstable` is a lower bound and only folds are found; "
     "raise stability.max_modes"
 )
-_UNCOUNTED = (
-    "where `unstable` is nan, no eigensolver converged: the solutions hold, but only folds are "
-    "found. Try stability.reach, or solver.method = 'direct'"
-)
-_UNEXPLAINED = (
-    "where unstable_unexplained is 1, the count of unstable modes changed and no event was found "
-    "to explain it"
-)
-_IMAGINARY = (
-    "the spectrum lies on the imaginary axis, as in a Hamiltonian system: `unstable` counts only "
-    "the modes near zero, and a state without any is neutral, not attracting"
-)
 
 
 class Counted(Protocol):
@@ -58,7 +46,7 @@ def is_explained(
 def stability_columns(
     spectrum: Spectrum | None, explained: bool
 ) -> tuple[dict[str, float], list[str]]:
-    """A row's, and the warnings that go with them."""
+    """A row's, and any warning. The marked stretches are reported from the table."""
     undamped = bool(spectrum and spectrum.undamped)
     columns = {
         "unstable": spectrum.unstable if spectrum else math.nan,
@@ -66,10 +54,5 @@ def stability_columns(
         "unstable_unexplained": int(not explained),
         "unstable_imaginary": int(undamped),
     }
-    warnings = {
-        _UNCOUNTED: spectrum is None,
-        LOWER_BOUND: spectrum and not (spectrum.complete or undamped),
-        _UNEXPLAINED: not explained,
-        _IMAGINARY: undamped,
-    }
-    return columns, [text for text, applies in warnings.items() if applies]
+    is_bound = spectrum and not (spectrum.complete or undamped)
+    return columns, [LOWER_BOUND] if is_bound else []

@@ -84,7 +84,7 @@ class CurveFamily(Family):
         return equations.whole(vectors, [solved, *internal])
 
     def is_mirror_point(self, state: State, parameter: str, allowed: float) -> bool:
-        return turns_back_on_itself(state, parameter, allowed)
+        return turns_back_on_itself(state, allowed, parameter, self.equations.scalars[0])
 
     def measures(self, u: Array, p: Parameters) -> dict[str, float]:
         vectors, scalars = self.equations.parts(u)

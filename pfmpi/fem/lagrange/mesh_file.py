@@ -53,9 +53,8 @@ def _gathered(layout: Layout, field: str, vectors: dict[str, Array]) -> dict[str
     order = np.asarray(layout.mesh.topology.original_cell_index)[region.cells]
     if region.is_boundary:
         order = order * layout.mesh.ufl_cell().num_facets + region.sides
-    shares = layout.comm.gather(
-        [labels[used], labels[nodes], order, *(one[used] for one in vectors.values())]
-    )
+    own: list[Array] = [labels[used], labels[nodes], order]
+    shares = layout.comm.gather(own + [one[used] for one in vectors.values()])
     if layout.comm.rank != 0:
         return {}
     labels, cells, order, *nodal = (np.concatenate(part) for part in zip(*shares, strict=True))
