@@ -111,3 +111,10 @@ class Cusp(Model):
 
     def rates(self, u, p):
         return 30 * lap(u) + p + (u - 2) - (u - 2) ** 3
+
+
+class Hysteresis(Model):
+    parameters = {"p": -1.0}
+
+    def rates(self, u, p):
+        return lap(u) + p + u - u**3

@@ -114,7 +114,7 @@ def _started(curve: Curve, point: Point, state: State) -> Point:
 
 
 def _longest_step(curve: Curve, point: Point, options: Continuation, first_size: float) -> float:
-    """By default it grows with fields that have outgrown their scales."""
+    """By default it grows with fields that are many scales from both zero and the start."""
     system, width = curve.family.system, options.range[1] - options.range[0]
     size = curve.family.equations.size
     if is_given(options, "max_step_size"):
@@ -122,8 +122,8 @@ def _longest_step(curve: Curve, point: Point, options: Continuation, first_size:
         length = norm(system.comm, change)
         speed = system.norm_in_units(change) / length if length > LEVEL_SLOPE else 0.0
     else:
-        fields = curve.family.split(point.x[:size])[0]["u"]
-        speed = 1 / max(1.0, (norm(system.comm, fields) - first_size) / 2)
+        present = norm(system.comm, curve.family.split(point.x[:size])[0]["u"])
+        speed = 1 / max(1.0, min(abs(present - first_size), present) / 2)
     return options.max_step_size / (max(abs(point.slope) * curve.scale / width, speed) or 1.0)
 
 

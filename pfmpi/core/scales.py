@@ -28,6 +28,8 @@ class Scales:
     """One over a typical wave number."""
     centres: dict[str, float] = field(default_factory=dict)
     """The mean of each field at the start, over its scale. The model is defined near it."""
+    provisional: bool = False
+    """They rest on the size of a guess, which no solution has borne out yet."""
 
     def of(self, names: Sequence[str]) -> Array:
         return np.array([self.unknowns.get(name, 1.0) for name in names])

@@ -1,6 +1,7 @@
 """A job with its model and its mesh file read, once, for all that needs them."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from pfmpi.config.expressions import parse_expression
@@ -27,6 +28,8 @@ class Specification:
     job: Job
     model: Model
     mesh_file: MeshData | None
+    guess_factors: Mapping[tuple[str, str], float] = field(default_factory=dict)
+    """By start and field, the size of a solution over that of its guess. Scales heed them."""
 
     @cached_property
     def parameters(self) -> dict[str, float]:

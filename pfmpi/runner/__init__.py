@@ -16,7 +16,6 @@ from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import MPI, Comm, PETSc, SLEPc
 from pfmpi.core.system import System
 from pfmpi.fem.estimate import estimate
-from pfmpi.fem.problem import Discretisation
 from pfmpi.fem.specification import Specification, specify
 from pfmpi.fem.transfer import state_of_other_run
 from pfmpi.graph.controller import Controller
@@ -26,6 +25,7 @@ from pfmpi.linalg.shells import release_solvers
 from pfmpi.report.closing import counted, skipped
 from pfmpi.runner.allocator import keep_freed_memory
 from pfmpi.runner.capacity import choose_groups, require_fit
+from pfmpi.runner.pilot import scaled_problem
 from pfmpi.runner.progress import PlainLog, watching
 from pfmpi.runner.resuming import admit, copy_inputs, input_hashes, require_own, stored_scales
 from pfmpi.store.directory import RunDirectory, write_record
@@ -122,7 +122,7 @@ def _work(
 
     notes = on_leader(comm, lambda: admit(job, directory))
     scales = on_leader(comm, lambda: stored_scales(directory))
-    problem = Discretisation(spec, group_communicator(comm, groups), directory.meshes, scales)
+    problem = scaled_problem(spec, group_communicator(comm, groups), directory.meshes, scales)
     system = problem.system()
     controllers: list[Controller] = []
     on_leader(comm, begin)

@@ -63,3 +63,12 @@ def test_a_model_that_is_undefined_past_its_range(shared_path, start, power):
     branches = open_run(shared_path).branches.values()
     p, u = (np.concatenate([one[name] for one in branches]) for name in ("p", "max"))
     assert (p.min(), p.max()) == (0.4, 1) and u == pytest.approx((1 - p) ** power, abs=1e-7)
+
+
+@pytest.mark.ranks(2)
+@pytest.mark.parametrize("guess", [-1e2, -1e6])
+def test_a_far_too_large_guess_does_not_set_the_scales(shared_path, guess):
+    """The folds of p + u - u^3 are at p = +-2/sqrt(27)."""
+    sections = {"start": {"u": guess}, "parameters": {"p": -1}}
+    status = run(degenerate("Hysteresis", "p", [-1, 1], **sections), shared_path)
+    assert kinds_and_values(status, "p") == [("fold", 0.3849), ("fold", -0.3849)]

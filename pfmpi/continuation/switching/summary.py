@@ -11,7 +11,7 @@ from pfmpi.continuation.switching.reduction import BranchPoint, Reduction
 from pfmpi.core.arrays import Array
 from pfmpi.core.tolerances.directions import SAME_LINE
 from pfmpi.core.tolerances.display import PRINTED_COEFFICIENT
-from pfmpi.core.vectors import dot
+from pfmpi.core.vectors import dot, norm
 from pfmpi.symmetry.representation import KernelAction
 
 
@@ -31,7 +31,11 @@ def _amplitude_units(reduction: Reduction) -> Array:
 
 
 def _mu_unit(point: BranchPoint) -> float:
-    return point.unit if point.progress.parameter else 1.0
+    """Next to a fold, mu is the arclength of the fields."""
+    if point.progress.parameter:
+        return point.unit
+    fields, system = point.progress.u[: point.system.space.size], point.system
+    return system.norm_in_units(fields) / (norm(system.comm, fields) or 1.0) or 1.0
 
 
 def coefficients(equations: BifurcationEquations) -> dict[str, Any]:

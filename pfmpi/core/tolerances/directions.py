@@ -31,11 +31,6 @@ FOLD_SLOPE = 1e-8
 NEAR_FOLD = 0.02
 """The parent's slope below which the parameter is a poor coordinate along it."""
 
-PARAMETER_ONLY = 1e-8
-"""Of the squared slope; a tangent with less in its fields has only noise there."""
-
-SAME_TANGENT = 0.05
-"""Of the tangents' invariants; loose, since a secant stands in for one at a branch point."""
 
 CLOSING_COSINE = 0.9
 """With the first tangent; within about SHARPEST_TURN, so a branch that crosses does not close."""

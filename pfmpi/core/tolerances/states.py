@@ -36,8 +36,6 @@ SAME_POINT = 2e-5
 SAME_MEASURES = 10
 """Times SAME_POINT; near a bifurcation the norms change faster than the parameter."""
 
-SMALLEST_OVERLAP_STATE = 1e-3
-"""Absolute; a floor under the state's rms in its cosine with the tangent, for the zero state."""
 
 STEADY_ORBIT = 1e-8
 """Of the rms, or of one; a smaller oscillation is Newton's error on a steady state."""
@@ -56,3 +54,6 @@ LEAST_EXCURSION = 1e-7
 
 LEAST_FORCED_EXCURSION = 1e-6
 """The same under forcing, where a state at rest must count as having returned."""
+
+OVERSIZED = 10.0
+"""A guess this many times its solution would make the steps jump over folds."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,11 +12,18 @@ from pfmpi.core.ranks import on_leader
 from pfmpi.core.scales import Scales
 from pfmpi.core.system import Space
 from pfmpi.core.tolerances.round_off import SAME_COEFFICIENT
+from pfmpi.core.tolerances.states import OVERSIZED
 from pfmpi.core.vectors import extremes
 from pfmpi.fem.pointwise import Pointwise
 from pfmpi.fem.scaling.balance import Balance, wave_numbers
 from pfmpi.fem.scaling.integrands import Integrands
-from pfmpi.fem.scaling.terms import Sample, Term, bending_amplitude, taylor_terms, typical_sizes
+from pfmpi.fem.scaling.terms import (
+    Sample,
+    TaylorSeries,
+    Term,
+    bending_amplitude,
+    typical_sizes,
+)
 from pfmpi.fem.specification import Specification
 from pfmpi.store.results import open_run
 from pfmpi.store.solution import sampled_values
@@ -33,7 +41,7 @@ def derive_scales(spec: Specification, space: Space, integrands: Integrands) -> 
     """The same on any number of ranks. Collective."""
     points = _sampled_points(space)
     extent = max(high - low for low, high in _bounds(space))
-    return on_leader(space.comm, lambda: _scales(spec, integrands, points, np.pi / extent))
+    return on_leader(space.comm, lambda: _checked_scales(spec, integrands, points, np.pi / extent))
 
 
 def _bounds(space: Space) -> list[tuple[float, float]]:
@@ -79,15 +87,35 @@ def _guess(spec: Specification, start: Start, points: np.ndarray) -> Sample:
         function = Pointwise([parse_expression(str(text), spec.symbols)])
         guessed[field] = function({one: np.asarray(known[one.name]) for one in function.symbols})[0]
     noise = start.noise * np.random.default_rng(0).uniform(-1, 1, count)
-    return known | {field: np.real(guessed.get(field, known[field])) + noise for field in fields}
+    return known | {
+        field: (np.real(guessed.get(field, known[field])) + noise)
+        * spec.guess_factors.get((start.name, field), 1.0)
+        for field in fields
+    }
+
+
+def _checked_scales(
+    spec: Specification, integrands: Integrands, points: np.ndarray, longest_wave: float
+) -> Scales:
+    """Provisional if far smaller guesses would give far smaller scales."""
+    fields, series = spec.model.fields, TaylorSeries(integrands)
+    samples = list(_samples(spec, points)) or [_guess(spec, Start(), points)]
+    smaller = [one | {name: one[name] / OVERSIZED**2 for name in fields} for one in samples]
+    try:
+        with np.errstate(all="ignore"):
+            found, other = (_scales(spec, series, one, longest_wave) for one in (samples, smaller))
+    except (ArithmeticError, ValueError):  # a guess overflows, which its start will report
+        return Scales()
+    rests_on_guess = (found.of(fields) > OVERSIZED * other.of(fields)).any()
+    return replace(found, provisional=bool(rests_on_guess))
 
 
 def _scales(
-    spec: Specification, integrands: Integrands, points: np.ndarray, longest_wave: float
+    spec: Specification, series: TaylorSeries, samples: Sequence[Sample], longest_wave: float
 ) -> Scales:
-    samples = list(_samples(spec, points)) or [_guess(spec, Start(), points)]
+    integrands = series.integrands
     names, fields = integrands.unknowns, spec.model.fields
-    terms = taylor_terms(integrands, samples)
+    terms = series.terms(samples)
     waves = wave_numbers(terms, names, longest_wave)
     masses = dict(zip(fields, spec.model.mass or [1.0] * len(fields), strict=True))
     balance = Balance(terms, waves, frozenset(integrands.walls), masses)
@@ -128,7 +156,7 @@ def _hints(
                 if not (term.equation in slopes and name in balance.walled):
                     slopes[term.equation] = math.exp(balance.log_size(term))
             bend = bending_amplitude(integrands, name, samples, slopes)
-        walls = typical_sizes(integrands.walls.get(name, []), integrands, samples)
+        walls = typical_sizes(Pointwise(integrands.walls.get(name, [])), integrands, samples)
         starts = [np.abs(np.atleast_1d(sample.get(name, 0.0))) for sample in samples]
         size = max(*(one[np.isfinite(one)].max(initial=0.0) for one in starts), *walls, 0.0)
         if bend or size:

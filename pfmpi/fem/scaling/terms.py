@@ -39,21 +39,30 @@ class Term:
         return self.order + sum(order for _, order in self.factors)
 
 
-def taylor_terms(integrands: Integrands, samples: Sequence[Sample]) -> list[Term]:
-    """Up to cubic ones, without those that vanish or are not finite."""
-    variables = {symbol(name): (name, 0) for name in integrands.unknowns} | integrands.derivatives
-    keys, coefficients = [], []
-    for part in integrands.parts:
-        for taken, coefficient in _series(sympy.S(part.expression), list(variables), ()):
-            keys.append((part.equation, tuple(sorted(variables[one] for one in taken)), part.order))
-            coefficients.append(
-                coefficient / math.prod(map(math.factorial, Counter(taken).values()))
-            )
-    sizes: dict[tuple[str, tuple[tuple[str, int], ...], int], float] = {}
-    for key, size in zip(keys, typical_sizes(coefficients, integrands, samples), strict=True):
-        sizes[key] = max(sizes.get(key, 0.0), size)
-    terms = [Term(*key, size) for key, size in sizes.items() if size > 0]
-    return [one for one in terms if one.factors or not _is_round_off(one, terms, samples)]
+class TaylorSeries:
+    """Up to the cubic terms."""
+
+    def __init__(self, integrands: Integrands) -> None:
+        self.integrands = integrands
+        variables = {symbol(name): (name, 0) for name in integrands.unknowns}
+        variables |= integrands.derivatives
+        self._keys, coefficients = [], []
+        for part in integrands.parts:
+            for taken, derivative in _series(sympy.S(part.expression), list(variables), ()):
+                factors = tuple(sorted(variables[one] for one in taken))
+                self._keys.append((part.equation, factors, part.order))
+                repeats = math.prod(map(math.factorial, Counter(taken).values()))
+                coefficients.append(derivative / repeats)
+        self._coefficients = Pointwise(coefficients)
+
+    def terms(self, samples: Sequence[Sample]) -> list[Term]:
+        """Without those that vanish or are not finite."""
+        sizes = dict.fromkeys(self._keys, 0.0)
+        found = typical_sizes(self._coefficients, self.integrands, samples)
+        for key, size in zip(self._keys, found, strict=True):
+            sizes[key] = max(sizes[key], size)
+        terms = [Term(*key, size) for key, size in sizes.items() if size > 0]
+        return [one for one in terms if one.factors or not _is_round_off(one, terms, samples)]
 
 
 def _series(
@@ -84,22 +93,24 @@ def _values(function: Pointwise, integrands: Integrands, sample: Sample) -> dict
     }
 
 
-def typical_sizes(
-    expressions: Sequence[Expr], integrands: Integrands, samples: Sequence[Sample]
-) -> Array:
+def typical_sizes(function: Pointwise, integrands: Integrands, samples: Sequence[Sample]) -> Array:
     """The median modulus over the nodes, in the sample where it is second greatest.
 
     The greatest is passed over, since a range may end where a coefficient blows up.
     """
-    function, sizes = Pointwise(expressions), np.zeros((len(samples), len(expressions)))
-    for row, sample in zip(sizes, samples, strict=True):
-        for index, value in enumerate(function(_values(function, integrands, sample))):
-            moduli = np.abs(np.atleast_1d(value))
-            finite = moduli[np.isfinite(moduli)]
-            row[index] = (np.median(finite) or finite.mean()) if len(finite) else 0.0
+    sizes = [
+        [_median_modulus(value) for value in function(_values(function, integrands, sample))]
+        for sample in samples
+    ]
     ranked = np.sort(sizes, axis=0)
     second = ranked[max(len(samples) - 2, 0)]
     return np.where(second > 0, second, ranked[-1])
+
+
+def _median_modulus(values: Array) -> float:
+    moduli = np.abs(np.atleast_1d(values))
+    finite = moduli[np.isfinite(moduli)]
+    return float(np.median(finite) or finite.mean()) if len(finite) else 0.0
 
 
 def bending_amplitude(

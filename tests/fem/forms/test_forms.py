@@ -5,9 +5,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from problems import make_job, make_state
+from problems import USERS_UNITS, make_job, make_state
 
 from pfmpi.core.errors import NumericalError
+from pfmpi.core.scales import Scales
 from pfmpi.core.stack import MPI
 from pfmpi.core.vectors import dot, extremes, join_tail, norm
 from pfmpi.core.workspace import workspace
@@ -27,12 +28,13 @@ def own(name):
     return f"{Path(__file__).parent / 'form_models.py'}:{name}"
 
 
-def build(model, domain, comm=MPI.COMM_WORLD, **sections):
-    problem, state = make_state(make_job(model, domain=domain, **sections), comm)
+def build(model, domain, comm=MPI.COMM_WORLD, scales=USERS_UNITS, **sections):
+    problem, state = make_state(make_job(model, domain=domain, **sections), comm, scales)
     return state.system, state.system.pack(state.fields["u"], state.parameters), state.parameters
 
 
 def rates(system, u, p, count):
+    """The zero of a conserved total is none of them."""
     options = make_job(size=[1], cells=[1]).stability
     values = steady_spectrum(system, u, p, options, precise=True, guard=count).values
     return values[:count]
@@ -85,7 +87,8 @@ def test_the_kronecker_operator_is_the_assembled_one(comm):
     ],
 )
 def test_derivatives_match_differences(comm, model, domain, name, order):
-    system, _, p = build(own(model), domain)
+    scales = Scales({"u": 0.5, "v": 0.8}, {"u": 3.0, "v": 0.25}, time=2.0)
+    system, _, p = build(own(model), domain, scales=scales)
     p = p | {name: p[name] + 0.2, "t": 0.4}
     u, v, w, z = (noise(system, seed) for seed in range(4))
     jacobian, step = system.jacobian(u, p), 1e-5
@@ -110,10 +113,10 @@ def test_derivatives_match_differences(comm, model, domain, name, order):
 
 def test_a_moved_torus_has_the_spectrum_of_one_that_was_made_so():
     system, u, p = build(own("Heat"), TORUS, parameters={"R": 3.0})
-    moved = rates(system, u, p | {"R": 2.0}, 6)
-    made = rates(*build(own("Heat"), TORUS | {"major_radius": 2.0}), 6)
+    moved = rates(system, u, p | {"R": 2.0}, 5)
+    made = rates(*build(own("Heat"), TORUS | {"major_radius": 2.0}), 5)
     assert moved == pytest.approx(made, abs=1e-8)
-    assert made == pytest.approx([0, 0.249368, 0.249368, 0.794568, 0.794568, 0.976731], abs=2e-4)
+    assert made == pytest.approx([0.249368, 0.249368, 0.794568, 0.794568, 0.976731], abs=2e-4)
     with pytest.raises(NumericalError, match="minor_radius must be smaller"):
         system.residual(u, p | {"R": 0.9})
 
@@ -121,11 +124,12 @@ def test_a_moved_torus_has_the_spectrum_of_one_that_was_made_so():
 def test_a_field_on_the_surface_of_a_ball_has_the_spectrum_of_a_sphere():
     system, u, p = build(own("SurfaceOnly"), {"shape": "ball", "cells": 2, "degree": 3})
     assert system.gradient
-    assert rates(system, u, p, 5) == pytest.approx([0, 2, 2, 2, 6], abs=1e-2)
+    assert rates(system, u, p, 4) == pytest.approx([2, 2, 2, 6], abs=1e-2)
 
 
 def test_rotations_turn_a_pattern_on_a_torus(comm):
     system, u, _ = build(own("Heat"), TORUS | {"major_radius": 2.0}, start={"u": "x*z"})
+    u = u[: system.space.size]
     (generator,), (_, y, z) = system.space.generators().values(), system.space.points("u")
     assert abs(dot(comm, generator(u), u)) < 1e-6
     turned = np.abs(system.space.values(generator(u))["u"])
