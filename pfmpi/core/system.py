@@ -51,6 +51,8 @@ class Space(ABC):
     """The ends of each periodic axis, by "x", "y" or "z"."""
     splitting: float = SYMMETRIC_SPLITTING
     """The arclength by which this mesh may split a multiple branch point."""
+    assembly: str = "dolfinx"
+    """What makes its matrices: "dolfinx", or "kronecker" products."""
 
     @property
     @abstractmethod
@@ -141,7 +143,7 @@ class System(Equations):
     unknowns: tuple[str, ...] = ()
     """Parameters that are solved for, with no mass: multipliers, global means, drift speeds."""
     unit_mass: bool = False
-    """M is the identity on the fields."""
+    """M is the identity on the fields, apart from any unknowns that walls fix."""
     forcing_period: Callable[[Parameters], float] | None = None
     """Set when G depends periodically on the time."""
 

@@ -20,7 +20,7 @@ def field_system(
     Without `scales`, they are derived.
     """
     stored = None if key == INITIAL_MESH else meshes / f"{key}.h5"
-    if spec.separable:
+    if spec.on_box:
         return box_system(spec, comm, box_edges(spec, stored), key, scales)
     geometry = build_mesh(spec.job.domain, comm, spec.parameters, spec.mesh_file, stored)
     return form_system(spec, geometry, key, scales)

@@ -13,6 +13,12 @@ from pfmpi.core.vectors import total
 _COUPLED = 2.0  # times the reaction's fastest rate: how far past growing waves it can excite
 
 
+def wave_direction(dimension: int) -> Array:
+    """A unit vector along no axis or diagonal."""
+    direction = np.array([1.0, 0.83, 0.61])[:dimension]
+    return direction / np.linalg.norm(direction)
+
+
 def _reduced(symbols: Array, masses: Array) -> Array:
     """`M^-1 A(k)`, with the fields that have no mass eliminated."""
     dynamic = masses > 0

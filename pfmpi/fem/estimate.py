@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 from pfmpi.config.options.domain import Box
 from pfmpi.config.options.job import Job
-from pfmpi.fem.box.choice import fastest_method
+from pfmpi.fem.box.choice import fastest_method, suitable_assembly
+from pfmpi.fem.box.equations import BoxEquations
 from pfmpi.fem.forms.build import suitable_method
 from pfmpi.fem.forms.equations import hidden_fields
 from pfmpi.fem.meshes.counts import count_cells
 from pfmpi.fem.specification import Specification
 from pfmpi.linalg.krylov import restart_length
-from pfmpi.symbolic.reaction_diffusion import ReactionDiffusion
 
 _LIBRARIES = 250e6  # bytes a rank
 _STATE_HEADER = 12e3  # bytes a file
@@ -24,6 +24,7 @@ _UNKNOWNS_A_RANK, _ASSEMBLED_UNKNOWNS_A_RANK = 20_000, 5_000
 _FEWEST_STATES = 3  # a branch's seed, its first step and its last
 _END_NODES = {"neumann": 1, "dirichlet": -1, "periodic": 0}
 _ASSEMBLED_ENTRY = 75  # bytes for each entry of a cell's matrix, in all the matrices together
+_BOX_ENTRY = 30  # the same on a box, where they are freed before the first step
 _WHOLE_MESH_CELL = 1500  # bytes, on every rank
 
 
@@ -32,7 +33,7 @@ class Estimate:
     """Sizes are in bytes."""
 
     nodes: int
-    """Exact on a box with Kronecker products, and otherwise a little low."""
+    """Exact on a box, and otherwise a little low."""
     unknowns: int
     method: str
     shared: float
@@ -60,29 +61,36 @@ class Estimate:
 
 def estimate(spec: Specification) -> Estimate:
     """Of the job's steady states on its first mesh. Not collective."""
-    if spec.separable and isinstance(spec.job.domain, Box):
-        return _on_kronecker_box(spec.job, spec.job.domain, spec.separable)
+    if spec.on_box and isinstance(spec.job.domain, Box):
+        return _on_box(spec.job, spec.job.domain, spec.on_box)
     return _assembled(spec)
 
 
-def _on_kronecker_box(job: Job, box: Box, equations: ReactionDiffusion) -> Estimate:
-    sides = zip(box.cells, box.boundaries, strict=True)
+def _on_box(job: Job, box: Box, equations: BoxEquations) -> Estimate:
+    sides = zip(box.cells, equations.boundaries, strict=True)
     shape = [cells * box.degree + _END_NODES[boundary] for cells, boundary in sides]
     method = fastest_method(equations, shape) if job.solver.method == "auto" else job.solver.method
-    nodes, fields = math.prod(shape), len(equations.fields)
-    block = equations.symmetric and set(equations.mass) == {1.0}
+    nodes, fields = math.prod(shape), len(equations.pointwise.fields)
+    block = equations.symmetric and set(equations.pointwise.mass) == {1.0}
     stiffness = 12.0 * nodes * (1 + len(shape) * (box.degree + 1))
     solver = stiffness * (5 if method == "multigrid" else 1)
     if method == "direct":
-        solved = fields * (2 if 2 in equations.linear else 1)
+        solved = fields * (2 if 2 in equations.pointwise.linear else 1)
         section = nodes / max(shape)
         factors = _factor_bytes(nodes, solved, len(shape), section, equations.symmetric)
         solver = 6 * solved * stiffness + factors
+    cells, points = math.prod(box.cells), (box.degree + 1) ** len(shape)
+    if equations.has_transport:
+        coefficients = 8 * fields * len(equations.transport)
+        solver += cells * points * (12 * len(shape) * (box.degree + 1) + 4 * coefficients + 100)
+    shared = _vector_bytes(job, nodes, fields, block) + solver
+    if suitable_assembly(box, cells) == "dolfinx":
+        shared = max(shared, _BOX_ENTRY * cells * points**2)
     return Estimate(
         nodes,
         nodes * fields,
         method,
-        shared=_vector_bytes(job, nodes, fields, block) + solver,
+        shared=shared,
         replicated=_LIBRARIES + (method == "fast-diagonal") * 40 * sum(n**2 for n in shape),
         states=_states(job),
         useful_ranks=max(min(nodes * fields // _UNKNOWNS_A_RANK, math.prod(shape[:-1])), 1),

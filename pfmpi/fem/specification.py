@@ -12,12 +12,13 @@ from pfmpi.core.errors import InputError
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.scales import Scales, Setting
 from pfmpi.core.stack import Comm
+from pfmpi.fem.box.equations import BoxEquations, box_equations
+from pfmpi.fem.box.weak_terms import WeakReading, read_weak_form
 from pfmpi.fem.faults.functions import require_usable_functions
 from pfmpi.fem.meshes.data import MeshData
 from pfmpi.fem.meshes.files import read_mesh_file
 from pfmpi.models import Expr, Model
 from pfmpi.models.calculus import OPERATORS, symbol
-from pfmpi.symbolic.reaction_diffusion import ReactionDiffusion, reaction_diffusion
 from pfmpi.symbolic.statement import Statement, read_model
 
 
@@ -30,6 +31,8 @@ class Specification:
     mesh_file: MeshData | None
     guess_factors: Mapping[tuple[str, str], float] = field(default_factory=dict)
     """By start and field, the size of a solution over that of its guess. Scales heed them."""
+    unstructured: bool = False
+    """The run has results on an unstructured mesh, although its domain may be a box."""
 
     @cached_property
     def parameters(self) -> dict[str, float]:
@@ -72,15 +75,38 @@ class Specification:
         return require_usable_functions(read_model(self.model, self.dimension, measures), self.job)
 
     @cached_property
-    def separable(self) -> ReactionDiffusion | None:
-        """The model, if a box's Kronecker products will do for it."""
-        domain, feature = self.job.domain, self.statement.needs_assembly
-        is_box = isinstance(domain, Box) and not domain.simplices
-        if is_box and not feature:
-            return reaction_diffusion(self.statement)
+    def weak_reading(self) -> WeakReading | None:
+        """Of a weak form on a box."""
+        domain = self.job.domain
+        if self.statement.reactions or not isinstance(domain, Box):
+            return None
+        return read_weak_form(self.statement, domain)
+
+    def _off_box(self) -> str | None:
+        """What keeps the problem off a box's tensor grid, if anything does."""
+        domain = self.job.domain
+        if not isinstance(domain, Box) or domain.simplices:
+            return "it needs a box without simplices"
+        if self.unstructured:
+            return "this run was begun on an unstructured mesh"
+        if self.model.domains:
+            return "this model has fields on different domains"
+        if self.weak_reading and not self.weak_reading.terms:
+            return "this weak form has derivatives on a side, or terms that only UFL has"
+        return None
+
+    @cached_property
+    def on_box(self) -> BoxEquations | None:
+        """The equations, if a box's tensor grid will do for them."""
+        domain, cause = self.job.domain, self._off_box()
+        if cause is None and isinstance(domain, Box):
+            return box_equations(
+                self.statement, domain, self.weak_reading.terms if self.weak_reading else None
+            )
         if self.job.solver.method == "fast-diagonal":
-            cause = f"this model has {feature}" if is_box else "it needs a box without simplices"
             raise InputError(f"solver.method cannot be 'fast-diagonal': {cause}")
+        if domain.assembly == "kronecker":
+            raise InputError(f"domain.assembly cannot be 'kronecker': {cause}")
         return None
 
 

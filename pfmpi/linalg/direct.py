@@ -7,11 +7,13 @@ import gc
 import weakref
 from typing import Any
 
+import numpy as np
+
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import MPI, Comm, PETSc
-from pfmpi.core.tolerances.round_off import NULL_PIVOT, REPLACED_PIVOT
+from pfmpi.core.tolerances.round_off import NULL_PIVOT, REPLACED_PIVOT, SYMMETRIC_MATRIX
 from pfmpi.core.vectors import total
 from pfmpi.core.workspace import workspace
 
@@ -49,6 +51,24 @@ class Factoriser:
                 f"more than {_MOST_SLOTS} factorisations are needed at once; choose another "
                 "solver.method, or for an orbit a larger orbits.tolerance"
             )
+
+
+class Factorisers:
+    """For matrices of one pattern, in the symmetric mode whenever a matrix allows. Collective."""
+
+    def __init__(self, comm: Comm, pattern: Any) -> None:
+        self._probe, self._image, self._defect = (pattern.createVecLeft() for _ in range(3))
+        self._probe.array_w[:] = np.random.default_rng(comm.rank).uniform(
+            -1, 1, pattern.sizes[0][0]
+        )
+        self._kinds = {one: Factoriser(comm, symmetric=one) for one in (False, True)}
+
+    def factor(self, matrix: Any, *, exact: bool) -> "Factorisation":
+        matrix.mult(self._probe, self._image)
+        matrix.multTranspose(self._probe, self._defect)
+        self._defect.axpy(-1.0, self._image)
+        symmetric = bool(self._defect.norm() <= SYMMETRIC_MATRIX * self._image.norm())
+        return self._kinds[symmetric].factor(matrix, exact=exact)
 
 
 class _Slot:

@@ -37,6 +37,18 @@ def shell_matrix(comm: Comm, size: int, callback: Callback) -> Any:
     return matrix
 
 
+def coordinate_matrix(
+    comm: Comm, sizes: tuple[int, int], rows: Array, columns: Array, values: Array
+) -> Any:
+    """A sparse matrix with these local sizes, from global rows and columns. Repeats add."""
+    matrix = PETSc.Mat().create(comm)
+    matrix.setSizes([(size, PETSc.DETERMINE) for size in sizes])
+    matrix.setType("aij")
+    matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
+    matrix.setValuesCOO(values)
+    return matrix
+
+
 def precondition_with(ksp: Any, callback: Callback) -> None:
     """Make a KSP do nothing but call `callback`."""
     ksp.setType("preonly")

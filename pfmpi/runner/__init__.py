@@ -4,6 +4,7 @@ import datetime
 import importlib
 import platform
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,14 @@ from pfmpi.runner.allocator import keep_freed_memory
 from pfmpi.runner.capacity import choose_groups, require_fit
 from pfmpi.runner.pilot import scaled_problem
 from pfmpi.runner.progress import PlainLog, watching
-from pfmpi.runner.resuming import admit, copy_inputs, input_hashes, require_own, stored_scales
+from pfmpi.runner.resuming import (
+    admit,
+    copy_inputs,
+    input_hashes,
+    is_unstructured,
+    require_own,
+    stored_scales,
+)
 from pfmpi.store.directory import RunDirectory, write_record
 from pfmpi.store.job import relative_keys
 from pfmpi.store.lock import RunLock
@@ -113,7 +121,8 @@ def _work(
         copy_inputs(job, directory)
         log.say(
             f"{'resuming' if len(record.launches) > 1 else 'starting'} {directory.path}: "
-            f"{record.nodes:,} nodes, {record.solver} solver, "
+            f"{record.nodes:,} nodes, {record.assembly} assembly, "
+            f"{record.solver} solver, "
             f"{counted(comm.size, 'rank')} in {counted(groups, 'group')}"
         )
         for note in (*notes, *repair(directory)):
@@ -122,6 +131,8 @@ def _work(
 
     notes = on_leader(comm, lambda: admit(job, directory))
     scales = on_leader(comm, lambda: stored_scales(directory))
+    if on_leader(comm, lambda: is_unstructured(directory)):
+        spec = replace(spec, unstructured=True)
     problem = scaled_problem(spec, group_communicator(comm, groups), directory.meshes, scales)
     system = problem.system()
     controllers: list[Controller] = []
@@ -149,6 +160,7 @@ def _record(
         fields=list(system.space.fields),
         nodes=system.space.nodes,
         solver=system.method,
+        assembly=system.space.assembly,
         relative_keys=relative_keys(job),
         scales=system.scales,
         launches=[*earlier, launch],

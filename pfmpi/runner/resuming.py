@@ -11,12 +11,22 @@ from pfmpi.config.options.job import Job
 from pfmpi.config.options.start import Start
 from pfmpi.core.errors import InputError
 from pfmpi.core.scales import Scales
+from pfmpi.core.system import INITIAL_MESH
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.files import partial_path, publish, writing
+from pfmpi.store.geometry import read_mesh
+from pfmpi.store.geometry.box import BoxMesh
 from pfmpi.store.lock import LOCK_NAME
 from pfmpi.store.records import RunRecord, SeedsRecord
 
-_FREE = ("output.", "slurm.", "solver.method", "orbits.max_intervals", "adaptation.max_nodes")
+_FREE = (
+    "output.",
+    "slurm.",
+    "solver.method",
+    "domain.assembly",
+    "orbits.max_intervals",
+    "adaptation.max_nodes",
+)
 _BY_START = ("start", "branch", "continuation", "graph.depth")
 _MAY_GROW = ("graph.max_branches", "graph.max_events", "orbits.from_hopf", "depth")
 _SECTIONS = {"time": "time.", "deflation": "deflation.", "orbit": "orbits."}
@@ -169,3 +179,9 @@ def stored_scales(directory: RunDirectory) -> Scales | None:
     """Those that a run's results were computed with; None if it has no results."""
     begun = any(not one.failure for one in directory.all_seeds().values())
     return directory.run().scales if begun or directory.graph().branches else None
+
+
+def is_unstructured(directory: RunDirectory) -> bool:
+    """Whether a run's results are on such a mesh, as a box's may be."""
+    path = directory.meshes / f"{INITIAL_MESH}.h5"
+    return path.exists() and not isinstance(read_mesh(path, directory.run().fields[0], {}), BoxMesh)

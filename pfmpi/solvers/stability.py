@@ -44,11 +44,13 @@ def steady_spectrum(
     reach = reach and reach * system.scales.time
     dynamic = system.comm.allreduce(int(np.count_nonzero(system.mass(np.ones(system.size)))))
     limit = max(min(options.max_modes, (dynamic - len(system.unknowns)) // 3), 1)
-    can_block = system.gradient and system.unit_mass
-    if options.method == "block" and not can_block:
-        raise InputError("stability.method = 'block' needs a gradient system with unit mass")
     bounds = cache(partial(system.rate_bounds, u, p))
     jacobian = cache(partial(system.jacobian, u, p))
+    can_block = system.gradient and system.unit_mass
+    if can_block and dynamic < system.comm.allreduce(system.space.size):  # it has walls
+        can_block = system.method != "direct" and bool(jacobian().pde_block.inverse.slow_modes)
+    if options.method == "block" and not can_block:
+        raise InputError("stability.method = 'block' needs a gradient system with unit mass")
 
     def from_bounds(problem: Eigenproblem) -> Spectrum:
         if system.gradient:

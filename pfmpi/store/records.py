@@ -40,6 +40,8 @@ class RunRecord(Record):
     fields: list[str]
     nodes: int
     solver: str
+    assembly: str | None = None
+    """Of the latest launch: "dolfinx" or "kronecker"."""
     relative_keys: list[str] = []
     """Those that the job left out, and whose defaults are relative to the scales."""
     scales: Scales = Scales()

@@ -23,6 +23,7 @@ def run_status(directory: RunDirectory) -> dict[str, Any]:
         "model": run.job["model"],
         "nodes": run.nodes,
         "solver": run.solver,
+        "assembly": run.assembly,
         "branches": [_branch(record, directory.table(record.seed.name), run) for record in records],
         "events": [
             {

@@ -31,6 +31,10 @@ class Shape(Section):
     if TYPE_CHECKING:  # each shape has its own bounds and default
         degree: int
 
+    assembly: Literal["auto", "dolfinx", "kronecker"] = "auto"
+    """What makes the matrices: DOLFINx, or on a box Kronecker products of those of its axes. "auto"
+    takes these where DOLFINx would rule the time or the memory. Results agree to round-off."""
+
     @property
     def extent(self) -> tuple[int, int] | None:
         """The dimension of the cells and about how many nodes there are; None for a file."""

@@ -53,7 +53,7 @@ def gauss_lobatto_measure(degree: int) -> Any:
 
 
 @cache
-def _unit_cell(degree: int) -> tuple[Array, list[Array]]:
+def unit_cell(degree: int) -> tuple[Array, list[Array]]:
     """The nodes of the cell (0, 1) in order, and its mass, stiffness and derivative matrices."""
     mesh = dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, 1)
     space = dolfinx.fem.functionspace(mesh, gauss_lobatto_element("interval", degree))
@@ -69,7 +69,7 @@ def _unit_cell(degree: int) -> tuple[Array, list[Array]]:
 
 def build_axis(edges: Array, degree: int, boundary: str) -> Axis:
     """The nodes and matrices for these cells, whole on every rank. Not collective."""
-    unit_nodes, (unit_mass, unit_stiffness, unit_derivative) = _unit_cell(degree)
+    unit_nodes, (unit_mass, unit_stiffness, unit_derivative) = unit_cell(degree)
     widths = np.diff(edges)
     count = len(widths) * degree + 1
     dofs = np.arange(len(widths))[:, None] * degree + np.arange(degree + 1)

@@ -12,12 +12,13 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.scales import Scales
 from pfmpi.core.stack import Comm
 from pfmpi.fem.box.axis import build_axis
-from pfmpi.fem.box.choice import fastest_method
+from pfmpi.fem.box.choice import fastest_method, suitable_assembly
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.box.system import BoxSystem
 from pfmpi.fem.faults.on_box import check_on_box
 from pfmpi.fem.scaling.derive import derive_scales
 from pfmpi.fem.scaling.integrands import stated_integrands
+from pfmpi.fem.scaling.weak_forms import add_weak_form
 from pfmpi.fem.specification import Specification
 
 
@@ -36,17 +37,19 @@ def box_system(
     spec: Specification, comm: Comm, edges: Sequence[Array], key: str, scales: Scales | None
 ) -> BoxSystem:
     """On the mesh with these edges, which `key` names. Collective."""
-    box, model = spec.job.domain, spec.separable
-    assert isinstance(box, Box) and model is not None
-    axes = [
-        build_axis(one, box.degree, kind) for one, kind in zip(edges, box.boundaries, strict=True)
-    ]
-    space = BoxSpace(comm, axes, tuple(spec.model.fields), key)
+    box, equations = spec.job.domain, spec.on_box
+    assert isinstance(box, Box) and equations is not None
+    sides = zip(edges, equations.boundaries, strict=True)
+    axes = [build_axis(one, box.degree, kind) for one, kind in sides]
+    assembly = suitable_assembly(box, math.prod(len(one) - 1 for one in edges))
+    space = BoxSpace(comm, axes, tuple(spec.model.fields), key, assembly)
     check_on_box(spec, space)
     method: str = spec.job.solver.method
     if method == "auto":
-        method = fastest_method(model, [len(axis.nodes) for axis in axes])
+        method = fastest_method(equations, [len(axis.nodes) for axis in axes])
     if scales is None:
-        walled, volume = "dirichlet" in box.boundaries, math.prod(box.size)
-        scales = derive_scales(spec, space, stated_integrands(spec.statement, walled, volume))
-    return BoxSystem(model, space, method, spec.setting(scales))
+        integrands = stated_integrands(spec.statement, "dirichlet" in box.boundaries, space.volume)
+        if weak := spec.weak_reading:
+            add_weak_form(integrands, weak.forms, weak.symbols)
+        scales = derive_scales(spec, space, integrands)
+    return BoxSystem(equations, space, method, spec.setting(scales))

@@ -1,6 +1,7 @@
-"""The Jacobian on a box, `sum_k C_k A^k + pointwise blocks`, applied by Horner's rule.
+"""The Jacobian on a box, `sum_k C_k A^k + pointwise blocks + transport`, within its walls.
 
-A is minus the Laplacian, and the small matrices C_k couple the fields.
+A is minus the Laplacian, and the small matrices C_k couple the fields. Where a field has a
+Dirichlet condition, its Laplacian is held at zero.
 """
 
 from collections.abc import Callable
@@ -13,16 +14,36 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator
 from pfmpi.core.vectors import total
 from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.box.transport import TransportJacobian
+from pfmpi.fem.box.triplets import Triplets
+from pfmpi.fem.box.walls import Walls
 from pfmpi.linalg.preconditioners.fast_diagonal import multiply_blocks, polynomial
 
 
-def apply_powers(space: BoxSpace, coefficients: Array, fields: Array) -> Array:
-    """`sum_k coefficients[k] A^k fields` over k > 0, by Horner's rule."""
-    result = None
-    for matrix in coefficients[:0:-1]:
-        term = matrix[0, 0] * fields if len(matrix) == 1 else matrix @ fields
-        result = space.minus_laplacian(term if result is None else term + result)
-    return np.zeros_like(fields) if result is None else result
+def apply_powers(space: BoxSpace, coefficients: Array, fields: Array, walls: Walls | None) -> Array:
+    """`sum_k coefficients[k] A^k fields` over k > 0."""
+    if len(coefficients) < 2:
+        return np.zeros_like(fields)
+    inner = _mixed(coefficients[1], fields)
+    for matrix in coefficients[2:]:
+        fields = space.minus_laplacian(fields)
+        if walls:
+            fields *= walls.free
+        inner += _mixed(matrix, fields)
+    return space.minus_laplacian(inner)
+
+
+def _transposed_powers(space: BoxSpace, coefficients: Array, fields: Array, walls: Walls) -> Array:
+    if len(coefficients) < 2:
+        return np.zeros_like(fields)
+    outer, result = space.minus_laplacian(fields), np.zeros_like(fields)
+    for matrix in coefficients[:1:-1]:
+        result = space.minus_laplacian(walls.free * (result + matrix @ outer))
+    return result + coefficients[1] @ outer
+
+
+def _mixed(matrix: Array, fields: Array) -> Array:
+    return matrix[0, 0] * fields if len(matrix) == 1 else matrix @ fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,45 +52,90 @@ class BoxJacobian(Operator):
     coefficients: Array
     """Shape (highest power + 1, m, m). The zeroth power is zero: `blocks` holds it."""
     blocks: Array
-    """Shape (m, m, nodes on this rank)."""
+    """Shape (m, m, nodes on this rank), of the reactions."""
     masses: Array
     solver: Callable[["BoxJacobian"], Inverse]
+    triplets: Triplets
+    transport: TransportJacobian | None = None
+    influx: Array | None = None
+    """Further blocks, which vanish off the sides."""
+    walls: Walls | None = None
+    wall_blocks: Array | None = None
+    """Of the Dirichlet conditions, whose rows they replace."""
     shift: float = 0.0
     """The multiple of the mass that `blocks` includes."""
+    is_transposed: bool = False
 
     def __post_init__(self) -> None:
         self.__dict__.update(comm=self.space.comm, size=self.space.size)
 
+    def _masks(self, walls: Walls) -> tuple[Array, Array]:
+        """The rows and the columns that the equations have."""
+        return (walls.variable, walls.free) if self.is_transposed else (walls.free, walls.variable)
+
+    @cached_property
+    def pointwise(self) -> Array:
+        """All the blocks together."""
+        blocks = self.blocks if self.influx is None else self.blocks + self.influx
+        if self.walls is None or self.wall_blocks is None:
+            return blocks
+        rows, columns = self._masks(self.walls)
+        return np.where(rows[:, None] & columns, blocks, self.wall_blocks)
+
     def apply(self, vector: Array) -> Array:
-        fields = self.space.split(vector)
-        image = apply_powers(self.space, self.coefficients, fields)
-        image += multiply_blocks(self.blocks, fields)
+        fields, walls = self.space.split(vector), self.walls
+        inner = fields * self._masks(walls)[1] if walls else fields
+        if walls and self.is_transposed:
+            image = _transposed_powers(self.space, self.coefficients, inner, walls)
+        else:
+            image = apply_powers(self.space, self.coefficients, inner, walls)
+        if self.transport:
+            image += self.transport.apply(inner)
+        if walls:
+            image *= self._masks(walls)[0]
+        image += multiply_blocks(self.pointwise, fields)
         return image.ravel()
 
     def build_inverse(self) -> Inverse:
         return self.solver(self)
 
     def shifted(self, shift: float) -> "BoxJacobian":
-        blocks = self.blocks + shift * np.diag(self.masses)[..., None]
+        masses = shift * np.diag(self.masses)[..., None]
+        blocks = self.blocks + (masses * self.walls.free if self.walls else masses)
         return replace(self, blocks=blocks, shift=self.shift + shift)
 
     def transposed(self) -> "BoxJacobian":
-        coefficients = self.coefficients.transpose(0, 2, 1)
-        return replace(self, coefficients=coefficients, blocks=self.blocks.transpose(1, 0, 2))
+        influx, wall_blocks = (
+            None if one is None else one.swapaxes(0, 1) for one in (self.influx, self.wall_blocks)
+        )
+        return replace(
+            self,
+            coefficients=self.coefficients.swapaxes(1, 2),
+            blocks=self.blocks.swapaxes(0, 1),
+            transport=self.transport and self.transport.transposed(),
+            influx=influx,
+            wall_blocks=wall_blocks,
+            is_transposed=not self.is_transposed,
+        )
 
     def entries(self) -> tuple[Array, Array, Array] | None:
-        if len(self.coefficients) > 2:
-            return None
-        return self.space.triplets(self.coefficients[-1], self.blocks)
+        return None if len(self.coefficients) > 2 else self.second_order_entries()
+
+    def second_order_entries(self) -> tuple[Array, Array, Array]:
+        """Of a system with further fields in place of the higher powers. They follow its own."""
+        if self.is_transposed:
+            rows, columns, values = self.transposed().second_order_entries()
+            return columns, rows, values
+        return self.triplets(self.coefficients, self.pointwise, self.transport, self.walls)
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:
-        """The mean and the standard deviation of the blocks over the box."""
+        """The mean and the standard deviation of the reactions' blocks over the box."""
         weights = self.space.scale**2
         local = np.array([self.blocks @ weights, self.blocks**2 @ weights])
         first, second = total(self.comm, local) / total(self.comm, [weights.sum()])
         return first, np.sqrt(np.maximum(second - first**2, 0.0))
 
     def waves(self, block: Array) -> Array:
-        """Its matrix on each of a range of waves, were the pointwise block `block` throughout."""
+        """Its powers on each of a range of waves, plus a pointwise block."""
         return polynomial(self.coefficients, self.space.wave_numbers**2).transpose(2, 0, 1) + block

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 import sympy
 
+from pfmpi.core.arrays import Array
 from pfmpi.core.vectors import extremes
 from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.box.walls import Walls
 from pfmpi.fem.pointwise import Pointwise, Values
 from pfmpi.models import Expr
 from pfmpi.models.calculus import OPERATORS, PARTIALS, lap, maximum, mean, minimum
@@ -15,30 +17,34 @@ from pfmpi.symbolic.reaction_diffusion import ReactionDiffusion
 
 
 class BoxMeasures:
-    """Evaluates expressions from the inside out, one operator at a time. Collective."""
+    """Evaluates expressions from the inside out, one operator at a time. Collective.
 
-    def __init__(self, space: BoxSpace, model: ReactionDiffusion) -> None:
+    A Laplacian is zero where its field has a Dirichlet condition.
+    """
+
+    def __init__(self, space: BoxSpace, model: ReactionDiffusion, walls: Walls | None) -> None:
         self._space = space
-        volume = np.prod([axis.edges[-1] - axis.edges[0] for axis in space.axes])
-        measures = standard_measures(model.fields[0], float(volume)) | model.measures
+        measures = standard_measures(model.fields[0], space.volume) | model.measures
         if any(axis.boundary == "dirichlet" for axis in space.axes):  # whose zeros are not stored
             measures |= {"min": sympy.Min(measures["min"], 0), "max": sympy.Max(measures["max"], 0)}
         self.symbols = set().union(*(one.free_symbols for one in measures.values()))
-        self._stages: list[tuple[Expr, Expr, Pointwise]] = []
+        self._stages: list[tuple[Expr, Expr, Pointwise, Array | float]] = []
         results: dict[Expr, Expr] = {}
         for expression in measures.values():
             for term in sympy.postorder_traversal(expression):
                 if term.func in OPERATORS.values() and term not in results:
                     argument = Pointwise([term.args[0].xreplace(results)])
                     results[term] = sympy.Dummy(real=True)
-                    self._stages.append((results[term], term.func, argument))
+                    first = next((i for i, one in enumerate(model.fields) if term.has(one)), 0)
+                    free = walls.free[first] if walls and term.func == lap else 1.0
+                    self._stages.append((results[term], term.func, argument, free))
         self._names = list(measures)
         self._final = Pointwise([one.xreplace(results) for one in measures.values()])
 
     def __call__(self, values: Values) -> dict[str, float]:
         known = dict(values)
-        for result, operator, argument in self._stages:
-            known[result] = self._apply(operator, argument(known)[0])
+        for result, operator, argument, free in self._stages:
+            known[result] = free * self._apply(operator, argument(known)[0])
         return dict(zip(self._names, map(float, self._final(known)), strict=True))
 
     def _apply(self, operator: Expr, values: Any) -> Any:

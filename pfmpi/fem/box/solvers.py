@@ -1,10 +1,12 @@
-"""The three ways to invert a box's Jacobian, `sum_k C_k A^k + B(x)`.
+"""The three ways to invert a box's Jacobian.
 
-Fast diagonalisation replaces B by its mean, shifted so that every wave decays. Multigrid keeps only
-`(A + a)^k` for each field. MUMPS factors all of it, as a system of second order.
+Fast diagonalisation replaces each coefficient by its mean, shifted so that every wave decays.
+Multigrid keeps only `(A + a)^k` for each field. Both take together the fields that share their
+walls. MUMPS factors all of it, as a system of second order.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,99 +15,158 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import PETSc
 from pfmpi.core.tolerances.rates import REGULARISATION, SMALLEST_MARGIN
+from pfmpi.fem.box.equations import Side
 from pfmpi.fem.box.jacobian import BoxJacobian
 from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.box.triplets import second_order_fields
 from pfmpi.fem.dispersion import decay_rates
-from pfmpi.linalg.direct import Factoriser
-from pfmpi.linalg.preconditioners.fast_diagonal import FastDiagonal, Splitting
+from pfmpi.linalg.direct import Factorisers
+from pfmpi.linalg.preconditioners.by_groups import ByGroups
+from pfmpi.linalg.preconditioners.fast_diagonal import FastDiagonal, Splitting, polynomial
 from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles, LeadingTermInverse
+from pfmpi.linalg.shells import coordinate_matrix
 
 
-def box_solver(method: str, space: BoxSpace, symmetric: bool) -> Callable[[BoxJacobian], Inverse]:
+def box_solver(method: str, space: BoxSpace) -> Callable[[BoxJacobian], Inverse]:
     if method == "direct":
-        return _Direct(space, symmetric)
-    return _Multigrid(space) if method == "multigrid" else _fast_diagonal
+        return _Direct(space)
+    invert = _Multigrid(space) if method == "multigrid" else _fast_diagonal
+    return lambda jacobian: _by_groups(jacobian, invert)
 
 
-def _definite_mean(jacobian: BoxJacobian) -> Array:
-    """The mean block, shifted so that every wave decays, the faster the more the blocks vary."""
-    mean, deviation = jacobian.moments
-    dynamic = jacobian.masses > 0
-    variation = (deviation.diagonal()[dynamic] / jacobian.masses[dynamic]).min()
-    slowest = decay_rates(jacobian.waves(mean), jacobian.masses).real.min()
-    # Measured: one field hardly minds a larger shift, but a system pays for it in iterations.
-    share = 0.7 if len(mean) == 1 else 0.15
-    margin = max(share * variation, -0.5 * slowest, SMALLEST_MARGIN)
-    return mean + max(margin - slowest, 0.0) * np.diag(jacobian.masses)
+@dataclass(frozen=True)
+class _Group:
+    """Fields with the same walls, and the operator of constant coefficients that is near theirs."""
+
+    fields: list[int] | slice
+    walls: frozenset[Side]
+    coefficients: Array
+    """Of the powers of A, from the zeroth."""
+    stretch: tuple[float, ...]
+    """The factor on each axis's part of A."""
 
 
-def _fast_diagonal(jacobian: BoxJacobian) -> Inverse:
-    coefficients = jacobian.coefficients.copy()
-    coefficients[0] = _definite_mean(jacobian)
-    remainder = jacobian.blocks - coefficients[0][..., None]
-    return FastDiagonal(Splitting(jacobian.space.modes, coefficients, remainder))
+def _by_groups(jacobian: BoxJacobian, invert: Callable[[BoxJacobian, _Group], Inverse]) -> Inverse:
+    count, walls = len(jacobian.masses), jacobian.walls
+    diffusion = jacobian.transport.diffusion() if jacobian.transport else None
+    sides = walls.sides if walls else [frozenset[Side]()] * count
+    groups = []
+    for own in dict.fromkeys(sides):
+        members = [field for field in range(count) if sides[field] == own]
+        groups.append(
+            _group(jacobian, members if len(members) < count else slice(None), own, diffusion)
+        )
+    inverses = [(group.fields, invert(jacobian, group)) for group in groups]
+    if not (walls or jacobian.transport):
+        return inverses[0][1]
+    return ByGroups(
+        inverses,
+        walls.held if walls else np.zeros((count, jacobian.space.pencils.size), bool),
+        is_split=len(groups) == 1 and not (jacobian.transport or walls and walls.couples_fields),
+        # A copy, so that the Jacobian and its inverse form no cycle.
+        coupling=None if walls is None or walls.all_fixed else replace(jacobian).apply,
+        walls_first=not jacobian.is_transposed,
+    )
+
+
+def _group(
+    jacobian: BoxJacobian,
+    fields: list[int] | slice,
+    walls: frozenset[Side],
+    diffusion: Array | None,
+) -> _Group:
+    def own(matrices: Array) -> Array:
+        return matrices[..., fields, :][..., fields]
+
+    space, masses = jacobian.space, jacobian.masses[fields]
+    coefficients, stretch = own(jacobian.coefficients).copy(), (1.0,) * space.dimension
+    if diffusion is not None:
+        coefficients = np.pad(coefficients, ((0, max(2 - len(coefficients), 0)), (0, 0), (0, 0)))
+        along = coefficients[1] + own(diffusion)
+        coefficients[1] = along.mean(axis=0)
+        sizes = np.abs(along).max(axis=(1, 2))
+        if len(coefficients) == 2 and sizes.all() and np.isfinite(sizes).all():
+            stretch = tuple(2 ** np.round(np.log2(sizes / sizes.mean())))
+    mean, deviation = map(own, jacobian.moments)
+    coefficients[0] = _with_regular_level(mean, coefficients, masses, space.wave_numbers[1] ** 2)
+    if (dynamic := masses > 0).any():
+        waves = polynomial(coefficients, space.wave_numbers**2).transpose(2, 0, 1)
+        slowest = decay_rates(waves, masses).real.min()
+        variation = (deviation.diagonal()[dynamic] / masses[dynamic]).min()
+        # Measured: one field hardly minds a larger shift, but a system pays for it in iterations.
+        share = 0.7 if len(jacobian.masses) == 1 else 0.15
+        margin = max(share * variation, -0.5 * slowest, SMALLEST_MARGIN)
+        coefficients[0] += max(margin - slowest, 0.0) * np.diag(masses)
+    return _Group(fields, walls, coefficients, stretch)
+
+
+def _with_regular_level(mean: Array, coefficients: Array, masses: Array, least: float) -> Array:
+    """A field without mass may enter through its derivatives alone, and no shift mends that."""
+    free = (masses == 0) & ~(mean.any(axis=0) & mean.any(axis=1))
+    if not free.any():
+        return mean
+    longest = polynomial(coefficients, np.array([least]))[..., 0].diagonal()
+    return mean + np.diag(np.where(free, np.where(longest != 0, longest, 1.0), 0.0))
+
+
+def _fast_diagonal(jacobian: BoxJacobian, group: _Group) -> Inverse:
+    blocks = jacobian.blocks if jacobian.influx is None else jacobian.blocks + jacobian.influx
+    remainder = blocks[group.fields][:, group.fields] - group.coefficients[0][..., None]
+    if jacobian.walls:
+        remainder *= jacobian.walls.free[group.fields][0]
+    modes = jacobian.space.modes(group.walls, group.stretch)
+    return FastDiagonal(Splitting(modes, group.coefficients, remainder))
 
 
 class _Multigrid:
     def __init__(self, space: BoxSpace) -> None:
-        self._cycles = HelmholtzCycles(space.stiffness, None, space.scale)
+        self._space = space
+        self._cycles: dict[frozenset[Side], HelmholtzCycles] = {}
 
-    def __call__(self, jacobian: BoxJacobian) -> Inverse:
-        coefficients = jacobian.coefficients.copy()
-        coefficients[0] = _definite_mean(jacobian)
-        count = len(jacobian.masses)
+    def _cycles_within(self, walls: frozenset[Side]) -> HelmholtzCycles:
+        if walls not in self._cycles:
+            space, stiffness = self._space, self._space.stiffness
+            if walls:
+                stiffness, held = stiffness.copy(), np.any([*map(space.on_side, walls)], axis=0)
+                rows = stiffness.getOwnershipRange()[0] + np.flatnonzero(held)
+                stiffness.zeroRowsColumns(rows.astype(PETSc.IntType), space.wave_numbers[-1] ** 2)
+            self._cycles[walls] = HelmholtzCycles(stiffness, None, space.scale)
+        return self._cycles[walls]
+
+    def __call__(self, jacobian: BoxJacobian, group: _Group) -> Inverse:
+        coefficients, count = group.coefficients, group.coefficients.shape[1]
         orders = [int(np.flatnonzero(coefficients[:, :, j].any(axis=1))[-1]) for j in range(count)]
         leading = np.array([coefficients[order, :, j] for j, order in enumerate(orders)]).T
         if np.linalg.matrix_rank(leading) < count:
             leading = np.diag(np.abs(leading).max(axis=0))
         relative = np.abs(np.linalg.solve(leading, coefficients[0]).diagonal())
         shifts = np.nan_to_num(relative, nan=1.0, posinf=1.0) ** (1 / np.maximum(orders, 1))
-        floor = jacobian.space.wave_numbers[1] ** 2
-        return LeadingTermInverse(self._cycles, leading, orders, np.maximum(shifts, floor))
+        shifts = np.maximum(shifts, jacobian.space.wave_numbers[1] ** 2)
+        return LeadingTermInverse(self._cycles_within(group.walls), leading, orders, shifts)
 
 
 class _Direct:
-    """Factors the second-order system. `A^2 u` becomes `A w` with `w = A u`, which fills less."""
-
-    def __init__(self, space: BoxSpace, symmetric: bool) -> None:
-        self._space, self._symmetric, self._triplets = space, symmetric, space.triplets
-        self._patterns: dict[bytes, tuple[Any, Factoriser]] = {}
+    def __init__(self, space: BoxSpace) -> None:
+        self._space = space
+        self._patterns: dict[Hashable, tuple[Any, Factorisers]] = {}
 
     def __call__(self, jacobian: BoxJacobian) -> Inverse:
-        exact = jacobian.shift != 0.0
+        space, exact = self._space, jacobian.shift != 0.0
         if not exact:
             jacobian = jacobian.shifted(REGULARISATION)
-        diffusion, pointwise = _second_order(jacobian)
-        rows, columns, values = self._triplets(diffusion, pointwise)
-        key = (diffusion != 0).tobytes()
+        rows, columns, values = jacobian.second_order_entries()
+        key = (jacobian.coefficients != 0).tobytes(), jacobian.is_transposed
         if key not in self._patterns:
-            sizes = (len(diffusion) * self._space.pencils.size, PETSc.DETERMINE)
-            matrix = PETSc.Mat().create(self._space.comm)
-            matrix.setSizes((sizes, sizes))
-            matrix.setType("aij")
-            matrix.setPreallocationCOO(rows.copy(), columns.copy())  # it overwrites them
-            self._patterns[key] = matrix, Factoriser(self._space.comm, symmetric=self._symmetric)
-        matrix, factoriser = self._patterns[key]
+            size = (
+                second_order_fields(
+                    jacobian.transposed().coefficients
+                    if jacobian.is_transposed
+                    else jacobian.coefficients
+                )
+                * space.pencils.size
+            )
+            matrix = coordinate_matrix(space.comm, (size, size), rows, columns, values)
+            self._patterns[key] = matrix, Factorisers(space.comm, matrix)
+        matrix, factorisers = self._patterns[key]
         matrix.setValuesCOO(values)
-        return factoriser.factor(matrix, exact=exact)
-
-
-def _second_order(jacobian: BoxJacobian) -> tuple[Array, Array]:
-    """The multiples of A, and the pointwise blocks, with a further field for each `A^2 u`."""
-    count = len(jacobian.masses)
-    padding = np.zeros((3 - len(jacobian.coefficients), count, count))
-    _, second, fourth = np.concatenate([jacobian.coefficients, padding])
-    left, values, right = np.linalg.svd(fourth)
-    rank = np.linalg.matrix_rank(fourth)
-    if np.array_equal(fourth, fourth.T):  # keep the matrix symmetric, whatever the signs
-        values = values * np.sign((left.T * right).sum(axis=1))
-        left = right.T
-    diffusion = np.zeros((count + rank, count + rank))
-    diffusion[:count, :count] = second
-    roots = np.sqrt(np.abs(values[:rank]))  # so that no unit of length unbalances the matrix
-    diffusion[:count, count:] = left[:, :rank] * roots
-    diffusion[count:, :count] = roots[:, None] * right[:rank]
-    pointwise = np.zeros((*diffusion.shape, jacobian.blocks.shape[2]))
-    pointwise[:count, :count] = jacobian.blocks
-    pointwise[count:, count:] = np.diag(-np.sign(values[:rank]))[..., None]
-    return diffusion, pointwise
+        return factorisers.factor(matrix, exact=exact)

@@ -1,10 +1,11 @@
 """Fields on a box, in tensor-product spectral elements, distributed in pencils.
 
-Minus the Laplacian is the Kronecker sum `A_x (x) I (x) I + I (x) A_y (x) I + I (x) I (x) A_z`.
+Minus the Laplacian is assembled by DOLFINx, or else built as the Kronecker sum that it equals:
+`A_x (x) I (x) I + I (x) A_y (x) I + I (x) I (x) A_z`.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -17,18 +18,28 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm, PETSc
 from pfmpi.core.system import LinearMap, Space
 from pfmpi.core.vectors import total
+from pfmpi.fem.box.assembly import AssembledBox
 from pfmpi.fem.box.axis import Axis, flat_axis
 from pfmpi.fem.box.symmetry import BoxSymmetries
-from pfmpi.fem.box.triplets import Triplets
 from pfmpi.linalg.preconditioners.modes import Modes, all_modes
 from pfmpi.linalg.preconditioners.pencils import Pencils
-from pfmpi.linalg.shells import sharing
+from pfmpi.linalg.shells import coordinate_matrix, sharing, wrap
 
 
 class BoxSpace(Space):
     """A vector holds one field after the other, each as this rank's block in C order."""
 
-    def __init__(self, comm: Comm, axes: Sequence[Axis], fields: tuple[str, ...], key: str) -> None:
+    def __init__(
+        self,
+        comm: Comm,
+        axes: Sequence[Axis],
+        fields: tuple[str, ...],
+        key: str,
+        assembly: str = "kronecker",
+    ) -> None:
+        self.assembly = assembly
+        self.volume = math.prod(float(axis.edges[-1] - axis.edges[0]) for axis in axes)
+        self._modes: dict[Hashable, Modes] = {}
         self.comm, self.axes, self.fields, self.key = comm, tuple(axes), fields, key
         self.dimension = len(axes)
         self.periods = {
@@ -56,6 +67,31 @@ class BoxSpace(Space):
             return np.zeros(self.pencils.size)
         along = self.axes[axis].nodes[self.pencils.indices()[self.slots[axis]]]
         return np.broadcast_to(along, self.pencils.local_shape).ravel()
+
+    def on_side(self, side: tuple[int, int]) -> Array:
+        """A mask of this rank's nodes at the low (0) or the high (-1) end of an axis."""
+        number, end = side
+        at_end = self.pencils.indices()[self.slots[number]] == end % len(self.axes[number].nodes)
+        return np.broadcast_to(at_end, self.pencils.local_shape).ravel()
+
+    def position(self, indices: Sequence[Array]) -> Array:
+        """Of nodes with these indices along the box's axes, among the nodes of all ranks."""
+        padded = [np.zeros((), int)] * 3
+        for slot, index in zip(self.slots, indices, strict=True):
+            padded[slot] = index
+        return self.pencils.position(*padded)
+
+    def wrapped(self, indices: Array) -> Array:
+        """The indices of nodes, from ones that count both ends; -1 for those that are dropped."""
+        wrapped = np.empty_like(indices)
+        for row, index, axis in zip(wrapped, indices, self.axes, strict=True):
+            count = len(axis.nodes)
+            row[:] = (
+                np.where(index > count, -1, index - 1)
+                if axis.boundary == "dirichlet"
+                else index % count
+            )
+        return wrapped
 
     def split(self, vector: Array) -> Array:
         """A view with one row a field."""
@@ -103,9 +139,17 @@ class BoxSpace(Space):
     def symmetries(self) -> BoxSymmetries:
         return BoxSymmetries(self)
 
-    @cached_property
-    def modes(self) -> Modes:
-        return all_modes(self.pencils, [axis.stiffness.toarray() for axis in self._padded])
+    def modes(self, walls: frozenset[tuple[int, int]], stretch: tuple[float, ...]) -> Modes:
+        """Those that vanish on some sides, of minus the Laplacian with a factor on each axis."""
+        if (walls, stretch) not in self._modes:
+            factors = [axis.stiffness.toarray() for axis in self._padded]
+            free = [np.ones(len(factor), bool) for factor in factors]
+            for slot, factor in zip(self.slots, stretch, strict=True):
+                factors[slot] *= factor
+            for number, end in walls:
+                free[self.slots[number]][end] = False
+            self._modes[walls, stretch] = all_modes(self.pencils, factors, free)
+        return self._modes[walls, stretch]
 
     @cached_property
     def wave_numbers(self) -> Array:
@@ -117,11 +161,22 @@ class BoxSpace(Space):
     @cached_property
     def stiffness(self) -> Any:
         """Minus the Laplacian of one field, as a PETSc matrix."""
-        return self._kronecker_sum({slot: self._padded[slot].stiffness for slot in self.slots})
+        if self.assembled is None:
+            return self._kronecker_sum({slot: self._padded[slot].stiffness for slot in self.slots})
+        *nodes, values = self.assembled.stiffness()
+        rows, columns = (self.wrapped(one.T) for one in nodes)
+        kept = (rows >= 0).all(axis=0) & (columns >= 0).all(axis=0)
+        rows, columns = (self.position(list(one[:, kept])) for one in (rows, columns))
+        sizes = (self.pencils.size, self.pencils.size)
+        summed = coordinate_matrix(self.comm, sizes, rows, columns, values[kept])
+        matrix = PETSc.Mat().createAIJ(summed.sizes, csr=summed.getValuesCSR(), comm=self.comm)
+        unscale = wrap(self.comm, 1 / (self.scale * math.sqrt(self.volume)))
+        matrix.diagonalScale(unscale, unscale)
+        return matrix
 
     @cached_property
-    def triplets(self) -> Triplets:
-        return Triplets(self.stiffness)
+    def assembled(self) -> AssembledBox | None:
+        return AssembledBox(self.comm, self.axes) if self.assembly == "dolfinx" else None
 
     @cached_property
     def _partials(self) -> list[Any]:

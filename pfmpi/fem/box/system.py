@@ -1,6 +1,6 @@
-"""A reaction-diffusion model on a box, by spectral elements with a lumped mass.
+"""A model on a box, by spectral elements with a lumped mass.
 
-    M du/dt = -G = f(u, p) - sum_k C_k(p) A^k u
+    M du/dt = -G = f(u, p) - sum_k C_k(p) A^k u - transport
 
 A is minus the Laplacian. The reactions f are evaluated at the nodes.
 """
@@ -13,33 +13,42 @@ import sympy
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.scales import Setting
 from pfmpi.core.system import Direction, RateBounds
-from pfmpi.core.tolerances.round_off import SAME_NUMBER
+from pfmpi.fem.box.equations import BoxEquations
 from pfmpi.fem.box.jacobian import BoxJacobian, apply_powers
 from pfmpi.fem.box.measures import BoxMeasures
 from pfmpi.fem.box.solvers import box_solver
 from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.box.transport import Transport
+from pfmpi.fem.box.triplets import Triplets
+from pfmpi.fem.box.walls import Walls, influx_terms
+from pfmpi.fem.box.waves import frozen_waves
 from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.dispersion import rate_bounds
 from pfmpi.fem.pointwise import Pointwise
 from pfmpi.models import Expr
 from pfmpi.models.calculus import symbol
 from pfmpi.symbolic.analysis import COORDINATES, TIME
-from pfmpi.symbolic.reaction_diffusion import ReactionDiffusion
 
 
 class BoxSystem(FieldSystem):
     space: BoxSpace
 
     def __init__(
-        self, model: ReactionDiffusion, space: BoxSpace, method: str, setting: Setting
+        self, equations: BoxEquations, space: BoxSpace, method: str, setting: Setting
     ) -> None:
+        model = equations.pointwise
+        self._walls = Walls(equations, space) if equations.dirichlet else None
+        self._influx = influx_terms(equations, space) if equations.influx else None
+        self._transport = Transport(equations, space) if equations.has_transport else None
         self.comm, self.space, self.size, self.model = space.comm, space, space.size, model
         self.conditioned, self.method, self.setting = tuple(model.conditions), method, setting
         self._masses = setting.scales.masses(space.fields, model.mass)
         self._units = setting.scales.of(space.fields)[:, None]
         self._weights = 1 / setting.scales.of_equations(space.fields)[:, None]
         self._factors = self._weights * self._units.T
-        self.unit_mass = bool((self._masses == 1).all())
+        self.unit_mass = bool((self._masses == 1).all()) and (
+            not self._walls or self._walls.all_fixed
+        )
         count = len(model.fields)
         zero = sympy.zeros(count)
         powers = [model.linear.get(k, zero) for k in range(max(model.linear, default=0) + 1)]
@@ -51,16 +60,12 @@ class BoxSystem(FieldSystem):
         self._gradients = Pointwise(
             [one.diff(field) for one in model.conditions.values() for field in model.fields]
         )
-        self._measures = BoxMeasures(space, model)
+        self._measures = BoxMeasures(space, model, self._walls)
         used = self._reactions.symbols | self._conditions.symbols | self._measures.symbols
         self._coordinates = {
             name: space.coordinate(axis) for axis, name in enumerate(COORDINATES) if name in used
         }
-        self._solver = box_solver(
-            method,
-            space,
-            model.symmetric and np.allclose(self._factors, self._factors.T, SAME_NUMBER, 0),
-        )
+        self._solver, self._triplets = box_solver(method, space), Triplets(space)
         if model.forcing_period is not None:
             period = Pointwise([model.forcing_period])
             self.forcing_period = lambda p: float(period(self._scalars(p))[0])
@@ -69,9 +74,23 @@ class BoxSystem(FieldSystem):
         # NumPy's floats overflow to inf, which the solvers report; Python's would raise.
         return {name: np.float64(p.get(name.name, 0.0)) for name in (*self.model.parameters, TIME)}
 
-    def _values(self, u: Array, p: Parameters) -> dict[Expr, Any]:
-        fields = dict(zip(self.model.fields, self._nodal(u), strict=True))
+    def _values(self, nodal: Array, p: Parameters) -> dict[Expr, Any]:
+        fields = dict(zip(self.model.fields, nodal, strict=True))
         return fields | self._coordinates | self._scalars(p)
+
+    def _within(self, vector: Array, is_state: bool = False) -> Array:
+        """As the equations see it: a state has the walls' fixed values, and a change none."""
+        if not (walls := self._walls):
+            return vector
+        fields = self.space.split(vector) * walls.variable
+        if is_state:
+            fields += walls.fixed_values * self.space.scale / self._units
+        return fields.ravel()
+
+    def _inner(self, u: Array, directions: tuple[Direction, ...] = ()) -> tuple[Array, list[Any]]:
+        """The nodal values of a state and of directions, as the equations see them."""
+        within = tuple(one if isinstance(one, str) else self._within(one) for one in directions)
+        return self._nodal(self._within(u, is_state=True)), self._along(within)
 
     def _nodal(self, vector: Array) -> Array:
         """In the user's units."""
@@ -96,43 +115,74 @@ class BoxSystem(FieldSystem):
         return self.derivative(u, p)
 
     def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
-        result = self._rows(self._reactions(self._values(u, p), *self._along(directions)))
+        (nodal, along), scalars = self._inner(u, directions), self._scalars(p)
+        result = self._rows(self._reactions(self._values(nodal, p), *along))
+        if self._influx:
+            result += self._influx.derivative(nodal, scalars, along)
         result *= self.space.scale
+        if self._transport:
+            result -= self._transport.derivative(nodal, scalars, along)
         result *= -self._weights
         vectors = [one for one in directions if not isinstance(one, str)]
         coefficients = self._coefficients(p, *(one for one in directions if isinstance(one, str)))
         if len(vectors) <= 1 and coefficients.any():
-            fields = self.space.split(vectors[0] if vectors else u)
-            result += apply_powers(self.space, coefficients, fields)
+            fields = self.space.split(self._within(vectors[0] if vectors else u, not vectors))
+            result += apply_powers(self.space, coefficients, fields, self._walls)
+        if walls := self._walls:
+            defects = walls.defects.derivative(self._nodal(u), scalars, self._along(directions))
+            result = np.where(walls.held, defects * self.space.scale / self._units, result)
         return result.ravel()
 
     def jacobian(self, u: Array, p: Parameters) -> BoxJacobian:
-        count = len(self._masses)
-        blocks = self._rows(self._blocks(self._values(u, p)))
+        count, (nodal, _), scalars = len(self._masses), self._inner(u), self._scalars(p)
+        blocks = self._rows(self._blocks(self._values(nodal, p)))
         blocks = blocks.reshape(count, count, self.space.pencils.size)
         blocks *= self._factors[..., None]
-        return BoxJacobian(self.space, self._coefficients(p), blocks, self._masses, self._solver)
+        transport = influx = wall_blocks = None
+        if self._transport:
+            transport = self._transport.jacobian(nodal, scalars, self._factors)
+        if self._influx:
+            influx = -self._factors[..., None] * self._influx.blocks(nodal, scalars)
+        if self._walls:
+            wall_blocks = self._walls.defects.blocks(self._nodal(u), scalars)
+            wall_blocks *= (self._units.T / self._units)[..., None]
+        return BoxJacobian(
+            self.space,
+            self._coefficients(p),
+            blocks,
+            self._masses,
+            self._solver,
+            self._triplets,
+            transport,
+            influx,
+            self._walls,
+            wall_blocks,
+        )
 
     def mass(self, vector: Array) -> Array:
-        return (self._masses[:, None] * self.space.split(vector)).ravel()
+        weighed = self._masses[:, None] * self.space.split(vector)
+        return (weighed * self._walls.free if self._walls else weighed).ravel()
 
     def conditions(self, u: Array, p: Parameters, *directions: Direction) -> Array:
-        return self.space.means(self._conditions(self._values(u, p), *self._along(directions)))
+        nodal, along = self._inner(u, directions)
+        means = self.space.means(self._conditions(self._values(nodal, p), *along))
+        if self._transport:
+            means += self._transport.conditions(nodal, self._scalars(p), along)
+        return means
 
     def condition_gradients(self, u: Array, p: Parameters) -> Array:
-        rows = self._rows(self._gradients(self._values(u, p))) * self.space.scale
-        rows = rows.reshape(len(self.conditioned), len(self._units), self.space.pencils.size)
-        return (rows * self._units).reshape(len(self.conditioned), self.size)
+        (nodal, _), count = self._inner(u), len(self.conditioned)
+        rows = self._rows(self._gradients(self._values(nodal, p))) * self.space.scale
+        rows = rows.reshape(count, *nodal.shape)
+        if self._transport:
+            gradients = self._transport.condition_gradients(nodal, self._scalars(p), count)
+            rows += gradients / self.space.scale
+        if self._walls:
+            rows *= self._walls.variable
+        return (rows * self._units).reshape(count, self.size)
 
     def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
-        """From plane waves on the uniform states where each block entry is least or greatest."""
-        jacobian = self.jacobian(u, p)
-        blocks = [jacobian.moments[0]]
-        if self.size:
-            entries = jacobian.blocks.reshape(-1, self.space.pencils.size)
-            nodes = {*entries.argmin(axis=1), *entries.argmax(axis=1)}
-            blocks += [jacobian.blocks[..., node] for node in nodes]
-        return rate_bounds(self.comm, [jacobian.waves(block) for block in blocks], self._masses)
+        return rate_bounds(self.comm, frozen_waves(self.jacobian(u, p)), self._masses)
 
     def measures(self, u: Array, p: Parameters) -> dict[str, float]:
-        return self._measures(self._values(u, p))
+        return self._measures(self._values(self._nodal(u), p))

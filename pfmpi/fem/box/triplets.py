@@ -1,41 +1,120 @@
-"""A second-order operator on a box as the rows, columns and values of a sparse matrix."""
+"""An operator on a box as the rows, columns and values of a sparse matrix of second order.
 
-from typing import Any
+`A^2 u` becomes `A w` with a further field `w = A u`, which fills less in a factorisation.
+"""
+
+from collections.abc import Hashable
+from functools import cached_property
 
 import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import PETSc
+from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.box.transport import TransportJacobian
+from pfmpi.fem.box.walls import Walls
+from pfmpi.fem.lagrange.exchange import Exchange
 
 
 class Triplets:
-    """Of `diffusion (x) stiffness + pointwise blocks`. Calls are not collective.
+    """For one system. Unknowns are numbered rank by rank, and there field by field. Repeats add.
 
-    The unknowns are numbered rank by rank, and on each rank field by field. Repeats add.
+    A call is collective if it is the first with its pattern.
     """
 
-    def __init__(self, stiffness: Any) -> None:
-        self._starts, self._columns, self._entries = stiffness.getValuesCSR()
-        self._owners = stiffness.getOwnershipRanges().astype(np.int64)
-        self._nodes = np.arange(*stiffness.getOwnershipRange())
-        self._patterns: dict[bytes, Array] = {}
+    def __init__(self, space: BoxSpace) -> None:
+        self._space = space
+        self._patterns: dict[Hashable, tuple[Array, Array, Array | float]] = {}
 
-    def __call__(self, diffusion: Array, pointwise: Array) -> tuple[Array, Array, Array]:
-        coupled = diffusion != 0
-        if coupled.tobytes() not in self._patterns:
-            self._patterns[coupled.tobytes()] = self._pattern(coupled)
-        rows, columns = self._patterns[coupled.tobytes()]
-        spread = np.outer(diffusion[coupled], self._entries)
-        return rows, columns, np.concatenate([spread.ravel(), pointwise.ravel()])
+    @cached_property
+    def _stiffness(self) -> tuple[Array, Array, Array]:
+        starts, columns, entries = self._space.stiffness.getValuesCSR()
+        return np.repeat(self._nodes, np.diff(starts)), columns, entries
 
-    def _pattern(self, coupled: Array) -> Array:
-        count, owners, nodes = len(coupled), self._owners, self._nodes
+    @cached_property
+    def _nodes(self) -> Array:
+        return np.arange(*self._space.stiffness.getOwnershipRange())
+
+    def __call__(
+        self,
+        coefficients: Array,
+        blocks: Array,
+        transport: TransportJacobian | None,
+        walls: Walls | None,
+    ) -> tuple[Array, Array, Array]:
+        diffusion, signs, sources = _second_order(coefficients)
+        coupled, count = diffusion != 0, len(blocks)
+        key = coupled.tobytes(), sources
+        if key not in self._patterns:
+            self._patterns[key] = self._pattern(coupled, sources, transport, walls)
+        rows, columns, factors = self._patterns[key]
+        pointwise = np.zeros((*diffusion.shape, blocks.shape[2]))
+        pointwise[:count, :count], pointwise[count:, count:] = blocks, signs[..., None]
+        spread = np.outer(diffusion[coupled], self._stiffness[2]).ravel()
+        if transport:
+            spread = np.concatenate([spread, transport.values()])
+        return rows, columns, np.concatenate([factors * spread, pointwise.ravel()])
+
+    def _pattern(
+        self,
+        coupled: Array,
+        sources: tuple[int, ...],
+        transport: TransportJacobian | None,
+        walls: Walls | None,
+    ) -> tuple[Array, Array, Array | float]:
+        """With the factors that scale the transport, and leave out what the walls replace."""
+        space, count, nodes = self._space, len(coupled), self._nodes
+        owners = space.stiffness.getOwnershipRanges().astype(np.int64)
 
         def position(field: int, node: Array) -> Array:
             rank = np.searchsorted(owners, node, side="right") - 1
             return count * owners[rank] + field * np.diff(owners)[rank] + node - owners[rank]
 
-        rows = np.repeat(nodes, np.diff(self._starts))
-        parts = [(position(i, rows), position(j, self._columns)) for i, j in np.argwhere(coupled)]
+        def at(values: Array, positions: Array) -> Array:
+            return Exchange(space.comm, values.size, positions).fetch(values.ravel())
+
+        rows, columns, _ = self._stiffness
+        parts = [(position(i, rows), position(j, columns)) for i, j in np.argwhere(coupled)]
+        factors = np.ones(len(parts) * len(rows))
+        if transport:
+            parts.append(transport.pattern(position))
+            scales = [at(np.tile(space.scale, count), one) for one in parts[-1]]
+            factors = np.concatenate([factors, 1 / np.prod(scales, axis=0)])
+        if walls and parts:
+            further = walls.free[list(sources)]
+            for mask, positions in zip((walls.free, walls.variable), np.hstack(parts), strict=True):
+                factors *= at(np.vstack([mask, further]), positions)
         parts += [(position(i, nodes), position(j, nodes)) for i, j in np.ndindex(count, count)]
-        return np.concatenate(parts, axis=1).astype(PETSc.IntType)
+        rows, columns = np.hstack(parts).astype(PETSc.IntType)
+        return rows, columns, factors if walls or transport else 1.0
+
+
+def _second_order(coefficients: Array) -> tuple[Array, Array, tuple[int, ...]]:
+    """The multiples of A; the further fields' own block; and the field that each derives from."""
+    count = coefficients.shape[1]
+    further = [
+        (field, power)
+        for field in range(count)
+        for power in range(
+            2, 1 + np.flatnonzero(coefficients[:, :, field].any(axis=1)).max(initial=0)
+        )
+    ]
+    diffusion, signs = np.zeros((count + len(further),) * 2), np.zeros((len(further),) * 2)
+    diffusion[:count, :count] = coefficients[1] if len(coefficients) > 1 else 0.0
+    unit = 1.0
+    for number, (field, power) in enumerate(further):
+        # w = unit * A^(power - 1) u. Roots keep any unit of length from unbalancing the matrix,
+        # and with the sign they keep it symmetric.
+        row, column = count + number, coefficients[power, :, field]
+        source, before = (field, 1.0) if power == 2 else (row - 1, unit)
+        top = np.flatnonzero(coefficients[:, :, field].any(axis=1)).max()
+        leading = np.abs(coefficients[top, :, field]).max() ** ((power - 1) / top)
+        sign = np.sign(column[field]) or 1.0
+        unit = sign * leading
+        diffusion[row, source], signs[number, number] = sign * unit / before, -sign
+        diffusion[:count, row] = column / unit
+    return diffusion, signs, tuple(field for field, _ in further)
+
+
+def second_order_fields(coefficients: Array) -> int:
+    return len(_second_order(coefficients)[0])

@@ -1,15 +1,50 @@
 """A model's faults that show on a box's nodes."""
 
-from pfmpi.core.system import Space
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pfmpi.config.options.domain import Box
+from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.box.weak_terms import read_weak_form
+from pfmpi.fem.faults.integrands import integrands
+from pfmpi.fem.faults.pressure import refuse_unstable_pairs
 from pfmpi.fem.faults.singular import Singularities
 from pfmpi.fem.faults.terms import equation_terms, measure_terms
+from pfmpi.fem.lagrange.symbols import Symbols
 from pfmpi.fem.specification import Specification
 
 
-def check_on_box(spec: Specification, space: Space) -> None:
+def check_on_box(spec: Specification, space: BoxSpace) -> None:
     """Raises InputError. Collective."""
+    statement, equations = spec.statement, spec.on_box
+    assert equations is not None
     singularities, nodes = Singularities(spec, space), space.points(space.fields[0])
-    for where, expression in equation_terms(spec.statement):
+    for where, expression in equation_terms(replace(statement, dirichlet={}, influx={})):
         singularities.refuse(where, expression, nodes)
-    for where, expression in measure_terms(spec.statement):
+    free = np.ones((len(space.fields), nodes.shape[1]), bool)
+    for wall in reversed(equations.dirichlet):  # a later one overrules
+        chosen = space.on_side(wall.side) & free[wall.field]
+        singularities.refuse(f"{statement.title}.dirichlet", wall.expression, nodes[:, chosen])
+        free[wall.field] &= ~chosen
+    weak = spec.weak_reading
+    for wall in equations.influx:
+        where = f"{statement.title}.{'weak_form' if weak and not statement.influx else 'influx'}"
+        singularities.refuse(where, wall.expression, nodes[:, space.on_side(wall.side)])
+    for where, expression in measure_terms(statement):
         singularities.refuse(where, expression, nodes, throughout=True)
+    if weak and weak.terms:
+        for expression in (weak.terms.inside, *weak.terms.means.values()):
+            singularities.refuse(f"{statement.title}.weak_form", expression, nodes)
+    if equations.transport and not all(equations.pointwise.mass):
+        symbols, form = _residual(spec)
+        refuse_unstable_pairs(
+            statement, symbols.layout, integrands(form, symbols), singularities.fixed
+        )
+
+
+def _residual(spec: Specification) -> tuple[Symbols, Any]:
+    assert isinstance(spec.job.domain, Box)
+    weak = spec.weak_reading or read_weak_form(spec.statement, spec.job.domain)
+    return weak.symbols, weak.forms.residual

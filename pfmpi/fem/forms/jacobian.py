@@ -11,11 +11,9 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator
 from pfmpi.core.stack import PETSc
 from pfmpi.core.tolerances.rates import REGULARISATION
-from pfmpi.core.tolerances.round_off import SYMMETRIC_MATRIX
 from pfmpi.fem.lagrange.matrices import Product
 from pfmpi.fem.lagrange.space import FormSpace
-from pfmpi.linalg.direct import Factoriser
-from pfmpi.linalg.shells import wrap
+from pfmpi.linalg.direct import Factorisers
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,18 +57,12 @@ class FormJacobian(Operator):
 
 
 class Direct:
-    """MUMPS, in its symmetric mode whenever the matrix allows."""
+    """MUMPS."""
 
     def __init__(self, space: FormSpace) -> None:
-        self._probe = wrap(space.comm, space.random(0))
-        self._factorisers = {one: Factoriser(space.comm, symmetric=one) for one in (False, True)}
+        self._factorisers = Factorisers(space.comm, space.gram.matrix)
 
     def __call__(self, jacobian: FormJacobian) -> Inverse:
         exact = jacobian.shift != 0.0
         matrix = (jacobian if exact else jacobian.shifted(REGULARISATION)).matrix
-        image, defect = matrix.createVecs()
-        matrix.mult(self._probe, image)
-        matrix.multTranspose(self._probe, defect)
-        defect.axpy(-1.0, image)
-        symmetric = bool(defect.norm() <= SYMMETRIC_MATRIX * image.norm())
-        return self._factorisers[symmetric].factor(matrix, exact=exact)
+        return self._factorisers.factor(matrix, exact=exact)

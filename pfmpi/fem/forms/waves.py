@@ -17,10 +17,8 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.stack import MPI
 from pfmpi.core.system import RateBounds
 from pfmpi.core.vectors import total
-from pfmpi.fem.dispersion import rate_bounds
+from pfmpi.fem.dispersion import rate_bounds, wave_direction
 from pfmpi.fem.lagrange.space import FormSpace
-
-_WAVE_DIRECTION = np.array([1.0, 0.83, 0.61])  # along no axis or diagonal
 
 
 class Waves:
@@ -58,11 +56,11 @@ class Waves:
 
     def _frozen(self, form: Any, trial: tuple[int, ...], test: tuple[int, ...]) -> Any:
         """Each argument becomes one field, with a given value and slope."""
-        symbols, direction = self._space.symbols, _WAVE_DIRECTION[: self._space.dimension]
+        symbols, direction = self._space.symbols, wave_direction(self._space.dimension)
         replacements = {}
         for argument, (field, value, slope) in ((symbols.trial, trial), (symbols.test, test)):
             unit = np.eye(len(self._space.fields))[field]
-            gradient = slope * np.outer(unit, direction / np.linalg.norm(direction))
+            gradient = slope * np.outer(unit, direction)
             replacements[argument] = ufl.as_vector((value * unit).tolist())
             replacements[ufl.grad(argument)] = ufl.as_matrix(gradient.tolist())
         return ufl.replace(form, replacements)

@@ -85,9 +85,10 @@ def _gauss_rule(basis: Array, count: int) -> tuple[Array, Array]:
     where that fails, as it does if the axis is periodic.
     """
     fine, points = basis[:, :count], 2 * count - 1
-    if 1 < points < len(basis):
+    if 1 < points < basis.shape[1]:
         span = basis[:, :points]
-        coarse = np.linalg.eigh(span.T * (basis[:, 1] / basis[:, 0]) @ span)[1][:count].T
+        ratio = basis[:, 1] / np.where(basis[:, 0] == 0, 1.0, basis[:, 0])
+        coarse = np.linalg.eigh(span.T * ratio @ span)[1][:count].T
         overlaps = (coarse @ fine.T) ** 2
         weights = np.linalg.lstsq((coarse @ coarse.T) ** 2, overlaps)[0]
         captured = (weights * overlaps).sum() / ((fine**2).sum(axis=1) ** 2).sum()
@@ -101,9 +102,22 @@ def _count_up_to(values: Array, limit: float) -> int:
     return int(np.searchsorted(values, last + EQUAL_EIGENVALUES * values[-1], side="right"))
 
 
-def all_modes(pencils: Pencils, factors: Sequence[Array]) -> Modes:
-    """Every mode of the Kronecker sum of one symmetric matrix for each axis. Collective."""
+def all_modes(
+    pencils: Pencils, factors: Sequence[Array], free: Sequence[Array] | None = None
+) -> Modes:
+    """Every mode of the Kronecker sum of one symmetric matrix for each axis. Collective.
+
+    With `free`, a mask for each axis, they are the modes that vanish at all other nodes.
+    """
+
+    def spectrum(factor: Array, kept: Array) -> tuple[Array, Array]:
+        values, vectors = np.linalg.eigh(factor[np.ix_(kept, kept)])
+        basis = np.zeros((len(factor), len(values)))
+        basis[kept] = vectors
+        return values, basis
+
+    free = free or [np.ones(len(factor), bool) for factor in factors]
     # Degenerate eigenvectors must be the same on every rank, so one rank chooses them.
-    spectra = [np.linalg.eigh(factor) for factor in factors] if pencils.comm.rank == 0 else None
+    spectra = list(map(spectrum, factors, free)) if pencils.comm.rank == 0 else None
     values, bases = zip(*pencils.comm.bcast(spectra), strict=True)
     return Modes(pencils, values, bases)

@@ -1,0 +1,64 @@
+"""A block Jacobi preconditioner over groups of fields, within Dirichlet walls.
+
+[ A  W ]    An unknown on a wall has the identity for its row. W couples the others to it, and is
+[ 0  I ]    zero if they use the wall's value in its place.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.operators import Inverse, Operator, SlowModes
+
+
+@dataclass(frozen=True, eq=False)
+class ByGroups(Inverse):
+    groups: Sequence[tuple[list[int] | slice, Inverse]]
+    """Some fields, and an inverse for them."""
+    held: Array
+    """A mask of the unknowns on walls, with a row for each field."""
+    is_split: bool
+    """There is one group, and off the walls its inverse knows all of the operator."""
+    coupling: Callable[[Array], Array] | None
+    """The operator, unless W is zero."""
+    walls_first: bool
+    """False for the transpose."""
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(cheap=all(one.cheap for _, one in self.groups))
+
+    @property
+    def slow_modes(self) -> SlowModes | None:
+        vanish_on_walls = self.is_split and (self.walls_first or self.coupling is None)
+        return self.groups[0][1].slow_modes if vanish_on_walls else None
+
+    def solve(self, rhs: Array) -> Array:
+        return self._solve(rhs, lambda inverse, part: inverse.solve(part))
+
+    def solve_roughly(self, rhs: Array) -> Array:
+        return self._solve(rhs, lambda inverse, part: inverse.solve_roughly(part))
+
+    def _solve(self, rhs: Array, solve: Callable[[Inverse, Array], Array]) -> Array:
+        held, rest = self.held.ravel(), rhs
+        if self.coupling and self.walls_first:
+            rest = rhs - self.coupling(rhs * held)
+        solution, rest = (
+            np.empty(self.held.shape),
+            np.where(held, 0.0, rest).reshape(self.held.shape),
+        )
+        for fields, inverse in self.groups:
+            solution[fields] = solve(inverse, rest[fields].ravel()).reshape(rest[fields].shape)
+        solution = np.where(held, 0.0, solution.ravel())
+        if self.coupling and not self.walls_first:
+            rhs = rhs - self.coupling(solution)
+        return np.where(held, rhs, solution)
+
+    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
+        inverse = self.groups[0][1]
+        if self.coupling or not (self.is_split and inverse.slow_modes):
+            return super().solve_and_apply(operator, rhs, rough)
+        solution, image = inverse.solve_and_apply(operator, rhs, rough)
+        np.copyto(solution, rhs, where=self.held.ravel())
+        return solution, image
