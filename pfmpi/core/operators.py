@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.errors import InputError
 from pfmpi.core.stack import Comm
 from pfmpi.core.tolerances.round_off import ZERO_SINGULAR_VALUE
 from pfmpi.core.vectors import holds_tail, join_tail, split_tail, total
@@ -22,6 +23,13 @@ class SlowModes(Protocol):
     def below(self, level: float, rough: bool) -> "Restriction":
         """The operator on some modes, outside which P exceeds `level`."""
 
+    @property
+    def least_cut(self) -> float:
+        """The squared wave number of a long wave."""
+
+    def within(self, cut: float) -> "Restriction":
+        """The operator on all modes up to a squared wave number, and some more."""
+
     def solve_constant_part(self, rhs: Array) -> Array:
         """`P^-1 rhs`."""
 
@@ -34,6 +42,10 @@ class Inverse(ABC):
 
     cheap: bool = False
     """It costs no more than a pass of Gram-Schmidt."""
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
 
     @property
     def slow_modes(self) -> SlowModes | None:
@@ -98,9 +110,16 @@ class Operator(ABC):
     def entries(self) -> tuple[Array, Array, Array] | None:
         """Global rows, columns and values, where repeats add; None unless it is a sparse matrix.
 
-        Every Jacobian of a system, shifted or not, has the same pattern. Not collective.
+        Every Jacobian of a system, shifted or not, has the same pattern.
         """
         return None
+
+    def assembled(self) -> Any:
+        """As a new or shared PETSc matrix, for a preconditioner that the user's options name."""
+        raise InputError(
+            "this linear system is never assembled, so PETSc's own preconditioners cannot take "
+            "it; remove the option that sets a pc_type"
+        )
 
     def shifted(self, shift: float) -> "Operator":
         """This Jacobian plus `shift` times its system's mass matrix."""

@@ -131,6 +131,8 @@ class RateBounds:
     frequency: float
     damped: bool = True
     """False if the shortest waves oscillate for ever, as in a Hamiltonian system."""
+    wave_number: float = 0.0
+    """On a box, of the shortest wave that is anywhere unstable, or among the least stable."""
 
 
 class System(Equations):

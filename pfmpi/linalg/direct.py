@@ -18,6 +18,7 @@ from pfmpi.core.vectors import total
 from pfmpi.core.workspace import workspace
 
 _WORKSPACE_TOO_SMALL = {-8, -9, -11, -12, -14, -15, -17, -20}  # MUMPS's INFOG(1)
+_PREFIX, _SPARE = "direct_", "mat_mumps_icntl_14"
 _WORKSPACE_RETRIES = 8
 _MOST_SLOTS = 400  # each takes four of MPICH's 2048 communicators
 
@@ -79,14 +80,14 @@ class _Slot:
         self._symmetric = symmetric
         self.solution, self.rhs = self._matrix.createVecs()
         self.user: weakref.ref[Factorisation] | None = None
-        self.pc = self._create(spare=None)
+        self.pc = self._create()
 
     def in_use(self) -> bool:
         return self.user is not None and self.user() is not None
 
-    def _create(self, spare: int | None) -> Any:
+    def _create(self) -> Any:
         pc = PETSc.PC().create(self._matrix.getComm())
-        pc.setOptionsPrefix("direct_" if spare is None else "direct_retry_")
+        pc.setOptionsPrefix(_PREFIX)
         pc.setOperators(self._matrix)
         pc.setType("cholesky" if self._symmetric else "lu")
         pc.setFactorSolverType("mumps")
@@ -96,9 +97,19 @@ class _Slot:
         factors.setMumpsIcntl(24, 1)  # replace null pivots, which a border makes up for
         factors.setMumpsCntl(3, NULL_PIVOT)
         factors.setMumpsCntl(5, REPLACED_PIVOT)
-        if spare is not None:
-            pc.getFactorMatrix().setMumpsIcntl(14, spare)
         return pc
+
+    def _set_up_with(self, spare_percent: int) -> None:
+        """Anew, with all the user's options but the one for the room that proved too small."""
+        options, self.pc = PETSc.Options(_PREFIX), self._create()
+        given = options.getString(_SPARE, "")
+        options[_SPARE] = spare_percent
+        try:
+            self.pc.setUp()
+        finally:
+            del options[_SPARE]
+            if given:
+                options[_SPARE] = given
 
     def factor(self, matrix: Any) -> bool:
         """Whether the factors are the matrix's own, and not those of a regular one near it."""
@@ -112,8 +123,8 @@ class _Slot:
             spare_percent = factors.getMumpsIcntl(14)
             if status not in _WORKSPACE_TOO_SMALL:
                 break
-            self.pc = self._create(spare=2 * max(spare_percent, 20))
-        self.pc = self._create(spare=None)
+            self._set_up_with(2 * max(spare_percent, 20))
+        self.pc = self._create()
         cause = {-10: "the matrix is singular", -13: "it ran out of memory"}.get(
             status, "it failed"
         )

@@ -1,29 +1,41 @@
-"""Right-preconditioned GMRES on a whole bordered system, with PCFIELDSPLIT for the borders.
+"""Right-preconditioned GMRES on a whole bordered system, with a PCFIELDSPLIT of the Schur kind.
 
     [ A  B ] [ x ]   [ f ]        preconditioned by   [ P  B ]        S = D - C P^-1 B
     [ C  D ] [ y ] = [ g ]                            [ 0  S ]
 
-The unknown is `P x`, with P the block's preconditioner. That lets the block skip work that
-cancels in `A P^-1`, and leaves the field split a block near the identity. Iterating on the whole
-system stays accurate at folds, where eliminating the singular block would not.
+P is the block's own preconditioner, unless the user's PETSc options name another. Iterating on the
+whole system stays accurate at folds, where eliminating the singular block would not.
 """
 
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.operators import Bordered, Operator
+from pfmpi.core.operators import Operator
 from pfmpi.core.stack import Comm, PETSc
 from pfmpi.core.tolerances.solves import LINEAR_TOLERANCE, ROUGH_TOLERANCE
-from pfmpi.core.vectors import holds_tail, join_tail, norm, split_tail
+from pfmpi.core.vectors import holds_tail, norm, split_tail
 from pfmpi.core.workspace import workspace
-from pfmpi.linalg.shells import Callback, borrowed, reason_name, set_from_options, shell_matrix
+from pfmpi.linalg.field_split import FieldSplit
+from pfmpi.linalg.shells import (
+    Callback,
+    borrowed,
+    callback_errors,
+    default_options,
+    reason_name,
+    shell_matrix,
+)
 
 _BASIS_BYTES = 2**31  # over all ranks; but never fewer vectors than _SHORTEST_RESTART
 _SHORTEST_RESTART, _LONGEST_RESTART = 40, 300
 _MAX_ITERATIONS = 1500
+_PREFIX = "linear_"
+_HARMLESS = {"ksp_view", "ksp_monitor", "ksp_converged_reason", "ksp_rtol", "ksp_max_it"}
+"""Options that leave the order of GMRES's products as it is."""
 
 
 def restart_length(unknowns: int) -> int:
@@ -44,96 +56,124 @@ def solve(operator: Operator, rhs: Array, *, tolerance: float = LINEAR_TOLERANCE
     # One Gram-Schmidt pass stalls at tight tolerances and on nearly singular factorisations. The
     # second is worth saving only where the preconditioner is as cheap as the pass.
     twice = tolerance < ROUGH_TOLERANCE or not operator.pde_block.inverse.cheap
-    create = partial(_Gmres, comm, block_size, borders, twice)
-    with borrowed(comm, block_size, ("gmres", borders, twice), create) as gmres:
+    create, options = partial(_Gmres, comm, block_size, borders, twice), _users_options()
+    if any(name.endswith("pc_type") for name in options):
+        assembled = workspace(comm).kept(
+            ("gmres", borders, options),
+            lambda: create(operator.pde_block.assembled()),
+            operator.pde_block,
+        )
+        with callback_errors():
+            return assembled.solve(operator, rhs, tolerance)
+    with borrowed(comm, block_size, ("gmres", borders, twice, options), create) as gmres:
         return gmres.solve(operator, rhs, tolerance)
 
 
+def _users_options() -> tuple[str, ...]:
+    return tuple(sorted(PETSc.Options(_PREFIX).getAll()))
+
+
+class _BlockInverse:
+    """The context of the PDE block's PC.
+
+    GMRES multiplies each result by the block. The inverse can give that image too, and skip the
+    work that cancels in `A P^-1`; it does so while `foresees` says that the product will follow.
+    """
+
+    def __init__(self) -> None:
+        self.block: Operator | None = None
+        self.rough, self.name = False, ""
+        self.foresees: Callable[[], bool] = bool
+        self._image: Array | None = None
+
+    def apply(self, _pc: Any, source: Any, target: Any) -> None:
+        assert self.block is not None
+        inverse, rhs = self.block.inverse, source.array_r
+        if self.foresees():
+            target.array_w[:], self._image = inverse.solve_and_apply(self.block, rhs, self.rough)
+        else:
+            target.array_w[:] = (inverse.solve_roughly if self.rough else inverse.solve)(rhs)
+
+    def image(self, head: Array) -> Array:
+        assert self.block is not None
+        image, self._image = self._image, None
+        return self.block.apply(head) if image is None else image
+
+    def view(self, _pc: Any, viewer: Any) -> None:
+        viewer.printfASCII(f"  the PDE block's own preconditioner: {self.name}\n")
+
+
 class _Gmres:
+    """With an `assembled` block, PETSc builds the preconditioner that the user's options name."""
+
     def __init__(
-        self, comm: Comm, block_size: int, borders: int, orthogonalise_twice: bool
+        self, comm: Comm, block_size: int, borders: int, twice: bool, assembled: Any = None
     ) -> None:
-        self._product = Callback()
-        size = block_size + (borders if holds_tail(comm) else 0)
-        matrix = shell_matrix(comm, size, self._product)
+        self._product, self._inverse = Callback(), _BlockInverse()
+        matrix = shell_matrix(comm, block_size + borders * holds_tail(comm), self._product)
         self._solution, self._rhs = matrix.createVecs()
         self._ksp = ksp = PETSc.KSP().create(comm)
-        ksp.setOptionsPrefix("linear_")
+        self._restart, options = restart_length(self._rhs.getSize()), set(_users_options())
+        self._foreseeable, self._keeps_tolerance = options <= _HARMLESS, "ksp_rtol" in options
+        ksp.setOptionsPrefix(_PREFIX)
         ksp.setType("gmres")
         ksp.setPCSide(PETSc.PC.Side.RIGHT)
-        ksp.setGMRESRestart(restart_length(self._rhs.getSize()))
+        ksp.setGMRESRestart(self._restart)
         ksp.setTolerances(atol=0.0, max_it=_MAX_ITERATIONS)
+        defaults = {"ksp_gmres_cgs_refinement_type": "refine_always" if twice else "refine_never"}
         if borders:
-            self._split = _FieldSplit(comm, block_size, borders)
+            block = assembled or shell_matrix(comm, block_size, Callback(self._inverse.image))
+            self._split = FieldSplit(comm, block, borders)
             ksp.setOperators(matrix, self._split.matrix)
             self._split.configure(ksp.getPC())
+            with default_options(_PREFIX, defaults | FieldSplit.OPTIONS):
+                ksp.setFromOptions()
+                ksp.setUp()
+            pc = ksp.getPC().getFieldSplitSchurGetSubKSP()[0].getPC()
         else:
-            ksp.setOperators(matrix)
-            ksp.getPC().setType("none")
-        refinement = "refine_always" if orthogonalise_twice else "refine_never"
-        set_from_options(ksp, {"ksp_gmres_cgs_refinement_type": refinement})
+            ksp.setOperators(matrix, assembled)
+            with default_options(_PREFIX, defaults | {"pc_type": "none"}):
+                ksp.setFromOptions()
+            pc = ksp.getPC()
+        if not PETSc.Options(pc.getOptionsPrefix()).hasName("pc_type"):
+            pc.setType("python")
+            pc.setPythonContext(self._inverse)
 
     def solve(self, operator: Operator, rhs: Array, tolerance: float) -> Array:
-        rough = tolerance >= ROUGH_TOLERANCE
-        bordered = operator.bordered
-        block, borders = (bordered.block, len(bordered.corner)) if bordered else (operator, 0)
-        comm, inverse = operator.comm, block.inverse
+        ksp, inverse, bordered, comm = self._ksp, self._inverse, operator.bordered, operator.comm
+        if self._keeps_tolerance:
+            tolerance = ksp.getTolerances()[0]
+        ksp.setTolerances(rtol=tolerance)
 
         def product(vector: Array) -> Array:
-            head, scalars = split_tail(comm, vector, borders)
-            head, image = inverse.solve_and_apply(block, head, rough)
-            return bordered.add_borders(head, image, scalars) if bordered else image
+            if bordered is None:
+                return inverse.image(vector)
+            head, scalars = split_tail(comm, vector, len(bordered.corner))
+            return bordered.add_borders(head, inverse.image(head), scalars)
+
+        def is_iterating() -> bool:
+            """Not while GMRES builds a solution, at its end or for a restart."""
+            count = ksp.getIterationNumber()
+            return not ksp.getConvergedReason() and not (count and count % self._restart == 0)
 
         if bordered:
             self._split.load(bordered)
+        inverse.block, inverse.rough = operator.pde_block, tolerance >= ROUGH_TOLERANCE
+        inverse.name = operator.pde_block.inverse.name
+        inverse.foresees = is_iterating if self._foreseeable else bool
         self._product.function = product
         self._rhs.array_w[:] = rhs
-        self._ksp.setTolerances(rtol=tolerance)
-        self._ksp.solve(self._rhs, self._solution)
-        self._product.function = None
+        try:
+            ksp.solve(self._rhs, self._solution)
+        finally:
+            self._product.function, inverse.block, inverse.foresees = None, None, bool
         tally = workspace(comm).tally
         tally.solves += 1
-        tally.iterations += self._ksp.getIterationNumber()
-        tally.longest = max(tally.longest, self._ksp.getIterationNumber())
-        if (reason := self._ksp.getConvergedReason()) < 0:
+        tally.iterations += ksp.getIterationNumber()
+        tally.longest = max(tally.longest, ksp.getIterationNumber())
+        if (reason := ksp.getConvergedReason()) < 0:
             raise NumericalError(
-                f"GMRES stopped after {self._ksp.getIterationNumber()} iterations: "
+                f"GMRES stopped after {ksp.getIterationNumber()} iterations: "
                 + reason_name(PETSc.KSP.ConvergedReason, reason)
             )
-        head, scalars = split_tail(comm, self._solution.array_r, borders)
-        return join_tail(comm, (inverse.solve_roughly if rough else inverse.solve)(head), scalars)
-
-
-class _FieldSplit:
-    """The upper block factor `[[I, B], [0, S]]`, with S the borders' Schur complement."""
-
-    def __init__(self, comm: Comm, block_size: int, borders: int) -> None:
-        block = (block_size, PETSc.DETERMINE)
-        border = (borders if holds_tail(comm) else 0, borders)
-        self._columns = PETSc.Mat().createDense((block, border), comm=comm)
-        self._schur_inverse = PETSc.Mat().createDense((border, border), comm=comm)
-        for dense in (self._columns, self._schur_inverse):
-            dense.setUp()
-            dense.assemble()
-        identity = PETSc.Mat().createConstantDiagonal((block, block), 1.0, comm=comm)
-        blocks = [[identity, self._columns], [None, self._schur_inverse]]
-        self.matrix = PETSc.Mat().createNest(blocks, comm=comm)
-
-    def configure(self, pc: PETSc.PC) -> None:
-        pde, border = self.matrix.getNestISs()[0]
-        pc.setType("fieldsplit")
-        pc.setFieldSplitType(PETSc.PC.CompositeType.MULTIPLICATIVE)
-        pc.setFieldSplitIS(("border", border), ("pde", pde))
-        for ksp, kind in zip(pc.getFieldSplitSubKSP(), ("mat", "none"), strict=True):
-            ksp.setType("preonly")
-            ksp.getPC().setType(kind)
-
-    def load(self, operator: Bordered) -> None:
-        """In place: the field split refers to these blocks, so it needs no new set-up."""
-        if operator.block.size:
-            self._columns.getDenseArray()[:] = operator.columns.T
-        schur_inverse = operator.schur_estimate
-        if holds_tail(operator.comm):
-            self._schur_inverse.getDenseArray()[:] = schur_inverse
-        self._columns.assemble()
-        self._schur_inverse.assemble()
+        return self._solution.array_r.copy()

@@ -56,15 +56,18 @@ def precondition_with(ksp: Any, callback: Callback) -> None:
     ksp.getPC().setPythonContext(callback)
 
 
-def set_from_options(solver: Any, defaults: Mapping[str, str]) -> None:
-    """Configure a solver from the user's PETSc options, and from these where the user gave none."""
-    options = PETSc.Options(solver.getOptionsPrefix())
+@contextmanager
+def default_options(prefix: str, defaults: Mapping[str, str]) -> Iterator[None]:
+    """Meanwhile these PETSc options hold, where the user gave none."""
+    options = PETSc.Options(prefix)
     added = [name for name in defaults if not options.hasName(name)]
     for name in added:
         options[name] = defaults[name]
-    solver.setFromOptions()
-    for name in added:
-        del options[name]
+    try:
+        yield
+    finally:
+        for name in added:
+            del options[name]
 
 
 def wrap(comm: Comm, array: Array) -> Any:

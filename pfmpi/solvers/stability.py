@@ -1,7 +1,8 @@
 """Linear stability of a steady state: `J v = mu M v`, where the mode v goes as `exp(-mu t)`.
 
 Block Davidson serves a gradient system with unit mass, unless its Jacobian is factored anyway.
-Krylov-Schur on a shifted inverse serves all others.
+Other systems with an iterative solver have their modes tracked. Krylov-Schur on a shifted inverse
+serves the rest, and takes over from a method that fails.
 """
 
 from dataclasses import replace
@@ -17,10 +18,17 @@ from pfmpi.core.tolerances.rates import NEARLY_UNSTABLE, ON_AXIS
 from pfmpi.core.tolerances.solves import COUNTING_MARGIN, COUNTING_TOLERANCE, LOCATING_TOLERANCE
 from pfmpi.core.vectors import orthonormal, total
 from pfmpi.linalg.eigen.block_davidson import lowest_spectrum
-from pfmpi.linalg.eigen.shift_invert import complex_spectrum, nearest_spectrum, real_spectrum
+from pfmpi.linalg.eigen.shift_invert import (
+    complex_spectrum,
+    coupling_frequency,
+    nearest_spectrum,
+    real_spectrum,
+)
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
+from pfmpi.linalg.eigen.tracking import tracked_spectrum
 
 _GUARD, _FIRST_GUARD = 2, 4
+_FEW_UNKNOWNS = 400  # the search spaces of tracking would exhaust fewer
 _RADIUS = 1.0  # of the disc about zero that is searched where the whole half-plane cannot be
 
 
@@ -65,6 +73,13 @@ def steady_spectrum(
     def afresh(problem: Eigenproblem) -> Spectrum:
         return from_bounds(replace(problem, previous=None))
 
+    def tracked(problem: Eigenproblem) -> Spectrum:
+        frequency = bounds().frequency + coupling_frequency(jacobian().bordered)
+        found = replace(bounds(), frequency=0.0 if system.gradient else frequency)
+        if reach:
+            found = replace(found, growth=reach, frequency=0.0 if system.gradient else reach)
+        return tracked_spectrum(problem, found)
+
     def near_zero(problem: Eigenproblem) -> Spectrum:
         return nearest_spectrum(problem, _RADIUS)
 
@@ -73,6 +88,9 @@ def steady_spectrum(
     )
     methods = [shift_invert, lowest_spectrum if can_block else afresh]
     methods = [*(methods[::-1] if can_block and prefers_block else methods), near_zero]
+
+    if options.method == "auto" and prefers_block and not can_block and dynamic > _FEW_UNKNOWNS:
+        methods.insert(0, tracked)
 
     def compute(tolerance: float, previous: Spectrum | None) -> Spectrum:
         while True:

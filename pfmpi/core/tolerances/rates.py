@@ -102,3 +102,6 @@ COLLIDED = 1e-2
 
 MESH_RATE_ERROR = 300
 """Times the square of a mode's interpolation error; its rate errs by about a third of that."""
+
+NEAR_EVENT = 1e-2
+"""The nearer to zero a rate is than this, the more digits of it are computed."""

@@ -89,3 +89,6 @@ REPLACED_PIVOT = 1e-6
 
 SINGLE_PRECISION = 5e-7
 """Of an operator's size; what a product in single precision leaves in a residual."""
+
+DEPENDENT = 1e-7
+"""Of a unit vector; a smaller part outside a subspace is lost in the square of a Gram matrix."""

@@ -107,3 +107,9 @@ BALANCED = 1e-8
 
 TIGHTEST_NEWTON = 1e-14
 """Of the fields' scales; a job's own tolerance is not taken below what round-off allows."""
+
+RATE_ERROR = 1e-3
+"""Relative, of a tracked rate that is far from zero; it only steers the steps."""
+
+NEWCOMER_ERROR = 0.1
+"""Relative, in a search from noise; a mode of the other sign would have outgrown this."""

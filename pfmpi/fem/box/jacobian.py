@@ -7,17 +7,20 @@ Dirichlet condition, its Laplacian is held at zero.
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator
+from pfmpi.core.stack import PETSc
 from pfmpi.core.vectors import total
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.box.transport import TransportJacobian
-from pfmpi.fem.box.triplets import Triplets
+from pfmpi.fem.box.triplets import Triplets, second_order_fields
 from pfmpi.fem.box.walls import Walls
 from pfmpi.linalg.preconditioners.fast_diagonal import multiply_blocks, polynomial
+from pfmpi.linalg.shells import coordinate_matrix
 
 
 def apply_powers(space: BoxSpace, coefficients: Array, fields: Array, walls: Walls | None) -> Array:
@@ -120,6 +123,33 @@ class BoxJacobian(Operator):
 
     def entries(self) -> tuple[Array, Array, Array] | None:
         return None if len(self.coefficients) > 2 else self.second_order_entries()
+
+    def assembled(self) -> Any:
+        """The further fields of the second-order system are eliminated again."""
+        size, comm = self.second_order_size, self.comm
+        whole = coordinate_matrix(comm, (size, size), *self.second_order_entries())
+        if len(self.coefficients) <= 2:
+            return whole
+        first = whole.getOwnershipRange()[0]
+        own = PETSc.IS().createStride(self.size, first, 1, comm)
+        further = PETSc.IS().createStride(size - self.size, first + self.size, 1, comm)
+        matrix, left, right, chain = (
+            whole.createSubMatrix(rows, columns)
+            for rows, columns in ((own, own), (own, further), (further, own), (further, further))
+        )
+        signs = chain.getDiagonal()
+        chain.setDiagonal(0 * signs)
+        signs.scale(-1.0)
+        for _ in self.coefficients[2:]:
+            right.diagonalScale(signs, None)
+            matrix.axpy(1.0, left.matMult(right))
+            right = chain.matMult(right)
+        return matrix
+
+    @property
+    def second_order_size(self) -> int:
+        coefficients = self.coefficients.swapaxes(1, 2) if self.is_transposed else self.coefficients
+        return second_order_fields(coefficients) * self.space.pencils.size
 
     def second_order_entries(self) -> tuple[Array, Array, Array]:
         """Of a system with further fields in place of the higher powers. They follow its own."""

@@ -18,7 +18,6 @@ from pfmpi.core.tolerances.rates import REGULARISATION, SMALLEST_MARGIN
 from pfmpi.fem.box.equations import Side
 from pfmpi.fem.box.jacobian import BoxJacobian
 from pfmpi.fem.box.space import BoxSpace
-from pfmpi.fem.box.triplets import second_order_fields
 from pfmpi.fem.dispersion import decay_rates
 from pfmpi.linalg.direct import Factorisers
 from pfmpi.linalg.preconditioners.by_groups import ByGroups
@@ -157,14 +156,7 @@ class _Direct:
         rows, columns, values = jacobian.second_order_entries()
         key = (jacobian.coefficients != 0).tobytes(), jacobian.is_transposed
         if key not in self._patterns:
-            size = (
-                second_order_fields(
-                    jacobian.transposed().coefficients
-                    if jacobian.is_transposed
-                    else jacobian.coefficients
-                )
-                * space.pencils.size
-            )
+            size = jacobian.second_order_size
             matrix = coordinate_matrix(space.comm, (size, size), rows, columns, values)
             self._patterns[key] = matrix, Factorisers(space.comm, matrix)
         matrix, factorisers = self._patterns[key]

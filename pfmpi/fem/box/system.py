@@ -182,7 +182,8 @@ class BoxSystem(FieldSystem):
         return (rows * self._units).reshape(count, self.size)
 
     def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
-        return rate_bounds(self.comm, frozen_waves(self.jacobian(u, p)), self._masses)
+        waves = frozen_waves(self.jacobian(u, p))
+        return rate_bounds(self.comm, waves, self._masses, self.space.wave_numbers)
 
     def measures(self, u: Array, p: Parameters) -> dict[str, float]:
         return self._measures(self._values(self._nodal(u), p))

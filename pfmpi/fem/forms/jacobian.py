@@ -41,6 +41,9 @@ class FormJacobian(Operator):
     def build_inverse(self) -> Inverse:
         return self.solver(self)
 
+    def assembled(self) -> Any:
+        return self.matrix
+
     def entries(self) -> tuple[Array, Array, Array]:
         starts, columns, values = self.matrix.getValuesCSR()
         rows = np.repeat(np.arange(*self.matrix.getOwnershipRange()), np.diff(starts))

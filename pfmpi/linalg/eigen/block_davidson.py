@@ -11,11 +11,12 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.operators import Bordered, Operator, Restriction, SlowModes
+from pfmpi.core.operators import Bordered, Operator, SlowModes
 from pfmpi.core.stack import SLEPc
 from pfmpi.core.tolerances.round_off import SINGLE_PRECISION, SINGULAR_CORNER
 from pfmpi.core.tolerances.solves import INNER_SHARE, ROUGH_TOLERANCE, TIGHTEST_DAVIDSON
 from pfmpi.core.vectors import dot, join_tail, total, unit
+from pfmpi.linalg.eigen.restricted import around
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 from pfmpi.linalg.shells import (
     Callback,
@@ -63,7 +64,7 @@ def _on_slow_modes(
         if not block.whole and block.count < 2 * problem.first_guess() + len(reduced.constraints):
             continue
         start = np.array([block.restrict(row) for row in known])
-        values, amplitudes = _search(problem, _Reduced(_around(block, problem.jacobian)), start)
+        values, amplitudes = _search(problem, _Reduced(around(block, problem.jacobian)), start)
         known = np.array([block.extend(row) for row in amplitudes])
         if block.whole:
             break
@@ -81,17 +82,6 @@ def _on_slow_modes(
         ):
             return values - excess, known
     return values, known
-
-
-def _around(block: Restriction, jacobian: Operator) -> Operator:
-    """The Jacobian's borders, if it has any, around its projected block."""
-    if not (bordered := jacobian.bordered):
-        return block
-    columns, rows = (
-        np.array([block.restrict(one) for one in border])
-        for border in (bordered.columns, bordered.rows)
-    )
-    return Bordered(block, columns, rows, bordered.corner)
 
 
 def _search(problem: Eigenproblem, reduced: "_Reduced", known: Array) -> tuple[Array, Array]:

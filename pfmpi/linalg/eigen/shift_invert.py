@@ -62,7 +62,7 @@ def complex_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
     """
     if _is_tiny(problem):
         return _whole_spectrum(problem, real=False)
-    reach += _coupling_frequency(problem.jacobian.bordered)
+    reach += coupling_frequency(problem.jacobian.bordered)
     if problem.previous is not None:
         reach = max(reach, 1.6 * problem.previous.values[-1].real)
     spectrum = _stepped_spectrum(problem, reach)
@@ -87,7 +87,7 @@ def _stepped_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
     return _search(problem, step, gain, problem.near + 1j * reach, real=False)
 
 
-def _coupling_frequency(jacobian: Bordered | None) -> float:
+def coupling_frequency(jacobian: Bordered | None) -> float:
     """How fast global coupling can turn a mode: the norm of the skew part of its low-rank term."""
     if jacobian is None:
         return 0.0

@@ -30,6 +30,10 @@ class ByGroups(Inverse):
         self.__dict__.update(cheap=all(one.cheap for _, one in self.groups))
 
     @property
+    def name(self) -> str:
+        return " and ".join(inverse.name for _, inverse in self.groups)
+
+    @property
     def slow_modes(self) -> SlowModes | None:
         vanish_on_walls = self.is_split and (self.walls_first or self.coupling is None)
         return self.groups[0][1].slow_modes if vanish_on_walls else None

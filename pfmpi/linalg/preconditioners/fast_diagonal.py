@@ -192,6 +192,13 @@ class FastDiagonal(Inverse):
     def below(self, level: float, rough: bool) -> Projected:
         return Projected(self.splitting, self.splitting.slow_modes(level), rough)
 
+    @property
+    def least_cut(self) -> float:
+        return self.splitting.modes.highest / self.splitting.modes.count**2
+
+    def within(self, cut: float) -> Projected:
+        return Projected(self.splitting, self.splitting.modes.below(cut), rough=False)
+
     @cached_property
     def _slow(self) -> _SlowSolver | None:
         """Only for one field, where the preconditioned operator has a real spectrum."""

@@ -1,0 +1,289 @@
+"""The least stable eigenvalues of `J v = mu M v`, followed from those of a nearby state.
+
+Davidson iterations correct the known modes. Two searches from noise, with those deflated, look for
+newcomers: one for the least stable mode that is left, and one for the oscillation that is least
+damped in a period, which may hide behind any number of slow real modes. On a box all of this is
+done among the slow modes, and the rest is added to first order.
+"""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.operators import Operator, SlowModes
+from pfmpi.core.system import RateBounds
+from pfmpi.core.tolerances.rates import NEAR_EVENT, OSCILLATING, SMALLEST_SHIFT
+from pfmpi.core.tolerances.solves import (
+    COUNTING_TOLERANCE,
+    NEWCOMER_ERROR,
+    RATE_ERROR,
+)
+from pfmpi.core.vectors import norm, total
+from pfmpi.linalg.eigen.davidson import Pencil, Ritz, SearchSpace, real_span
+from pfmpi.linalg.eigen.restricted import around
+from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
+
+_ITERATIONS = 400
+_SCOUTING_STEPS = 16  # an oscillation that stands apart gains a factor of two in each
+_WIDENING = 1.6  # of the squared wave number
+_LEAST_ROOM = 24
+
+type _Pencils = Callable[[float], Pencil]
+"""For a shift."""
+
+
+def tracked_spectrum(problem: Eigenproblem, bounds: RateBounds) -> Spectrum:
+    """A rate is as accurate as its distance from zero asks. Collective."""
+    jacobian, previous = problem.jacobian, problem.previous
+    reach = max(bounds.growth, bounds.frequency, SMALLEST_SHIFT)
+    known, shift = np.empty((0, jacobian.size)), max(bounds.growth, 0.0) / 2
+    if previous:
+        known = real_span(previous.vectors[previous.values.imag >= 0])
+        shift = max(-previous.values.real.min(), previous.values.imag.max(), 0.0)
+    shifts = _Shifts(shift + SMALLEST_SHIFT, 2.5 * reach if bounds.frequency else None)
+
+    def whole(shift: float) -> Pencil:
+        return Pencil(jacobian.shifted(shift), problem.mass, shift, reach)
+
+    pencil = whole(shifts.tracking)
+    if not pencil.shifted.pde_block.inverse.slow_modes:
+        return _spectrum(problem, *_search(problem, pencil, whole, shifts, known))
+    cut = max(previous.wave_number if previous else 0.0, 2 * bounds.wave_number) ** 2
+    counting = replace(problem, tolerance=max(problem.tolerance, COUNTING_TOLERANCE))
+    while True:
+        values, vectors, enough, cut = _among_slow_modes(
+            counting, pencil, whole, shifts, known, cut
+        )
+        known = real_span(vectors)
+        if enough:
+            break
+        cut *= _WIDENING
+    if problem.tolerance < counting.tolerance:
+        values, vectors = _sharpened(problem, pencil, values, vectors)
+    return replace(_spectrum(problem, values, vectors), wave_number=float(np.sqrt(cut)))
+
+
+@dataclass(frozen=True)
+class _Shifts:
+    tracking: float
+    scouting: float | None
+    """None if nothing can oscillate."""
+
+
+def _allowed(problem: Eigenproblem, values: Array) -> Array:
+    distances = np.abs(values.real)
+    return np.maximum(
+        problem.tolerance, RATE_ERROR * distances * np.minimum(distances / NEAR_EVENT, 1)
+    )
+
+
+def _spectrum(problem: Eigenproblem, values: Array, vectors: Array) -> Spectrum:
+    """From one member of each pair. Round-off may have made a pair of a repeated real rate."""
+    comm, found = problem.jacobian.comm, []
+    for value, vector in zip(values, vectors, strict=True):
+        if value.imag > max(OSCILLATING, float(_allowed(problem, value))):
+            found += [(value, vector), (value.conjugate(), vector.conj())]
+        else:
+            found += [
+                (value.real, part) for part in (vector.real, vector.imag)[: 1 + (value.imag > 0)]
+            ]
+    vectors = np.array([vector for _, vector in found])
+    vectors /= np.sqrt(total(comm, (np.abs(vectors) ** 2).sum(axis=1)))[:, None]
+    return problem.spectrum(np.array([value for value, _ in found]), vectors)
+
+
+def _converged(
+    space: SearchSpace, choose: Callable[[Ritz], Ritz], allowed: Callable[[Array], Array]
+) -> Ritz:
+    """Iterate until the chosen pairs have errors within what their rates allow."""
+    before = np.empty((0, 0))
+    for _ in range(_ITERATIONS):
+        every = space.ritz()
+        if not len((chosen := choose(every)).values):
+            raise NumericalError("the Davidson iteration lost its modes")
+        residuals, errors = space.residuals(chosen)
+        if not (open_ := errors > allowed(chosen.values)).any():
+            return chosen
+        needed, present = int(chosen.widths[open_].sum()), chosen.mixtures[open_]
+        if space.size + needed > space.room:
+            free = space.room - space.locked
+            spare = every.leading(max(int(chosen.widths.sum()), free // 3)).mixtures
+            earlier = np.pad(before[: free // 8], ((0, 0), (0, space.size - before.shape[1])))
+            space.restart(np.vstack([chosen.mixtures, spare, earlier]))
+            present = np.empty((0, 0))
+        before = present
+        if not space.extend(real_span(residuals[open_])):
+            break
+    raise NumericalError("the Davidson iteration does not converge")
+
+
+def _noise(pencil: Pencil, count: int, seed: int) -> Array:
+    """Smoothed, and within the constraints."""
+    operator = pencil.shifted
+    rows = np.random.default_rng([seed, operator.comm.rank]).standard_normal((count, operator.size))
+    for _ in range(2):
+        rows = np.array([operator.inverse.solve(pencil.mass(row)) for row in rows])
+    return rows
+
+
+def _search(
+    problem: Eigenproblem, pencil: Pencil, pencils: _Pencils, shifts: _Shifts, known: Array
+) -> tuple[Array, Array]:
+    count = max(problem.first_guess(), 1)
+    for attempt in itertools.count():
+        space = SearchSpace(pencil, max(4 * count, count + _LEAST_ROOM))
+        if (missing := count - space.extend(known)) > 0:
+            space.extend(_noise(pencil, missing + 2, 3 * attempt))
+        found = _converged(space, partial(Ritz.leading, count=count), partial(_allowed, problem))
+        values, vectors = np.repeat(found.values, found.widths), space.vectors(found)
+        known, wanted = real_span(vectors), problem.wanted(values)
+        if len(values) >= problem.limit:
+            break
+        if wanted > len(values):
+            count = min(
+                wanted + (count // 2 if values.real.max() <= problem.near else 0), problem.limit
+            )
+            continue
+        space.restart(found.mixtures, lock=True)
+        new = _newcomer(problem, space, _noise(pencil, 1, 3 * attempt + 1), values[wanted - 1].real)
+        if new is None and shifts.scouting:
+            new = _oscillation(
+                problem, pencils(shifts.scouting), known, values[wanted - 1].real, 3 * attempt + 2
+            )
+        if new is None:
+            break
+        if attempt > problem.limit:
+            raise NumericalError("the search for further modes does not end")
+        known, count = np.vstack([known, new]), min(len(values) + 1, problem.limit)
+    return found.values, vectors
+
+
+def _rough(problem: Eigenproblem) -> Callable[[Array], Array]:
+    return lambda values: np.maximum(problem.tolerance, NEWCOMER_ERROR * np.abs(values.real))
+
+
+def _newcomer(problem: Eigenproblem, space: SearchSpace, noise: Array, edge: float) -> Array | None:
+    """The least stable mode outside the locked ones, if its rate is clearly below `edge`."""
+    if not space.extend(noise):
+        return None
+    for _ in range(3):
+        space.extend(space.step_from_last())
+    found = _converged(space, lambda every: every[:1], _rough(problem))
+    return real_span(space.vectors(found)) if _is_new(problem, found, edge) else None
+
+
+def _is_new(problem: Eigenproblem, found: Ritz, edge: float) -> bool:
+    return bool(found.values[0].real <= max(problem.near, (1 - 2 * NEWCOMER_ERROR) * edge))
+
+
+def _oscillation(
+    problem: Eigenproblem, pencil: Pencil, known: Array, edge: float, seed: int
+) -> Array | None:
+    """The least damped one outside the `known` modes, if its rate is clearly below `edge`."""
+
+    def least_damped(every: Ritz) -> Ritz:
+        values = every.values
+        damping = values.real / np.maximum(values.imag, OSCILLATING)
+        return every[np.argsort(np.where(values.imag > 0, damping, np.inf), kind="stable")[:1]]
+
+    space = SearchSpace(pencil, len(known) + _SCOUTING_STEPS + _LEAST_ROOM)
+    space.locked = space.extend(known)
+    if not space.extend(_noise(pencil, 1, seed)):
+        return None
+    for _ in range(_SCOUTING_STEPS):
+        space.extend(space.step_from_last())
+
+    def allowed(values: Array) -> Array:
+        return np.where(values.real > values.imag, np.inf, _rough(problem)(values))
+
+    found = _converged(space, least_damped, allowed)
+    turns = found.values[0].imag >= found.values[0].real
+    return real_span(space.vectors(found)) if turns and _is_new(problem, found, edge) else None
+
+
+def _slow_modes(operator: Operator) -> SlowModes:
+    slow = operator.pde_block.inverse.slow_modes
+    assert slow is not None
+    return slow
+
+
+def _among_slow_modes(
+    problem: Eigenproblem,
+    pencil: Pencil,
+    pencils: _Pencils,
+    shifts: _Shifts,
+    known: Array,
+    cut: float,
+) -> tuple[Array, Array, bool, float]:
+    """Also whether the modes up to a squared wave number sufficed, and that number."""
+    slow, size, comm = (
+        _slow_modes(pencil.shifted),
+        pencil.shifted.pde_block.size,
+        pencil.shifted.comm,
+    )
+    while not (block := slow.within(cut)).whole and block.count < 8 * problem.limit:
+        cut = _WIDENING * max(cut, slow.least_cut)
+    padding = np.zeros(pencil.shifted.size - size)
+    ones = np.concatenate([block.extend(np.ones(block.size)), padding])
+    masses = np.concatenate([block.restrict(problem.mass(ones)[:size]), padding])
+
+    def restricted(whole: Pencil) -> Pencil:
+        operator = around(_slow_modes(whole.shifted).within(cut), whole.shifted)
+        return replace(whole, shifted=operator, mass=lambda vector: masses * vector)
+
+    start = np.array([np.concatenate([block.restrict(row[:size]), row[size:]]) for row in known])
+    values, amplitudes = _search(
+        problem,
+        restricted(pencil),
+        lambda shift: restricted(pencils(shift)),
+        shifts,
+        start.reshape(len(known), len(masses)),
+    )
+    vectors, excess = np.zeros((len(values), pencil.shifted.size), amplitudes.dtype), []
+    for value, row, vector in zip(values, amplitudes, vectors, strict=True):
+        turns = value.imag > 0
+        parts = np.array(
+            [
+                np.concatenate([block.extend(one[: block.size].copy()), one[block.size :]])
+                for one in (row.real, row.imag)[: 1 + turns]
+            ]
+        )
+        lost = 0.0
+        for part in parts[: 0 if block.whole else None]:
+            # The mass keeps to the slow modes, so what the image has outside them is the residual.
+            image = pencil.shifted.apply(part)[:size]
+            image -= block.extend(block.restrict(image))
+            correction = slow.solve_constant_part(image)
+            lost += abs(total(comm, [image @ correction])[0])
+            part[:size] -= correction
+        vector[:] = parts[0] + 1j * parts[1] if turns else parts[0]
+        excess.append(
+            lost
+            / norm(comm, np.abs(problem.mass(parts[0]) + problem.mass(parts[-1]) * 1j * turns)) ** 2
+        )
+    return values, vectors, bool((excess <= _allowed(problem, values)).all()), cut
+
+
+def _sharpened(
+    problem: Eigenproblem, pencil: Pencil, values: Array, vectors: Array
+) -> tuple[Array, Array]:
+    """With the modes near the imaginary axis corrected in the whole space."""
+    near = np.abs(values.real) < NEAR_EVENT / 2
+    if not near.any():
+        return values, vectors
+    widths = 1 + (values.imag > 0)
+    count, below = int(widths[near].sum()), int(widths[~near & (values.real < 0)].sum())
+    space = SearchSpace(pencil, 3 * (below + count) + 2 * count + _LEAST_ROOM)
+    space.extend(real_span(vectors))
+
+    def same_places(every: Ritz) -> Ritz:
+        first = len(every.leading(below).values) if below else 0
+        return every[first:].leading(count)
+
+    found = _converged(space, same_places, partial(_allowed, problem))
+    return np.append(values[~near], found.values), np.vstack([vectors[~near], space.vectors(found)])
