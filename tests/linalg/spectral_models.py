@@ -1,6 +1,8 @@
 """Linear models whose spectra hide a Hopf pair from a careless eigensolver."""
 
-from pfmpi.models import Model, lap, mean
+import sympy
+
+from pfmpi.models import Model, d_dx, lap, mean
 
 
 class SlowAndFast(Model):
@@ -43,3 +45,38 @@ class Constrained(Model):
 
     def constraints(self, u):
         return {"force": mean(u)}
+
+
+class LocalClock(Model):
+    """A fast oscillation that grows in one small place, behind many slow modes of w."""
+
+    fields = ("u", "v", "w")
+    parameters = {"lam": 0.0}
+
+    def rates(self, u, v, w, lam, x):
+        spot = sympy.exp(-((x - 17) ** 2) / 9)
+        growth, turning = (lam + 1) * spot - 1, 1 + 3 * spot
+        first, second = growth * u - turning * v + w / 9, growth * v + turning * u
+        return lap(u) / 9 + first, lap(v) / 4 + second, lap(w) / 9 - w / 99 + u / 9
+
+
+class Advected(Model):
+    fields = ("u", "v")
+    parameters = {"lam": 0.0}
+
+    def rates(self, u, v, lam):
+        return lap(u) - d_dx(u) / 4 + lam * u - v, lap(v) / 2 + u - v / 9
+
+    def dirichlet(self):
+        return {"left": {"u": 0}}
+
+
+class HeldClock(Model):
+    fields = ("u", "v")
+    parameters = {"lam": 0.0, "source": 0.0}
+
+    def rates(self, u, v, lam, source, x):
+        return lap(u) + lam * u - (1 + x / 99) * v + source, 2 * lap(v) + u - v / 99
+
+    def constraints(self, u):
+        return {"source": mean(u)}

@@ -39,10 +39,14 @@ class AssembledBox:
             points[:, number] = axis.edges[np.rint(points[:, number]).astype(int)]
 
     def _within_cell(self, functions: Any) -> Array:
-        """Shape (a cell's nodes, dimension): their places along each axis, from 0 to the degree."""
-        points = functions.element.interpolation_points
-        line = gauss_lobatto_element("interval", self._degree).basix_element.points[:, 0]
-        return np.abs(points[..., None] - np.sort(line)).argmin(axis=-1)
+        """Shape (cells, their nodes, dimension): places along each axis, from 0 to the degree."""
+        points = functions.tabulate_dof_coordinates()[functions.dofmap.list]
+        line = np.sort(gauss_lobatto_element("interval", self._degree).basix_element.points[:, 0])
+        shares = [
+            (points[..., n] - axis.edges[cells, None]) / np.diff(axis.edges)[cells, None]
+            for n, (axis, cells) in enumerate(zip(self._axes, self._cells.T, strict=True))
+        ]
+        return np.searchsorted((line[1:] + line[:-1]) / 2, np.stack(shares, axis=-1))
 
     @cached_property
     def _nodes(self) -> Array:

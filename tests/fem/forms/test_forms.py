@@ -83,6 +83,7 @@ def test_the_kronecker_operator_is_the_assembled_one(comm):
     ("model", "domain", "name", "order"),
     [
         ("Everything", {"size": [1, 2], "cells": [2, 2], "degree": 2}, "lam", 3),
+        ("Everything", {"size": [1, 2], "cells": [1, 1], "degree": 2, "simplices": True}, "lam", 3),
         ("CurvedFourthOrder", TORUS | {"degree": 2}, "R", 2),
     ],
 )

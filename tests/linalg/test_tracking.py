@@ -1,0 +1,70 @@
+"""Tracked spectra against dense ones, along seeded random paths through states and parameters."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from problems import make_job, make_state
+
+from pfmpi.core.stack import MPI
+from pfmpi.solvers import stability
+from pfmpi.symmetry.phase import pinned
+
+MODELS = Path(__file__).parent / "spectral_models.py"
+SQUARE = {"size": [13, 13], "cells": [4, 4]}
+CASES = {
+    "double Hopf pairs": ("brusselator", SQUARE, {"u": "a", "v": "b/a"}, "b", (9.5, 11.6)),
+    "a Hopf pair behind slow modes": (
+        f"{MODELS}:LocalClock",
+        {"size": [60], "cells": [40]},
+        {},
+        "lam",
+        (-0.4, 0.8),
+    ),
+    "walls, advection": (f"{MODELS}:Advected", {"size": [30], "cells": [52]}, {}, "lam", (0, 0.5)),
+    "a constraint": (f"{MODELS}:HeldClock", {"size": [30], "cells": [52]}, {}, "lam", (-0.1, 0.3)),
+    "a drift": (
+        "schnakenberg",
+        {"size": [40], "cells": [52], "boundary": "periodic"},
+        {"u": "lam + cos(pi*x/5)", "v": "1/lam"},
+        "lam",
+        (3.4, 2.0),
+    ),
+}
+
+
+def linearised(job, comm, name, value):
+    state = make_state(job.model_copy(update={"parameters": {name: value}}), comm)[1]
+    system = pinned(state)
+    return system, system.pack(state.fields["u"], state.parameters), state.parameters
+
+
+def dense_rates(system, u, p):
+    operators = (system.jacobian(u, p).shifted(7.0).apply, system.mass)
+    shifted, mass = (np.array([*map(one, np.eye(system.size))]).T for one in operators)
+    gains = np.linalg.eigvals(np.linalg.solve(shifted, mass))
+    return np.sort_complex(1 / gains[np.abs(gains) > 1e-5] - 7.0)
+
+
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.ranks(2)] * ("con" in case)) for case in CASES]
+)
+def test_no_mode_is_lost(comm, monkeypatch, case):
+    for fallback in ("complex_spectrum", "real_spectrum", "nearest_spectrum"):
+        monkeypatch.delattr(stability, fallback)
+    model, domain, start, name, ends = CASES[case]
+    job = make_job(model, domain=domain, start=start, solver={"method": "fast-diagonal"})
+    shares, spectrum, counts = [0, np.random.default_rng(len(case)).uniform(0.4, 0.7), 1], None, []
+    for value in np.interp(shares, [0, 1], ends):
+        found = linearised(job, comm, name, value)
+        spectrum = stability.steady_spectrum(*found, job.stability, previous=spectrum)
+        rates = dense_rates(
+            *(found if comm.size == 1 else linearised(job, MPI.COMM_SELF, name, value))
+        )
+        count = int((rates.real < 0).sum())
+        assert spectrum.complete and spectrum.unstable == count
+        for part in (np.real, lambda values: np.sort(np.abs(values.imag))):
+            expected = part(rates[:count])
+            assert part(spectrum.values[:count]) == pytest.approx(expected, rel=3e-3, abs=1e-4)
+        counts.append(count)
+    assert counts[0] < counts[-1]
