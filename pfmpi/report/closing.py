@@ -46,6 +46,10 @@ def warnings(status: Status) -> Iterator[str]:
         name, _, text = note.partition(": ")
         holders[text].append(name)
     yield from (f"{_some(names)}: {text}" for text, names in holders.items())
+    yield from splits(status)
+
+
+def splits(status: Status) -> Iterator[str]:
     if split := [f"{e['branch']}/{e['label']}" for e in status["events"] if e.get("split")]:
         yield (
             f"{_some(split)}: the mesh may have split one multiple point into such events; refine "

@@ -22,7 +22,7 @@ from pfmpi.graph.controller import Controller
 from pfmpi.graph.groups import Dispatcher, group_communicator
 from pfmpi.graph.worker import Worker
 from pfmpi.linalg.shells import release_solvers
-from pfmpi.report.closing import counted, skipped
+from pfmpi.report.closing import counted, doubts, skipped, splits
 from pfmpi.runner.allocator import keep_freed_memory
 from pfmpi.runner.capacity import choose_groups, require_fit
 from pfmpi.runner.pilot import scaled_problem
@@ -55,7 +55,8 @@ def run_job(
     """
     spec = specify(check_job(job), comm)
     status = run_specified(spec, out, groups, comm, stop_requested, display_width)
-    for line in skipped(status) if comm.rank == 0 else ():
+    said = (*splits(status), *doubts(status, every=False), *skipped(status))
+    for line in said if comm.rank == 0 else ():
         PlainLog(job).say(f"warning: {line}")
     require_starts(job, status)
     return bool(status["complete"])

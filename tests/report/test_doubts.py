@@ -122,7 +122,7 @@ def test_the_log_and_an_older_table_take_the_marks(tmp_path, comm, capsys):
     job = make_job(size=[6], cells=[2])
     problem, state = make_state(job)
     seed = directory.branch("main").seed
-    recorder = BranchRecorder(directory, comm, problem.system, seed, None, list)
+    recorder = BranchRecorder(directory, comm, problem.system, seed, None)
     recorder.resume()
     for number, row in enumerate(
         [{"unstable": NAN}, {"unstable": 1, "unstable_unexplained": 1}], 1

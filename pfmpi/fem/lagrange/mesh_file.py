@@ -55,7 +55,7 @@ def _gathered(layout: Layout, field: str, vectors: dict[str, Array]) -> dict[str
         order = order * layout.mesh.ufl_cell().num_facets + region.sides
     own: list[Array] = [labels[used], labels[nodes], order]
     shares = layout.comm.gather(own + [one[used] for one in vectors.values()])
-    if layout.comm.rank != 0:
+    if shares is None:
         return {}
     labels, cells, order, *nodal = (np.concatenate(part) for part in zip(*shares, strict=True))
     labels, first = np.unique(labels, return_index=True)
