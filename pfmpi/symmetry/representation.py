@@ -52,7 +52,7 @@ class KernelAction:
 
     def stabiliser(self, direction: Array) -> Array:
         """The elements that fix a direction."""
-        misses = np.linalg.norm(self.matrices @ direction - direction, axis=1)
+        misses = np.linalg.norm(_images(self.matrices, direction) - direction, axis=1)
         return self.elements[misses <= SAME_DIRECTION]
 
     @cached_property
@@ -65,7 +65,7 @@ class KernelAction:
 
     def orbit(self, direction: Array) -> Array:
         """The distinct images under the discrete group."""
-        images = self._distinct @ direction
+        images = _images(self._distinct, direction)
         return images[_distinct_rows(images, SAME_DIRECTION)]
 
     def fixed_subspaces(self) -> list[Array]:
@@ -95,7 +95,7 @@ class KernelAction:
 
     def equivalent(self, first: Array, second: Array) -> bool:
         """Whether a symmetry, discrete or continuous, takes one direction to the other."""
-        images = self._distinct @ first
+        images = _images(self._distinct, first)
         if np.linalg.norm(images - second, axis=1).min() <= SAME_IMAGE * SAME_DIRECTION:
             return True
         if not len(self.generators):
@@ -136,10 +136,15 @@ class KernelAction:
     def classes(self, directions: Sequence[Array]) -> list[Array]:
         """One direction of each class, as symmetric as any given, in a reproducible order."""
         preference = 1 / np.sqrt(np.arange(self.matrices.shape[1]) + np.e)
-        ranked = []
+        ranked, seen, marks = [], set(), preference @ self._distinct
         for direction in directions:
+            # Most are images of one another, which a large group would make slow to find later.
+            first = self._distinct[np.argmax(marks @ direction)] @ direction
+            if (key := tuple(np.round(first / SAME_DIRECTION))) in seen:
+                continue
+            seen.add(key)
             fixing = np.isin(self.elements, self.stabiliser(direction))
-            images = self._distinct @ (self.matrices[fixing] @ direction).mean(axis=0)
+            images = _images(self._distinct, (self.matrices[fixing] @ direction).mean(axis=0))
             best = images[np.argmax(images @ preference)]
             ranked.append(
                 (-fixing.sum(), -round(best @ preference, 5), best / np.linalg.norm(best))
@@ -178,6 +183,11 @@ def kernel_action(
     return KernelAction(
         *space.comm.bcast((symmetry.elements[kept], left @ right, np.reshape(generators, shape)))
     )
+
+
+def _images(matrices: Array, direction: Array) -> Array:
+    """As one product, which is many times faster than a stack of small ones."""
+    return (matrices.reshape(-1, len(direction)) @ direction).reshape(len(matrices), -1)
 
 
 def _generic(size: int, count: int) -> Array:
