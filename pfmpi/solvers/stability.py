@@ -1,8 +1,8 @@
 """Linear stability of a steady state: `J v = mu M v`, where the mode v goes as `exp(-mu t)`.
 
-Block Davidson serves a gradient system with unit mass, unless its Jacobian is factored anyway.
-Other systems with an iterative solver have their modes tracked. Krylov-Schur on a shifted inverse
-serves the rest, and takes over from a method that fails.
+With an iterative solver, block Davidson serves a gradient system with unit mass and few unstable
+modes, and all others have their modes tracked. Krylov-Schur on a shifted inverse serves a Jacobian
+that is factored anyway, and takes over from a method that fails.
 """
 
 from dataclasses import replace
@@ -28,6 +28,7 @@ from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 from pfmpi.linalg.eigen.tracking import tracked_spectrum
 
 _GUARD, _FIRST_GUARD = 2, 4
+_MANY_MODES = 12  # measured: from these on, it pays to leave those far from zero rough
 _FEW_UNKNOWNS = 400  # the search spaces of tracking would exhaust fewer
 _RADIUS = 1.0  # of the disc about zero that is searched where the whole half-plane cannot be
 
@@ -45,7 +46,7 @@ def steady_spectrum(
 ) -> Spectrum:
     """Every decay rate up to `near`, and `guard` more, in the full space. Collective.
 
-    Rates are good enough to count, or if `precise` (or close to zero) good to about 1e-9. They are
+    Rates are good enough to count. If `precise`, those near zero are good to about 1e-9. They are
     in units of one over `scales.time`. Raises EigenError if no method converges.
     """
     spare, reach = guard or (_GUARD if previous else _FIRST_GUARD), options.reach
@@ -89,7 +90,9 @@ def steady_spectrum(
     methods = [shift_invert, lowest_spectrum if can_block else afresh]
     methods = [*(methods[::-1] if can_block and prefers_block else methods), near_zero]
 
-    if options.method == "auto" and prefers_block and not can_block and dynamic > _FEW_UNKNOWNS:
+    many = previous is not None and len(previous.values) >= _MANY_MODES
+    tracks = options.method == "auto" and prefers_block and (many or not can_block)
+    if tracks and dynamic > _FEW_UNKNOWNS:
         methods.insert(0, tracked)
 
     def compute(tolerance: float, previous: Spectrum | None) -> Spectrum:

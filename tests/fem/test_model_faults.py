@@ -115,7 +115,7 @@ def test_a_function_needs_a_derivative_only_in_what_varies(build):
             RATES.format("sp.besselj(lam, x)"), continuation={"parameter": "lam", "range": [0, 1]}
         )
     with pytest.raises(InputError, match="UFL has no function 'gamma'"):
-        build(RATES.format("sp.gamma(u) + d_dx(u)"))
+        build(RATES.format("sp.gamma(u) + d_dx(u)"), TRIANGLES)
 
 
 @pytest.mark.parametrize(
@@ -146,7 +146,7 @@ def test_special_functions_work(function, exact):
         ("rates", "u / eps", LINE, "1/eps .* with eps = 0;"),
         ("rates", "u / x", TRIANGLES, "1/x .* at x = 0, y = "),
         ("rates", "sp.sqrt(y - lam / 2)", TRIANGLES, "with lam = 1;"),
-        ("weak_form", "(u / x) * x", LINE, "1/x .* at x = 0;"),
+        ("weak_form", "(u / x) * x", LINE | {"simplices": True}, "1/x .* at x = 0;"),
         ("influx", "1/x", TRIANGLES, "1/x .* at x = 0, y = "),
     ],
 )

@@ -92,3 +92,6 @@ SINGLE_PRECISION = 5e-7
 
 DEPENDENT = 1e-7
 """Of a unit vector; a smaller part outside a subspace is lost in the square of a Gram matrix."""
+
+INFINITE_GAIN = 1e-4
+"""Of a resolvent; round-off gives a constraint's double zero a smaller one."""

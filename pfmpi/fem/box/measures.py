@@ -7,12 +7,13 @@ import sympy
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.vectors import extremes
+from pfmpi.fem.box.closure import Closure
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.box.walls import Walls
 from pfmpi.fem.pointwise import Pointwise, Values
 from pfmpi.models import Expr
 from pfmpi.models.calculus import OPERATORS, PARTIALS, lap, maximum, mean, minimum
-from pfmpi.symbolic.analysis import standard_measures
+from pfmpi.symbolic.analysis import COORDINATES, standard_measures
 from pfmpi.symbolic.reaction_diffusion import ReactionDiffusion
 
 
@@ -22,8 +23,15 @@ class BoxMeasures:
     A Laplacian is zero where its field has a Dirichlet condition.
     """
 
-    def __init__(self, space: BoxSpace, model: ReactionDiffusion, walls: Walls | None) -> None:
-        self._space = space
+    def __init__(
+        self,
+        space: BoxSpace,
+        model: ReactionDiffusion,
+        walls: Walls | None,
+        closure: Closure | None,
+    ) -> None:
+        self._space, self._closure = closure.space if closure else space, closure
+        self._fields = model.fields
         measures = standard_measures(model.fields[0], space.volume) | model.measures
         if any(axis.boundary == "dirichlet" for axis in space.axes):  # whose zeros are not stored
             measures |= {"min": sympy.Min(measures["min"], 0), "max": sympy.Max(measures["max"], 0)}
@@ -36,19 +44,26 @@ class BoxMeasures:
                     argument = Pointwise([term.args[0].xreplace(results)])
                     results[term] = sympy.Dummy(real=True)
                     first = next((i for i, one in enumerate(model.fields) if term.has(one)), 0)
-                    free = walls.free[first] if walls and term.func == lap else 1.0
+                    inside = walls.free[first] if walls else closure.inside if closure else 1.0
+                    free = inside if term.func == lap else 1.0
                     self._stages.append((results[term], term.func, argument, free))
         self._names = list(measures)
         self._final = Pointwise([one.xreplace(results) for one in measures.values()])
 
     def __call__(self, values: Values) -> dict[str, float]:
         known = dict(values)
+        if closure := self._closure:
+            known |= {field: closure.extended(values[field]) for field in self._fields}
+            used = [(n, name) for n, name in enumerate(COORDINATES) if name in self.symbols]
+            known |= {name: closure.space.coordinate(n) for n, name in used}
         for result, operator, argument, free in self._stages:
             known[result] = free * self._apply(operator, argument(known)[0])
         return dict(zip(self._names, map(float, self._final(known)), strict=True))
 
     def _apply(self, operator: Expr, values: Any) -> Any:
         space = self._space
+        if self._closure and np.ndim(values):  # a pole on a wall adds nothing
+            values = np.where(self._closure.inside | np.isfinite(values), values, 0.0)
         if operator == mean:
             return space.means([values])[0]
         if operator in (minimum, maximum):

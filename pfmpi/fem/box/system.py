@@ -13,6 +13,7 @@ import sympy
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.scales import Setting
 from pfmpi.core.system import Direction, RateBounds
+from pfmpi.fem.box.closure import Closure
 from pfmpi.fem.box.equations import BoxEquations
 from pfmpi.fem.box.jacobian import BoxJacobian, apply_powers
 from pfmpi.fem.box.measures import BoxMeasures
@@ -60,7 +61,9 @@ class BoxSystem(FieldSystem):
         self._gradients = Pointwise(
             [one.diff(field) for one in model.conditions.values() for field in model.fields]
         )
-        self._measures = BoxMeasures(space, model, self._walls)
+        drops = "dirichlet" in equations.boundaries and (model.measures or model.conditions)
+        self._closure = Closure(space) if drops else None
+        self._measures = BoxMeasures(space, model, self._walls, self._closure)
         used = self._reactions.symbols | self._conditions.symbols | self._measures.symbols
         self._coordinates = {
             name: space.coordinate(axis) for axis, name in enumerate(COORDINATES) if name in used
@@ -165,7 +168,13 @@ class BoxSystem(FieldSystem):
 
     def conditions(self, u: Array, p: Parameters, *directions: Direction) -> Array:
         nodal, along = self._inner(u, directions)
-        means = self.space.means(self._conditions(self._values(nodal, p), *along))
+        integrands = self._conditions(self._values(nodal, p), *along)
+        means = self.space.means(integrands)
+        if self._closure and all(isinstance(one, str) for one in directions):
+            on_walls = self._values(np.zeros(len(nodal)), p)
+            on_walls |= dict(zip(COORDINATES, self._closure.wall_points, strict=True))
+            shares = self._closure.wall_shares(self._conditions(on_walls, *along))
+            means += shares * [np.ndim(one) > 0 for one in integrands]
         if self._transport:
             means += self._transport.conditions(nodal, self._scalars(p), along)
         return means

@@ -7,6 +7,8 @@ A Krylov space holds one vector of each eigenspace. So the search is repeated fr
 with all that was found deflated, until nothing that is wanted turns up.
 """
 
+import contextlib
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -18,15 +20,17 @@ from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Bordered
 from pfmpi.core.stack import Comm, SLEPc
 from pfmpi.core.tolerances.rates import SMALLEST_SHIFT
-from pfmpi.core.tolerances.round_off import INFINITE_EIGENVALUE
+from pfmpi.core.tolerances.round_off import INFINITE_EIGENVALUE, INFINITE_GAIN
 from pfmpi.core.tolerances.solves import PROBE_TOLERANCE, RESOLVENT_SHARE
 from pfmpi.core.vectors import total
+from pfmpi.core.workspace import workspace
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 from pfmpi.linalg.krylov import restart_length, solve
 from pfmpi.linalg.shells import Callback, callback_errors, reason_name, shell_matrix, wrap
 
 _ROOT_TWO = np.sqrt(2)
 _TINY = 100  # unknowns; a Krylov space would exhaust so few, and the QZ algorithm is quicker
+_SMALL, _SOLVES_A_ROW = 700, 4  # a dense matrix of so many unknowns costs about so many solves
 _RESTARTS, _LAST_RESTARTS, _WIDEST_KRYLOV = 30, 200, 160
 
 
@@ -65,18 +69,35 @@ def complex_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
     reach += coupling_frequency(problem.jacobian.bordered)
     if problem.previous is not None:
         reach = max(reach, 1.6 * problem.previous.values[-1].real)
-    spectrum = _stepped_spectrum(problem, reach)
-    fastest = spectrum.values[-1].real
-    if fastest > 0.75 * max(reach, SMALLEST_SHIFT):  # where the gain no longer falls
-        return _stepped_spectrum(problem, 1.6 * fastest)
-    return spectrum
+    if problem.previous is None or not problem.previous.dense:
+        with contextlib.suppress(_DenseIsQuicker):
+            spectrum = _stepped_spectrum(problem, reach)
+            fastest = spectrum.values[-1].real
+            if fastest > 0.75 * max(reach, SMALLEST_SHIFT):  # where the gain no longer falls
+                return _stepped_spectrum(problem, 1.6 * fastest)
+            return spectrum
+    return replace(_dense_spectrum(problem, reach), dense=True)
+
+
+class _DenseIsQuicker(NumericalError):
+    """A Krylov space crawls on a small problem, as it does if very many modes decay alike."""
 
 
 def _stepped_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
     shift = 2.5 * max(reach, SMALLEST_SHIFT)
     resolvent = _resolvent(problem, shift)
 
+    comm = problem.jacobian.comm
+    size, tally, steps = (
+        comm.allreduce(problem.jacobian.size),
+        workspace(comm).tally,
+        itertools.count(),
+    )
+    before = tally.iterations
+
     def step(vector: Array) -> Array:
+        if size <= _SMALL and 2 * next(steps) + tally.iterations - before > _SOLVES_A_ROW * size:
+            raise _DenseIsQuicker
         once = resolvent(vector)
         return (1 + _ROOT_TWO) * resolvent(once) - _ROOT_TWO * once
 
@@ -98,6 +119,21 @@ def coupling_frequency(jacobian: Bordered | None) -> float:
 
 def _is_tiny(problem: Eigenproblem) -> bool:
     return bool(problem.jacobian.comm.allreduce(problem.jacobian.size) <= _TINY)
+
+
+def _dense_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
+    """All eigenvalues of the resolvent, and the vectors of those that are wanted."""
+    comm, shift = problem.jacobian.comm, 2.5 * max(reach, SMALLEST_SHIFT)
+    identity = whole_space(comm, problem.jacobian.size)
+    stiffness, mass = _projections(problem, identity)
+    try:
+        gains, vectors = np.linalg.eig(np.linalg.solve(stiffness + shift * mass, shift * mass))
+    except np.linalg.LinAlgError as error:
+        raise NumericalError(f"the dense eigensolver stopped: {error}") from error
+    finite = np.abs(gains) > INFINITE_GAIN
+    values, vectors = comm.bcast((shift / gains[finite] - shift, vectors[:, finite]))
+    kept = np.argsort(values.real)[: problem.limit + 2]
+    return problem.spectrum(values[kept], vectors[:, kept].T @ identity)
 
 
 def whole_space(comm: Comm, size: int) -> Array:

@@ -25,6 +25,9 @@ class Spectrum:
     krylov_size: int = 0
     """That the search needed, which spares the next one its failures."""
 
+    dense: bool = False
+    """The problem is small, and a dense matrix proved quicker than a Krylov space."""
+
     wave_number: float = 0.0
     """Up to which its modes had to be resolved, on a box."""
 

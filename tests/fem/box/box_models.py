@@ -89,3 +89,13 @@ class Manufactured(Model):
 
     def dirichlet(self, x, y):
         return {side: {"u": sympy.exp(x) * sympy.cos(y)} for side in ("left", "right", "top")}
+
+
+class MeanField(Model):
+    parameters = {"lam": 1.0}
+
+    def rates(self, u, lam, x):
+        return lap(u) + lam * sympy.exp(u) / mean(sympy.exp(lam * u) + x)
+
+    def measures(self, u):
+        return {"slope": mean(d_dx(u) ** 2), "well": mean((1 - u**2) ** 2)}

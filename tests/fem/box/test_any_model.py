@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from problems import USERS_UNITS, make_job, specification
+from scipy.special import i0, modstruve
 
 from pfmpi import InputError
 from pfmpi.core.scales import Scales
@@ -115,3 +116,14 @@ def test_nonlinear_diffusion_converges_at_the_order_of_the_elements(comm):
 def test_kronecker_products_need_a_box(comm):
     with pytest.raises(InputError, match="cannot be 'kronecker': it needs a box without simplices"):
         build("Plate", SMALL | {"simplices": True, "assembly": "kronecker"}, comm)
+
+
+@pytest.mark.ranks(2)
+def test_means_count_the_nodes_on_a_jobs_walls(comm):
+    """For u = sin(x) on (0, pi); the mean of exp(sin x) is I_0(1) + L_0(1)."""
+    system, p = build("MeanField", {"size": [np.pi], "cells": [8], "boundary": "dirichlet"}, comm)
+    u = system.pack(system.space.vector({"u": np.sin(system.space.points("u")[0])}), {})
+    measures = system.measures(u, p)
+    assert [measures["slope"], measures["well"]] == pytest.approx([1 / 2, 3 / 8], rel=1e-6)
+    (defect,) = system.unpack(system.residual(u, p), {})[1].values()
+    assert -defect == pytest.approx(i0(1) + modstruve(0, 1) + np.pi / 2, rel=1e-8)
