@@ -30,6 +30,30 @@ class Callback:
     apply = mult
 
 
+class DeferredFailure:
+    """A function that turns into the identity once it has failed, and raises that later.
+
+    SLEPc cannot be left by an exception: its objects could then no longer be destroyed.
+    """
+
+    def __init__(self, function: Callable[[Array], Array]) -> None:
+        self._function = function
+        self._failure: PfmpiError | None = None
+
+    def __call__(self, vector: Array) -> Array:
+        if self._failure is None:
+            try:
+                return self._function(vector)
+            except PfmpiError as error:
+                self._failure = error.with_traceback(None)
+        return vector
+
+    def check(self) -> None:
+        failure, self._failure = self._failure, None
+        if failure is not None:
+            raise failure
+
+
 def shell_matrix(comm: Comm, size: int, callback: Callback) -> Any:
     sizes = (size, PETSc.DETERMINE)
     matrix = PETSc.Mat().createPython((sizes, sizes), callback, comm=comm)

@@ -80,3 +80,11 @@ class HeldClock(Model):
 
     def constraints(self, u):
         return {"source": mean(u)}
+
+
+class Nerve(Model):
+    fields = ("u", "w")
+    parameters = {"lam": 0.005}
+
+    def rates(self, u, w, lam):
+        return lap(u) + u * (1 - u) * (u - 0.1) - w, lam * (u / 99 - 2 * w)

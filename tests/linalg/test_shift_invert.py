@@ -113,3 +113,12 @@ def test_too_many_unstable_modes_are_flagged(comm):
     spectrum = steady_spectrum(*linearised(job, comm), job.stability)
     assert not spectrum.complete
     assert 10 <= spectrum.unstable <= (dense_rates(job).real < 0).sum()
+
+
+@pytest.mark.ranks(2)
+def test_a_small_problem_whose_modes_all_decay_alike_turns_dense(comm):
+    """w does not diffuse, so each of its nodes has a rate near 0.01."""
+    job = make_job(f"{MODELS}:Nerve", size=[60], cells=[15], start={"u": "exp(-(x - 20)^2/50)"})
+    spectrum = steady_spectrum(*linearised(job, comm), job.stability, precise=True)
+    assert spectrum.dense
+    assert_leading(spectrum, dense_rates(job))

@@ -20,6 +20,7 @@ from pfmpi.linalg.eigen.restricted import around
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 from pfmpi.linalg.shells import (
     Callback,
+    DeferredFailure,
     callback_errors,
     precondition_with,
     reason_name,
@@ -141,13 +142,15 @@ def _davidson(
     eps.setTolerances(tolerance, 3000)
     eps.getST().setType("precond")
     eps.getST().setPreconditionerMat(matrix)
-    precondition_with(eps.getST().getKSP(), Callback(reduced.precondition))
+    precondition = DeferredFailure(reduced.precondition)
+    precondition_with(eps.getST().getKSP(), Callback(precondition))
     eps.setInitialSpace([wrap(comm, np.ascontiguousarray(row)) for row in start])
     if len(reduced.constraints):
         eps.setDeflationSpace([wrap(comm, row.copy()) for row in reduced.constraints])
     eps.setFromOptions()
     with callback_errors():
         eps.solve()
+    precondition.check()
     if (reason := eps.getConvergedReason()) < 0:
         cause = reason_name(SLEPc.EPS.ConvergedReason, reason)
         raise NumericalError(f"the block eigensolver stopped: {cause}")

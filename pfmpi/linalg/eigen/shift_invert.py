@@ -26,7 +26,14 @@ from pfmpi.core.vectors import total
 from pfmpi.core.workspace import workspace
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 from pfmpi.linalg.krylov import restart_length, solve
-from pfmpi.linalg.shells import Callback, callback_errors, reason_name, shell_matrix, wrap
+from pfmpi.linalg.shells import (
+    Callback,
+    DeferredFailure,
+    callback_errors,
+    reason_name,
+    shell_matrix,
+    wrap,
+)
 
 _ROOT_TWO = np.sqrt(2)
 _TINY = 100  # unknowns; a Krylov space would exhaust so few, and the QZ algorithm is quicker
@@ -231,8 +238,8 @@ class _KrylovSchur:
 
         The rows of `deflated` span an invariant subspace that is left out. Collective.
         """
-        comm = self._comm
-        matrix = shell_matrix(comm, len(start), Callback(self._transform))
+        comm, transform = self._comm, DeferredFailure(self._transform)
+        matrix = shell_matrix(comm, len(start), Callback(transform))
         room = matrix.getSize()[0] - len(deflated)
         widest = min(restart_length(matrix.getSize()[0]), _WIDEST_KRYLOV, room)
         while True:
@@ -250,6 +257,7 @@ class _KrylovSchur:
             eps.setFromOptions()
             with callback_errors():
                 eps.solve()
+            transform.check()
             if (reason := eps.getConvergedReason()) > 0:
                 break
             if size >= widest:
