@@ -124,6 +124,7 @@ def _work(path, out, overrides, stop_after, profile):
         log_step(log, branch, number, step, parameter)
         tally = workspace(step.state.system.comm).tally
         counts = {"solves": tally.solves, "iterations": tally.iterations}
+        counts["processor"] = time.process_time()
         handle = MPI.COMM_SELF.Dup()  # MPI reuses freed handles, so only a leak raises them
         state = {"longest": tally.longest, "resident": process.memory_info().rss, **step.row}
         state["rates"] = [rate.real for rate in step.state.decay_rates]

@@ -15,7 +15,20 @@ if TYPE_CHECKING:
     from pfmpi.config.loading import load_job
     from pfmpi.config.options.job import Job
     from pfmpi.core.errors import InputError, NumericalError, PfmpiError, StorageError
-    from pfmpi.models import Model, d_dx, d_dy, d_dz, integral, lap, maximum, mean, minimum
+    from pfmpi.models import (
+        Model,
+        d_dx,
+        d_dy,
+        d_dz,
+        div,
+        dot,
+        grad,
+        integral,
+        lap,
+        maximum,
+        mean,
+        minimum,
+    )
     from pfmpi.report.page import write_report
     from pfmpi.report.plotting import figure, plot
     from pfmpi.runner import run_job
@@ -40,8 +53,11 @@ __all__ = [
     "d_dx",
     "d_dy",
     "d_dz",
+    "div",
+    "dot",
     "export",
     "figure",
+    "grad",
     "integral",
     "lap",
     "load_job",
@@ -58,7 +74,8 @@ __all__ = [
 _HOMES = {
     "core.errors": ("InputError", "NumericalError", "PfmpiError", "StorageError"),
     "config.loading": ("load_job",),
-    "models": ("Model", "d_dx", "d_dy", "d_dz", "integral", "lap", "maximum", "mean", "minimum"),
+    "models": ("Model", "integral", "maximum", "mean", "minimum"),
+    "models.calculus": ("d_dx", "d_dy", "d_dz", "div", "dot", "grad", "lap"),
     "config.options.job": ("Job",),
     "report.page": ("write_report",),
     "report.plotting": ("figure", "plot"),

@@ -43,10 +43,13 @@ _TYPOGRAPHY = str.maketrans(
 
 
 def parse_expression(
-    text: str, names: Mapping[str, Any], functions: Mapping[str, Callable[..., Any]] | None = None
+    text: str,
+    names: Mapping[str, Any],
+    functions: Mapping[str, Callable[..., Any]] | None = None,
+    is_complex: bool = False,
 ) -> Any:
     """A SymPy expression in `names`; raises ValueError with the cause."""
-    return _symbolic(_Builder(names, functions or {}).build(_tree(text)))
+    return _symbolic(_Builder(names, functions or {}, is_complex).build(_tree(text)))
 
 
 def parse_number(value: Any) -> Any:
@@ -79,14 +82,16 @@ def _tree(text: str) -> ast.expr:
 class _Builder:
     """Gives floats for constant parts, and SymPy expressions for the others."""
 
-    def __init__(self, names: Mapping[str, Any], functions: Mapping[str, Any]) -> None:
-        self._names, self._functions = ByName(names), functions
+    def __init__(
+        self, names: Mapping[str, Any], functions: Mapping[str, Any], is_complex: bool = False
+    ) -> None:
+        self._names, self._functions, self._is_complex = ByName(names), functions, is_complex
 
     def build(self, node: ast.expr) -> Any:
         try:
             value = self._value(node)
             if not isinstance(value, int | float | complex):
-                return _bounded(value, node)
+                return _bounded(value, node, self._is_complex)
             if isinstance(value, complex) or not math.isfinite(value):
                 raise ArithmeticError
         except ArithmeticError as error:
@@ -99,6 +104,10 @@ class _Builder:
         match node:
             case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
                 return float(number)
+            case ast.Constant(value=complex() as number) if self._is_complex:
+                import sympy
+
+                return _symbolic(number.imag) * sympy.I
             case ast.Name(id=name) if name in self._names:
                 return self._names[name]
             case ast.Name(id=name) if name.lower() == "pi" or name == "π":
@@ -149,10 +158,10 @@ def _symbolic(value: Any) -> Any:
     return sympy.Integer(int(value)) if whole else sympy.Float(value, 17)
 
 
-def _bounded(expression: Any, node: ast.expr) -> Any:
+def _bounded(expression: Any, node: ast.expr, is_complex: bool) -> Any:
     import sympy
 
-    if expression.has(sympy.zoo, sympy.nan, sympy.I):
+    if expression.has(sympy.zoo, sympy.nan) or (expression.has(sympy.I) and not is_complex):
         raise ArithmeticError
     if not all(math.isfinite(number) for number in expression.atoms(sympy.Number)):
         raise ArithmeticError

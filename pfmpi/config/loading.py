@@ -1,15 +1,17 @@
-"""Reading a job from its file, and checking it against its model."""
+"""Reading a job from its file or a dictionary, and checking it against its model."""
 
 import tomllib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
+from pfmpi.config.jobfile.complex_values import in_real_parts
 from pfmpi.config.jobfile.meaning import job_faults
-from pfmpi.config.jobfile.schema import Fault, dotted, faults_in, tidy
+from pfmpi.config.jobfile.schema import MAX_NESTING, Fault, dotted, faults_in, tidy
 from pfmpi.config.jobfile.spelling import respelt
 from pfmpi.config.jobfile.text import Location, line_of, parse_toml, read_text, standard_key
 from pfmpi.config.options.job import Job
@@ -17,6 +19,7 @@ from pfmpi.core.errors import InputError
 from pfmpi.core.names import spelt_as
 from pfmpi.models import Model
 from pfmpi.symbolic.catalogue import load_model
+from pfmpi.symbolic.transcript import transcribed
 
 _FAULTS_SHOWN = 8
 
@@ -29,28 +32,60 @@ class CheckedJob:
     model: Model
 
 
-def load_job(path: Path | str, overrides: Sequence[str] = ()) -> Job:
-    """Read and check a job; each override is `dotted.key=TOML value`. Raises InputError."""
+def load_job(path: Path | str | Mapping[str, Any], overrides: Sequence[str] = ()) -> Job:
+    """Read and check a job; each override is `dotted.key=TOML value`. Raises InputError.
+
+    A dictionary with a job file's keys may stand for the file. Its `model` may be a Model class or
+    an instance of one, and its file names are relative to the working directory.
+    """
+    if isinstance(path, Mapping):
+        return _checked(_as_toml(path, ()), overrides, Path(), lambda _: "").job
     path = Path(path).expanduser()
     return parse_job(read_text(path), path, overrides).job
 
 
+def _as_toml(value: Any, location: Location) -> Any:
+    """A copy in the types that a job file has. A key whose value is None is left out."""
+    if len(location) > MAX_NESTING:
+        raise InputError(f"lists and tables may be nested at most {MAX_NESTING} deep")
+    is_class = isinstance(value, type) and issubclass(value, Model)
+    if location == ("model",) and (is_class or isinstance(value, Model)):
+        return transcribed(value)
+    if isinstance(value, Mapping):
+        pairs = ((str(key), one) for key, one in value.items() if one is not None)
+        return {key: _as_toml(one, (*location, key)) for key, one in pairs}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [_as_toml(one, (*location, index)) for index, one in enumerate(value)]
+    return str(value) if isinstance(value, PurePath | complex) else value
+
+
 def parse_job(text: str, path: Path, overrides: Sequence[str]) -> CheckedJob:
     """`load_job`, from the text of the file at `path`."""
-    data = parse_toml(text, path)
+
+    def in_file(location: Location) -> str:
+        line = line_of(text, location)
+        return f"{path}, line {line}: " if line else f"{path}: "
+
+    return _checked(parse_toml(text, path), overrides, path.parent, in_file)
+
+
+def _checked(
+    data: dict[str, Any], overrides: Sequence[str], folder: Path, source: Callable[[Location], str]
+) -> CheckedJob:
     overridden = [_override(data, override) for override in overrides]
 
     def place(location: Location) -> str:
         if any(location[: len(key)] == key[: len(location)] for key in overridden):
             return "--set "
-        line = line_of(text, location)
-        return f"{path}, line {line}: " if line else f"{path}: "
+        return source(location)
 
     faults: list[Fault] = []
     data = tidy(data, Job, (), faults)
     _refuse(faults, place)
     try:
-        job = Job.model_validate({**data, "folder": path.parent.resolve()})
+        job = Job.model_validate({**data, "folder": folder.resolve()})
     except ValidationError as error:
         _refuse(faults_in(error, data), place)
     return check_job(job, place)
@@ -62,8 +97,9 @@ def check_job(job: Job, place: Callable[[Location], str] = lambda _: "") -> Chec
         model = load_model(job.model, job.folder)
     except InputError as error:
         _refuse([Fault(("model",), str(error))], place)
-    job = respelt(job, model)
-    _refuse(job_faults(job, model), place)
+    faults: list[Fault] = []
+    job = in_real_parts(respelt(job, model), model, faults)
+    _refuse(faults + job_faults(job, model), place)
     return CheckedJob(job, model)
 
 

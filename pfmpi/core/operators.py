@@ -26,6 +26,16 @@ class SlowModes(Protocol):
         """`P^-1 rhs`."""
 
 
+class Similarity(Protocol):
+    """A symmetric, positive definite W for which an operator J has the rates of a symmetric one."""
+
+    def symmetric(self) -> "Operator":
+        """`W^-1 J W`."""
+
+    def weighed(self, vector: Array, power: float) -> Array:
+        """A power of W times a vector."""
+
+
 class Inverse(ABC):
     """A fixed linear approximation of an operator's inverse. Collective."""
 
@@ -86,6 +96,10 @@ class Operator(ABC):
     def pde_block(self) -> "Operator":
         """Itself without any borders."""
         return self
+
+    @property
+    def similarity(self) -> Similarity | None:
+        return None
 
     @cached_property
     def inverse(self) -> Inverse:

@@ -74,7 +74,7 @@ def _on_kronecker_box(job: Job, box: Box, equations: ReactionDiffusion) -> Estim
     stiffness = 12.0 * nodes * (1 + len(shape) * (box.degree + 1))
     solver = stiffness * (5 if method == "multigrid" else 1)
     if method == "direct":
-        solved = fields * (2 if 2 in equations.linear else 1)
+        solved = fields * max(1 + bool(equations.potentials), *equations.linear, 1)
         section = nodes / max(shape)
         factors = _factor_bytes(nodes, solved, len(shape), section, equations.symmetric)
         solver = 6 * solved * stiffness + factors

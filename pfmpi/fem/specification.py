@@ -76,6 +76,8 @@ class Specification:
         """The model, if a box's Kronecker products will do for it."""
         domain, feature = self.job.domain, self.statement.needs_assembly
         is_box = isinstance(domain, Box) and not domain.simplices
+        if isinstance(domain, Box) and "dirichlet" in domain.boundaries:
+            feature = feature or self.statement.needs_assembly_at_walls
         if is_box and not feature:
             return reaction_diffusion(self.statement)
         if self.job.solver.method == "fast-diagonal":

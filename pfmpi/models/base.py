@@ -1,4 +1,4 @@
-"""What a model is: equations stated once, with no derivative and no discretisation."""
+"""What a model is: equations stated once, with no Jacobian and no discretisation."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
@@ -12,8 +12,8 @@ class Model:
 
     The names on offer are the fields, the parameters, `x`, `y`, `z`, `t` and `dimension`.
 
-    `rates` returns one expression a field: constant multiples of `lap(...)` or `lap(lap(...))`
-    of fields, plus a pointwise reaction, which may hold global means, `mean(...)`.
+    `rates` returns one expression a field, with `lap`, `grad`, `div`, `dot`, `d_dx`, `d_dy` and
+    `d_dz` nested to any depth. It may hold global means, `mean(...)`.
 
     `weak_form` replaces `rates`. It returns the UFL form G of `mass * du/dt = -G`, and is also
     offered `test_u` for each field u, the measures `dx` and `ds`, `normal` and `mean`. It alone
@@ -32,6 +32,8 @@ class Model:
     """
 
     fields: ClassVar[tuple[str, ...]] = ("u",)
+    complex_fields: ClassVar[tuple[str, ...]] = ()
+    """Those of the fields that are complex. A run holds `A` as `A_re` and `A_im`."""
     parameters: ClassVar[Mapping[str, float]] = {}
     """Names and default values."""
     mass: ClassVar[tuple[float, ...] | None] = None

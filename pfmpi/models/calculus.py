@@ -1,25 +1,84 @@
 """The operators that models and measures are written in."""
 
+from collections.abc import Sequence
+from contextvars import ContextVar
+from typing import Any
+
 import sympy
 
 from pfmpi.models.base import Expr
+from pfmpi.models.complex_parts import parts
 
-lap = sympy.Function("lap", real=True)
+DIMENSION = ContextVar("dimension", default=3)
+"""The length of a gradient, while a model's methods are called."""
+
+
+def _linear_operator(name: str) -> Any:
+    """It is real, so it acts on the parts of a complex argument one by one."""
+
+    def by_parts(operator: Any, *arguments: Expr) -> Expr | None:
+        if not any(one.has(sympy.I) for one in arguments):
+            return None
+        real, imaginary = (
+            operator(*part) if any(one != 0 for one in part) else sympy.S.Zero
+            for part in zip(*map(parts, arguments), strict=True)
+        )
+        return real + sympy.I * imaginary
+
+    return sympy.Function(name, real=True, __dict__={"eval": classmethod(by_parts)})
+
+
+lap = _linear_operator("lap")
 """The Laplacian; on a surface, the Laplace-Beltrami operator."""
-mean = sympy.Function("mean", real=True)
+mean = _linear_operator("mean")
 """The integral over the domain, divided by its size."""
-integral = sympy.Function("integral", real=True)
+integral = _linear_operator("integral")
 """For constraints and measures of fields that live on different domains."""
 minimum = sympy.Function("minimum", real=True)
 maximum = sympy.Function("maximum", real=True)
-d_dx = sympy.Function("d_dx", real=True)
-d_dy = sympy.Function("d_dy", real=True)
-d_dz = sympy.Function("d_dz", real=True)
+d_dx = _linear_operator("d_dx")
+d_dy = _linear_operator("d_dy")
+d_dz = _linear_operator("d_dz")
+divergence = _linear_operator("divergence")
+"""Of a vector's components. Unlike a sum of first derivatives, it implies a flux condition."""
 
 REDUCTIONS = (mean, minimum, maximum)
 PARTIALS = (d_dx, d_dy, d_dz)
 OPERATORS = {operator.name: operator for operator in (lap, *REDUCTIONS, *PARTIALS)}
 
+type Vector = Any
+"""A SymPy column matrix. Where one is taken, a tuple will do."""
+
 
 def symbol(name: str) -> Expr:
     return sympy.Symbol(name, real=True)
+
+
+def grad(scalar: Expr) -> Vector:
+    """A column with an entry for each axis of the domain's space."""
+    if isinstance(scalar, sympy.MatrixBase | Sequence):
+        raise TypeError("grad takes a scalar; take that of each component")
+    return sympy.Matrix([partial(scalar) for partial in PARTIALS[: DIMENSION.get()]])
+
+
+def div(vector: Vector) -> Expr:
+    """The divergence of a flux."""
+    components = _components("div", vector)
+    if len(components) != DIMENSION.get():
+        raise TypeError(f"div needs {DIMENSION.get()} components here, not {len(components)}")
+    return divergence(*components)
+
+
+def dot(first: Vector, second: Vector) -> Expr:
+    """The sum of the components' products, with neither conjugated."""
+    left, right = _components("dot", first), _components("dot", second)
+    if len(left) != len(right):
+        raise TypeError(f"dot got vectors of {len(left)} and {len(right)} components")
+    return sympy.Add(*(a * b for a, b in zip(left, right, strict=True)))
+
+
+def _components(name: str, vector: Vector) -> list[Expr]:
+    is_column = isinstance(vector, sympy.MatrixBase) and 1 in vector.shape
+    if not (is_column or isinstance(vector, tuple | list)):
+        raise TypeError(f"{name} takes vectors, such as grad(u) or (a, b), and not {vector}")
+    return [sympy.S(one) for one in vector]

@@ -12,14 +12,9 @@ import sympy
 from pfmpi.models import Expr, Model, lap, mean
 
 
-def well(u: Expr) -> tuple[Expr, Expr, Expr]:
-    """W, W' and W''."""
-    s, excess = u + 1, sympy.Max(u - sympy.Rational(1, 2), 0)
-    return (
-        3 * s**2 - 2 * s**3 + 20 * excess**4,
-        6 * s - 6 * s**2 + 80 * excess**3,
-        6 - 12 * s + 240 * excess**2,
-    )
+def well(u: Expr) -> Expr:
+    wall = sympy.Piecewise((20 * (u - 0.5) ** 4, u > 0.5), (0, True))
+    return 3 * (u + 1) ** 2 - 2 * (u + 1) ** 3 + wall
 
 
 class FunctionalisedCahnHilliard(Model):
@@ -30,14 +25,14 @@ class FunctionalisedCahnHilliard(Model):
     def rates(
         self, u: Expr, v: Expr, eps: Expr, eta_1: Expr, eta_2: Expr, gamma: Expr
     ) -> tuple[Expr, Expr]:
-        _, slope, curvature = well(u)
         # Written with eps^2 Lap u for v + W'(u), the Jacobian is symmetric.
-        rate = curvature * v - eps**2 * lap(v) + eps * (eta_2 * slope - eta_1 * eps**2 * lap(u))
-        return rate + eps * gamma, v + slope - eps**2 * lap(u)
+        slope = well(u).diff(u)
+        rate = slope.diff(u) * v - eps**2 * lap(v + eps * eta_1 * u) + eps * (eta_2 * slope + gamma)
+        return rate, v + slope - eps**2 * lap(u)
 
     def constraints(self, u: Expr, m: Expr) -> dict[str, Expr]:
         return {"gamma": mean(u) - m}
 
     def measures(self, u: Expr, v: Expr, eps: Expr, eta_1: Expr, eta_2: Expr) -> dict[str, Expr]:
-        functionalisation = -eta_1 * eps**2 * u * lap(u) / 2 + eta_2 * well(u)[0]
+        functionalisation = -eta_1 * eps**2 * u * lap(u) / 2 + eta_2 * well(u)
         return {"energy": mean(v**2 / 2 - eps * functionalisation), "mass": mean(u)}

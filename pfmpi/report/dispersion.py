@@ -20,6 +20,7 @@ from pfmpi.store.job import stored_job
 from pfmpi.store.results import Run
 from pfmpi.store.solution import Solution, state_file
 from pfmpi.symbolic.catalogue import load_model
+from pfmpi.symbolic.plane_waves import WAVE_NUMBER, plane_wave_matrix
 from pfmpi.symbolic.powers import cancelled
 from pfmpi.symbolic.statement import read_model
 
@@ -27,7 +28,7 @@ _MOST_DOTS = 150
 
 
 class Dispersion:
-    """From the model's own equations, linearised about a stored uniform state."""
+    """Of waves along x, from the model's equations linearised about a stored uniform state."""
 
     def __init__(self, run: Run, solution: Solution) -> None:
         job = stored_job(RunDirectory(run.path))
@@ -42,28 +43,23 @@ class Dispersion:
             known[field] = float(values.mean())
         model = load_model(job.model, job.folder)
         stated = read_model(model, self.mesh.dimension, {})
-        if stated.needs_assembly:
+        if not stated.reactions or model.domains:
             raise InputError(
-                "a dispersion relation needs diffusion plus reaction, and this model has "
-                + stated.needs_assembly
+                "a dispersion relation needs rates on one domain, and this model has "
+                f"{stated.needs_assembly}"
             )
-        fields = [symbol(field) for field in model.fields]
-        matrices = {0: -sympy.Matrix(stated.reactions).jacobian(fields), **stated.linear}
         numbers = {symbol(name): value for name, value in known.items()}
-        matrices = {
-            power: matrix.applyfunc(cancelled).subs(numbers) for power, matrix in matrices.items()
-        }
-        if any(matrix.free_symbols for matrix in matrices.values()):
+        matrix = plane_wave_matrix(stated).applyfunc(cancelled).subs(numbers)
+        if matrix.free_symbols - {WAVE_NUMBER}:
             raise InputError("the model varies in space or time, so it has no dispersion relation")
-        self._powers = {power: np.array(matrix, float) for power, matrix in matrices.items()}
-        self._masses = np.array(model.mass or [1.0] * len(fields))
+        self._matrix = sympy.lambdify(WAVE_NUMBER, matrix, ["scipy", "numpy"])
+        self._masses = np.array(model.mass or [1.0] * len(model.fields))
 
     def __call__(self, wave_numbers: Array) -> Array:
         """The complex growth rate of the least stable wave of each wave number."""
         rates = []
         for k in wave_numbers:
-            operator = sum(k ** (2 * power) * matrix for power, matrix in self._powers.items())
-            found = _growth_rates(np.asarray(operator), self._masses)
+            found = _growth_rates(1.0 * np.asarray(self._matrix(k)), self._masses)
             rates.append(max(found[np.isfinite(found)], key=np.real, default=np.nan))
         return np.array(rates, complex)
 

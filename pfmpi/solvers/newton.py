@@ -113,6 +113,14 @@ class _Iteration:
             and residual <= RESIDUAL_SLACK * self._tolerance
         ):
             return int(_Reason.CONVERGED_SNORM_RELATIVE)
+        # At sixth and eighth order it may be any size, and only the updates tell.
+        if (
+            updates
+            and stalled
+            and updates[-1] <= self._tolerance
+            and residual <= 2 * self._round_off(snes)
+        ):
+            return int(_Reason.CONVERGED_SNORM_RELATIVE)
         if (
             not self._damped
             and len(updates) > 1

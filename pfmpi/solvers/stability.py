@@ -18,6 +18,7 @@ from pfmpi.core.tolerances.solves import COUNTING_MARGIN, COUNTING_TOLERANCE, LO
 from pfmpi.core.vectors import orthonormal, total
 from pfmpi.linalg.eigen.block_davidson import lowest_spectrum
 from pfmpi.linalg.eigen.shift_invert import complex_spectrum, nearest_spectrum, real_spectrum
+from pfmpi.linalg.eigen.similar import similar_spectrum
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 
 _GUARD, _FIRST_GUARD = 2, 4
@@ -71,6 +72,8 @@ def steady_spectrum(
     )
     methods = [shift_invert, lowest_spectrum if can_block else afresh]
     methods = [*(methods[::-1] if can_block and prefers_block else methods), near_zero]
+    if similar := prefers_block and system.unit_mass and jacobian().pde_block.similarity:
+        methods.insert(0, similar_spectrum)
 
     def compute(tolerance: float, previous: Spectrum | None) -> Spectrum:
         while True:
@@ -83,7 +86,7 @@ def steady_spectrum(
                 if not methods:
                     raise EigenError(str(error)) from error
 
-    if not system.gradient and not bounds().damped:
+    if not (system.gradient or similar or bounds().damped):
         radius = reach or max(1.5 * bounds().growth, _RADIUS)
         return _undamped_spectrum(system, u, p, radius, max(spare, _FIRST_GUARD), limit)
     if not precise:

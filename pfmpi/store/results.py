@@ -1,12 +1,14 @@
 """A run's branches, events and solutions, for notebooks and for the commands that read a run."""
 
 import fnmatch
+import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import pfmpi
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.core.names import ByName
@@ -14,6 +16,8 @@ from pfmpi.store.directory import RunDirectory
 from pfmpi.store.points import event_labels, find_point, labelled_points
 from pfmpi.store.records import BranchRecord
 from pfmpi.store.solution import Solution
+
+_SHOWN_DPI = 110
 
 
 @dataclass(frozen=True)
@@ -116,6 +120,15 @@ class Run:
 
     def __repr__(self) -> str:
         return f"<Run {self.path}: {len(self.branches)} branches, {len(self.events)} events>"
+
+    def _repr_png_(self) -> bytes | None:
+        """A notebook shows its diagram, or its `repr` while there is nothing to draw."""
+        picture = io.BytesIO()
+        try:
+            pfmpi.figure(self).savefig(picture, format="png", dpi=_SHOWN_DPI, bbox_inches="tight")
+        except InputError:
+            return None
+        return picture.getvalue()
 
     def solution(self, name: str) -> Solution:
         """`BRANCH/fold-2`, `BRANCH/step-40`, `BRANCH/lam=0.3` or `BRANCH/end`."""

@@ -10,7 +10,7 @@ import sympy
 from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.core.names import ByName, normal
 from pfmpi.models.base import Expr, Model
-from pfmpi.models.calculus import REDUCTIONS, lap, maximum, mean, minimum, symbol
+from pfmpi.models.calculus import REDUCTIONS, maximum, mean, minimum, symbol
 from pfmpi.symbolic.mistakes import explained
 
 COORDINATES = tuple(symbol(name) for name in "xyz")
@@ -18,7 +18,6 @@ TIME = symbol("t")
 STABILITY_COLUMNS = ("unstable", "unstable_exact", "unstable_unexplained", "unstable_imaginary")
 _RESERVED = {"x", "y", "z", "t", "dimension", "step", "period", *STABILITY_COLUMNS}
 _RESERVED |= {"rms", "min", "max", "l2", "l8"}
-_HIGHEST_POWER = 2
 
 
 def standard_measures(field: Expr, volume: float) -> dict[str, Expr]:
@@ -66,36 +65,6 @@ def name_means(rates: list[Expr]) -> tuple[list[Expr], dict[Expr, Expr]]:
     names = {term: symbol(f"mean_{number}") for number, term in enumerate(found, start=1)}
     integrands = {name: term.args[0].xreplace(names) for term, name in names.items()}
     return [rate.xreplace(names) for rate in rates], integrands
-
-
-def split_laplacians(
-    title: str, rates: list[Expr], fields: tuple[Expr, ...]
-) -> tuple[dict[int, Expr], tuple[Expr, ...]]:
-    powers = [fields] + [tuple(sympy.Dummy() for _ in fields) for _ in range(_HIGHEST_POWER)]
-    raised = {
-        lower: higher
-        for k in range(_HIGHEST_POWER)
-        for lower, higher in zip(powers[k], powers[k + 1], strict=True)
-    }
-    varying = {*COORDINATES, *fields, *raised.values()}
-    refusal = InputError(
-        f"{title}: lap(...) may appear up to twice over, of fields, with coefficients that are "
-        "constant in space; state other equations with a further field or as a weak form"
-    )
-
-    def expand(argument: Expr) -> Expr:
-        factors = {term: argument.diff(term) for term in varying}
-        if any(f.has(*varying) or (f != 0 and term not in raised) for term, f in factors.items()):
-            raise refusal
-        return sum((-factors[lower] * higher for lower, higher in raised.items()), sympy.S.Zero)
-
-    column = sympy.Matrix([rate.replace(lap, expand) for rate in rates])
-    linear = {k: -column.jacobian(powers[k]) for k in range(1, _HIGHEST_POWER + 1)}
-    if any(matrix.has(*varying) for matrix in linear.values()):
-        raise refusal
-    reactions = column.xreplace(dict.fromkeys(raised.values(), sympy.S.Zero))
-    present = {k: matrix for k, matrix in linear.items() if any(entry != 0 for entry in matrix)}
-    return present, tuple(reactions)
 
 
 def checked_measures(

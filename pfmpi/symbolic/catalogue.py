@@ -10,6 +10,7 @@ from pathlib import Path
 import pfmpi.models
 from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.models.base import Model
+from pfmpi.symbolic.complex_fields import real_form
 
 
 def shipped_models() -> dict[str, type[Model]]:
@@ -38,6 +39,11 @@ def model_file(name: str, folder: Path) -> Path | None:
 
 
 def load_model(name: str, folder: Path) -> Model:
+    """In its real form. Raises InputError."""
+    return real_form(_stated_model(name, folder))
+
+
+def _stated_model(name: str, folder: Path) -> Model:
     path = model_file(name, folder)
     if path is None:
         shipped, key = shipped_models(), name.lower().replace("_", "-")

@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy
 
-_PFMPI_OPERATOR = re.compile(r"\b(lap|d_d[xyz]|integral|minimum|maximum)\(")
+_PFMPI_OPERATOR = re.compile(r"\b(lap|div|grad|d_d[xyz]|integral|minimum|maximum)\(")
 _NUMERIC_CALL = re.compile(r"\b(?:np|numpy|math|cmath|special)\.(\w+)\(")
 _IN_SYMPY = {"fabs": "Abs", "heaviside": "Heaviside"}
 _IN_UFL = {"log": "ln"}
@@ -35,8 +35,10 @@ def _in_symbols(message: str, line: str, libraries: set[str]) -> str | None:
     if "ufl" in libraries:
         return (
             "its arguments are SymPy symbols, which UFL's functions do not take; use SymPy's, "
-            "such as sympy.exp, and lap, d_dx, d_dy and d_dz from pfmpi"
+            "such as sympy.exp, and lap, grad, div, dot, d_dx, d_dy and d_dz from pfmpi"
         )
+    if "Matrix" in message and "unsupported operand" in message:
+        return "grad(...) is a vector, and cannot be added to a scalar; take its div or a dot"
     if "truth value" in message or re.search("(Than|Relational)'", message):
         return (
             "Python's max, min and if cannot compare symbols, and a comparison is no number; write "

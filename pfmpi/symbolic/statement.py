@@ -12,17 +12,23 @@ import sympy
 from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.core.names import spelt_as
 from pfmpi.models.base import Expr, Model
-from pfmpi.models.calculus import PARTIALS, REDUCTIONS, integral, lap, mean, symbol
+from pfmpi.models.calculus import (
+    PARTIALS,
+    REDUCTIONS,
+    integral,
+    lap,
+    mean,
+    symbol,
+)
 from pfmpi.symbolic.analysis import (
     COORDINATES,
-    call_by_name,
     check_names,
     checked_measures,
     name_means,
-    split_laplacians,
 )
-
-type OnBoundaries = dict[str, dict[str, Expr]]
+from pfmpi.symbolic.complex_fields import complex_values, stated_fields
+from pfmpi.symbolic.derivatives import NO_RATES, MixedForm, mixed_form
+from pfmpi.symbolic.reader import OnBoundaries, Reader
 
 _KEYWORDS = tuple(Model.__annotations__)
 _WEAK_ARGUMENTS = ("dx", "ds", "normal", "mean")
@@ -32,9 +38,8 @@ _WEAK_ARGUMENTS = ("dx", "ds", "normal", "mean")
 class Statement:
     model: Model
     dimension: int
-    linear: dict[int, Expr]
-    reactions: tuple[Expr, ...]
-    """As in a ReactionDiffusion, but they may hold first derivatives. Empty for a weak form."""
+    rates: MixedForm
+    """Empty for a weak form."""
     dirichlet: OnBoundaries
     influx: OnBoundaries
     constraints: dict[str, Expr]
@@ -47,30 +52,69 @@ class Statement:
         return type(self.model).__name__
 
     @property
+    def linear(self) -> dict[int, Expr]:
+        return self.rates.linear
+
+    @property
+    def reactions(self) -> tuple[Expr, ...]:
+        return self.rates.reactions
+
+    @property
+    def shown(self) -> Expr:
+        """What the standard measures are of: the first field, or its modulus if it is complex."""
+        first = stated_fields(self.model)[0]
+        value = complex_values(self.model).get(first)
+        return symbol(first) if value is None else abs(value)
+
+    def lacks_outer_flux(self, field: str) -> bool:
+        """Whether a field's rate holds its hidden fields, but in no flux."""
+        rates = self.rates
+        hidden = [symbol(one.name) for one in rates.hidden if one.field == field]
+        if not hidden:
+            return False
+        row = self.model.fields.index(field)
+        outer = sympy.Tuple(rates.potentials[row], *rates.fluxes[row]).has(*hidden)
+        outer |= any(k > 1 and matrix[row, row] != 0 for k, matrix in rates.linear.items())
+        return bool(rates.reactions[row].has(*hidden)) and not outer
+
+    @property
     def needs_assembly(self) -> str | None:
         """What keeps the model off a box's Kronecker products, if anything does."""
         equations = sympy.Tuple(*self.reactions, *self.constraints.values())
+        terms = sympy.Tuple(*self.reactions, *self.rates.potentials)
         features = {
             "a weak form": not self.reactions,
             "boundary conditions of its own": self.dirichlet or self.influx,
             "fields on different domains": self.model.domains,
             "first derivatives": equations.has(*PARTIALS),
+            "a flux that is no gradient": any(c != 0 for flux in self.rates.fluxes for c in flux),
+            "nonlinear second derivatives": any(
+                terms.has(symbol(one.name)) for one in self.rates.hidden
+            ),
             "integral(...)": sympy.Tuple(equations, *self.measures.values()).has(integral),
         }
         return next((feature for feature, present in features.items() if present), None)
 
+    @property
+    def needs_assembly_at_walls(self) -> str | None:
+        """A box stores no node of a Dirichlet side, and so takes all to be zero there."""
+        at_wall = dict.fromkeys(map(symbol, self.model.fields), sympy.S.Zero)
+        if all(one.xreplace(at_wall) == 0 for one in self.rates.potentials):
+            return None
+        return "lap(...) of a term that is not zero on a Dirichlet side"
+
 
 def read_model(model: Model, dimension: int, measures: Mapping[str, Expr]) -> Statement:
     """Call a model's methods, all but its weak form; `measures` join its own. Raises InputError."""
-    _check_attributes(model)
-    reader = _Reader(model, dimension)
+    check_attributes(model)
+    reader = Reader(model, dimension)
     title, fields = type(model).__name__, tuple(map(symbol, model.fields))
     rates = reader.rates() if hasattr(model, "rates") else []
     dirichlet, influx = reader.on_boundaries("dirichlet"), reader.on_boundaries("influx")
     rates, means = name_means(rates)
-    linear, reactions = split_laplacians(title, rates, fields) if rates else ({}, ())
-    for reaction in (*reactions, *means.values()):
-        _check_first_order(f"{title}.rates", reaction)
+    mixed = mixed_form(title, rates, model.fields, dimension) if rates else NO_RATES
+    for integrand in means.values():
+        _check_first_order(f"{title}.rates", integrand)
     constraints = {name.name: name - mean(integrand) for name, integrand in means.items()}
     for name, constraint in reader.table("constraints").items():
         name = spelt_as(name, model.parameters)
@@ -83,12 +127,10 @@ def read_model(model: Model, dimension: int, measures: Mapping[str, Expr]) -> St
     as_means = {name: one.replace(integral, mean) for name, one in columns.items()}
     checked_measures(as_means, model, {*fields, *COORDINATES})
     period = reader.forcing_period()
-    return Statement(
-        model, dimension, linear, reactions, dirichlet, influx, constraints, columns, period
-    )
+    return Statement(model, dimension, mixed, dirichlet, influx, constraints, columns, period)
 
 
-def _check_attributes(model: Model) -> None:
+def check_attributes(model: Model) -> None:
     title = type(model).__name__
     for name in dir(model):
         meant = difflib.get_close_matches(name, _KEYWORDS, n=1, cutoff=0.85)
@@ -120,82 +162,16 @@ def _are_numbers(values: Any) -> bool:
     return all(isinstance(value, Real) and math.isfinite(value) for value in values)
 
 
-class _Reader:
-    """Calls methods with symbols, and checks the shape of what they return."""
-
-    def __init__(self, model: Model, dimension: int) -> None:
-        self._model, self._title = model, type(model).__name__
-        self._symbols = {name: symbol(name) for name in (*model.fields, *model.parameters, *"xyzt")}
-        self._offered = {**self._symbols, "dimension": dimension}
-
-    def _call(self, method: str) -> Any:
-        return call_by_name(getattr(self._model, method), self._offered)
-
-    def _expression(self, method: str, value: Any) -> Expr:
-        where = f"{self._title}.{method}"
-        if not isinstance(value, Real | sympy.Expr):
-            raise InputError(f"{where} returns {value!r} where an expression is needed")
-        expression = sympy.S(value)
-        for name in expression.free_symbols - set(self._symbols.values()):
-            raise InputError(f"{where}: the symbol '{name}' is none of the method's arguments")
-        if expression.has(sympy.I, sympy.nan, sympy.zoo, sympy.oo):
-            raise InputError(f"{where}: {expression} is not finite and real")
-        if expression.has(sympy.Derivative):
-            raise InputError(f"{where}: write derivatives with lap, d_dx, d_dy and d_dz")
-        return expression
-
-    def _mapping(self, method: str, value: Any) -> Mapping[str, Any]:
-        if not isinstance(value, Mapping) or not all(isinstance(key, str) for key in value):
-            raise InputError(
-                f"{self._title}.{method} returns {value!r} where a dictionary is needed, "
-                "with names in quotes for its keys"
-            )
-        return value
-
-    def rates(self) -> list[Expr]:
-        found, count = self._call("rates"), len(self._model.fields)
-        listed = found if isinstance(found, tuple | list) else [found]
-        rates = [self._expression("rates", rate) for rate in listed]
-        if len(rates) != count:
-            raise InputError(f"{self._title}.rates returns {len(rates)} rates for {count} fields")
-        return rates
-
-    def table(self, method: str) -> dict[str, Expr]:
-        found = self._mapping(method, self._call(method) if hasattr(self._model, method) else {})
-        return {name: self._expression(method, value) for name, value in found.items()}
-
-    def on_boundaries(self, method: str) -> OnBoundaries:
-        where, fields = f"{self._title}.{method}", self._model.fields
-        found = self._mapping(method, self._call(method) if hasattr(self._model, method) else {})
-        conditions: OnBoundaries = {boundary: {} for boundary in found}
-        for boundary, values in found.items():
-            if not isinstance(values, Mapping):
-                raise InputError(f"{where} must return {{boundary: {{field: expression}}}}")
-            for field, value in self._mapping(method, values).items():
-                field = spelt_as(field, fields)
-                if field not in fields:
-                    raise InputError(f"{where}: {unknown_name('field', field, fields)}")
-                expression = conditions[boundary][field] = self._expression(method, value)
-                if expression.has(lap, integral, *REDUCTIONS, *PARTIALS):
-                    raise InputError(f"{where}: {expression} is not pointwise")
-                if method == "dirichlet" and expression.has(symbol(field)):
-                    raise InputError(f"{where}: the value of '{field}' depends on itself")
-        return conditions
-
-    def forcing_period(self) -> Expr | None:
-        if not hasattr(self._model, "forcing_period"):
-            return None
-        period = self._expression("forcing_period", self._call("forcing_period"))
-        if period.free_symbols - set(map(symbol, self._model.parameters)):
-            raise InputError(f"{self._title}.forcing_period may depend on parameters only")
-        return period
-
-
 def _check_first_order(where: str, expression: Expr) -> None:
-    if expression.has(lap, integral, *REDUCTIONS):
+    """Of an integrand."""
+    if expression.has(integral, *REDUCTIONS):
         raise InputError(f"{where}: {expression} is not pointwise; state it as a weak form")
-    if any(term.args[0].has(*PARTIALS) for term in expression.atoms(*PARTIALS)):
-        raise InputError(f"{where}: second derivatives other than lap(...) need a weak form")
+    nested = any(term.args[0].has(*PARTIALS) for term in expression.atoms(*PARTIALS))
+    if nested or expression.has(lap):
+        raise InputError(
+            f"{where}: the integrand {expression} may hold first derivatives only; integrate it "
+            "by parts"
+        )
 
 
 def _check_constraint(where: str, constraint: Expr, varying: set[Expr]) -> None:

@@ -39,6 +39,9 @@ SAME_SLOPE = 1e-3
 ZERO_SLOPE = 1e-4
 """The same where all those slopes vanish, and only the solves' errors are left."""
 
+NEUTRAL_COLUMN = 1e-2
+"""A mode whose preconditioned residual is below this is neutral; meshes shift only roughly."""
+
 AT_REST = 1e-9
 """A slower drift is Newton's error, and is left out of the Jacobian's block."""
 

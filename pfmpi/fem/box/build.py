@@ -13,6 +13,7 @@ from pfmpi.core.scales import Scales
 from pfmpi.core.stack import Comm
 from pfmpi.fem.box.axis import build_axis
 from pfmpi.fem.box.choice import fastest_method
+from pfmpi.fem.box.nested import NestedSystem
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.box.system import BoxSystem
 from pfmpi.fem.faults.on_box import check_on_box
@@ -49,4 +50,5 @@ def box_system(
     if scales is None:
         walled, volume = "dirichlet" in box.boundaries, math.prod(box.size)
         scales = derive_scales(spec, space, stated_integrands(spec.statement, walled, volume))
-    return BoxSystem(model, space, method, spec.setting(scales))
+    kind = NestedSystem if model.is_nested else BoxSystem
+    return kind(model, space, method, spec.setting(scales))

@@ -15,6 +15,8 @@ def fastest_method(model: ReactionDiffusion, shape: Sequence[int]) -> str:
     """
     if len(shape) == 1:
         return "direct"
-    needs_shift_invert = not (model.symmetric and set(model.mass) == {1.0})
+    needs_shift_invert = not (
+        (model.symmetric or model.is_conserved_flow) and set(model.mass) == {1.0}
+    )
     small = prod(shape) * len(model.fields) <= _DIRECT_LIMITS[len(shape)]
     return "direct" if small and needs_shift_invert else "fast-diagonal"

@@ -20,7 +20,7 @@ class BoxMeasures:
     def __init__(self, space: BoxSpace, model: ReactionDiffusion) -> None:
         self._space = space
         volume = np.prod([axis.edges[-1] - axis.edges[0] for axis in space.axes])
-        measures = standard_measures(model.fields[0], float(volume)) | model.measures
+        measures = standard_measures(model.shown, float(volume)) | model.measures
         if any(axis.boundary == "dirichlet" for axis in space.axes):  # whose zeros are not stored
             measures |= {"min": sympy.Min(measures["min"], 0), "max": sympy.Max(measures["max"], 0)}
         self.symbols = set().union(*(one.free_symbols for one in measures.values()))

@@ -23,7 +23,7 @@ from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles, LeadingTermI
 
 def box_solver(method: str, space: BoxSpace, symmetric: bool) -> Callable[[BoxJacobian], Inverse]:
     if method == "direct":
-        return _Direct(space, symmetric)
+        return Direct(space, symmetric, _second_order)
     return _Multigrid(space) if method == "multigrid" else _fast_diagonal
 
 
@@ -64,10 +64,13 @@ class _Multigrid:
         return LeadingTermInverse(self._cycles, leading, orders, np.maximum(shifts, floor))
 
 
-class _Direct:
+class Direct:
     """Factors the second-order system. `A^2 u` becomes `A w` with `w = A u`, which fills less."""
 
-    def __init__(self, space: BoxSpace, symmetric: bool) -> None:
+    def __init__(
+        self, space: BoxSpace, symmetric: bool, reduce: Callable[[BoxJacobian], tuple[Array, Array]]
+    ) -> None:
+        self._reduce = reduce
         self._space, self._symmetric, self._triplets = space, symmetric, space.triplets
         self._patterns: dict[bytes, tuple[Any, Factoriser]] = {}
 
@@ -75,7 +78,7 @@ class _Direct:
         exact = jacobian.shift != 0.0
         if not exact:
             jacobian = jacobian.shifted(REGULARISATION)
-        diffusion, pointwise = _second_order(jacobian)
+        diffusion, pointwise = self._reduce(jacobian)
         rows, columns, values = self._triplets(diffusion, pointwise)
         key = (diffusion != 0).tobytes()
         if key not in self._patterns:

@@ -35,6 +35,7 @@ _REFUSED = {
 def require_usable_functions(statement: Statement, job: Job) -> Statement:
     """Raises InputError. Whatever is not elementary is tried on an array. Not collective."""
     varied = set(map(symbol, {*statement.model.fields, *varied_parameters(job, statement)}))
+    varied |= {symbol(one.name) for one in statement.rates.hidden}
     for where, expression in equation_terms(statement):
         _check(where, expression, varied)
     for where, expression in measure_terms(statement):

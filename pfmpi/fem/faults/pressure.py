@@ -32,14 +32,11 @@ def refuse_unstable_pairs(
             continue
         parts = [one for at, one in integrands.items() if at.is_boundary == home.is_boundary]
         form = sympy.Add(*parts).doit().xreplace({k: 0 for k, v in fixed.items() if v == 0})
-        if (
-            any(
-                _factor(form, pressure, test_axis, pressure, axis) != 0
-                for test_axis in (None, *_AXES)
-                for axis in (None, *_AXES)
-            )
-            or f"-lap({pressure})" in layout.fields
-        ):
+        if any(
+            _factor(form, pressure, test_axis, pressure, axis) != 0
+            for test_axis in (None, *_AXES)
+            for axis in (None, *_AXES)
+        ) or any(one.field == pressure for one in statement.rates.hidden):
             continue
         pairs = {
             (field, axis): divergence * gradient

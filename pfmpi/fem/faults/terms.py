@@ -12,7 +12,10 @@ def equation_terms(statement: Statement) -> Iterator[tuple[str, Expr]]:
     title = statement.title
     for matrix in statement.linear.values():
         yield from ((f"{title}.rates", entry) for entry in matrix)
-    yield from ((f"{title}.rates", reaction) for reaction in statement.reactions)
+    rates = statement.rates
+    terms = [*rates.reactions, *rates.potentials, *(one for flux in rates.fluxes for one in flux)]
+    terms += [term for one in rates.hidden for term in (one.value, *one.flux)]
+    yield from ((f"{title}.rates", term) for term in terms)
     for method in ("dirichlet", "influx"):
         for values in getattr(statement, method).values():
             yield from ((f"{title}.{method}", value) for value in values.values())

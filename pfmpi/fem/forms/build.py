@@ -49,5 +49,6 @@ def form_system(
     assembled = FormSystem(statement, forms, space, method, spec.setting(scales))
     system = ConstantMass(assembled, job.domain) if geometry.reference else assembled
     if hidden:
-        return Condensed(system, space.leading(len(model.fields)), assembled.free_gram({}))
+        gram, depth = assembled.free_gram({}), statement.rates.depth
+        return Condensed(system, space.leading(len(model.fields)), gram, depth)
     return system

@@ -13,7 +13,6 @@ import sympy
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import InputError
 from pfmpi.core.system import Direction
-from pfmpi.fem.forms.equations import hidden_fields
 from pfmpi.fem.lagrange.matrices import empty_matrix
 from pfmpi.fem.lagrange.nodal import Nodal, scalars
 from pfmpi.fem.lagrange.regions import Region
@@ -49,8 +48,9 @@ class Dirichlet:
         self._patches: list[_Patch] = []
         self.regions: dict[str, set[Region]] = {field: set() for field in space.fields}
         layout, where = self._layout, f"{statement.title}.dirichlet"
+        held = {one.name: one.field for one in statement.rates.hidden if one.flux}
         for boundary in space.geometry.dirichlet:
-            for field in space.fields:
+            for field in (*statement.model.fields, *held):
                 self._add(field, layout.regions.find(boundary, "domain", is_boundary=True), 0)
         for boundary, values in statement.dirichlet.items():
             region = layout.regions.find(boundary, where, is_boundary=True)
@@ -59,7 +59,7 @@ class Dirichlet:
                 require_fields(layout, used, region, where)
                 if not self._add(field, region, value):
                     raise InputError(f"{where}: '{field}' has no nodes on {boundary}")
-                for name, source in hidden_fields(statement).items():
+                for name, source in held.items():
                     if source == field:
                         self._add(name, region, 0)
         self.any = bool(space.comm.allreduce(int(self.rows.sum())))

@@ -1,6 +1,6 @@
 """A model's statement as UFL forms: the Galerkin weak form G, tested with each v.
 
-    G(u) . v = integral (C grad u . grad v - f(u) v) dx - integral influx v ds
+    G(u) . v = integral (flux . grad v - reaction v) dx - integral influx v ds
 
 A model may give its own form in place of the first integral.
 """
@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy
 import ufl
-from ufl.algorithms import extract_coefficients
+from ufl.algorithms import expand_derivatives, extract_coefficients
 from ufl.algorithms.apply_algebra_lowering import apply_algebra_lowering
 from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
@@ -21,19 +21,15 @@ from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.fem.lagrange.symbols import innermost
 from pfmpi.fem.meshes.data import BOUNDARY
 from pfmpi.models import Expr
-from pfmpi.models.calculus import integral, mean
+from pfmpi.models.calculus import PARTIALS, integral, mean
 from pfmpi.symbolic.analysis import call_by_name
+from pfmpi.symbolic.derivatives import Hidden, power_name
 from pfmpi.symbolic.statement import Statement
 
 
 def hidden_fields(statement: Statement) -> dict[str, str]:
-    """A further field, minus the Laplacian, for each field under `lap(lap(...))`."""
-    fourth = statement.linear.get(2)
-    return {
-        f"-lap({field})": field
-        for number, field in enumerate(statement.model.fields)
-        if fourth is not None and any(entry != 0 for entry in fourth[:, number])
-    }
+    """The further fields of the mixed form, each with the model's field that it belongs to."""
+    return {one.name: one.field for one in statement.rates.hidden}
 
 
 @dataclass(frozen=True)
@@ -62,6 +58,11 @@ class WeakForms:
             for field, flux in fluxes.items():
                 if space.layout.domains[field].is_boundary:
                     raise InputError(f"{where}: '{field}' lives on a boundary, so use its rate")
+                if statement.lacks_outer_flux(field):
+                    raise InputError(
+                        f"{where}: the highest derivative of '{field}' is not in divergence form, "
+                        "so no flux is defined; write its rate as div(...) plus lower terms"
+                    )
                 integrand = self._symbols.translate(flux, where) * self._symbols.tests[field]
                 self.residual += self._symbols.bind(-integrand * measure, where)
         for name, constraint in statement.constraints.items():
@@ -72,29 +73,76 @@ class WeakForms:
 
     def _rates(self) -> Any:
         statement, where = self._statement, f"{self._title}.rates"
-        symbols, fields = self._symbols, statement.model.fields
-        hidden = hidden_fields(statement)
-        powers = {1: dict(zip(fields, fields, strict=True)), 2: {v: k for k, v in hidden.items()}}
-
-        def diffusion(source: str, target: str) -> Any:
-            return ufl.inner(ufl.grad(symbols.fields[source]), ufl.grad(symbols.tests[target]))
-
-        terms = []
+        symbols, fields, rates = self._symbols, statement.model.fields, statement.rates
+        domains, terms = self._space.layout.domains, []
+        self._check_partials(where)
         for row, field in enumerate(fields):
-            measure, reaction = self._over_domain(field), statement.reactions[row]
-            terms.append(-symbols.translate(reaction, where) * symbols.tests[field] * measure)
-            for power, matrix in statement.linear.items():
+            integrand = -symbols.translate(rates.reactions[row], where) * symbols.tests[field]
+            terms.append(integrand * self._over_domain(field))
+            potential, flux = rates.potentials[row], rates.fluxes[row]
+            if potential != 0:
+                flux = tuple(f + d(potential) for f, d in zip(flux, PARTIALS, strict=False))
+            terms.append(self._outflow(flux, field, where))
+            for power, matrix in rates.linear.items():
                 for other, entry in zip(fields, matrix[row, :], strict=True):
                     if entry == 0:
                         continue
-                    if self._space.layout.domains[other] is not self._space.layout.domains[field]:
+                    if domains[other] is not domains[field]:
                         raise InputError(f"{where}: lap({other}) is not on the domain of '{field}'")
+                    source = symbols.fields[power_name(other, power - 1)]
+                    diffusion = ufl.inner(ufl.grad(source), ufl.grad(symbols.tests[field]))
                     factor = symbols.translate(entry, where)
-                    terms.append(factor * diffusion(powers[power][other], field) * measure)
-        for name, field in hidden.items():
-            integrand = diffusion(field, name) - symbols.fields[name] * symbols.tests[name]
-            terms.append(integrand * self._over_domain(field))
+                    terms.append(factor * diffusion * self._over_domain(field))
+        for one in rates.hidden:
+            excess = symbols.translate(one.value, where) - symbols.fields[one.name]
+            terms.append(excess * symbols.tests[one.name] * self._over_domain(one.name))
+            terms.append(self._outflow(one.flux, one.name, where))
+            if one.is_partial:
+                terms.append(self._along_boundary(one, where))
         return symbols.bind(sum(terms), where)
+
+    def _outflow(self, flux: tuple[Expr, ...], field: str, where: str) -> Any:
+        """`-div(flux)`, integrated by parts with no flux through the boundary."""
+        test = self._symbols.tests[field]
+        products = [
+            self._symbols.translate(one, where) * test.dx(axis)
+            for axis, one in enumerate(flux)
+            if one != 0
+        ]
+        return sum(products) * self._over_domain(field) if products else 0
+
+    def _along_boundary(self, hidden: Hidden, where: str) -> Any:
+        """What `_outflow` drops of a partial derivative, where the normal derivatives vanish."""
+        try:
+            boundary = self._regions.find(BOUNDARY, where, is_boundary=True)
+        except InputError:  # every side is periodic
+            return 0
+        symbols, normal = self._symbols, ufl.FacetNormal(self._regions.mesh)
+        through = sum(symbols.translate(f, where) * normal[k] for k, f in enumerate(hidden.flux))
+        slopes = map(ufl.grad, symbols.fields.values())
+        tangential = {one: one - ufl.dot(one, normal) * normal for one in slopes}
+        integrand = ufl.replace(expand_derivatives(through), tangential)
+        return -integrand * symbols.tests[hidden.name] * self._regions.measure(boundary)
+
+    def _check_partials(self, where: str) -> None:
+        """Integration by parts along one axis needs a flat domain, and conditions that suit it."""
+        statement, mesh, rates = self._statement, self._regions.mesh, self._statement.rates
+        advice = "write them with lap, grad and div"
+        if rates.has_nested_partials and (
+            mesh.topology.dim < mesh.geometry.dim or statement.model.domains
+        ):
+            raise InputError(
+                f"{where}: d_dx, d_dy and d_dz can be nested only for fields that fill a flat "
+                f"domain; {advice}"
+            )
+        held = {field for values in statement.dirichlet.values() for field in values}
+        for one in rates.hidden:
+            if one.is_partial and (self._space.geometry.dirichlet or one.field in held):
+                raise InputError(
+                    f"{where}: {one.name[1:]} is differentiated again or enters nonlinearly, so "
+                    f"it needs a value on the Dirichlet sides of '{one.field}', which nothing "
+                    f"gives; {advice}, or make it a field without mass"
+                )
 
     def _weak_form(self) -> Any:
         model, symbols, where = self._statement.model, self._symbols, f"{self._title}.weak_form"

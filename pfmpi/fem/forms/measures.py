@@ -32,9 +32,9 @@ class FormMeasures:
         nodal: Nodal,
         measures: dict[str, Expr],
         projection: Callable[[Array, Parameters], Array],
+        first: Expr,
     ) -> None:
         self._space, self._nodal, self._projection = space, nodal, projection
-        first = symbol(space.fields[0])
         measures = standard_measures(first, 1.0) | {"l2": sympy.sqrt(integral(first**2))} | measures
         self._homes = {symbol(field): field for field in space.fields}
         """The field at whose nodes each varying symbol has its values."""

@@ -4,7 +4,7 @@ J is taken for `C diag((A + a_j)^k_j)`, where A is minus the Laplacian, `2 k_j` 
 equations in field j, and C holds the means of the leading coefficients.
 """
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +19,7 @@ from pfmpi.fem.forms.jacobian import FormJacobian
 from pfmpi.fem.lagrange.matrices import Product
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles
+from pfmpi.symbolic.derivatives import Hidden
 
 
 @dataclass(frozen=True)
@@ -42,10 +43,10 @@ class Multigrid:
         space: FormSpace,
         dirichlet: Dirichlet,
         masses: Array,
-        hidden: Mapping[str, str],
+        hidden: Sequence[Hidden],
         length: float,
     ) -> None:
-        """A hidden field is minus the Laplacian times the square of `length`."""
+        """A hidden field of order 2k counts as `(-length^2 Lap)^k` of its field."""
         self._length = length
         self._space, self._dirichlet, self._masses, self._hidden = space, dirichlet, masses, hidden
 
@@ -54,7 +55,7 @@ class Multigrid:
         space, layout, stiffness = self._space, self._space.layout, self._space.stiffness()
         members: dict[object, list[str]] = {}
         for field in space.fields:
-            if field not in self._hidden:
+            if field not in [one.name for one in self._hidden]:
                 key = (layout.domains[field], frozenset(self._dirichlet.regions[field]))
                 members.setdefault(key, []).append(field)
         groups = []
@@ -83,14 +84,16 @@ class Multigrid:
         squares = reactions**2 / np.where(sizes > 0, sizes, 1.0)[:, :, None]
         sums = [one.sum(axis=0) for one in (squares, reactions, cells[:, 2])]
         squares, reaction, second = np.nan_to_num(total(self._space.comm, sums))
-        fourth = np.zeros_like(second)
-        for name, field in self._hidden.items():
-            fourth[:, fields.index(field)] = second[:, fields.index(name)] * self._length**2
+        higher = np.zeros((max([1, *(one.order // 2 + 1 for one in self._hidden)]), *second.shape))
+        higher[0] = second
+        for one in self._hidden:
+            column = second[:, fields.index(one.name)] * self._length**one.order
+            higher[one.order // 2, :, fields.index(one.field)] += column * (one.order % 2 == 0)
         blocks = []
         for group in self._groups:
             own = np.ix_(group.fields, group.fields)
             typical = np.copysign(np.sqrt(squares[own] / group.volume), reaction[own])
-            powers = np.array([typical, second[own] / group.volume, fourth[own] / group.volume])
+            powers = np.array([typical, *(matrix[own] / group.volume for matrix in higher)])
             blocks.append(
                 _Block(group, powers.transpose(0, 2, 1) if jacobian.is_transposed else powers)
             )

@@ -51,7 +51,10 @@ class FormSystem(FieldSystem):
         self.comm, self.space, self.size, self.method = space.comm, space, space.size, method
         symbols, moving_mesh, model = space.symbols, space.moving_mesh, statement.model
         nodal, hidden, scales = Nodal(space), hidden_fields(statement), setting.scales
-        curvatures = scales.of(list(hidden.values())) / scales.length**2
+        orders = {one.name: one.order for one in statement.rates.hidden}
+        curvatures = scales.of(list(hidden.values())) / scales.length ** np.array(
+            [*orders.values()]
+        )
         units = np.concatenate([scales.of(model.fields), curvatures])
         weights = 1 / np.concatenate([scales.of_equations(model.fields), curvatures])
         sizes = [len(nodes) for nodes in space.layout.nodes.values()]
@@ -81,11 +84,15 @@ class FormSystem(FieldSystem):
         self.unit_mass = (
             norm(self.comm, self.mass(space.padded(probe))[: len(probe)] - probe) < IDENTITY_MASS
         )
-        self._measures = FormMeasures(space, nodal, statement.measures, self.project)
+        self._measures = FormMeasures(
+            space, nodal, statement.measures, self.project, statement.shown
+        )
         self._solver: Any = (
             Direct(space)
             if method == "direct"
-            else Multigrid(space, self.dirichlet, self._masses, hidden, scales.length)
+            else Multigrid(
+                space, self.dirichlet, self._masses, statement.rates.hidden, scales.length
+            )
         )
         if statement.forcing_period is not None:
             period = Pointwise([statement.forcing_period])

@@ -36,23 +36,40 @@ class Integrands:
         return found
 
     def expanded(self, expression: Expr, fields: Collection[str], dimension: int) -> Expr:
-        """With the chain rule applied to its first derivatives."""
-        for axis, partial in enumerate(PARTIALS):
+        """With the chain rule applied to its derivatives.
 
-            def chain(inner: Expr, axis: int = axis) -> Expr:
-                terms = [inner.diff(symbol(f)) * self.derivative(f, 1, axis) for f in fields]
-                return sum(terms, inner.diff(COORDINATES[axis])) * int(axis < dimension)
-
-            expression = expression.replace(partial, chain)
-        return expression
+        A higher derivative is known by its order and its last axis, which is enough for its size.
+        """
+        if not expression.has(*PARTIALS):
+            return expression
+        inner = [self.expanded(one, fields, dimension) for one in expression.args]
+        if expression.func not in PARTIALS:
+            return expression.func(*inner)
+        axis, known = PARTIALS.index(expression.func), {symbol(f): (f, 0) for f in fields}
+        terms = [
+            inner[0].diff(one) * self.derivative(name, order + 1, axis)
+            for one, (name, order) in (known | self.derivatives).items()
+            if inner[0].has(one)
+        ]
+        return sum(terms, inner[0].diff(COORDINATES[axis])) * int(axis < dimension)
 
 
 def stated_integrands(statement: Statement, walled: bool, volume: float) -> Integrands:
     """All but a weak form's. `walled` says that the job holds every field at zero somewhere."""
     fields = statement.model.fields
     found = Integrands([*fields, *statement.constraints])
+    meanings: dict[Expr, Expr] = {}
+
+    def written_out(expression: Expr) -> Expr:
+        return found.expanded(expression.xreplace(meanings), fields, statement.dimension)
+
+    for one in statement.rates.hidden:
+        first = [d(f) for d, f in zip(PARTIALS, one.flux, strict=False) if f != 0][:1]
+        meanings[symbol(one.name)] = (one.value - sum(first)).xreplace(meanings)
     for row, reaction in enumerate(statement.reactions):
-        rate = found.expanded(reaction, fields, statement.dimension)
+        rate = written_out(reaction)
+        for flux in (PARTIALS[0](statement.rates.potentials[row]), *statement.rates.fluxes[row]):
+            found.parts.append(Integrand(fields[row], written_out(flux), order=1))
         for power, matrix in statement.linear.items():
             for name, entry in zip(fields, matrix[row, :], strict=True):
                 rate += entry * found.derivative(name, 2 * power)

@@ -1,0 +1,81 @@
+"""A job's expressions in complex fields, rewritten in their real and imaginary parts."""
+
+from typing import Any
+
+import sympy
+from sympy.printing.str import StrPrinter
+
+from pfmpi.config.expressions import parse_expression
+from pfmpi.config.jobfile.schema import Fault
+from pfmpi.config.jobfile.text import Location
+from pfmpi.config.options.base import is_given
+from pfmpi.config.options.job import Job
+from pfmpi.config.options.start import Start
+from pfmpi.core.names import spelt_as
+from pfmpi.models import Expr, Model
+from pfmpi.models.calculus import OPERATORS, symbol
+from pfmpi.models.complex_parts import parts
+from pfmpi.symbolic.complex_fields import complex_values, part_names
+
+_FUNCTIONS = {"re": sympy.re, "im": sympy.im, "arg": sympy.arg, "conjugate": sympy.conjugate}
+
+
+class _Printer(StrPrinter):  # type: ignore[misc]
+    def _print_Heaviside(self, term: Expr) -> str:
+        return f"step({self._print(term.args[0])})"
+
+    def _print_Exp1(self, _: Expr) -> str:
+        return "exp(1)"
+
+
+def in_real_parts(job: Job, model: Model, faults: list[Fault]) -> Job:
+    """The model is in its real form. A job that is in real parts already stays as it is."""
+    if not model.complex_fields:
+        return job
+    real_names = (*model.fields, *model.parameters, *job.domain.parameters, *"xyz")
+    real = {name: symbol(name) for name in real_names}
+    names = {"i": sympy.I, **real, **complex_values(model)}
+
+    def split(text: Any, at: Location, functions: dict[str, Any]) -> list[str]:
+        try:
+            value = parse_expression(str(text), names, _FUNCTIONS | functions, is_complex=True)
+            return [_Printer().doprint(one) for one in parts(value)]
+        except ValueError as error:
+            faults.append(Fault(at, str(error)))
+            return ["0", "0"]
+
+    def real_text(text: Any, at: Location, functions: dict[str, Any]) -> Any:
+        try:
+            parse_expression(str(text), real, functions)
+        except ValueError:
+            text, imaginary = split(text, at, functions)
+            if imaginary != "0":
+                faults.append(Fault(at, "is not real; take abs(...), re(...) or im(...)"))
+        return text
+
+    def guesses(table: dict[str, Any], at: Location) -> dict[str, Any]:
+        found = {}
+        for key, text in table.items():
+            if (field := spelt_as(key, model.complex_fields)) not in model.complex_fields:
+                found[key] = real_text(text, (*at, key), {}) if key in model.fields else text
+            elif set(part_names(field)) & set(table):
+                faults.append(Fault((*at, key), "is given both whole and in parts"))
+            else:
+                found |= zip(part_names(field), split(text, (*at, key), {}), strict=True)
+        return found
+
+    def start(one: Start, at: Location) -> Start:
+        copy = one.model_copy()
+        copy.__pydantic_extra__ = guesses(one.guesses, at)
+        return copy
+
+    tries = [guesses(g, ("deflation", "guesses", n)) for n, g in enumerate(job.deflation.guesses)]
+    changes = {
+        "start": start(job.start, ("start",)),
+        "branch": tuple(start(one, ("branch", n)) for n, one in enumerate(job.branch)),
+        "measures": {k: real_text(v, ("measures", k), OPERATORS) for k, v in job.measures.items()},
+        "deflation": job.deflation.model_copy(update={"guesses": tuple(tries)}),
+    }
+    if not is_given(job.orbits, "moving_frames"):
+        changes["orbits"] = job.orbits.model_copy(update={"moving_frames": "all"})
+    return job.model_copy(update=changes)

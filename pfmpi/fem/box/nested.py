@@ -1,0 +1,191 @@
+"""Laplacians of nonlinear terms, and derivatives of sixth and higher order, on a box.
+
+    G = -f(u) + A g(u) + sum_k C_k A^k u        J = -f'(u) + A g'(u) + sum_k C_k A^k
+
+A is minus the Laplacian. The potentials g are evaluated at the nodes, like the reactions f.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+import sympy
+
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.operators import Inverse, Operator, Similarity
+from pfmpi.core.scales import Setting
+from pfmpi.core.system import Direction, RateBounds
+from pfmpi.core.vectors import extremes, total
+from pfmpi.fem.box.conserved import ConservedFlow
+from pfmpi.fem.box.jacobian import BoxJacobian
+from pfmpi.fem.box.solvers import Direct
+from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.box.system import BoxSystem
+from pfmpi.fem.dispersion import rate_bounds
+from pfmpi.fem.pointwise import Pointwise
+from pfmpi.linalg.preconditioners.fast_diagonal import multiply_blocks
+from pfmpi.symbolic.analysis import COORDINATES
+from pfmpi.symbolic.reaction_diffusion import ReactionDiffusion
+
+
+class NestedSystem(BoxSystem):
+    def __init__(
+        self, model: ReactionDiffusion, space: BoxSpace, method: str, setting: Setting
+    ) -> None:
+        super().__init__(model, space, method, setting)
+        self._potentials = Pointwise(model.potentials, model.fields)
+        self._slopes = Pointwise([g.diff(u) for g in model.potentials for u in model.fields])
+        for axis, name in enumerate(COORDINATES):
+            if sympy.Tuple(*model.potentials).has(name):
+                self._coordinates[name] = space.coordinate(axis)
+        if method == "direct":
+            self._solver = Direct(space, False, lambda one: _horner(one, setting.scales.length))
+
+    def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
+        result = super().derivative(u, p, *directions)
+        if self.model.potentials:
+            potentials = self._rows(self._potentials(self._values(u, p), *self._along(directions)))
+            potentials *= self.space.scale * self._weights
+            result += self.space.minus_laplacian(potentials).ravel()
+        return result
+
+    def jacobian(self, u: Array, p: Parameters) -> BoxJacobian:
+        plain = super().jacobian(u, p)
+        if not self.model.potentials:
+            return plain
+        slopes = self._rows(self._slopes(self._values(u, p))).reshape(plain.blocks.shape)
+        slopes *= self._factors[..., None]
+        is_conserved = self.method == "fast-diagonal" and self.model.is_conserved_flow
+        return _NestedJacobian(
+            **{one.name: getattr(plain, one.name) for one in fields(plain)},
+            slopes=slopes,
+            length=self.scales.length if is_conserved else None,
+        )
+
+    def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
+        jacobian = self.jacobian(u, p)
+        if not isinstance(jacobian, _NestedJacobian):
+            return super().rate_bounds(u, p)
+        samples = [jacobian.averaged.waves(jacobian.moments[0])]
+        if self.size:
+            entries = np.concatenate([jacobian.blocks, jacobian.slopes])
+            entries = entries.reshape(-1, self.space.pencils.size)
+            squares = self.space.wave_numbers[:, None, None] ** 2
+            samples += [
+                jacobian.waves(jacobian.blocks[..., node]) + squares * jacobian.slopes[..., node]
+                for node in {*entries.argmin(axis=1), *entries.argmax(axis=1)}
+            ]
+        return rate_bounds(self.comm, samples, self._masses)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _NestedJacobian(BoxJacobian):
+    """With the further term `A slopes`, or once it is transposed, `slopes A`."""
+
+    slopes: Array
+    """Shaped like `blocks`."""
+    length: float | None
+    """A typical one, if this is the Jacobian of a conserved flow."""
+    is_transposed: bool = False
+
+    def term(self, slopes: Array, vector: Array) -> Array:
+        rows, laplacian = self.space.split(vector), self.space.minus_laplacian
+        if self.is_transposed:
+            return multiply_blocks(slopes, laplacian(rows)).ravel()
+        return laplacian(multiply_blocks(slopes, rows)).ravel()
+
+    def apply(self, vector: Array) -> Array:
+        return super().apply(vector) + self.term(self.slopes, vector)
+
+    def transposed(self) -> "_NestedJacobian":
+        plain = super().transposed()
+        assert isinstance(plain, _NestedJacobian)
+        slopes = self.slopes.transpose(1, 0, 2)
+        return replace(plain, slopes=slopes, is_transposed=not self.is_transposed)
+
+    def entries(self) -> None:
+        return None
+
+    @cached_property
+    def mean_slopes(self) -> Array:
+        weights = self.space.scale**2
+        return total(self.comm, self.slopes @ weights) / total(self.comm, [weights.sum()])
+
+    @cached_property
+    def averaged(self) -> BoxJacobian:
+        """With the slopes replaced by their means."""
+        coefficients = _padded(self.coefficients, 2)
+        coefficients[1] += self.mean_slopes
+        plain = {one.name: getattr(self, one.name) for one in fields(BoxJacobian)}
+        return replace(BoxJacobian(**plain), coefficients=coefficients)
+
+    @cached_property
+    def _flow(self) -> ConservedFlow | None:
+        if self.length is None or self.is_transposed:
+            return None
+        coefficients, blocks = self.coefficients[1:].copy(), self.slopes.copy()
+        blocks += coefficients[0][..., None]
+        coefficients[0], area = 0.0, self.length**2
+        potential = replace(
+            self.averaged, coefficients=coefficients / area, blocks=blocks / area, shift=0.0
+        )
+        decay = extremes(self.comm, self.blocks)[0]
+        return ConservedFlow(potential, area, decay) if decay >= 0 else None
+
+    @property
+    def similarity(self) -> Similarity | None:
+        return self._flow
+
+    def build_inverse(self) -> Inverse:
+        if isinstance(self.solver, Direct):
+            return self.solver(self)
+        if self._flow and not self._flow.decay:
+            return self._flow.inverse()
+        variation = self.slopes - self.mean_slopes[..., None]
+        # The inverse must not keep this operator alive, which keeps the inverse.
+        bare = replace(self)
+        return _Averaged(self.averaged, lambda vector: bare.term(variation, vector))
+
+
+class _Averaged(Inverse):
+    """That of an operator with mean slopes. `rest` is the term which that leaves out."""
+
+    def __init__(self, operator: Operator, rest: Callable[[Array], Array]) -> None:
+        self._operator, self._rest = operator, rest
+
+    def solve(self, rhs: Array) -> Array:
+        return self._operator.inverse.solve(rhs)
+
+    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
+        solution, image = self._operator.inverse.solve_and_apply(self._operator, rhs, False)
+        return solution, image + self._rest(solution)
+
+
+def _padded(coefficients: Array, least: int) -> Array:
+    """A copy with at least so many powers."""
+    return np.pad(coefficients, ((0, max(least - len(coefficients), 0)), (0, 0), (0, 0)))
+
+
+def _horner(jacobian: BoxJacobian, length: float) -> tuple[Array, Array]:
+    """The multiples of A and the pointwise blocks of a second-order system with the same solution.
+
+    Its further fields are the brackets of Horner's rule, `y_k = C_k u + A y_(k+1)`, each over
+    `length^2k`, so that no unit of length unbalances the matrix.
+    """
+    slopes = jacobian.slopes if isinstance(jacobian, _NestedJacobian) else 0.0
+    if isinstance(jacobian, _NestedJacobian) and jacobian.is_transposed:
+        diffusion, pointwise = _horner(jacobian.transposed(), length)
+        return diffusion.T, pointwise.transpose(1, 0, 2)
+    coefficients, count = _padded(jacobian.coefficients, 3), len(jacobian.masses)
+    levels, identity, nodes = len(coefficients) - 1, np.eye(count), jacobian.blocks.shape[2]
+    diffusion = np.zeros((levels, count, levels, count))
+    pointwise = np.zeros((*diffusion.shape, nodes))
+    pointwise[0, :, 0] = jacobian.blocks
+    for k in range(1, levels):
+        diffusion[k - 1, :, k] = length**2 * identity
+        pointwise[k, :, k] = -identity[..., None]
+        pointwise[k, :, 0] = (coefficients[k][..., None] + slopes * (k == 1)) / length ** (2 * k)
+    diffusion[-1, :, 0] = coefficients[-1] / length ** (2 * levels - 2)
+    size = levels * count
+    return diffusion.reshape(size, size), pointwise.reshape(size, size, nodes)
