@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from statistics import median
 
 from _steps import figure, measure
 
@@ -20,9 +21,9 @@ for cells, degree in ((4, 4), (8, 4)):
     mesh = {"domain.cells": [cells] * 3, "domain.degree": degree}
     with tempfile.TemporaryDirectory() as folder:
         runs = [measure(JOB, Path(folder) / k, mesh | v) for k, v in (("a", PLAIN), ("b", {}))]
-    plain, crystal = (one.total("processor") / len(one.steps) for one in runs)
+    plain, crystal = (median(step["processor"] for step in one.steps) for one in runs)
     figure(
-        f"{runs[0].nodes:,} nodes: processor time of a step, Swift-Hohenberg's and the crystal's",
+        f"{runs[0].nodes:,} nodes: the median step's processor time, Swift-Hohenberg and crystal",
         f"{1e3 * plain:.0f} ms, {1e3 * crystal:.0f} ms",
     )
     figure("their ratio", f"{crystal / plain:.2f}", "3")

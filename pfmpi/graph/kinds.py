@@ -14,6 +14,7 @@ from pfmpi.continuation.steady import follow_steady
 from pfmpi.continuation.switching.switch import start_switch
 from pfmpi.continuation.two_parameter.curves import follow_curve, start_curve
 from pfmpi.continuation.two_parameter.exits import leave_curve
+from pfmpi.continuation.two_parameter.hopf_curve import hopf_frequency
 from pfmpi.core.errors import InputError
 from pfmpi.core.problem import Problem
 from pfmpi.core.state import Seeds, State, Steps
@@ -49,6 +50,8 @@ def find_seeds(
     if follow != "orbit" and state.curve and state.curve.kind != "hopf":
         return leave_curve(problem, start, state, options, solver)
     if follow == "orbit" or state.orbit or state.system.forcing_period is not None:
+        return start_orbit(start, state, options, solver)
+    if follow == "switch" and hopf_frequency(state):
         return start_orbit(start, state, options, solver)
     if follow == "switch":
         return start_switch(problem, start, state, options, solver)

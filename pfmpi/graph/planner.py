@@ -26,7 +26,7 @@ from pfmpi.store.records import (
 )
 
 _SWITCHED = {
-    "steady": {"branch_point": "switch", "hopf": "orbit"},
+    "steady": {"branch_point": "switch", "hopf": "switch"},
     "orbit": {"branch_point": "switch", "period_doubling": "switch"},
 }
 

@@ -3,7 +3,8 @@
     f M du/dphase + G(u, p) = 0        u(0) = u(1)        integral <M dr/dphase, u - r> = 0
 
 f is the frequency and r a reference orbit. Each drift T adds a condition with `T r` in place of
-`dr/dphase`, and an unknown force along `M T r`.
+`dr/dphase`, and an unknown force along `M T r`. In a moving frame the unknown is a speed c, and
+the force is `-c M T u`.
 """
 
 import copy
@@ -19,6 +20,7 @@ from pfmpi.core.tolerances.round_off import DIFFERENCE_STEP, TINY
 from pfmpi.core.tolerances.symmetries import VANISHED_ORBIT_VELOCITY
 from pfmpi.core.vectors import holds_tail, join_tail, split_tail, total
 from pfmpi.orbits.flow import LinearFlow
+from pfmpi.orbits.frame import Frame
 from pfmpi.orbits.orbit import Orbit
 
 
@@ -35,7 +37,7 @@ class OrbitEquations(Equations):
     """A vector holds the values, scaled so that its norm is the rms over space and time.
 
     Then come the frequency over `unit_frequency`, and a force against each of the `drifts`, which
-    stays zero unless the orbit travels. A forced orbit lasts `cycles` periods of the forcing, and
+    stays zero, or the speed of a `frame`. A forced orbit lasts `cycles` periods of the forcing, and
     has neither an unknown frequency nor a phase condition in time.
 
     `lead` is added to the reference orbit to find how it moves, where a branch begins at rest.
@@ -48,7 +50,9 @@ class OrbitEquations(Equations):
         cycles: int = 1,
         drifts: Sequence[LinearMap] = (),
         lead: Array | float = 0.0,
+        frame: Frame | None = None,
     ) -> None:
+        self._frame = frame
         self.system, self.mesh, self.comm = reference.system, reference.mesh, reference.system.comm
         self._unit_frequency, self._cycles, self._drifts = unit_frequency, cycles, drifts
         self.autonomous = self.system.forcing_period is None
@@ -118,6 +122,8 @@ class OrbitEquations(Equations):
 
     def drift_speed(self, u: Array) -> float:
         """The fastest at which the orbit would travel, were it not held."""
+        if self._frame:
+            return 0.0
         lengths = self._lengths(self.velocities[int(self.autonomous) :])
         return float(np.abs(self.forces(u) / lengths).max(initial=0.0))
 
@@ -131,7 +137,11 @@ class OrbitEquations(Equations):
         orbit = self.orbit(u, p)
         residuals = list(map(self.system.residual, orbit.values, self.moments(orbit, p)))
         head = self._scaled(np.array(residuals)) + orbit.frequency * self._inertia(orbit)
-        head += self.forces(u) @ self._rows[int(self.autonomous) :]
+        forces = self.forces(u)
+        if self._frame:
+            head += self._scaled(np.array([self._frame.term(forces, row) for row in orbit.values]))
+        else:
+            head += forces @ self._rows[int(self.autonomous) :]
         offsets = total(self.comm, self._rows @ (u[: len(head)] - self._reference))
         return join_tail(self.comm, head, offsets)
 
@@ -144,6 +154,9 @@ class OrbitEquations(Equations):
             if not orbit.frequency > 0:
                 raise NumericalError("the period is no longer positive")
             jacobians = list(map(self.system.jacobian, orbit.values, self.moments(orbit, p)))
+            if self._frame:
+                speeds = self.forces(u)
+                jacobians = [self._frame.added_to(one, speeds) for one in jacobians]
             flow = LinearFlow(
                 self.system, self.mesh, jacobians, 1 / (orbit.frequency * self.system.scales.time)
             )
@@ -156,6 +169,9 @@ class OrbitEquations(Equations):
         columns = self._rows.copy()
         if self.autonomous:
             columns[0] = self._unit_frequency * self._inertia(self.orbit(u))
+        if self._frame:
+            for index, velocity in enumerate(self.velocities_at(u)[1:], start=1):
+                columns[index] = -self._weighed(velocity)
         return Bordered(self.flow(u, p), columns, self._rows, np.diag(self._idle).astype(float))
 
     def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
@@ -174,7 +190,15 @@ class OrbitEquations(Equations):
         if not names and len(changes) == 2:
             for one, other in (changes, changes[::-1]):
                 head += one.frequency * self._inertia(other)
+            for vector, other in zip(vectors, changes[::-1], strict=True) if self._frame else ():
+                head += self._accelerated(self.forces(vector), other)
         return join_tail(self.comm, head, np.zeros(self._count))
+
+    def _accelerated(self, speeds: Array, change: Orbit) -> Array:
+        assert self._frame is not None
+        return self._scaled(
+            np.array([self._frame.mixed_derivative(speeds, row) for row in change.values])
+        )
 
     def _sets_period(self, name: str, p: Parameters) -> bool:
         if self.autonomous:

@@ -25,6 +25,7 @@ from pfmpi.core.tolerances.states import COLLAPSED
 from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.orbits.equations import OrbitEquations, forcing_period
 from pfmpi.orbits.floquet import crossing_kinds, floquet_spectrum, multipliers, trivial_multiplier
+from pfmpi.orbits.frame import MOVING, Frame
 from pfmpi.orbits.measures import orbit_measures
 from pfmpi.orbits.orbit import FREQUENCY, Orbit, orbit_record, record_of
 from pfmpi.orbits.resolution import better_mesh, damps_fast_modes
@@ -59,20 +60,26 @@ class OrbitFamily(Family):
         lead = tangent.values * _LEAD / (orbit.rms(tangent.values) or 1.0)
         singular = state.stepping.singular
         drifts = [generator.velocity for generator in self.symmetry.drifts]
-        self._forces = [f".force_{number}" for number in range(len(drifts))]
-        self.equations = OrbitEquations(orbit, unit, self.cycles, drifts, singular * lead)
+        frame = Frame.of(state, self.symmetry.drifts)
+        self._marks = {MOVING: 0.0} if frame else {}
+        self._forces = {f".force_{number}": 1.0 for number in range(len(drifts))}
+        """Their names and units."""
+        if frame:
+            self._forces = {one.name: one.unit for one in frame.free}
+        self.equations = OrbitEquations(orbit, unit, self.cycles, drifts, singular * lead, frame)
 
     def described(self, state: State) -> State:
         return replace(state, orbit=self._record)
 
     def split(self, u: Array) -> tuple[dict[str, Array], dict[str, float]]:
         fields, scalars = self.equations.orbit(u).split()
-        forces = zip(self._forces, self.equations.forces(u).tolist(), strict=True)
-        return fields, scalars | dict(forces)
+        forces = zip(self._forces.items(), self.equations.forces(u).tolist(), strict=True)
+        return fields, scalars | self._marks | {name: unit * one for (name, unit), one in forces}
 
     def join(self, fields: Mapping[str, Array], scalars: Parameters) -> Array:
         orbit = Orbit.joined(self.system, self.equations.mesh, fields, scalars)
-        return self.equations.vector(orbit, [scalars.get(name, 0.0) for name in self._forces])
+        forces = [scalars.get(name, 0.0) / unit for name, unit in self._forces.items()]
+        return self.equations.vector(orbit, forces)
 
     def project(self, u: Array) -> Array:
         return self.symmetry.project(u)

@@ -11,6 +11,7 @@ from pfmpi.core.state import OrbitRecord, State
 from pfmpi.core.system import TIME, System
 from pfmpi.core.tolerances.states import STEADY_ORBIT
 from pfmpi.core.vectors import total
+from pfmpi.orbits.frame import MOVING
 from pfmpi.orbits.time_mesh import TimeMesh
 
 FREQUENCY = ".frequency"
@@ -72,7 +73,8 @@ class Orbit:
         """A state with the parameters, the units and the stepping of another orbit's."""
         record = record_of(old)
         new = self.state(old.parameters, tangent, slopes, record.unit_frequency, record.cycles)
-        return replace(new, stepping=old.stepping)
+        marks = {name: one for name, one in old.internal.items() if name == MOVING}
+        return replace(new, stepping=old.stepping, internal=marks | new.internal)
 
     def on(self, mesh: TimeMesh) -> "Orbit":
         return replace(self, mesh=mesh, values=self.mesh.at(self.values, mesh.phases))

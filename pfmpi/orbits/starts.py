@@ -30,6 +30,9 @@ def start_orbit(
     if start.kernel is not None or start.along is not None:
         raise InputError(f"{where}: `kernel` and `along` are for branch points of steady states")
     event, parameter = state.event, continuation.parameter
+    if critical := hopf_frequency(state):
+        frames = options.collocation.moving_frames if start.follow == "switch" else "none"
+        return from_hopf(state, *critical, parameter, options, frames)
     if start.follow == "switch":
         if not (state.orbit and event) or event.kind not in ("branch_point", "period_doubling"):
             raise InputError(
@@ -42,8 +45,6 @@ def start_orbit(
                 f"'{event.parameter}'"
             )
         return from_orbit(state, event, parameter, options)
-    if critical := hopf_frequency(state):
-        return from_hopf(state, *critical, parameter, options)
     state = _stored(state) if state.orbit else _integrated(start, state)
     first = orbit_seed(polish_orbit(state, options), parameter, options)
     ways = both_ways("orbit", first.state, continuation, first.symmetry)

@@ -5,7 +5,9 @@ of -1 over two laps. A simple Hopf point or doubling has one branch. At any othe
 the bifurcation equations `mu a = T2(a) + T3(a)` give the directions.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,7 @@ from pfmpi.continuation.switching.polynomial import evaluate, real_roots
 from pfmpi.continuation.two_parameter.hopf_curve import hopf_modes, nearest_values
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.state import EventKind, Seeds, State, Stepping
+from pfmpi.core.state import EventKind, Seed, Seeds, State, Stepping
 from pfmpi.core.tolerances.branching import FAINT_ORBIT_QUADRATIC, SAME_WAVE
 from pfmpi.core.tolerances.solves import FINE_TOLERANCE
 from pfmpi.core.vectors import orthonormal, total
@@ -23,6 +25,7 @@ from pfmpi.orbits.floquet import floquet_spectrum, multipliers
 from pfmpi.orbits.orbit import Orbit, record_of
 from pfmpi.orbits.reduction import OrbitReduction, solved_for_mu, wave_roots
 from pfmpi.orbits.resolution import resolved_harmonic
+from pfmpi.orbits.waves import wave_seed
 from pfmpi.symmetry.phase import pinned
 from pfmpi.symmetry.representation import KernelAction, kernel_action
 
@@ -31,19 +34,30 @@ _MOST_BRANCHES = 12
 
 
 def from_hopf(
-    state: State, turning: float, multiplicity: int, parameter: str, options: OrbitOptions
+    state: State,
+    turning: float,
+    multiplicity: int,
+    parameter: str,
+    options: OrbitOptions,
+    frames: str,
 ) -> Seeds:
-    """From a stored Hopf point, whose angular frequency is about `turning`. Collective."""
+    """From a stored Hopf point, whose angular frequency is about `turning`. Collective.
+
+    An orbit that is a drift in one of the `frames` leaves as a steady state.
+    """
     system, p, held = state.system, state.parameters, pinned(state.solution())
     turning, vectors = hopf_modes(held, state, turning, multiplicity, options.stability)
     frequency, shapes = turning / (2 * np.pi), vectors[:, : system.size]
+    as_wave = partial(wave_seed, state, turning=turning, parameter=parameter, frames=frames)
+    if multiplicity == 1 and (wave := as_wave(shapes[0])):
+        return Seeds([wave], {"multiplicity": 1, "period": 1 / frequency})
     orbit = resolved_harmonic(
         system, system.pack(state.fields["u"], p), p, frequency, options.collocation
     )
     waves = [np.outer(np.exp(2j * np.pi * orbit.mesh.phases), shape) for shape in shapes]
     modes = [part for wave in waves for part in (wave.real, wave.imag)]
     base = orbit.state(p, orbit.at_rest(), {parameter: 1.0}, unit_frequency=frequency, cycles=1)
-    return _Switch(base, parameter, modes, "hopf", options).seeds()
+    return _Switch(base, parameter, modes, "hopf", options).seeds(as_wave)
 
 
 def from_orbit(state: State, event: EventKind, parameter: str, options: OrbitOptions) -> Seeds:
@@ -93,7 +107,7 @@ class _Switch:
         equations, still = family.equations, self._orbit.at_rest()
         rough = np.array([equations.vector(replace(still, values=mode)) for mode in modes])
         self._reduction = OrbitReduction(
-            equations, equations.vector(self._orbit), base.parameters, parameter, rough
+            equations, family.join(base.fields, base.scalars), base.parameters, parameter, rough
         )
         self._modes = [equations.orbit(mode).values for mode in self._reduction.kernel]
         self._parent = np.zeros(equations.size)
@@ -106,7 +120,7 @@ class _Switch:
         self._unit = base.system.setting.unit_of(parameter, base.parameters[parameter])
         """Of the parameter in a root's slope and curvature."""
 
-    def seeds(self) -> Seeds:
+    def seeds(self, as_wave: Callable[[Array], Seed | None] = lambda _: None) -> Seeds:
         size = self._reduction.size
         if size > _LARGEST_KERNEL:
             raise NumericalError(
@@ -118,10 +132,20 @@ class _Switch:
             self._notes.append(f"of {len(roots)} kinds of orbit, {_MOST_BRANCHES} are followed")
         if not roots:
             self._notes.append("no branch of orbits was found to leave here")
-        branches = [self._departure(root) for root in roots[:_MOST_BRANCHES]]
+        branches = [
+            as_wave(self._harmonic(root))
+            or orbit_seed(self._departure(root), self._parameter, self._options)
+            for root in roots[:_MOST_BRANCHES]
+        ]
         report: dict[str, Any] = {"multiplicity": self._multiplicity, "notes": self._notes}
+        report["period"] = 1 / self._orbit.frequency
         report["orbits"] = [self._described(one) for one in roots]
-        return Seeds([orbit_seed(one, self._parameter, self._options) for one in branches], report)
+        return Seeds(branches, report)
+
+    def _harmonic(self, root: _Root) -> Array:
+        """The v of a root's `Re(v exp(i w t))`."""
+        mesh, values = self._orbit.mesh, np.tensordot(root.direction, self._modes, 1)
+        return 2 * mesh.weights * np.exp(-2j * np.pi * mesh.phases) @ values
 
     def _described(self, root: _Root) -> dict[str, float | None]:
         """With the amplitude as an rms in the user's units."""

@@ -40,6 +40,16 @@ class SymmetryGenerator:
     """Of a speed along it."""
     terms: tuple[Term, ...]
     offset: Array | float = 0.0
+    others: tuple[tuple[str, float], ...] = ()
+    """The names and weights of the further generators in it."""
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """The weight of each generator in it, by name."""
+        shares = {self.name: 1.0}
+        for name, weight in self.others:
+            shares[name] = shares.get(name, 0.0) + weight
+        return shares
 
     def __call__(self, change: Array) -> Array:
         """Its linear part, which is how it acts on a change of the fields."""
@@ -55,9 +65,9 @@ class SymmetryGenerator:
         if abs(weight) < ZERO_WEIGHT:
             return self
         terms = (replace(term, weight=-weight * term.weight) for term in other.terms)
-        return replace(
-            self, terms=(*self.terms, *terms), offset=self.offset - weight * other.offset
-        )
+        others = (*self.others, *((name, -weight * one) for name, one in other.shares.items()))
+        offset = self.offset - weight * other.offset
+        return replace(self, terms=(*self.terms, *terms), offset=offset, others=others)
 
 
 def domain_generators(system: System) -> list[SymmetryGenerator]:

@@ -15,7 +15,7 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Bordered, Inverse, Operator
 from pfmpi.core.state import State
 from pfmpi.core.system import Direction, RateBounds, System
-from pfmpi.core.tolerances.rates import AT_REST
+from pfmpi.core.tolerances.rates import AT_REST, TRAVELLING
 from pfmpi.core.tolerances.round_off import TINY
 from pfmpi.core.tolerances.solves import FINE_TOLERANCE
 from pfmpi.core.tolerances.symmetries import JORDAN_BLOCK, VANISHED_VELOCITY
@@ -44,7 +44,7 @@ def pinned(state: State) -> System:
     moving, still = divide_generators(space, commuting_generators(state), u)
     pins = [_Pin(one, one.velocity(u), travels=not system.gradient) for one in moving]
     pins += [
-        _Pin(one, one(tangent), travels=False)
+        _Pin(one, one(tangent), travels=_sets_off(state, one))
         for one in divide_generators(space, still, tangent)[0]
     ]
     if not pins:
@@ -54,6 +54,11 @@ def pinned(state: State) -> System:
         at_rest = len(moving) < len(pins)
         pins = _unfolded(system, system.pack(u + at_rest * _AHEAD * tangent, p), p, pins, at_rest)
     return PinnedSystem(system, pins, u, tuple(one.name for one in candidates))
+
+
+def _sets_off(state: State, generator: SymmetryGenerator) -> bool:
+    """Whether a wave begins at the state with a speed of its own, as from a Hopf point."""
+    return abs(state.parameters.get(generator.name, 0.0)) > TRAVELLING * generator.unit
 
 
 def _unfolded(
@@ -150,7 +155,7 @@ class PinnedSystem(System):
         for pin in self._pins:
             velocity = pin.generator.velocity(fields)
             moves = norm(self.comm, velocity) > VANISHED_VELOCITY * norm(self.comm, pin.velocity)
-            travels = moves and not self.gradient and pin.force is None
+            travels = pin.travels or (moves and not self.gradient and pin.force is None)
             pins.append(replace(pin, velocity=velocity if moves else pin.velocity, travels=travels))
             all_move &= moves
         if all_move and pins[0].force is not None:
@@ -190,10 +195,13 @@ class PinnedSystem(System):
         head, speeds = self._split(u)
         jacobian, count = self.base.jacobian(head, p), len(self._pins)
         if any(pin.travels for pin in self._pins) and np.abs(speeds).max() > AT_REST:
-            jacobian = _with_term(
+            jacobian = with_term(
                 jacobian, lambda v, transposed: -self._transport(speeds, v, transposed)[: len(v)]
             )
         columns = np.array([-self._drift(one, head) for one in np.eye(count)])
+        lengths = total(self.comm, (np.array([columns, self._forces]) ** 2).sum(axis=2))
+        vanished = lengths[0] < VANISHED_VELOCITY**2 * lengths[1]  # where a wave sets off
+        columns[vanished] = -self._forces[vanished]
         return Bordered(jacobian, columns, self._rows, np.zeros((count, count)))
 
     def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
@@ -219,21 +227,46 @@ class PinnedSystem(System):
         return join_tail(self.comm, head, np.zeros(len(self._pins)))
 
     def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
-        return self.base.rate_bounds(u[: self.base.size], p)
+        """The frame adds to each frequency, most to that of a wave which runs the other way."""
+        head, speeds = self._split(u)
+        bounds = self.base.rate_bounds(head, p)
+        turning = sum(
+            abs(speed)
+            * norm(self.comm, pin.generator(pin.velocity))
+            / norm(self.comm, pin.velocity)
+            for pin, speed in zip(self._pins, speeds, strict=True)
+            if pin.travels
+        )
+        return replace(bounds, frequency=bounds.frequency + turning)
 
     def measures(self, u: Array, p: Parameters) -> dict[str, float]:
         return self.base.measures(u[: self.base.size], p)
 
     def unpack(self, u: Array, p: Parameters) -> tuple[Array, dict[str, float]]:
         """With every generator's speed, so that a branch's columns never change."""
-        return super().unpack(u, {**p, **dict.fromkeys(self._speeds, 0.0)})
+        head, speeds = self._split(u)
+        names = [pin.generator.name for pin in self._pins]
+        own = (speeds @ self._shares * self.unknown_scales[-len(names) :]).tolist()
+        fields, found = self.base.unpack(head, {**p, **dict.fromkeys(self._speeds, 0.0)})
+        return fields, found | dict(zip(names, own, strict=True))
+
+    def pack(self, fields: Array, p: Parameters) -> Array:
+        stated = [p.get(pin.generator.name, 0.0) / pin.generator.unit for pin in self._pins]
+        speeds = np.linalg.solve(self._shares.T, stated)
+        return join_tail(self.comm, self.base.pack(fields, p), speeds)
+
+    @cached_property
+    def _shares(self) -> Array:
+        """A pin may combine generators, but the speeds are stored as those along each of them."""
+        generators = [pin.generator for pin in self._pins]
+        return np.array([[a.shares.get(b.name, 0.0) for b in generators] for a in generators])
 
 
 type _Transport = Callable[[Array, bool], Array]
 """The term, or if the flag is set its transpose."""
 
 
-def _with_term(jacobian: Operator, term: _Transport) -> Operator:
+def with_term(jacobian: Operator, term: _Transport) -> Operator:
     if bordered := jacobian.bordered:
         block = _Travelling(bordered.block, term)
         return Bordered(block, bordered.columns, bordered.rows, bordered.corner)

@@ -1,0 +1,63 @@
+"""The frame in which a modulated wave is periodic: G becomes `G(u) - sum_k c_k M T_k u`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.operators import Operator
+from pfmpi.core.state import State
+from pfmpi.core.tolerances.rates import TRAVELLING
+from pfmpi.symmetry.continuous import candidate_generators
+from pfmpi.symmetry.generators import SymmetryGenerator
+from pfmpi.symmetry.phase import with_term
+
+MOVING = ".frame"
+"""Among the internal scalars of an orbit that has one, even where its speeds pass through zero."""
+
+
+class Frame:
+    """The speeds of the `free` generators are unknown; the others keep those of the state."""
+
+    def __init__(self, state: State, free: Sequence[SymmetryGenerator]) -> None:
+        self._system, self.free, p = state.system, free, state.parameters
+        others = [one for one in candidate_generators(state) if one.name not in self.names]
+        self._fixed = [(one, p[one.name] / one.unit) for one in others if p.get(one.name)]
+
+    @property
+    def names(self) -> list[str]:
+        return [one.name for one in self.free]
+
+    @staticmethod
+    def of(state: State, free: Sequence[SymmetryGenerator]) -> "Frame | None":
+        """None if the state is at rest. Collective."""
+        if state.system.forcing_period is not None:
+            return None
+        speeds = [state.parameters.get(g.name, 0.0) / g.unit for g in candidate_generators(state)]
+        moves = MOVING in state.internal or np.abs(speeds).max(initial=0.0) > TRAVELLING
+        return Frame(state, free) if moves else None
+
+    def _all(self, speeds: Array) -> list[tuple[SymmetryGenerator, float]]:
+        return [*zip(self.free, speeds, strict=True), *self._fixed]
+
+    def _force(self, velocities: list[Array]) -> Array:
+        system = self._system
+        return -system.mass(system.pack(sum(velocities, np.zeros(system.space.size)), {}))
+
+    def term(self, speeds: Array, u: Array) -> Array:
+        """What the frame adds to G."""
+        fields = u[: self._system.space.size]
+        return self._force([speed * one.velocity(fields) for one, speed in self._all(speeds)])
+
+    def mixed_derivative(self, speeds: Array, change: Array) -> Array:
+        """Of the term, along a change of the free speeds and one of the state."""
+        fields = change[: self._system.space.size]
+        return self._force([c * one(fields) for one, c in zip(self.free, speeds, strict=True)])
+
+    def added_to(self, jacobian: Operator, speeds: Array) -> Operator:
+        def transport(vector: Array, transposed: bool) -> Array:
+            fields = vector[: self._system.space.size]
+            moved = [c * (g.transposed if transposed else g)(fields) for g, c in self._all(speeds)]
+            return self._force(moved)[: len(vector)]
+
+        return with_term(jacobian, transport)
