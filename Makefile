@@ -31,7 +31,8 @@ lint: install  ## check style and types
 
 validate: install  ## compare every shipped job with its reference values
 	cd tests && python -m validation --parallel 2
-	python -m pytest -q tests/validation/every_term.py
+	python -m pytest -q tests/validation/every_*.py
+	mpirun -n 2 python -m pytest -q tests/validation/every_*.py
 
 soak: install  ## kill a run twenty times, and compare it with an undisturbed one
 	PFMPI_TEST_KILLS=20 $(BIN)/python -m pytest -q -s tests/cli/test_kills.py

@@ -59,6 +59,8 @@ class Setting:
     ranges: dict[str, float]
     """The width of the values that each parameter takes, if they are more than one."""
     scales: Scales
+    shows_modulus: bool = False
+    """The first two fields are the parts of a complex one, whose modulus the measures are of."""
 
     def unit_of(self, name: str, value: float = 0.0) -> float:
         """`size_of`, or one if that is of the same order."""

@@ -45,7 +45,7 @@ class Specification:
             if name := start.second_parameter or "":
                 values.setdefault(name, [])
         ranges = {name: max(one, default=0) - min(one, default=0) for name, one in values.items()}
-        return Setting(self.parameters, ranges, scales)
+        return Setting(self.parameters, ranges, scales, not self.statement.shown.is_Symbol)
 
     @cached_property
     def symbols(self) -> dict[str, Expr]:

@@ -8,16 +8,20 @@ Small systems are factored whole. Large ones are preconditioned with a triangula
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.linalg
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator
 from pfmpi.core.stack import PETSc
 from pfmpi.core.system import System
+from pfmpi.core.vectors import total
 from pfmpi.core.workspace import workspace
 from pfmpi.linalg.direct import Factoriser
+from pfmpi.linalg.eigen.shift_invert import whole_space
 from pfmpi.orbits.time_mesh import DERIVATIVE, INFLOW, STAGES
 
 _FACTORED_UP_TO = {1: np.inf, 2: 4000, 3: 1500}  # unknowns; five stages fill 25 times as much
+_DENSE_UP_TO = 200  # unknowns; probing them all costs less than the iterations of a few marches
 _DOMINANT_SHIFT = 2.0**60
 
 
@@ -51,7 +55,10 @@ class Interval(Operator):
 
     def build_inverse(self) -> Inverse:
         assembler = _assembler(self.system, self.jacobians[0])
-        return assembler.factor(self) if assembler else _StageByStage(self)
+        if assembler:
+            return assembler.factor(self)
+        tiny = self.comm.allreduce(self.system.size) <= _DENSE_UP_TO
+        return _Dense(self) if tiny and self.system.method == "direct" else _StageByStage(self)
 
 
 def solved_and_applied(operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
@@ -88,6 +95,26 @@ class _StageByStage(Inverse):
             masses[i] = self._mass(solution[i])
         image += self._coupling @ masses
         return solution.ravel(), image.ravel()
+
+
+class _Dense(Inverse):
+    """For a tiny system that is no sparse matrix: one with borders, hidden fields or a frame."""
+
+    exact = True
+
+    def __init__(self, interval: Interval) -> None:
+        self._comm, self._shape = interval.comm, interval.shape
+        self._identity = identity = whole_space(self._comm, interval.system.size)
+        maps = (interval.system.mass, *(one.apply for one in interval.jacobians))
+        images = np.array([[apply(row) for row in identity] for apply in maps])
+        mass, *stages = total(self._comm, identity @ images.transpose(0, 2, 1))
+        matrix = np.kron(DERIVATIVE / interval.duration, mass) + scipy.linalg.block_diag(*stages)
+        self._factors = scipy.linalg.lu_factor(matrix, check_finite=False)
+
+    def solve(self, rhs: Array) -> Array:
+        whole = total(self._comm, rhs.reshape(self._shape) @ self._identity.T).ravel()
+        solution = scipy.linalg.lu_solve(self._factors, whole, check_finite=False)
+        return (solution.reshape(STAGES, -1) @ self._identity).ravel()
 
 
 def _values(jacobian: Operator) -> Array:

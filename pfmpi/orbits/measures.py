@@ -17,11 +17,10 @@ def orbit_measures(orbit: Orbit, moments: Sequence[Parameters]) -> dict[str, flo
     """Norms and extremes are over space and time; other measures are means over time."""
     rows, weights = list(map(orbit.system.measures, orbit.values, moments)), orbit.mesh.weights
     measures, system = {}, orbit.system
-    unit = system.scales.of(system.space.fields)[0]
     for name in rows[0]:
         power = _POWERS.get(name, 1)
         measures[name] = float(weights @ [row[name] ** power for row in rows]) ** (1 / power)
-    measures["min"], measures["max"] = (float(unit * one) for one in _extremes(orbit))
+    measures["min"], measures["max"] = _extremes(orbit)
     deviations = (orbit.values - weights @ orbit.values)[:, : system.space.size]
     return measures | {
         "period": 1 / orbit.frequency,
@@ -35,9 +34,13 @@ def orbit_measures(orbit: Orbit, moments: Sequence[Parameters]) -> dict[str, flo
 
 def _extremes(orbit: Orbit) -> tuple[float, float]:
     space, mesh = orbit.system.space, orbit.mesh
-    first = np.array([space.values(row[: space.size])[space.fields[0]] for row in orbit.values])
+    rows = [orbit.system.scales.in_units(space.values(row[: space.size])) for row in orbit.values]
+    shown = space.fields[: 1 + orbit.system.setting.shows_modulus]
+    parts = [np.array([row[field] for row in rows]) for field in shown]
     found = []
     for start, end in zip(mesh.edges, mesh.edges[1:], strict=False):
-        samples = mesh.at(first, np.linspace(start, end, _SAMPLES, endpoint=False))
+        phases = np.linspace(start, end, _SAMPLES, endpoint=False)
+        first, *second = (mesh.at(part, phases) for part in parts)
+        samples = np.hypot(first, second[0]) if second else first
         found += [samples.min(), samples.max()] if samples.size else []
     return extremes(space.comm, np.array(found))

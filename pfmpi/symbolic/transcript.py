@@ -11,7 +11,7 @@ import tempfile
 import textwrap
 import types
 from collections.abc import Mapping
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -76,7 +76,7 @@ def transcript(model: Model) -> str:
     return f"{_HEAD}\n\n{''.join(names.definitions)}class {title}(_Model):\n{body}\n"
 
 
-class _Printer(ReprPrinter):  # type: ignore[misc]
+class _Printer(ReprPrinter):
     def _print_Function(self, term: Expr) -> str:
         if term.func in _OPERATORS:
             return f"_calculus.{term.func.name}({self.reprify(term.args, ', ')})"
@@ -89,9 +89,10 @@ def _literal(value: Any) -> str:
         return str(_Printer().doprint(value))
     if value is None or isinstance(value, str | bool):
         return repr(value)
-    if isinstance(value, Real | complex):
-        kind = int if isinstance(value, Integral) else float if isinstance(value, Real) else complex
-        return repr(kind(value))
+    if isinstance(value, int | float | complex | np.number):
+        return repr(value.item() if isinstance(value, np.generic) else value)
+    if isinstance(value, Real):
+        return repr(float(value))
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{_literal(k)}: {_literal(v)}" for k, v in value.items()) + "}"
     if isinstance(value, np.ndarray):

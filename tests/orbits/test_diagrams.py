@@ -88,7 +88,13 @@ def test_a_double_hopf_point_gives_travelling_and_standing_waves(comm, shared_pa
     diagram = Diagram(job, shared_path, comm)
     assert diagram.events("main") == [("hopf", 2, approx(1, 1e-5))]
     assert list(diagram.ends.values()) == ["range"] * 3
-    travelling, standing = (diagram.column(f"main-1{one}", "oscillation")[-1] ** 2 for one in "ab")
+    assert [diagram.directory.branch(f"main-1{one}").seed.kind for one in "ab"] == [
+        "steady",
+        "orbit",
+    ]
+    travelling = 2 * diagram.column("main-1a", "rms")[-1] ** 2
+    standing = diagram.column("main-1b", "oscillation")[-1] ** 2
+    assert np.abs(diagram.column("main-1a", "drift_x")) == approx(2, 1e-5)
     assert travelling == approx(0.03, 1e-5)
     assert standing == approx(0.03 * 2 / 3, 1e-4)
 

@@ -20,7 +20,7 @@ from pfmpi.symbolic.complex_fields import complex_values, part_names
 _FUNCTIONS = {"re": sympy.re, "im": sympy.im, "arg": sympy.arg, "conjugate": sympy.conjugate}
 
 
-class _Printer(StrPrinter):  # type: ignore[misc]
+class _Printer(StrPrinter):
     def _print_Heaviside(self, term: Expr) -> str:
         return f"step({self._print(term.args[0])})"
 

@@ -1,39 +1,19 @@
 """The integrands of a weak form, translated from UFL to SymPy."""
 
-from functools import cache
 from typing import Any
 
 import sympy
 import ufl
-from ufl.algorithms import expand_derivatives, expand_indices
-from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
 from pfmpi.fem.forms.equations import WeakForms
 from pfmpi.fem.lagrange.symbols import Symbols
+from pfmpi.fem.lagrange.to_sympy import translator
 from pfmpi.fem.scaling.integrands import Integrand, Integrands
 from pfmpi.models import Expr
 from pfmpi.models.calculus import symbol
-from pfmpi.symbolic.analysis import COORDINATES
 
 _UNKNOWN = symbol("?")
 """Stands for what has no counterpart. A term that holds it has no size, and is passed over."""
-_SAME_NAME = ("Sin", "Cos", "Tan", "Sinh", "Cosh", "Tanh", "Asin", "Acos", "Atan", "Atan2")
-_OPERATORS: dict[str, Any] = {
-    **{name: getattr(sympy, name.lower()) for name in (*_SAME_NAME, "Exp", "Erf", "Sqrt")},
-    **{name: getattr(sympy, name.title()) for name in ("LT", "LE", "GT", "GE", "EQ", "NE")},
-    "Sum": sympy.Add,
-    "Product": sympy.Mul,
-    "Division": lambda top, bottom: top / bottom,
-    "Power": sympy.Pow,
-    "Ln": sympy.log,
-    "Abs": sympy.Abs,
-    "MinValue": sympy.Min,
-    "MaxValue": sympy.Max,
-    "AndCondition": sympy.And,
-    "OrCondition": sympy.Or,
-    "NotCondition": sympy.Not,
-    "Conditional": lambda test, first, second: sympy.Piecewise((first, test), (second, True)),
-}
 
 
 def add_weak_form(found: Integrands, forms: WeakForms, symbols: Symbols) -> None:
@@ -48,33 +28,17 @@ def add_weak_form(found: Integrands, forms: WeakForms, symbols: Symbols) -> None
         tests[stand_in] = name, order
         return stand_in
 
-    def component(whole: Any, axis: int) -> Expr:
-        if isinstance(whole, ufl.SpatialCoordinate):
-            return COORDINATES[axis]
-        if not isinstance(whole, ufl.classes.Grad):
-            return sympy.S.One if isinstance(whole, ufl.FacetNormal) else _UNKNOWN
-        (inner,) = whole.ufl_operands
+    def terminal(node: Any, indices: tuple[int, ...]) -> Expr | None:
+        if isinstance(node, ufl.FacetNormal):
+            return sympy.S.One
+        if not isinstance(node, ufl.classes.Grad):
+            return test(tested[node], 0) if node in tested else names.get(node)
+        (inner,) = node.ufl_operands
         if inner in tested:
-            return test(tested[inner], 1, axis)
-        return found.derivative(fields[inner], 1, axis) if inner in fields else _UNKNOWN
+            return test(tested[inner], 1, indices[-1])
+        return found.derivative(fields[inner], 1, indices[-1]) if inner in fields else None
 
-    @cache
-    def translated(node: Any) -> Expr:
-        if isinstance(node, ufl.classes.Zero | ufl.classes.ScalarValue):
-            value = float(node)
-            return sympy.S(int(value) if value.is_integer() else value)
-        if isinstance(node, ufl.classes.Indexed):
-            return component(node.ufl_operands[0], int(node.ufl_operands[1][-1]))
-        if node in tested:
-            return test(tested[node], 0)
-        if operator := _OPERATORS.get(type(node).__name__):
-            return operator(*map(translated, node.ufl_operands))
-        return names.get(node, _UNKNOWN)
-
-    def scalar(expression: Any) -> Expr:
-        plain = remove_complex_nodes(expand_derivatives(ufl.as_ufl(expression)))
-        return translated(expand_indices(plain))
-
+    scalar = translator(terminal, lambda: _UNKNOWN)
     for part in forms.stated.integrals():
         expression, on_boundary = scalar(part.integrand()), part.integral_type() != "cell"
         for stand_in, (name, order) in list(tests.items()):
