@@ -16,6 +16,9 @@ from pfmpi.models.base import Expr
 from pfmpi.models.calculus import PARTIALS, REDUCTIONS, divergence, integral, lap, symbol
 from pfmpi.symbolic.analysis import COORDINATES
 
+_JUMPS = (sympy.Piecewise, sympy.Heaviside, sympy.sign, sympy.floor, sympy.ceiling)
+"""A factor with one of these has no gradient, and so cannot move inside a divergence."""
+
 
 @dataclass(frozen=True)
 class Hidden:
@@ -110,7 +113,14 @@ class _Reduction:
     ) -> tuple[Expr, Expr, tuple[Expr, ...]]:
         """The reaction, the potential and the flux. Its linear terms are added to `linear`."""
         factors = {one: rate.diff(one) for one in self._stand_ins(rate)}
-        nonlinear = [one for one, c in factors.items() if c.has(*factors, *PARTIALS)]
+        tests = sympy.Tuple(*rate.atoms(sympy.Rel))
+        nonlinear = [
+            one
+            for one, c in factors.items()
+            if c.has(*factors, *PARTIALS)
+            or tests.has(one)
+            or any(map(self._varies, c.atoms(*_JUMPS)))
+        ]
         rate = rate.xreplace({one: self._hide(one) for one in nonlinear})
         reaction = rate.xreplace(dict.fromkeys(factors, sympy.S.Zero))
         potential, flux = sympy.S.Zero, sympy.zeros(len(self._partials), 1)

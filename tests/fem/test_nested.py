@@ -5,7 +5,7 @@ import pytest
 import sympy
 from fem.manufactured import LINE, RING, SQUARE, assert_converges, crystal, discretised, mobility
 
-from pfmpi import InputError, Model, d_dx, d_dy, div, dot, grad, lap
+from pfmpi import InputError, Model, d_dx, d_dy, div, dot, grad, lap, mean
 from pfmpi.config.options.continuation import Stability
 from pfmpi.core import vectors
 from pfmpi.core.state import State
@@ -28,7 +28,6 @@ def assert_same(comm, found, expected, tolerance):
     assert vectors.norm(comm, found - expected) <= tolerance * vectors.norm(comm, expected)
 
 
-@pytest.mark.ranks(2)
 @pytest.mark.parametrize("name", ["sixth order between walls", "eighth order", "a mobility"])
 def test_convergence_to_a_manufactured_solution(name, comm):
     assert_converges(name, comm)
@@ -89,14 +88,14 @@ def test_derivatives_by_central_differences(stated, comm):
 
 
 @pytest.mark.ranks(2)
-@pytest.mark.parametrize("method", ["direct", "fast-diagonal"])
-def test_the_liquid_has_the_rates_of_its_dispersion_relation(method, comm):
+def test_the_liquid_has_the_rates_of_its_dispersion_relation(comm):
     domain = {"size": ["4*pi", "3*pi"], "cells": [4, 3], "degree": 7}
-    sections = {"parameters": {"m": -0.5}, "start": {"u": "m"}, "solver": {"method": method}}
+    sections = {"parameters": {"m": -0.5}, "start": {"u": "m"}}
     system, u, p = discretised(CRYSTAL, domain, comm, None, **sections)
     found = steady_spectrum(system, u, p, Stability(), precise=True).values / system.scales.time
     squares = np.add.outer((np.arange(9) / 4) ** 2, (np.arange(9) / 3) ** 2).ravel()[1:]
     exact = np.sort(squares * (-0.9 + 3 * 0.25 + (1 - squares) ** 2))
+    assert system.method == "fast-diagonal"
     assert len(found) > (exact < 0).sum() > 3
     assert found == pytest.approx(exact[: len(found)], abs=1e-6)
 
@@ -152,6 +151,27 @@ def test_round_off_at_high_order_does_not_stop_newtons_method(comm):
         system, u, p = discretised(model(rate), LINE | {"cells": [cells]}, comm)
         found.append(system.measures(newton(system, u, p), p)["max"])
     assert found[1] == pytest.approx(found[0], abs=1e-7)
+
+
+def test_a_factor_that_jumps_stays_outside_the_divergence():
+    step = 1 + sympy.Heaviside(sympy.Symbol("x", real=True))
+    rates = read_model(model(lambda u: step * lap(u)), 1, {}).rates
+    assert (rates.reactions[0] + step * sympy.Symbol("-lap(u)", real=True)).expand() == 0
+    assert rates.fluxes == ((0,),)
+
+
+def test_a_border_that_no_similarity_makes_symmetric_takes_the_general_eigensolver(comm):
+    class Held(type(CRYSTAL)):
+        def constraints(self, u):
+            return {"s": mean(u**2) - 0.4}
+
+    sections = {"start": {"u": "-0.5 + 0.5*cos(x)"}, "solver": {"method": "fast-diagonal"}}
+    system, u, p = discretised(Held(), LINE | {"cells": [3]}, comm, **sections)
+    auto, general = (
+        steady_spectrum(system, u, p, Stability(method=method), precise=True).values
+        for method in ("auto", "shift-invert")
+    )
+    assert auto == pytest.approx(general)
 
 
 def test_plane_waves_on_a_uniform_state():

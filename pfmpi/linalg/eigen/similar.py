@@ -56,7 +56,8 @@ def _with_borders(
         length = norm(comm, column)
         if abs(dot(comm, column, row)) >= (1 - SELF_ADJOINT) * length * norm(comm, row):
             continue
-        defect = norm(comm, block.inverse.solve(block.apply(column)))
+        image = similarity.weighed(bordered.block.apply(bordered.columns[index]), -1)
+        defect = norm(comm, block.inverse.solve(image))
         if corner[index, index] or defect > NEUTRAL_COLUMN * length:
             raise NumericalError("a border is not symmetric")
         row[:] = column
