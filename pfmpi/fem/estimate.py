@@ -75,7 +75,8 @@ def _on_box(job: Job, box: Box, equations: BoxEquations) -> Estimate:
     stiffness = 12.0 * nodes * (1 + len(shape) * (box.degree + 1))
     solver = stiffness * (5 if method == "multigrid" else 1)
     if method == "direct":
-        solved = fields * (2 if 2 in equations.pointwise.linear else 1)
+        model = equations.pointwise
+        solved = fields * max(1 + bool(model.potentials), *model.linear, 1)
         section = nodes / max(shape)
         factors = _factor_bytes(nodes, solved, len(shape), section, equations.symmetric)
         solver = 6 * solved * stiffness + factors

@@ -48,7 +48,7 @@ class Specification:
             if name := start.second_parameter or "":
                 values.setdefault(name, [])
         ranges = {name: max(one, default=0) - min(one, default=0) for name, one in values.items()}
-        return Setting(self.parameters, ranges, scales)
+        return Setting(self.parameters, ranges, scales, not self.statement.shown.is_Symbol)
 
     @cached_property
     def symbols(self) -> dict[str, Expr]:
@@ -91,6 +91,8 @@ class Specification:
             return "this run was begun on an unstructured mesh"
         if self.model.domains:
             return "this model has fields on different domains"
+        if self.statement.bends:
+            return "this model is nonlinear in second derivatives"
         if self.weak_reading and not self.weak_reading.terms:
             return "this weak form has derivatives on a side, or terms that only UFL has"
         return None

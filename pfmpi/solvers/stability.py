@@ -24,6 +24,7 @@ from pfmpi.linalg.eigen.shift_invert import (
     nearest_spectrum,
     real_spectrum,
 )
+from pfmpi.linalg.eigen.similar import similar_spectrum
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 from pfmpi.linalg.eigen.tracking import tracked_spectrum
 
@@ -89,11 +90,13 @@ def steady_spectrum(
     )
     methods = [shift_invert, lowest_spectrum if can_block else afresh]
     methods = [*(methods[::-1] if can_block and prefers_block else methods), near_zero]
-
     many = previous is not None and len(previous.values) >= _MANY_MODES
     tracks = options.method == "auto" and prefers_block and (many or not can_block)
     if tracks and dynamic > _FEW_UNKNOWNS:
         methods.insert(0, tracked)
+    similar = prefers_block and system.unit_mass and jacobian().pde_block.similarity
+    if similar:
+        methods.insert(0, similar_spectrum)
 
     def compute(tolerance: float, previous: Spectrum | None) -> Spectrum:
         while True:
@@ -106,7 +109,7 @@ def steady_spectrum(
                 if not methods:
                     raise EigenError(str(error)) from error
 
-    if not system.gradient and not bounds().damped:
+    if not (system.gradient or similar or bounds().damped):
         radius = reach or max(1.5 * bounds().growth, _RADIUS)
         return _undamped_spectrum(system, u, p, radius, max(spare, _FIRST_GUARD), limit)
     if not precise:

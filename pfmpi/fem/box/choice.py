@@ -28,6 +28,7 @@ def fastest_method(equations: BoxEquations, shape: Sequence[int]) -> str:
     if len(shape) == 1:
         return "direct"
     model = equations.pointwise
-    needs_shift_invert = not (equations.symmetric and set(model.mass) == {1.0})
+    is_real = equations.symmetric or model.is_conserved_flow
+    needs_shift_invert = not (is_real and set(model.mass) == {1.0})
     small = prod(shape) * len(model.fields) <= _DIRECT_LIMITS[len(shape)]
     return "direct" if small and needs_shift_invert else "fast-diagonal"

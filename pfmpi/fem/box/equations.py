@@ -96,9 +96,13 @@ def box_equations(statement: Statement, box: Box, weak: WeakTerms | None) -> Box
     fields, dimension = statement.model.fields, statement.dimension
     volume, derivatives = float(sympy.prod(box.size)), slopes(fields, dimension).values()
     influx, linear = _walls(statement, box, "influx"), statement.linear
+    general = statement.extra_feature or (
+        statement.needs_wall_nodes and "dirichlet" in box.boundaries
+    )
     fluxes: dict[Slot, Expr]
     if weak is None:
-        sources, fluxes = [-_chain_rule(one, statement) for one in statement.reactions], {}
+        sources = [-_chain_rule(one, statement) for one in statement.reactions]
+        fluxes = _stated_fluxes(statement) if general else {}
     else:
         sources = [weak.inside.diff(unknown(field, test=True)) for field in fields]
         linear, fluxes = _split_fluxes(weak.inside, fields, dimension)
@@ -115,16 +119,17 @@ def box_equations(statement: Statement, box: Box, weak: WeakTerms | None) -> Box
     equations, conditions = (
         [_split(one, derivatives) for one in part] for part in (sources, integrands.values())
     )
+    reactions = tuple(-pointwise for pointwise, _ in equations)
+    potentials = () if general else statement.rates.potentials
     rest = replace(
         statement,
-        linear=linear,
-        reactions=tuple(-pointwise for pointwise, _ in equations),
+        rates=replace(statement.rates, linear=linear, reactions=reactions, potentials=potentials),
         constraints={name: one for name, (one, _) in zip(integrands, conditions, strict=True)},
         measures={name: _as_means(one, volume) for name, one in statement.measures.items()},
     )
     transport: dict[Slot, Expr] = {(i, None): one for i, (_, one) in enumerate(equations)} | fluxes
     dirichlet, boundaries = _walls(statement, box, "dirichlet"), tuple[str, ...](box.boundaries)
-    if statement.needs_assembly:
+    if general:
         held = [
             (a, end) for a, kind in enumerate(boundaries) if kind == "dirichlet" for end in (0, -1)
         ]
@@ -164,6 +169,16 @@ def _chain_rule(expression: Expr, statement: Statement) -> Expr:
 
         expression = expression.replace(partial, chain)
     return expression
+
+
+def _stated_fluxes(statement: Statement) -> dict[Slot, Expr]:
+    """With the gradients of the potentials."""
+    rates = statement.rates
+    return {
+        (field, axis): _chain_rule(flux[axis] + PARTIALS[axis](potential), statement)
+        for field, (flux, potential) in enumerate(zip(rates.fluxes, rates.potentials, strict=True))
+        for axis in range(statement.dimension)
+    }
 
 
 def _split(expression: Expr, derivatives: Iterable[Expr]) -> tuple[Expr, Expr]:

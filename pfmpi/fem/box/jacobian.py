@@ -128,7 +128,7 @@ class BoxJacobian(Operator):
         """The further fields of the second-order system are eliminated again."""
         size, comm = self.second_order_size, self.comm
         whole = coordinate_matrix(comm, (size, size), *self.second_order_entries())
-        if len(self.coefficients) <= 2:
+        if not comm.allreduce(size - self.size):
             return whole
         first = whole.getOwnershipRange()[0]
         own = PETSc.IS().createStride(self.size, first, 1, comm)
@@ -140,7 +140,7 @@ class BoxJacobian(Operator):
         signs = chain.getDiagonal()
         chain.setDiagonal(0 * signs)
         signs.scale(-1.0)
-        for _ in self.coefficients[2:]:
+        for _ in range(max(len(self.coefficients) - 2, 1)):
             right.diagonalScale(signs, None)
             matrix.axpy(1.0, left.matMult(right))
             right = chain.matMult(right)
@@ -154,8 +154,11 @@ class BoxJacobian(Operator):
     def second_order_entries(self) -> tuple[Array, Array, Array]:
         """Of a system with further fields in place of the higher powers. They follow its own."""
         if self.is_transposed:
-            rows, columns, values = self.transposed().second_order_entries()
+            rows, columns, values = self.transposed()._untransposed_entries()
             return columns, rows, values
+        return self._untransposed_entries()
+
+    def _untransposed_entries(self) -> tuple[Array, Array, Array]:
         return self.triplets(self.coefficients, self.pointwise, self.transport, self.walls)
 
     @cached_property

@@ -32,7 +32,7 @@ class BoxMeasures:
     ) -> None:
         self._space, self._closure = closure.space if closure else space, closure
         self._fields = model.fields
-        measures = standard_measures(model.fields[0], space.volume) | model.measures
+        measures = standard_measures(model.shown, space.volume) | model.measures
         if any(axis.boundary == "dirichlet" for axis in space.axes):  # whose zeros are not stored
             measures |= {"min": sympy.Min(measures["min"], 0), "max": sympy.Max(measures["max"], 0)}
         self.symbols = set().union(*(one.free_symbols for one in measures.values()))

@@ -28,7 +28,7 @@ from pfmpi.linalg.shells import coordinate_matrix
 
 def box_solver(method: str, space: BoxSpace) -> Callable[[BoxJacobian], Inverse]:
     if method == "direct":
-        return _Direct(space)
+        return Direct(space)
     invert = _Multigrid(space) if method == "multigrid" else _fast_diagonal
     return lambda jacobian: _by_groups(jacobian, invert)
 
@@ -144,7 +144,7 @@ class _Multigrid:
         return LeadingTermInverse(self._cycles_within(group.walls), leading, orders, shifts)
 
 
-class _Direct:
+class Direct:
     def __init__(self, space: BoxSpace) -> None:
         self._space = space
         self._patterns: dict[Hashable, tuple[Any, Factorisers]] = {}
