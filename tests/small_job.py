@@ -89,7 +89,8 @@ def read_until(process, word):
 
 def ranks_of(process):
     family = (process, *process.children(recursive=True))
-    return [one for one in family if not one.name().startswith(("mpi", "hydra"))]
+    ranks = [one for one in family if not one.name().startswith(("mpi", "hydra"))]
+    return [one for one in ranks if one.parent() not in ranks]  # not the lock's heartbeat
 
 
 def faulty(fault, ranks, *arguments):

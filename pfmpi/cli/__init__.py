@@ -14,8 +14,8 @@ from typer import Argument, Option
 
 import pfmpi
 from pfmpi.cli import reading
-from pfmpi.cli.failures import complain, explain, on_all_ranks
-from pfmpi.cli.launcher import launcher_rank, require_one_world
+from pfmpi.cli.failures import complain, explain, leave_status, on_all_ranks
+from pfmpi.cli.launcher import launched_world, launcher_rank, require_one_world
 from pfmpi.cli.stopping import StopRequest
 from pfmpi.config.durations import parse_duration
 from pfmpi.core.errors import InputError
@@ -127,7 +127,7 @@ def status(
 
 
 def _register(command: Callable[..., None]) -> None:
-    """Under a launcher `verify` runs on every rank, and the others on the first."""
+    """Under a launcher `verify` and `export` run on every rank, and the others on the first."""
 
     def on_this_rank(arguments: dict[str, Any]) -> int:
         command(**arguments)
@@ -135,7 +135,7 @@ def _register(command: Callable[..., None]) -> None:
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        if command is reading.verify:
+        if command is reading.verify or (command is reading.export and launched_world()):
             _collectively(lambda comm: on_this_rank(arguments))
         elif launcher_rank() == 0:
             command(**arguments)
@@ -205,5 +205,6 @@ def main() -> None:
         app(prog_name="pfmpi")
     except Exception as error:
         exit_status, message = explain(error)
+        leave_status(exit_status)
         complain(message)
         raise SystemExit(exit_status) from None

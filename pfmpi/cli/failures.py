@@ -1,5 +1,6 @@
 """Turning an exception on any rank into one message and one exit status."""
 
+import contextlib
 import os
 import signal
 import sys
@@ -41,6 +42,16 @@ def complain(message: str) -> None:
         print(message, file=sys.stderr, flush=True)
 
 
+def leave_status(status: int) -> None:
+    """Write it to the file that a batch script names, since launchers lose it.
+
+    srun reports a kill if it ends the slower ranks, or if a rank aborts.
+    """
+    if path := os.environ.get("PFMPI_STATUS_FILE"):
+        with contextlib.suppress(OSError), open(path, "w") as file:
+            file.write(f"{status}\n")
+
+
 def on_all_ranks(comm: "Comm", action: Callable[[], int]) -> int:
     """Run `action` and return its exit status. Collective.
 
@@ -57,12 +68,16 @@ def on_all_ranks(comm: "Comm", action: Callable[[], int]) -> int:
             _abort(comm, line, status, message)
         time.sleep(0.005)
     failures = [outcome for outcome in line.allgather((status, message)) if outcome[1]]
-    if not failures:
-        return status
+    if failures:
+        status, message = failures[0]
     if line.rank == 0:
-        complain(failures[0][1])
-    signal.alarm(60)  # PETSc's teardown is collective, and may hang after an error
-    return failures[0][0]
+        leave_status(status)
+        if failures:
+            complain(message)
+    line.Barrier()  # a launcher may end all ranks as soon as one has left
+    if failures:
+        signal.alarm(60)  # PETSc's teardown is collective, and may hang after an error
+    return status
 
 
 def _abort(comm: "Comm", line: "Comm", status: int, message: str) -> NoReturn:
@@ -77,6 +92,7 @@ def _abort(comm: "Comm", line: "Comm", status: int, message: str) -> NoReturn:
             silenced, deadline = True, deadline + 5 * _GRACE_SECONDS
         time.sleep(0.01)
     try:
+        leave_status(status)
         complain(message)
         time.sleep(0.2)  # a launcher drops the output that it has not yet forwarded
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())  # MPI's own remarks

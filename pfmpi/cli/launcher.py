@@ -1,9 +1,13 @@
-"""What the program that started this process says of it. Nothing here loads MPI."""
+"""What the program that started this process says of it. Only `launched_world` loads MPI."""
 
 import os
 import sys
+from typing import TYPE_CHECKING
 
 from pfmpi.core.errors import InputError
+
+if TYPE_CHECKING:
+    from pfmpi.core.stack import Comm
 
 _LAUNCHERS = (
     ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE", "Open MPI's mpirun"),
@@ -22,6 +26,15 @@ def _announced() -> tuple[int, int, str]:
 
 def launcher_rank() -> int:
     return _announced()[0]
+
+
+def launched_world() -> "Comm | None":
+    """All ranks, if a launcher started several that MPI joins; MPI is loaded only to find out."""
+    if _announced()[1] == 1:
+        return None
+    from pfmpi.core.stack import MPI
+
+    return MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None
 
 
 def require_one_world(size: int) -> None:

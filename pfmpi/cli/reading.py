@@ -7,6 +7,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from pfmpi.cli.launcher import launched_world
+
 Directory = Annotated[Path, Argument(help="A run directory.")]
 
 
@@ -71,10 +73,13 @@ def export(
     ] = False,
     out: Annotated[Path | None, Option(help="A folder; by default DIR/paraview.")] = None,
 ) -> None:
-    """Write branches as series for ParaView."""
-    from pfmpi.store.export import export
+    """Write branches as series for ParaView. Put `mpirun -n N` in front to share the work."""
+    from pfmpi.store.export import export_on
 
-    print(*export(directory, selection or (), format=kind, linear=linear, out=out), sep="\n")
+    comm = launched_world()
+    files = export_on(comm, directory, selection or (), format=kind, linear=linear, out=out)
+    if comm is None or comm.rank == 0:
+        print(*files, sep="\n")
 
 
 def verify(

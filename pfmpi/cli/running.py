@@ -12,6 +12,7 @@ from pfmpi.config.loading import parse_job
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import Comm
+from pfmpi.fem.capacity import require_indices
 from pfmpi.fem.estimate import estimate
 from pfmpi.fem.problem import Discretisation
 from pfmpi.fem.specification import Specification, specify
@@ -55,7 +56,7 @@ def run(
         next_step = f"pfmpi plot {shlex.quote(str(out))}"
         last = f"{outcome(status, 'finished')}: {tally(status)}. Next: {next_step}"
     else:
-        saved = tally(status) if ends else "no start was finished, and a start begins anew"
+        saved = tally(status) if ends else "no start is finished yet"
         last = f"stopped by {reason}: {saved}. The same command resumes."
     if comm.rank == 0:
         say(last)
@@ -69,8 +70,8 @@ def check(
     spec = _specified(path, overrides, comm)
     needs = estimate(spec)
     groups = choose_groups(needs, ranks or comm.size, groups)
-    if ranks is None:
-        require_fit(needs, comm, groups, Path())
+    warnings = require_fit(needs, comm, groups, Path()) if ranks is None else []
+    require_indices(needs, ranks or comm.size, groups)
     if needs.nodes <= _BUILT_BY_CHECK:
         problem = Discretisation(spec, comm)
         system = problem.system()
@@ -84,5 +85,6 @@ def check(
     if comm.rank == 0:
         launch = f"{counted(ranks or comm.size, 'rank')} in {counted(groups, 'group')}"
         lines = described(needs, ranks or comm.size, groups)
+        lines += [f"warning: {one}" for one in warnings]
         print(f"{path}: no fault found. On {launch}:", *lines, sep="\n  ")
     return 0

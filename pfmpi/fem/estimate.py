@@ -4,10 +4,11 @@ The constants are measured; docs/performance.md compares them with runs.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from pfmpi.config.options.domain import Box
 from pfmpi.config.options.job import Job
+from pfmpi.fem.adaptation.remesher import most_nodes
 from pfmpi.fem.box.choice import fastest_method
 from pfmpi.fem.forms.build import suitable_method
 from pfmpi.fem.forms.equations import hidden_fields
@@ -25,6 +26,8 @@ _FEWEST_STATES = 3  # a branch's seed, its first step and its last
 _END_NODES = {"neumann": 1, "dirichlet": -1, "periodic": 0}
 _ASSEMBLED_ENTRY = 75  # bytes for each entry of a cell's matrix, in all the matrices together
 _WHOLE_MESH_CELL = 1500  # bytes, on every rank
+_ORBIT_UNKNOWN = 900  # bytes at each of an orbit's times
+_STAGES, _FEWEST_INTERVALS = 5, 4  # of an orbit's time mesh
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,11 @@ class Estimate:
     """If each start runs to `max_steps`. Events and switched branches add to them."""
     useful_ranks: int
     """The most that one branch can use well."""
+    rows: int
+    entries: float
+    """Those of the longest vector, and of the largest matrix: what PETSc has to number."""
+    at_limits: dict[str, "Estimate"] = field(default_factory=dict)
+    """If orbits or adapted meshes grow as far as a key allows, by that key and its value."""
 
     def memory(self, ranks: int = 1, groups: int = 1) -> float:
         """Of all ranks together."""
@@ -59,10 +67,49 @@ class Estimate:
 
 
 def estimate(spec: Specification) -> Estimate:
-    """Of the job's steady states on its first mesh. Not collective."""
-    if spec.separable and isinstance(spec.job.domain, Box):
-        return _on_kronecker_box(spec.job, spec.job.domain, spec.separable)
-    return _assembled(spec)
+    """The least that the job needs: its first mesh, and orbits that it names. Not collective."""
+    job = spec.job
+    if spec.separable and isinstance(job.domain, Box):
+        steady = _on_kronecker_box(job, job.domain, spec.separable)
+    else:
+        steady = _assembled(spec)
+    limits = {}
+    if job.adaptation.enabled:
+        most = most_nodes(job.adaptation, steady.nodes)
+        limits[f"adaptation.max_nodes = {most}"] = on_nodes(steady, most)
+    named = any(start.follow == "orbit" for start in job.starts)
+    if named or _may_switch_to_orbits(spec):
+        most = job.orbits.max_intervals
+        limits[f"orbits.max_intervals = {most}"] = _with_orbit(steady, most)
+    return replace(_with_orbit(steady, _FEWEST_INTERVALS) if named else steady, at_limits=limits)
+
+
+def on_nodes(needs: Estimate, nodes: int) -> Estimate:
+    """On a mesh of the same kind with so many nodes, taking all to grow in proportion."""
+    factor = nodes / needs.nodes
+    return replace(
+        needs,
+        nodes=nodes,
+        unknowns=round(factor * needs.unknowns),
+        shared=factor * needs.shared,
+        replicated=_LIBRARIES + factor * (needs.replicated - _LIBRARIES),
+        rows=round(factor * needs.rows),
+        entries=factor * needs.entries,
+    )
+
+
+def _may_switch_to_orbits(spec: Specification) -> bool:
+    """A symmetric Jacobian has no Hopf point, and a depth of 0 switches at none."""
+    job = spec.job
+    depths = {job.graph.depth if one.depth is None else one.depth for one in job.starts}
+    symmetric = spec.separable.symmetric if spec.separable else len(spec.model.fields) == 1
+    return job.orbits.from_hopf and job.stability.enabled and depths != {0} and not symmetric
+
+
+def _with_orbit(steady: Estimate, intervals: int) -> Estimate:
+    values = steady.unknowns * _STAGES * intervals
+    shared = steady.shared + _ORBIT_UNKNOWN * values
+    return replace(steady, shared=shared, rows=max(steady.rows, values))
 
 
 def _on_kronecker_box(job: Job, box: Box, equations: ReactionDiffusion) -> Estimate:
@@ -72,12 +119,13 @@ def _on_kronecker_box(job: Job, box: Box, equations: ReactionDiffusion) -> Estim
     nodes, fields = math.prod(shape), len(equations.fields)
     block = equations.symmetric and set(equations.mass) == {1.0}
     stiffness = 12.0 * nodes * (1 + len(shape) * (box.degree + 1))
+    solved, entries = 1, stiffness / 12
     solver = stiffness * (5 if method == "multigrid" else 1)
     if method == "direct":
         solved = fields * (2 if 2 in equations.linear else 1)
         section = nodes / max(shape)
         factors = _factor_bytes(nodes, solved, len(shape), section, equations.symmetric)
-        solver = 6 * solved * stiffness + factors
+        solver, entries = 6 * solved * stiffness + factors, solved**2 * entries
     return Estimate(
         nodes,
         nodes * fields,
@@ -86,6 +134,8 @@ def _on_kronecker_box(job: Job, box: Box, equations: ReactionDiffusion) -> Estim
         replicated=_LIBRARIES + (method == "fast-diagonal") * 40 * sum(n**2 for n in shape),
         states=_states(job),
         useful_ranks=max(min(nodes * fields // _UNKNOWNS_A_RANK, math.prod(shape[:-1])), 1),
+        rows=nodes * max(fields, solved),
+        entries=entries,
     )
 
 
@@ -96,7 +146,8 @@ def _assembled(spec: Specification) -> Estimate:
     method: str = job.solver.method
     if method == "auto":
         method = suitable_method(count.dimension, nodes * solved)
-    solver = float(_ASSEMBLED_ENTRY * count.cells * (count.nodes_a_cell * solved) ** 2)
+    entries = float(count.cells * (count.nodes_a_cell * solved) ** 2)
+    solver = _ASSEMBLED_ENTRY * entries
     if method == "direct":
         section = nodes ** (1 - 1 / count.dimension)
         solver += _factor_bytes(nodes, solved, count.dimension, section, symmetric=fields == 1)
@@ -108,6 +159,8 @@ def _assembled(spec: Specification) -> Estimate:
         replicated=_LIBRARIES + _WHOLE_MESH_CELL * count.cells,
         states=_states(job),
         useful_ranks=max(min(nodes * solved // _ASSEMBLED_UNKNOWNS_A_RANK, count.cells), 1),
+        rows=nodes * solved,
+        entries=entries,
     )
 
 
@@ -134,5 +187,6 @@ def _states(job: Job) -> int:
         options = job.continuation_of(start)
         steps = options.max_steps if options else 0
         ways = 2 if options and options.direction == "both" else 1
-        count += ways * (_FEWEST_STATES + steps // job.output.every)
+        stored = _FEWEST_STATES + steps // job.output.every
+        count += ways * min(stored, 1 + (job.output.max_checkpoints or stored))
     return count

@@ -1,7 +1,9 @@
 """Rank 0's view of the graph: it hands out tasks, and keeps graph.json."""
 
+from collections.abc import Sequence
+
 from pfmpi.config.options.job import Job
-from pfmpi.core.system import System
+from pfmpi.core.scales import Setting
 from pfmpi.graph.duplicates import Duplicates
 from pfmpi.graph.planner import Plan, Results, plan
 from pfmpi.graph.tasks import FollowBranch, Result, Task
@@ -12,9 +14,11 @@ from pfmpi.store.records import GraphRecord, SeedsRecord
 class Controller:
     """Hands out the tasks, and again any that failed in an earlier launch. Not collective."""
 
-    def __init__(self, job: Job, directory: RunDirectory, system: System) -> None:
-        self._job, self._directory, self._setting = job, directory, system.setting
-        self._size = float(system.scales.of(system.space.fields)[0])
+    def __init__(
+        self, job: Job, directory: RunDirectory, setting: Setting, fields: Sequence[str]
+    ) -> None:
+        self._job, self._directory, self._setting = job, directory, setting
+        self._size = float(setting.scales.of(fields)[0])
         self._results, self._running = (
             Results(comparisons=directory.graph().comparisons),
             set[str](),

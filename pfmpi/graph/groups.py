@@ -1,11 +1,13 @@
 """Groups of ranks that take tasks from rank 0.
 
-Rank 0 works in the first group and answers the others between its own steps, so no core is set
-aside for the controller.
+Rank 0 works in the first group, and meanwhile a thread answers the others. A thread has to wait
+while PETSc factorises, so a launch with ranks to spare may set rank 0 aside for the controller.
 """
 
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from pfmpi.core.stack import MPI, Comm
@@ -15,25 +17,33 @@ from pfmpi.graph.tasks import Result, Task
 
 _REQUEST, _ANSWER = 1, 2
 _PAUSE = 0.002
+_THREAD_PAUSE = 0.02  # longer, since each look interrupts rank 0's own work
 
 
-def _communicators(world: Comm, groups: int) -> tuple[Comm, Comm]:
+def _communicators(world: Comm, groups: int, aside: bool) -> tuple[Comm, Comm]:
     """Kept as long as `world`, because PETSc objects on them may outlive a run."""
 
     def split() -> tuple[Comm, Comm]:
-        group = world.Split(world.rank * groups // world.size, world.rank)
+        place = world.rank - aside
+        group = world.Split(groups if place < 0 else place * groups // (world.size - aside), place)
         return MPI.Intracomm(group), MPI.Intracomm(world.Dup())
 
-    return workspace(world).kept(("groups", groups), split)
+    return workspace(world).kept(("groups", groups, aside), split)
 
 
-def group_communicator(world: Comm, groups: int) -> Comm:
-    """This rank's group; groups differ in size by at most one rank. Collective."""
-    return _communicators(world, groups)[0]
+def group_communicator(world: Comm, groups: int, aside: bool = False) -> Comm:
+    """This rank's group; groups differ in size by at most one rank. Collective.
+
+    If rank 0 is set `aside`, it is alone and in none of the groups.
+    """
+    return _communicators(world, groups, aside)[0]
 
 
 class Dispatcher:
-    """`controller` is given on rank 0 only. `stop_requested` may be true on some ranks only."""
+    """`controller` is given on rank 0 only. `stop_requested` may be true on some ranks only.
+
+    It is also asked all the while that a rank waits, so that no wait passes for a long step.
+    """
 
     def __init__(
         self,
@@ -41,22 +51,31 @@ class Dispatcher:
         groups: int,
         controller: Controller | None,
         stop_requested: Callable[[], bool],
+        aside: bool = False,
     ) -> None:
-        self._group, self._line = _communicators(world, groups)
-        self._controller, self._stop_requested = controller, stop_requested
-        self._leaders = [-(-group * world.size // groups) for group in range(1, groups)]
+        self._group, self._line = _communicators(world, groups, aside)
+        self._controller, self._stop_requested, self._aside = controller, stop_requested, aside
+        firsts = (aside - (-group * (world.size - aside) // groups) for group in range(groups))
+        self._leaders = [rank for rank in firsts if rank > 0]
         self._working = set(self._leaders)
         self._idle: list[int] = []
         self._stopping = False
+        self._threaded = bool(self._leaders) and MPI.Query_thread() == MPI.THREAD_MULTIPLE
+        self._failure: Exception | None = None
 
     def should_stop(self) -> bool:
         """Between steps. Collective on the group."""
+        if self._failure is not None:
+            raise self._failure
         if self._controller is not None:
-            self._serve()
+            if not self._threaded:
+                self._serve()
         elif self._group.rank == 0 and self._line.iprobe(0, _ANSWER):
-            self._stopping = self._line.recv(source=0, tag=_ANSWER) == "stop"
-        self._stopping = self._group.allreduce(self._stopping or self._stop_requested(), MPI.LOR)
-        return self._stopping
+            self._stopping |= self._line.recv(source=0, tag=_ANSWER) == "stop"
+        stop = bool(self._group.allreduce(self._stopping or self._stop_requested(), MPI.LOR))
+        if stop:
+            self._stopping = True
+        return stop
 
     def work(self, perform: Callable[[Task], Result]) -> None:
         """Perform tasks until there are none. Collective on all ranks."""
@@ -65,19 +84,48 @@ class Dispatcher:
             task = None
             if self._group.rank == 0:
                 task = self._own_task(done) if self._controller else self._ask(done)
+            self._wait(self._group.Ibarrier().Test)
             task = self._group.bcast(task)
             if task is None:
                 break
-            done = task, perform(task)
-        request = self._line.Ibarrier()
-        while not request.Test():
+            with self._answering():
+                done = task, perform(task)
+        self._wait(self._line.Ibarrier().Test)
+
+    def _wait(self, is_over: Callable[[], bool]) -> None:
+        while not is_over():
+            self._stopping |= self._stop_requested()
             time.sleep(_PAUSE)
 
+    @contextmanager
+    def _answering(self) -> Iterator[None]:
+        """Within this, only the thread uses the controller."""
+        if self._controller is None or not self._threaded:
+            yield
+            return
+        over = threading.Event()
+
+        def answer() -> None:
+            try:
+                while not over.wait(_THREAD_PAUSE):
+                    self._serve()
+            except Exception as error:
+                self._failure = error
+
+        thread = threading.Thread(target=answer, daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            over.set()
+            thread.join()
+        if self._failure is not None:
+            raise self._failure
+
     def _ask(self, done: tuple[Task, Result] | None) -> Any:
-        self._line.send((done, self._stopping), 0, _REQUEST)
+        self._wait(self._line.isend((done, self._stopping), 0, _REQUEST).Test)
         while True:
-            while not self._line.iprobe(0, _ANSWER):
-                time.sleep(_PAUSE)
+            self._wait(lambda: self._line.iprobe(0, _ANSWER))
             answer = self._line.recv(source=0, tag=_ANSWER)
             if answer != "stop":
                 return answer
@@ -88,7 +136,7 @@ class Dispatcher:
             self._controller.finished(*done)
         while True:
             self._stopping |= self._stop_requested()
-            task = None if self._stopping else self._controller.next_task()
+            task = None if self._stopping or self._aside else self._controller.next_task()
             self._serve()
             if task is not None:
                 return task
@@ -104,7 +152,8 @@ class Dispatcher:
         status = MPI.Status()
         while self._working and self._line.iprobe(MPI.ANY_SOURCE, _REQUEST, status):
             done, stopping = self._line.recv(source=status.source, tag=_REQUEST)
-            self._stopping |= stopping
+            if stopping:
+                self._stopping = True
             self._working.remove(status.source)
             self._idle.append(status.source)
             if done is not None:

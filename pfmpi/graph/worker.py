@@ -17,9 +17,10 @@ from pfmpi.core.tolerances.states import UNIFORM
 from pfmpi.core.vectors import extremes
 from pfmpi.graph.identity import matches
 from pfmpi.graph.kinds import find_seeds, follow_branch
+from pfmpi.graph.relaxation import Interrupted, forget_relaxation, relaxed
 from pfmpi.graph.tasks import Compare, FindSeeds, FollowBranch, Result, Task
-from pfmpi.solvers.steady import relaxed_state
 from pfmpi.store.directory import RunDirectory, write_record
+from pfmpi.store.pruning import Thinning
 from pfmpi.store.recorder import BranchRecorder
 from pfmpi.store.records import BranchRecord, Match, SeedRecord, SeedsRecord
 from pfmpi.store.states import load_state, save_state
@@ -49,10 +50,6 @@ class Watcher(Protocol):
     def branch_ended(self, record: BranchRecord) -> None: ...
 
     def seeds_found(self, key: str, found: SeedsRecord) -> None: ...
-
-
-class Interrupted(Exception):
-    """The run was asked to stop in the middle of a start."""
 
 
 class Worker:
@@ -91,6 +88,7 @@ class Worker:
         except NumericalError as error:
             found = SeedsRecord(failure=str(error))
         on_leader(self._comm, lambda: write_record(self._directory.seeds_file(task.key), found))
+        on_leader(self._comm, lambda: forget_relaxation(self._directory, task))
         if self._comm.rank == 0:
             self._watcher.seeds_found(task.key, found)
         return found
@@ -135,11 +133,9 @@ class Worker:
         elif task.state is not None:
             stored = self._load(task.state)
         state = self._problem.guess(start, stored)
-        return relaxed_state(state, start.relax, self._interrupt) if start.relax else state
-
-    def _interrupt(self) -> None:
-        if self._should_stop():
-            raise Interrupted
+        if not start.relax:
+            return state
+        return relaxed(self._job, task, state, self._directory, self._load, self._should_stop)
 
     def _seed(self, task: FindSeeds, seed: Seed, suffix: str) -> SeedRecord:
         name, state = task.prefix + suffix, seed.state
@@ -164,7 +160,12 @@ class Worker:
         seed, output = task.seed, self._job.output
 
         recorder = BranchRecorder(
-            self._directory, self._comm, self._problem.system, seed, task.options
+            self._directory,
+            self._comm,
+            self._problem.system,
+            seed,
+            task.options,
+            Thinning.of(self._job),
         )
         origin, resumed = self._load(seed.state), recorder.resume()
         resumed = resumed and self._problem.completed(resumed)

@@ -4,15 +4,17 @@ import datetime
 import importlib
 import platform
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pfmpi
 from pfmpi.config.loading import check_job
 from pfmpi.config.options.job import Job
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.ranks import on_leader
+from pfmpi.core.scales import Setting
 from pfmpi.core.stack import MPI, Comm, PETSc, SLEPc
 from pfmpi.core.system import System
 from pfmpi.fem.estimate import estimate
@@ -25,12 +27,13 @@ from pfmpi.graph.worker import Worker
 from pfmpi.linalg.shells import release_solvers
 from pfmpi.report.closing import counted, skipped
 from pfmpi.runner.allocator import keep_freed_memory
-from pfmpi.runner.capacity import choose_groups, require_fit
+from pfmpi.runner.capacity import choose_groups, require_fit, sets_rank_aside
 from pfmpi.runner.progress import PlainLog, watching
 from pfmpi.runner.resuming import admit, copy_inputs, input_hashes, require_own, stored_scales
 from pfmpi.store.directory import RunDirectory, write_record
 from pfmpi.store.job import relative_keys
 from pfmpi.store.lock import RunLock
+from pfmpi.store.pruning import Thinning
 from pfmpi.store.records import Launch, RunRecord
 from pfmpi.store.repair import repair
 from pfmpi.store.status import run_status
@@ -79,18 +82,35 @@ def run_specified(
     keep_freed_memory()
     job, needs = spec.job, estimate(spec)
     groups = choose_groups(needs, comm.size, groups)
-    directory = RunDirectory(Path(out))
+    directory = RunDirectory(Path(out), job.output.max_gigabytes)
     on_leader(comm, lambda: require_own(directory))
-    require_fit(needs, comm, groups, directory.path)
+    warnings = require_fit(needs, comm, groups, directory.path)
+    aside = sets_rank_aside(needs, comm.size, groups)
     locks: list[RunLock] = []
     on_leader(comm, lambda: locks.append(RunLock(directory.path)))
     try:
         with watching(job, comm, display_width) as log:
-            _work(spec, directory, comm, groups, log, stop_requested)
+            for line in warnings if comm.rank == 0 else ():
+                log.say(f"warning: {line}")
+            _work(spec, directory, comm, groups, aside, log, stop_requested)
         return on_leader(comm, lambda: run_status(directory))
     finally:
         for lock in locks:
             lock.release()
+
+
+@dataclass(frozen=True)
+class _Outline:
+    """What rank 0 must know of the system, which it does not build if it is set aside."""
+
+    fields: tuple[str, ...]
+    nodes: int
+    method: str
+    setting: Setting
+
+    @classmethod
+    def of(cls, system: System) -> Self:
+        return cls(system.space.fields, system.space.nodes, system.method, system.setting)
 
 
 def _work(
@@ -98,6 +118,7 @@ def _work(
     directory: RunDirectory,
     comm: Comm,
     groups: int,
+    aside: bool,
     log: PlainLog,
     stop_requested: Callable[[], bool],
 ) -> None:
@@ -108,26 +129,29 @@ def _work(
         return stop_requested()
 
     def begin() -> None:
-        record = _record(job, directory, system, comm.size, groups)
+        record = _record(job, directory, outline, comm.size, groups)
         write_record(directory.run_file, record)
         copy_inputs(job, directory)
         log.say(
             f"{'resuming' if len(record.launches) > 1 else 'starting'} {directory.path}: "
             f"{record.nodes:,} nodes, {record.solver} solver, "
             f"{counted(comm.size, 'rank')} in {counted(groups, 'group')}"
+            + " and a controller"
+            * aside
         )
-        for note in (*notes, *repair(directory)):
+        for note in (*notes, *repair(directory, Thinning.of(job))):
             log.say(f"warning: {note}")
-        controllers.append(Controller(job, directory, system))
+        controllers.append(Controller(job, directory, outline.setting, outline.fields))
 
     notes = on_leader(comm, lambda: admit(job, directory))
     scales = on_leader(comm, lambda: stored_scales(directory))
-    problem = Discretisation(spec, group_communicator(comm, groups), directory.meshes, scales)
-    system = problem.system()
+    group = group_communicator(comm, groups, aside)
+    problem = Discretisation(spec, group, directory.meshes, scales)
+    outline = comm.bcast(None if aside and comm.rank == 0 else _Outline.of(problem.system()), aside)
     controllers: list[Controller] = []
     on_leader(comm, begin)
     controller = controllers[0] if controllers else None
-    dispatcher = Dispatcher(comm, groups, controller, between_steps)
+    dispatcher = Dispatcher(comm, groups, controller, between_steps, aside)
     other_run = partial(state_of_other_run, problem)
     worker = Worker(job, problem, directory, log, dispatcher.should_stop, other_run)
     dispatcher.work(worker.perform)
@@ -137,7 +161,7 @@ def _work(
 
 
 def _record(
-    job: Job, directory: RunDirectory, system: System, ranks: int, groups: int
+    job: Job, directory: RunDirectory, outline: _Outline, ranks: int, groups: int
 ) -> RunRecord:
     started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     launch = Launch(started=started, ranks=ranks, groups=groups, versions=_versions())
@@ -146,11 +170,11 @@ def _record(
         job=job.model_dump(mode="json", by_alias=True),
         job_folder=str(job.folder.resolve()),
         input_hashes=input_hashes(job),
-        fields=list(system.space.fields),
-        nodes=system.space.nodes,
-        solver=system.method,
+        fields=list(outline.fields),
+        nodes=outline.nodes,
+        solver=outline.method,
         relative_keys=relative_keys(job),
-        scales=system.scales,
+        scales=outline.setting.scales,
         launches=[*earlier, launch],
     )
 

@@ -1,7 +1,5 @@
 """Steady states at fixed parameters: `G(u, p) = 0` by damped Newton, after any relaxation."""
 
-from collections.abc import Callable
-
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import State
 from pfmpi.core.system import TIME
@@ -39,12 +37,8 @@ def polish_patiently(guess: State, relaxed: float, tolerance: float) -> tuple[St
         guess, longer = relaxed_state(guess, relaxed + longer), 2 * longer + relaxed
 
 
-def relaxed_state(
-    state: State, duration: float, between_steps: Callable[[], None] | None = None
-) -> State:
+def relaxed_state(state: State, duration: float) -> State:
     system = state.system
     u = system.pack(state.fields["u"], state.parameters)
-    fields, p = system.unpack(
-        relax(system, u, state.parameters, duration, between_steps), state.parameters
-    )
+    fields, p = system.unpack(relax(system, u, state.parameters, duration), state.parameters)
     return State(system, p, {"u": fields})

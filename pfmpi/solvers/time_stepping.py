@@ -4,7 +4,7 @@ The method is linearly implicit: each stage is one solve with `J + M / (gamma h)
 M may be singular, so a start is first made consistent with the equations that have no mass.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -149,27 +149,32 @@ def integrate(
     tolerance: float = RELAXING_TOLERANCE,
 ) -> Iterator[tuple[float, Array]]:
     """Yield the time and the solution after each step, starting at `p["t"]`. Collective."""
+    for stepper in steps_until(system, u, p, p.get(TIME, 0.0) + duration, tolerance):
+        yield stepper.time, stepper.u
+
+
+def steps_until(
+    system: System,
+    u: Array,
+    p: Parameters,
+    stop: float,
+    tolerance: float = RELAXING_TOLERANCE,
+    length: float | None = None,
+) -> Iterator[Stepper]:
+    """The stepper after each step from `p["t"]` on, the first of this `length`. Collective."""
     accuracy = min(ROUGH_TOLERANCE, STAGE_SHARE * tolerance)
-    stepper = Stepper(system, consistent(system, u, p), p, tolerance=tolerance, accuracy=accuracy)
-    stop = stepper.time + duration
+    u = consistent(system, u, p)
+    stepper = Stepper(system, u, p, tolerance=tolerance, accuracy=accuracy, length=length)
     for _ in range(_MAX_STEPS):
         stepper.advance(stop)
-        yield stepper.time, stepper.u
+        yield stepper
         if stepper.time >= stop:
             return
     raise NumericalError(f"time integration took {_MAX_STEPS} steps to t = {stepper.time:.6g}")
 
 
-def relax(
-    system: System,
-    u: Array,
-    p: Parameters,
-    duration: float,
-    between_steps: Callable[[], None] | None = None,
-) -> Array:
+def relax(system: System, u: Array, p: Parameters, duration: float) -> Array:
     """The solution after this long. Collective."""
     for _, later in integrate(system, u, p, duration):
         u = later
-        if between_steps is not None:
-            between_steps()
     return u

@@ -15,10 +15,13 @@ from pfmpi.store.records import FORMAT_VERSION, BranchRecord, GraphRecord, RunRe
 
 
 class RunDirectory:
-    """Safe to read while a job writes. Nothing here is collective."""
+    """Safe to read while a job writes. Nothing here is collective.
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    `gigabytes` is the most that a job may store in it as states.
+    """
+
+    def __init__(self, path: Path, gigabytes: float | None = None) -> None:
+        self.path, self.gigabytes = path, gigabytes
         self.run_file, self.graph_file = path / "run.json", path / "graph.json"
         self.meshes, self.inputs = path / "meshes", path / "inputs"
 

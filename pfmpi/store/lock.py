@@ -1,7 +1,8 @@
 """One run at a time in a run directory.
 
 The kernel's file lock ends with its process, so it is never stale. Some cluster file systems lack
-it, or keep it within one machine; for those the file names its holder, who touches it regularly.
+it, or keep it within one machine; for those the file names its holder, and a small process
+touches it regularly. A thread would not do: it waits while PETSc holds the interpreter's lock.
 """
 
 import contextlib
@@ -9,7 +10,8 @@ import fcntl
 import json
 import os
 import socket
-import threading
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -21,6 +23,17 @@ from pfmpi.store.files import writing
 LOCK_NAME = ".lock"
 _HEARTBEAT_SECONDS, _STALE_SECONDS = 15, 90
 _PATIENCE_SECONDS = 2.0  # the ranks of a killed run take a moment to go
+# It ends when its input does, so with the run. Signals that ask a run to stop reach it too.
+_HEARTBEAT = """
+import os, select, signal, sys
+for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
+    signal.signal(number, signal.SIG_IGN)
+while not select.select([0], [], [], float(sys.argv[2]))[0]:
+    try:
+        os.utime(sys.argv[1])
+    except OSError:
+        pass
+"""
 
 
 class RunLock:
@@ -28,21 +41,27 @@ class RunLock:
 
     def __init__(self, folder: Path) -> None:
         self._path, self._made_folder = folder / LOCK_NAME, not folder.exists()
-        self._released = threading.Event()
         with writing(self._path):
             folder.mkdir(parents=True, exist_ok=True)
             self._file = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
         try:
             self._take()
+            self._heart = subprocess.Popen(
+                [sys.executable, "-I", "-S", "-c", _HEARTBEAT, self._path, str(_HEARTBEAT_SECONDS)],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
         except BaseException:
             os.close(self._file)
             raise
-        threading.Thread(target=self._beat, daemon=True).start()
 
     def _take(self) -> None:
-        deadline = time.monotonic() + _PATIENCE_SECONDS
+        """A batch job has nobody to try again, so it waits for a silent holder's lock to lapse."""
+        began, touched = time.monotonic(), os.fstat(self._file).st_mtime
         while holder := _holder(self._file, fcntl.LOCK_EX):
-            if time.monotonic() > deadline:
+            waits = "SLURM_JOB_ID" in os.environ and os.fstat(self._file).st_mtime == touched
+            if time.monotonic() - began > _PATIENCE_SECONDS + waits * _STALE_SECONDS:
                 raise InputError(
                     f"{self._path.parent} is in use by another run ({holder}); "
                     "wait for it, stop it, or choose another --out"
@@ -53,14 +72,10 @@ class RunLock:
             own = {"host": socket.gethostname(), "process": os.getpid()}
             os.pwrite(self._file, json.dumps(own).encode(), 0)
 
-    def _beat(self) -> None:
-        while not self._released.wait(_HEARTBEAT_SECONDS):
-            with contextlib.suppress(OSError):
-                os.utime(self._path)
-
     def release(self) -> None:
         """A folder that was made for a run that never began goes too."""
-        self._released.set()
+        self._heart.kill()
+        self._heart.communicate()
         with contextlib.suppress(OSError):
             os.ftruncate(self._file, 0)
             if self._made_folder and os.listdir(self._path.parent) == [LOCK_NAME]:

@@ -18,6 +18,7 @@ from pfmpi.core.system import System
 from pfmpi.store.directory import RunDirectory, write_record
 from pfmpi.store.doubts import MARKS
 from pfmpi.store.files import write_text, writing
+from pfmpi.store.pruning import Thinning, remove_unlisted
 from pfmpi.store.records import BranchRecord, Checkpoint, EventRecord, SeedRecord, StoredPoint
 from pfmpi.store.states import load_state, save_state
 
@@ -34,8 +35,10 @@ class BranchRecorder:
         systems: Callable[[str], System],
         seed: SeedRecord,
         options: Continuation | None,
+        thinning: Thinning | None = None,
     ) -> None:
         self._directory, self._systems = directory, systems
+        self._thinning = thinning or Thinning()
         self._comm, self._name = comm, seed.name
         stored = on_leader(self._comm, lambda: directory.branch(seed.name))
         self.record = stored or BranchRecord(seed=seed)
@@ -135,7 +138,10 @@ class BranchRecorder:
             self.record.checkpoints.append(
                 Checkpoint(**point, seconds=self._comm.bcast(self.seconds))
             )
+        dropped = self._thinning.thin(self.record)
         self.finish(end, cause)
+        if dropped:
+            on_leader(self._comm, lambda: remove_unlisted(self._directory, self.record))
 
     def finish(self, end: str | None, cause: str | None = None) -> None:
         self.record.end, self.record.cause = end, cause

@@ -2,13 +2,17 @@
 
 from pfmpi.core.errors import StorageError
 from pfmpi.store.directory import RunDirectory, write_record
+from pfmpi.store.pruning import Thinning, remove_unlisted
 from pfmpi.store.recorder import forget_unsaved
 from pfmpi.store.records import BranchRecord
 from pfmpi.store.states import describe_state
 
 
-def repair(directory: RunDirectory) -> list[str]:
-    """Drop what the records list but the disk lacks, and say what. Needs the directory's lock."""
+def repair(directory: RunDirectory, thinning: Thinning) -> list[str]:
+    """Drop what the records list but the disk lacks, and say what. Needs the directory's lock.
+
+    It also thins the branches that were stored under a higher bound.
+    """
     for folder in ("branches", "seeds", "states", "meshes"):
         for path in (directory.path / folder).rglob("*.partial"):
             path.unlink()
@@ -19,12 +23,15 @@ def repair(directory: RunDirectory) -> list[str]:
                 directory.seeds_file(key).unlink(missing_ok=True)
                 notes.append(f"{seed.state} is missing or damaged; computing it again")
     for name in directory.graph().branches:
-        record = directory.branch(name)
-        if record is not None and (cause := _cut_to_whole(directory, record)):
+        if (record := directory.branch(name)) is None:
+            continue
+        if cause := _cut_to_whole(directory, record):
             notes.append(f"{cause}; {name} goes back to step {record.steps}")
             record.end = record.cause = None
             record.notes.append(notes[-1])
+        if thinning.thin(record) or cause:
             write_record(directory.branch_file(name), record)
+        remove_unlisted(directory, record)
     return notes
 
 

@@ -1,7 +1,8 @@
 """States as HDF5 files, written and read in parallel, on any number of ranks."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import StorageError
 from pfmpi.core.ranks import on_leader
-from pfmpi.core.stack import Comm, PETSc
+from pfmpi.core.stack import MPI, Comm, PETSc
 from pfmpi.core.state import State
 from pfmpi.core.system import Space, System
 from pfmpi.core.workspace import workspace
@@ -19,8 +20,10 @@ from pfmpi.linalg.shells import wrap
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.files import partial_path, publish, require_room, writing
 from pfmpi.store.notes import notes_of, with_notes
+from pfmpi.store.pruning import require_allowance
+from pfmpi.store.shares import write_shares
 
-_HEADER_BYTES = 16_000  # HDF5's own, for a file or a vector
+_HEADER_BYTES, _DATASET_BYTES = 16_000, 4_000  # HDF5's own
 
 
 class _Order:
@@ -44,29 +47,32 @@ def save_state(directory: RunDirectory, name: str, state: State) -> str:
     space, relative = state.system.space, f"states/{name}.h5"
     path, comm = directory.path / relative, space.comm
     _save_mesh(directory, space)
-    count = len(state.fields) + len(state.tangent_fields)
-    size = 8 * count * comm.allreduce(space.size) + _HEADER_BYTES * (1 + count)
-    on_leader(comm, lambda: require_room(path, size))
-    bits = 0
-    try:
-        viewer = PETSc.ViewerHDF5().create(str(partial_path(path)), "w", comm=comm)
-        for group, vectors in (("fields", state.fields), ("tangent", state.tangent_fields)):
-            for key, vector in vectors.items():
-                viewer.pushGroup(f"/{group}/{key}")
-                for field, values in state.system.scales.in_units(space.values(vector)).items():
-                    bits += _bits(values)
-                    order = _order(space, field)
-                    order.local.array_w[:] = values
-                    order.scatter.scatter(order.local, order.stored)
-                    order.stored.setName(field)
-                    order.stored.view(viewer)
-                viewer.popGroup()
-        viewer.destroy()
-    except PETSc.Error as error:
-        raise StorageError(f"cannot write {path}; is the disk or the quota full?") from error
+    lengths, bits = {}, 0
+    for dataset, field, values in _datasets(state):
+        lengths[dataset] = _order(space, field).stored.getSize()
+        bits += _bits(values)
     checksum = int(comm.allreduce(bits)) % 2**64
-    on_leader(comm, lambda: _finish(path, state, checksum))
+    offsets = on_leader(comm, lambda: _lay_out(directory, path, state, lengths, checksum))
+
+    def shares() -> Iterator[tuple[int, Array]]:
+        for dataset, field, values in _datasets(state):
+            order = _order(space, field)
+            order.local.array_w[:] = values
+            order.scatter.scatter(order.local, order.stored)
+            yield offsets[dataset] + 8 * order.stored.getOwnershipRange()[0], order.stored.array_r
+
+    write_shares(comm, path, shares())
+    on_leader(comm, lambda: publish(path))
     return relative
+
+
+def _datasets(state: State) -> Iterator[tuple[str, str, Array]]:
+    """Each one's name, its field, and this rank's values in the user's units."""
+    system = state.system
+    for group, vectors in (("fields", state.fields), ("tangent", state.tangent_fields)):
+        for key, vector in vectors.items():
+            for field, values in system.scales.in_units(system.space.values(vector)).items():
+                yield f"{group}/{key}/{field}", field, values
 
 
 def _bits(values: Array) -> int:
@@ -74,7 +80,10 @@ def _bits(values: Array) -> int:
     return int(np.ascontiguousarray(values, np.float64).view(np.uint64).sum())
 
 
-def _finish(path: Path, state: State, checksum: int) -> None:
+def _lay_out(
+    directory: RunDirectory, path: Path, state: State, lengths: dict[str, int], checksum: int
+) -> dict[str, int]:
+    """Write all but the values, and return the byte at which each dataset begins."""
     description = {
         "checksum": checksum,
         "mesh": state.system.space.key,
@@ -82,9 +91,17 @@ def _finish(path: Path, state: State, checksum: int) -> None:
         "tangent_parameters": state.tangent_parameters,
         "notes": notes_of(state),
     }
-    with writing(path), h5py.File(partial_path(path), "r+", locking=False) as file:
+    require_room(path, _HEADER_BYTES + sum(8 * one + _DATASET_BYTES for one in lengths.values()))
+    require_allowance(directory, path)
+    at_once = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    at_once.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    at_once.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    with writing(path), h5py.File(partial_path(path), "w", locking=False) as file:
         file["description"] = json.dumps(description)
-    publish(path)
+        return {
+            name: file.create_dataset(name, (length,), float, dcpl=at_once).id.get_offset() or 0
+            for name, length in lengths.items()
+        }
 
 
 def _save_mesh(directory: RunDirectory, space: Space) -> None:
@@ -108,22 +125,25 @@ def load_state(
     path = directory.path / relative
     description = on_leader(comm, lambda: describe_state(path))
     system = systems(description["mesh"])
+    space = system.space
+    orders = {field: _order(space, field) for field in space.fields}
     vectors: dict[str, dict[str, Array]] = {"fields": {}, "tangent": {}}
-    failure, bits = None, 0
-    for group, key in description["vectors"]:
-        values = {}
-        for field in system.space.fields:
-            order = _order(system.space, field)
-            try:
-                order.stored.array_w[:] = _read_share(path, f"{group}/{key}/{field}", order.stored)
-            except (OSError, KeyError, ValueError) as error:
-                failure = str(error)
-            order.scatter.scatter(order.stored, order.local, mode=PETSc.ScatterMode.REVERSE)
-            values[field] = order.local.array_r.copy()
-            bits += _bits(values[field])
-        vectors[group][key] = system.space.vector(system.scales.relative(values))
-    if failures := [one for one in comm.allgather(failure) if one]:
-        raise StorageError(f"{path} is damaged: {failures[0]}")
+    failure, bits, file = None, 0, None
+    with ExitStack() as stack:
+        for group, key in description["vectors"]:
+            values = {}
+            for field, order in orders.items():
+                try:
+                    file = file or stack.enter_context(h5py.File(path, "r", locking=False))
+                    order.stored.array_w[:] = _share(file[f"{group}/{key}/{field}"], order.stored)
+                except (OSError, KeyError, ValueError) as error:
+                    failure = str(error)
+                order.scatter.scatter(order.stored, order.local, mode=PETSc.ScatterMode.REVERSE)
+                values[field] = order.local.array_r.copy()
+                bits += _bits(values[field])
+            vectors[group][key] = space.vector(system.scales.relative(values))
+    if comm.allreduce(failure is not None, MPI.LOR):
+        raise StorageError(f"{path} is damaged: {next(filter(None, comm.allgather(failure)))}")
     checksum = int(comm.allreduce(bits)) % 2**64
     if description.get("checksum", checksum) != checksum:
         raise StorageError(f"{path} is damaged: its values do not match their checksum")
@@ -148,8 +168,7 @@ def describe_state(path: Path) -> dict[str, Any]:
         raise StorageError(f"{path} is missing or damaged") from error
 
 
-def _read_share(path: Path, name: str, vector: Any) -> Array:
-    with h5py.File(path, "r", locking=False) as file:
-        if len(file[name]) != vector.getSize():
-            raise ValueError(f"{name} has {len(file[name])} values for {vector.getSize()} nodes")
-        return file[name][slice(*vector.getOwnershipRange())]
+def _share(dataset: Any, vector: Any) -> Array:
+    if len(dataset) != vector.getSize():
+        raise ValueError(f"{dataset.name} has {len(dataset)} values for {vector.getSize()} nodes")
+    return dataset[slice(*vector.getOwnershipRange())]

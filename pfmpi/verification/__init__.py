@@ -11,6 +11,8 @@ from pfmpi.core.errors import InputError, NumericalError, unknown_name
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import MPI, Comm
 from pfmpi.core.tolerances.distances import EVENT_ACCURACY, WANTED_ACCURACY
+from pfmpi.fem.capacity import require_indices, require_memory
+from pfmpi.fem.estimate import estimate, on_nodes
 from pfmpi.fem.problem import Discretisation
 from pfmpi.fem.specification import specify
 from pfmpi.fem.transfer import interpolated
@@ -54,7 +56,16 @@ def verify(
     fixed = CheckedJob(
         _changed(refined, "adaptation", enabled=False), load_model(job.model, job.folder)
     )
-    problem = Discretisation(specify(fixed, comm), comm, directory.meshes, scales)
+    spec = specify(fixed, comm)
+    needs = estimate(spec)
+    growth = on_leader(comm, lambda: _growth(found, events)) if job.adaptation.enabled else 1.0
+    needs = on_nodes(needs, round(growth * needs.nodes))
+    try:
+        require_memory(needs, comm, 1)
+        require_indices(needs, comm.size, 1)
+    except InputError as lack:
+        raise InputError(f"at degree {refined.domain.degree}, {lack}") from lack
+    problem = Discretisation(spec, comm, directory.meshes, scales)
     verdicts = []
     for number, event in enumerate(events, start=1):
         if progress is not None and comm.rank == 0:
@@ -79,6 +90,12 @@ def verify(
         refinement=factor,
         advice=floor + advice(job, verdicts, aim, factor),
     )
+
+
+def _growth(run: Run, events: Sequence[Event]) -> float:
+    """The nodes of the events' largest mesh, over those of the first."""
+    sizes = [state_file(run.solution(one.name)).mesh(run.fields[0]).size for one in events]
+    return max(sizes, default=0) / RunDirectory(run.path).run().nodes or 1.0
 
 
 def _width(run: Run, event: Event) -> float:

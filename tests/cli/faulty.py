@@ -27,17 +27,10 @@ def die():
     os.kill(os.getpid(), signal.SIGKILL)
 
 
-def die_compiling():
-    import cffi
-
-    before(cffi.FFI, "compile", die, [0])
-
-
 FAULTS = {
     "exception": lambda: before(BranchRecorder, "add", lambda: 1 / 0, [3]),
     "slow": lambda: before(BranchRecorder, "add", lambda: time.sleep(0.2), range(10**9)),
     "kill-writing": lambda: before(states, "_order", die, [9]),
-    "kill-compiling": die_compiling,
 }
 
 fault, ranks = sys.argv.pop(1), sys.argv.pop(1)

@@ -1,12 +1,14 @@
 """A fault either is overcome, or ends every rank with one message."""
 
 import signal
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from launch import launch, pfmpi
 from problems import make_job, run
-from small_job import TEXT, assert_same_graph, faulty, started, status_of, write_job
+from small_job import assert_same_graph, faulty, started, status_of
 
 from pfmpi.config.loading import load_job
 from pfmpi.runner import run_job
@@ -25,8 +27,9 @@ class Root(Model):
 
 def test_an_exception_on_some_ranks_ends_them_all(job_file, tmp_path):
     command = faulty("exception", "12", "run", job_file, "--out", tmp_path / "run", "--groups", 1)
-    result = launch(command, ranks=3, timeout=120)
-    assert result.returncode == 1
+    left = tmp_path / "status"
+    result = launch(command, ranks=3, timeout=120, env={"PFMPI_STATUS_FILE": str(left)})
+    assert (result.returncode, left.read_text()) == (1, "1\n")
     assert result.stderr.count("Traceback") == result.stderr.count("pfmpi: ") == 1
     assert "internal error on rank 1: ZeroDivisionError" in result.stderr
 
@@ -96,16 +99,12 @@ def test_mumps_gets_more_workspace(comm):
 
 
 def test_a_killed_compilation_and_two_jobs_on_a_cold_cache(tmp_path):
-    job = write_job(tmp_path, f"{TEXT}max_steps = 1\n")
+    command = [sys.executable, Path(__file__).with_name("one_form.py")]
     cache = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
-    killed = launch(faulty("kill-compiling", "0", "check", job), env=cache)
-    assert killed.returncode == -signal.SIGKILL
+    assert launch([*command, "die"], env=cache).returncode == -signal.SIGKILL
     assert list((tmp_path / "cache").rglob("*.c"))
-    first, second = (["pfmpi", "run", job, "--out", tmp_path / name] for name in "ab")
-    with started(first, env=cache) as one, started(second, env=cache) as other:
-        for process in (one, other):
-            assert "finished" in process.stdout.read()
-    assert status_of(tmp_path / "a")["branches"][0]["steps"] == 1
+    with started(command, env=cache) as one, started(command, env=cache) as other:
+        assert [process.stdout.read() for process in (one, other)] == ["0.5\n"] * 2
 
 
 def test_a_launcher_of_another_mpi_is_refused(job_file, tmp_path):

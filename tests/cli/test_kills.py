@@ -37,8 +37,9 @@ def test_signals_and_walltime_save_every_step(job_file, undisturbed, tmp_path):
         ranks_of(process)[1].send_signal(signal.SIGUSR1)
         assert "stopped by SIGUSR1" in process.stdout.read()
         assert process.wait() == 75
-    result = launch([*command, "--walltime", "0:00:02"])
-    assert (result.returncode, result.stderr) == (75, "")
+    left = tmp_path / "status"
+    result = launch([*command, "--walltime", "0:00:02"], env={"PFMPI_STATUS_FILE": str(left)})
+    assert (result.returncode, result.stderr, left.read_text()) == (75, "", "75\n")
     assert "stopped by the walltime" in result.stdout
     assert not status_of(out)["complete"]
     for name, steps in saved_steps(out).items():

@@ -1,5 +1,6 @@
 """Exports, read back by ParaView itself and by the adios2 package."""
 
+import itertools
 import json
 import shutil
 import subprocess
@@ -13,6 +14,8 @@ from problems import make_job, make_state, run
 from stored_runs import rolls_job, store_states, stored_field, stored_orbit
 
 from pfmpi import InputError, StorageError, export, open_run
+from pfmpi.core.stack import MPI
+from pfmpi.store.export import export_on, frames
 from pfmpi.store.export.cells import vtk_nodes
 
 CUBIC = "x^3 - 2*x*y*z + y^2 + z"
@@ -34,7 +37,7 @@ def changing_mesh(path):
     states = []
     for cells, lam in ((1, 0.25), (3, 0.5)):
         job = make_job(size=[1, 1, 1], cells=[cells] * 3, start={"u": "x^2 + y^2 + z^2"})
-        state = make_state(job)[1]
+        state = make_state(job, MPI.COMM_SELF)[1]
         state.system.space.key = f"cells-{cells}"
         states.append(replace(state, parameters=state.parameters | {"lam": lam}))
     return store_states(path, job, states)
@@ -59,6 +62,9 @@ def paraview(tmp_path_factory):
     (files["sphere"],) = export(folder / "sphere", format="vtk")
     (files["series"],) = export(changing_mesh(folder / "series"), format="vtk")
     (files["coupled"],) = export(bulk_and_surface(folder / "coupled"), format="vtk")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(frames, "_PIECE_NODES", 500)
+        (files["pieces"],) = export(folder / "series", format="vtk", out=folder / "pieces")
     exchange = folder / "files.json"
     exchange.write_text(json.dumps({name: str(path) for name, path in files.items()}))
     command = [pvpython, Path(__file__).with_name("paraview_probe.py"), exchange]
@@ -85,8 +91,9 @@ def test_paraview_sees_curved_cells_and_coupled_domains(paraview):
     assert paraview["coupled"] == {"parts": ["u", "w"]}
 
 
-def test_paraview_follows_a_changing_mesh_and_finds_the_isosurface(paraview):
-    last = paraview["series"]
+@pytest.mark.parametrize("series", ["series", "pieces"])
+def test_paraview_follows_a_changing_mesh_and_finds_the_isosurface(paraview, series):
+    last = paraview[series]
     assert (last["times"], last["lam"], len(last["samples"])) == ([0, 1], 0.5, 27)
     assert len(last["contour"]) > 100
     np.testing.assert_allclose(np.linalg.norm(last["contour"], axis=1), 0.7, atol=4e-3)
@@ -108,12 +115,19 @@ def test_the_node_order_is_the_one_that_dolfinx_gives_vtk(cell, degree):
     )
 
 
-def test_adios2_reads_every_step_back(tmp_path):
-    adios2 = pytest.importorskip("adios2")
-    (path,) = export(changing_mesh(tmp_path), format="adios2")
-    found = []
+def steps_of(adios2, path):
     with adios2.Stream(str(path), "r") as stream:
         for _ in stream.steps():
+            yield stream
+
+
+def test_adios2_reads_every_step_back(tmp_path):
+    adios2 = pytest.importorskip("adios2")
+    paths, found = export(changing_mesh(tmp_path), format="adios2"), []
+    # ParaView's reader keeps the cells of a file's first step.
+    assert [path.name for path in paths] == ["main.bp", "main.mesh-2.bp"]
+    for path in paths:
+        for stream in steps_of(adios2, path):
             points, cells = stream.read("geometry"), stream.read("connectivity")
             np.testing.assert_allclose(stream.read("u")[:, 0], (points**2).sum(axis=1), atol=1e-12)
             corner = points[cells[0, 1:]] / points[cells[0, 1:]].max()
@@ -125,6 +139,42 @@ def test_adios2_reads_every_step_back(tmp_path):
     assert [one.get("Name") for one in schema.find(".//PointData")] == ["TIME", "u"]
     names = [path.name for path in export(bulk_and_surface(tmp_path / "cell"), format="adios2")]
     assert names == ["main.u.bp", "main.w.bp"]
+
+
+@pytest.mark.ranks(2)
+def test_ranks_share_an_export_in_pieces(comm, shared_path, monkeypatch):
+    adios2 = pytest.importorskip("adios2")
+    monkeypatch.setattr(frames, "_PIECE_NODES", 500)
+    if comm.rank == 0:
+        export(changing_mesh(shared_path), format="vtk", out=shared_path / "alone")
+    written, original = [], frames.Cutter.parts
+    monkeypatch.setattr(frames.Cutter, "parts", lambda *a: written.append(1) or original(*a))
+    options = {"linear": False, "out": shared_path / "together"}
+    export_on(comm, shared_path, (), format="vtk", **options)
+    assert len(written) == 10 // comm.size  # one cell, then nine rows of three
+    alone, together = (
+        {path.name: path.read_bytes() for path in (shared_path / name).rglob("*.*v*")}
+        for name in ("alone", "together")
+    )
+    assert alone == together and len(alone) == 12
+
+    _, finer = export_on(comm, shared_path, (), format="adios2", **options)
+    centres = []
+    for stream in steps_of(adios2, finer):
+        for block in range(9):
+            points, cells, u = (
+                stream.read(key, block_id=block) for key in ("geometry", "connectivity", "u")
+            )
+            assert len(points) <= 500
+            np.testing.assert_allclose(u[:, 0], (points**2).sum(axis=1), atol=1e-12)
+            centres += map(tuple, np.rint(6 * points[cells[:, 1:]].mean(axis=1)))
+    assert sorted(centres) == list(itertools.product((1, 3, 5), repeat=3))
+
+    comm.Barrier()
+    if comm.rank == 0:
+        (shared_path / "meshes/cells-3.h5").unlink()
+    with pytest.raises(StorageError, match="cells-3.h5"):
+        export_on(comm, shared_path, (), format="vtk", **options)
 
 
 def times(collection):

@@ -5,9 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from problems import specification
 
 from pfmpi import export, load_job, open_run, plot, run_job, write_report
+from pfmpi.fem.problem import Discretisation
+from pfmpi.store.directory import RunDirectory
 from pfmpi.store.records import FORMAT_VERSION
+from pfmpi.store.states import load_state
 
 FOLDER = Path(__file__).parent / "formats"
 pytestmark = pytest.mark.parametrize("version", [str(one + 1) for one in range(FORMAT_VERSION)])
@@ -35,6 +39,19 @@ def test_the_stored_values_keep_their_meaning(version):
     assert run.solution("uniform/b=9.96").evaluate([0.3], "v") == pytest.approx([9.96 / 3])
     assert run.branches["curve"]["b"] == pytest.approx(1 + run.branches["curve"]["a"] ** 2)
     assert run.solution("orbit/end").measures["period"] == pytest.approx(2 * np.pi / 3, rel=1e-3)
+
+
+@pytest.mark.ranks(2, 3)
+def test_the_checksums_hold_on_any_number_of_ranks(comm, version):
+    """Off boxes, where the last bits of rescaled values depend on the partition."""
+    directory = RunDirectory(FOLDER / version / "hexagon")
+    spec = specification(load_job(FOLDER / "hexagon.toml"), comm)
+    problem = Discretisation(spec, comm, directory.meshes, directory.run().scales)
+    for record in directory.branches():
+        for point in (*record.checkpoints, *record.events):
+            state = load_state(directory, point.state, comm, problem.system)
+            measures = state.system.measures(state.fields["u"], state.parameters)
+            assert measures["rms"] == pytest.approx(point.measures["rms"], abs=1e-12)
 
 
 @pytest.mark.ranks(2)

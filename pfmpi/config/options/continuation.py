@@ -66,4 +66,9 @@ class Output(Section):
     every: Count = 10
     """Store the solution every so many steps. Events and the ends of branches always are."""
     checkpoint_seconds: Positive = 300.0
-    """Also store it when this much time has passed."""
+    """Also store it when this much time has passed, in a start's relaxation too."""
+    max_checkpoints: Annotated[int, Field(ge=3)] | None = None
+    """Thin each branch's stored steps to so many. Events, marks and steps that a `from` names
+    are kept besides."""
+    max_gigabytes: Positive | None = None
+    """The run ends, and can be resumed, rather than let its stored solutions take more."""

@@ -22,12 +22,17 @@ WORTH_COARSENING = 0.8  # the share of the cells that must suffice
 _GROWTH = 20
 
 
+def most_nodes(options: Adaptation, first: int) -> int:
+    """The most that adaptation may make of a mesh with so many."""
+    return options.max_nodes or _GROWTH * max(first, 1000)
+
+
 class Remesher[OwnSpace: Space](ABC):
     """Makes a better mesh of one kind, and interpolates fields onto it. Collective."""
 
     def __init__(self, options: Adaptation, first: Space) -> None:
         self.options, self.comm = options, first.comm
-        self._most_nodes = options.max_nodes or _GROWTH * max(first.nodes, 1000)
+        self._most_nodes = most_nodes(options, first.nodes)
 
     @abstractmethod
     def remeshed(self, space: OwnSpace, profiles: Profiles) -> FieldSystem | None:

@@ -10,14 +10,11 @@ from typing import Any
 
 import basix
 import basix.ufl
-import dolfinx
 import numpy as np
 import scipy.sparse
 import ufl
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.stack import MPI
-from pfmpi.fem.compiler import compile_form
 
 
 @dataclass(frozen=True)
@@ -55,16 +52,15 @@ def gauss_lobatto_measure(degree: int) -> Any:
 @cache
 def _unit_cell(degree: int) -> tuple[Array, list[Array]]:
     """The nodes of the cell (0, 1) in order, and its mass, stiffness and derivative matrices."""
-    mesh = dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, 1)
-    space = dolfinx.fem.functionspace(mesh, gauss_lobatto_element("interval", degree))
-    u, v = ufl.TrialFunction(space), ufl.TestFunction(space)
-    nodes = space.tabulate_dof_coordinates()[:, 0]
-    order = np.argsort(nodes)
-    matrices = []
-    for integrand in (u * v, u.dx(0) * v.dx(0), u.dx(0) * v):
-        form = compile_form(integrand * gauss_lobatto_measure(degree))
-        matrices.append(dolfinx.fem.assemble_matrix(form).to_dense()[np.ix_(order, order)])
-    return nodes[order], matrices
+    # Tabulated, since a form would need the C compiler on every rank.
+    element = gauss_lobatto_element("interval", degree).basix_element
+    points, weights = basix.make_quadrature(
+        basix.CellType.interval, 2 * degree - 1, basix.QuadratureType.gll
+    )
+    order = np.argsort(element.points[:, 0])
+    values, slopes = element.tabulate(1, points)[:, :, order, 0]
+    pairs = ((values, values), (slopes, slopes), (values, slopes))
+    return element.points[order, 0], [test.T * weights @ trial for test, trial in pairs]
 
 
 def build_axis(edges: Array, degree: int, boundary: str) -> Axis:

@@ -28,7 +28,7 @@ def box_edges(spec: Specification, stored_mesh: Path | None) -> list[Array]:
     if stored_mesh is None:
         sides = zip(box.corner, box.size, box.cells, strict=True)
         return [np.linspace(low, low + size, cells + 1) for low, size, cells in sides]
-    with h5py.File(stored_mesh, "r") as file:
+    with h5py.File(stored_mesh, "r", locking=False) as file:
         return [file[name]["edges"][:] for name in "xyz"[: len(box.size)]]
 
 

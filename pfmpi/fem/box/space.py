@@ -85,7 +85,7 @@ class BoxSpace(Space):
     def write_mesh(self, path: Path) -> None:
         if self.comm.rank != 0:
             return
-        with h5py.File(path, "w") as file:
+        with h5py.File(path, "w", locking=False) as file:
             file.attrs.update(kind="box", dimension=self.dimension)
             for name, axis in zip("xyz", self.axes, strict=False):
                 group = file.create_group(name)

@@ -28,7 +28,7 @@ def write_mesh_file(
     groups = {field: _gathered(layout, field, vectors) for field in fields}
     if layout.comm.rank != 0:
         return
-    with h5py.File(path, "w") as file:
+    with h5py.File(path, "w", locking=False) as file:
         file.attrs.update(kind="unstructured", dimension=layout.mesh.geometry.dim)
         layout.geometry.data.write(file.create_group(".source"))
         for field, datasets in groups.items():

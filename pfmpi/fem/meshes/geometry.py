@@ -75,7 +75,7 @@ def build_mesh(
 
 
 def _stored_mesh(path: Path) -> MeshData:
-    with h5py.File(path, "r") as file:
+    with h5py.File(path, "r", locking=False) as file:
         return MeshData.read(file[".source"])
 
 

@@ -52,7 +52,7 @@ def _array(item: ElementTree.Element | None, path: Path) -> Array:
     elif storage == "HDF":
         name, _, dataset = item.text.strip().rpartition(":")
         try:
-            with h5py.File(path.parent / name, "r") as file:
+            with h5py.File(path.parent / name, "r", locking=False) as file:
                 values = file[dataset][()]
         except (OSError, KeyError) as error:
             raise ValueError(f"its data '{dataset}' cannot be read from {name}") from error

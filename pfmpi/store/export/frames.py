@@ -1,6 +1,6 @@
 """What goes into a series: frames, each with a time, numbers, and fields on their meshes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -9,10 +9,12 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
 from pfmpi.store.export.cells import VtkMesh, vtk_mesh
-from pfmpi.store.geometry.base import StoredMesh
+from pfmpi.store.geometry.base import Piece, StoredMesh
 from pfmpi.store.points import labelled_points
 from pfmpi.store.results import Branch, Run, branch_record, matching_branches
 from pfmpi.store.solution import Solution, state_file
+
+_PIECE_NODES = 500_000  # which bounds the memory, whatever the size of the box
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Frame:
 
 @dataclass(frozen=True)
 class Part:
-    """The fields of a frame that share a mesh."""
+    """The fields of a frame that share a mesh, on one piece of it."""
 
     mesh: VtkMesh
     fields: dict[str, Array]
@@ -76,24 +78,39 @@ def _at(solution: Solution) -> list[Frame]:
     ] or [Frame(0.0, solution, numbers)]
 
 
-def parts(frames: Sequence[Frame], linear: bool) -> Iterator[tuple[Frame, list[Part]]]:
-    """One frame at a time. A mesh is converted again only when it changes."""
-    converted: dict[str, tuple[StoredMesh, VtkMesh]] = {}
-    for frame in frames:
-        file, found = state_file(frame.solution), list[Part]()
+class Cutter:
+    """Reads frames a piece at a time. A piece's cells are made again only when they change."""
+
+    def __init__(self, linear: bool) -> None:
+        self._linear = linear
+        self._pieces: dict[str, tuple[StoredMesh, Sequence[Piece]]] = {}
+        self._cells: dict[str, tuple[Piece, VtkMesh]] = {}
+
+    def _pieces_of(self, frame: Frame, field: str) -> Sequence[Piece]:
+        mesh = state_file(frame.solution).mesh(field)
+        if field not in self._pieces or self._pieces[field][0] is not mesh:
+            self._pieces[field] = mesh, mesh.pieces(_PIECE_NODES)
+        return self._pieces[field][1]
+
+    def count(self, frame: Frame) -> int:
+        """Of its pieces, which is the same for every field."""
+        return len(self._pieces_of(frame, frame.solution.fields[0]))
+
+    def parts(self, frame: Frame, number: int) -> list[Part]:
+        found: list[Part] = []
         for field in frame.solution.fields:
-            mesh = file.mesh(field)
-            if field not in converted or converted[field][0] is not mesh:
-                cells = vtk_mesh(mesh.lattice(), linear)
+            piece = self._pieces_of(frame, field)[number]
+            if field not in self._cells or self._cells[field][0] is not piece:
+                cells = vtk_mesh(piece.lattice(), self._linear)
                 known = (one.mesh for one in found if _is_same(one.mesh, cells))
-                converted[field] = (mesh, next(known, cells))
-            cells = converted[field][1]
+                self._cells[field] = piece, next(known, cells)
+            cells = self._cells[field][1]
             if not any(one.mesh is cells for one in found):
                 found.append(Part(cells, {}))
-            with file.reading(field, frame.vector) as values:
+            with state_file(frame.solution).reading(field, frame.vector) as values:
                 part = next(one for one in found if one.mesh is cells)
-                part.fields[field] = mesh.on_lattice(values)
-        yield frame, found
+                part.fields[field] = piece.on_lattice(values)
+        return found
 
 
 def _is_same(one: VtkMesh, other: VtkMesh) -> bool:

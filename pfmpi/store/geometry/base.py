@@ -1,6 +1,7 @@
 """What every stored mesh can do."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -25,6 +26,14 @@ class Lattice:
     """Shape (n, 3)."""
     cells: Array
     """Each row in the order of `reference.lattice(cell_type, degree)`."""
+
+
+class Piece(Protocol):
+    """Some of a mesh's cells."""
+
+    def lattice(self) -> Lattice: ...
+
+    def on_lattice(self, values: Values) -> Array: ...
 
 
 class StoredMesh(ABC):
@@ -54,6 +63,10 @@ class StoredMesh(ABC):
     @abstractmethod
     def on_lattice(self, values: Values) -> Array:
         """The same piecewise polynomial, by its values at the lattice's points."""
+
+    def pieces(self, nodes: int) -> Sequence[Piece]:
+        """Its cells, in pieces of about so many nodes at most if it can be read in pieces."""
+        return [self]
 
     def stretched(self, parameters: Parameters) -> "StoredMesh":
         """At other values of the parameters that its shape depends on."""

@@ -1,5 +1,6 @@
 """Stored fields on boxes: products of one-dimensional interpolations."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -113,16 +114,44 @@ class BoxMesh(StoredMesh):
         return (first[:, planes] @ stack.reshape(len(planes), -1)).reshape(shape)
 
     def lattice(self) -> Lattice:
-        cell_type, degree = CUBES[self.dimension - 1], self.degree
-        coordinates = [axis.spaced(degree) for axis in self.axes]
-        shape = tuple(len(x) for x in coordinates)
+        return _Block(self, (slice(None),) * self.dimension).lattice()
+
+    def on_lattice(self, values: Values) -> Array:
+        return _Block(self, (slice(None),) * self.dimension).on_lattice(values)
+
+    def pieces(self, nodes: int) -> list["_Block"]:
+        """The first axes are cut first, so that a piece's values lie together in the file."""
+        degree, spans = self.degree, list[list[slice]]()
+        for before, axis in reversed(list(enumerate(self.axes))):
+            cells = len(axis.edges) - 1
+            width = min(max((nodes // (degree + 1) ** before - 1) // degree, 1), cells)
+            firsts = range(0, cells * degree, width * degree)
+            spans.insert(0, [slice(first, first + width * degree + 1) for first in firsts])
+            nodes //= width * degree + 1
+        return [_Block(self, one) for one in itertools.product(*spans)]
+
+
+@dataclass(frozen=True)
+class _Block:
+    """Whole cells of a box. `spans` are of the equally spaced points along each axis."""
+
+    mesh: BoxMesh
+    spans: tuple[slice, ...]
+
+    def _coordinates(self) -> list[Array]:
+        pairs = zip(self.mesh.axes, self.spans, strict=True)
+        return [axis.spaced(self.mesh.degree)[span] for axis, span in pairs]
+
+    def lattice(self) -> Lattice:
+        coordinates, degree = self._coordinates(), self.mesh.degree
+        cell_type, shape = CUBES[len(coordinates) - 1], tuple(len(x) for x in coordinates)
         numbers = np.arange(math.prod(shape)).reshape(shape)
-        corners = numbers[(slice(0, -1, degree),) * self.dimension].ravel()
+        corners = numbers[(slice(0, -1, degree),) * len(shape)].ravel()
         offsets = numbers[tuple(lattice(cell_type, degree).T)]
         return Lattice(cell_type, degree, _grid_points(coordinates), corners[:, None] + offsets)
 
     def on_lattice(self, values: Values) -> Array:
-        return self.on_grid(values, [axis.spaced(self.degree) for axis in self.axes]).ravel()
+        return self.mesh.on_grid(values, self._coordinates()).ravel()
 
 
 def _grid_points(coordinates: Sequence[Array]) -> Array:
