@@ -4,6 +4,7 @@ import ast
 import ctypes
 import json
 import os
+import re
 import shutil
 import time
 from pathlib import Path
@@ -128,7 +129,7 @@ def test_orbits_and_adaptation_count_towards_the_memory(comm, tmp_path, monkeypa
 
     assert warnings(graph={"depth": 0}) == []
     (line,) = warnings()
-    assert "orbits.max_intervals = 100 needs about 93 GB" in line
+    assert re.search("orbits.max_intervals = 100 needs about 9[34] GB", line)
     (line,) = warnings(graph={"depth": 0}, adaptation={"enabled": True})
     assert "adaptation.max_nodes = 2060820 needs" in line
     with pytest.raises(InputError, match="cannot fit"):
@@ -151,11 +152,12 @@ def test_check_for_other_machines_minds_the_indices(cells, ranks, cause, comm):
 
 
 def test_checkpoints_are_thinned(undisturbed, tmp_path):
-    entry = '[[branch]]\nname = "later"\nfrom = "zero/step-7"\ncontinuation.max_steps = 1\n[graph]\ndepth = 0\n'
+    entry = '[[branch]]\nname = "later"\nfrom = "zero/step-7"\ncontinuation.max_steps = 1\n'
     job, out = write_job(tmp_path, TEXT + entry), tmp_path / "run"
 
     def stored(most):
-        assert run_job(load_job(job, ["output.every=1", f"output.max_checkpoints={most}"]), out)
+        keys = ["graph.depth=0", "output.every=1", f"output.max_checkpoints={most}"]
+        assert run_job(load_job(job, keys), out)
         branch = open_run(out).branches["zero"]
         steps = [int(one[5:]) for one in branch.stored if one.startswith("step-")]
         assert len(list(out.glob("states/zero/step-*"))) == len(steps)

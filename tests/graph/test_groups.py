@@ -20,7 +20,7 @@ class Numbers:
     """A controller whose tasks are numbers."""
 
     def __init__(self, count):
-        self.left, self.open = list(range(count)), count
+        self.left, self.open = list(range(1, count + 1)), count
         self.graph = SimpleNamespace(complete=False)
 
     def next_task(self):
@@ -34,16 +34,16 @@ class Numbers:
 @pytest.mark.ranks(2, 3)
 @pytest.mark.parametrize("aside", [False, True])
 def test_the_other_groups_go_on_while_one_task_lasts(comm, shared_path, aside):
-    """Task 0 ends only once task 5 is done. Beside a controller it even holds the interpreter."""
+    """Task 1 ends only once task 6 is done. Beside a controller it even holds the interpreter."""
     if comm.size < 2 + aside:
         pytest.skip("it needs two groups")
     flag, waited = shared_path / "done", []
     wait = f"timeout 20 sh -c 'until [ -e \"$0\" ]; do sleep 0.02; done' '{flag}'".encode()
 
     def perform(task):
-        if task == 0:
+        if task == 1:
             waited.append((ctypes.PyDLL if aside else ctypes.CDLL)(None).system(wait))
-        if task == 5:
+        if task == 6:
             flag.touch()
 
     controller = Numbers(6) if comm.rank == 0 else None
