@@ -28,6 +28,7 @@ from pfmpi.linalg.shells import release_solvers
 from pfmpi.report.closing import counted, skipped
 from pfmpi.runner.allocator import keep_freed_memory
 from pfmpi.runner.capacity import choose_groups, require_fit, sets_rank_aside
+from pfmpi.runner.pilot import scaled_problem
 from pfmpi.runner.progress import PlainLog, watching
 from pfmpi.runner.resuming import admit, copy_inputs, input_hashes, require_own, stored_scales
 from pfmpi.store.directory import RunDirectory, write_record
@@ -145,9 +146,9 @@ def _work(
 
     notes = on_leader(comm, lambda: admit(job, directory))
     scales = on_leader(comm, lambda: stored_scales(directory))
-    group = group_communicator(comm, groups, aside)
-    problem = Discretisation(spec, group, directory.meshes, scales)
-    outline = comm.bcast(None if aside and comm.rank == 0 else _Outline.of(problem.system()), aside)
+    group, works = group_communicator(comm, groups, aside), comm.rank > 0 or not aside
+    problem = (scaled_problem if works else Discretisation)(spec, group, directory.meshes, scales)
+    outline = comm.bcast(_Outline.of(problem.system()) if works else None, root=int(aside))
     controllers: list[Controller] = []
     on_leader(comm, begin)
     controller = controllers[0] if controllers else None
