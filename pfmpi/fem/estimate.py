@@ -15,6 +15,7 @@ from pfmpi.fem.forms.equations import hidden_fields
 from pfmpi.fem.meshes.counts import count_cells
 from pfmpi.fem.specification import Specification
 from pfmpi.linalg.krylov import restart_length
+from pfmpi.linalg.preconditioners.pencils import LONG_AXIS
 from pfmpi.symbolic.reaction_diffusion import ReactionDiffusion
 
 _LIBRARIES = 250e6  # bytes a rank
@@ -131,9 +132,11 @@ def _on_kronecker_box(job: Job, box: Box, equations: ReactionDiffusion) -> Estim
         nodes * fields,
         method,
         shared=_vector_bytes(job, nodes, fields, block) + solver,
-        replicated=_LIBRARIES + (method == "fast-diagonal") * 40 * sum(n**2 for n in shape),
+        replicated=_LIBRARIES + (method == "fast-diagonal") * _basis_bytes(job, shape),
         states=_states(job),
-        useful_ranks=max(min(nodes * fields // _UNKNOWNS_A_RANK, math.prod(shape[:-1])), 1),
+        useful_ranks=max(
+            min(nodes * fields // _UNKNOWNS_A_RANK, nodes // min(shape) if shape[1:] else 1), 1
+        ),
         rows=nodes * max(fields, solved),
         entries=entries,
     )
@@ -162,6 +165,11 @@ def _assembled(spec: Specification) -> Estimate:
         rows=nodes * solved,
         entries=entries,
     )
+
+
+def _basis_bytes(job: Job, shape: list[int]) -> float:
+    """A long axis needs a dense basis only if adaptation grades it."""
+    return 40.0 * sum(n**2 for n in shape if n < LONG_AXIS or job.adaptation.enabled)
 
 
 def _vector_bytes(job: Job, nodes: int, fields: int, block: bool) -> float:

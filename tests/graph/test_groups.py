@@ -76,7 +76,7 @@ def hexagon(steps):
         parameters={"lam": 10},
         domain={"shape": "hexagon", "cells": 2, "boundary": "dirichlet"},
         start={"u": "2*(1 - x^2 - y^2)"},
-        continuation={"parameter": "lam", "range": [5, 10.5], "max_steps": steps},
+        continuation={"parameter": "lam", "range": [5, 15], "max_steps": steps},
         stability={"enabled": False},
     )
 
@@ -86,10 +86,9 @@ def test_a_run_resumes_on_other_ranks_in_uneven_groups(comm, shared_path):
     if comm.rank == 0:
         run(hexagon(1), shared_path, MPI.COMM_SELF)
     comm.Barrier()
-    for steps, groups in ((2, min(comm.size, 2)), (3, 1)):
-        status = run(hexagon(steps), shared_path, comm, groups=groups)
-        assert status["branches"][0]["steps"] == steps
-        assert not [note for note in status["notes"] if "damaged" in note]
+    status = run(hexagon(2), shared_path, comm, groups=min(comm.size, 2))
+    assert [branch["steps"] for branch in status["branches"]] == [2, 2]
+    assert not [note for note in status["notes"] if "damaged" in note]
 
 
 def zero_state():

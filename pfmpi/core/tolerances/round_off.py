@@ -30,6 +30,9 @@ INFINITE_EIGENVALUE = 1e7
 EQUAL_EIGENVALUES = 1e-12
 """Of an axis's greatest; above the error of a dense eigensolver, so that pairs stay whole."""
 
+EQUAL_CELLS = 1e-10
+"""Of a product's greatest entry; the widths of 10^5 equal cells differ by a tenth of it."""
+
 LANCZOS_BREAKDOWN = 1e-4
 """Absolute, for an operator of order one; the recurrence runs in single precision."""
 

@@ -37,7 +37,7 @@ class BoxSpace(Space):
             if axis.boundary == "periodic"
         }
         self.slots = {1: (0,), 2: (0, 2), 3: (0, 1, 2)}[self.dimension]
-        """Which of the three array axes each axis of the box takes. The last is never cut."""
+        """Which of the three array axes each axis of the box takes."""
         self._padded = [flat_axis()] * 3
         for slot, axis in zip(self.slots, axes, strict=True):
             self._padded[slot] = axis
@@ -105,7 +105,7 @@ class BoxSpace(Space):
 
     @cached_property
     def modes(self) -> Modes:
-        return all_modes(self.pencils, [axis.stiffness.toarray() for axis in self._padded])
+        return all_modes(self.pencils, [axis.stiffness for axis in self._padded])
 
     @cached_property
     def wave_numbers(self) -> Array:

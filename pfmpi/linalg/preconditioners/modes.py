@@ -7,13 +7,17 @@ with the eigenvalue `l_0 + l_1 + l_2`.
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.tolerances.round_off import EQUAL_EIGENVALUES
 from pfmpi.core.tolerances.solves import COARSE_GRID_LOSS
-from pfmpi.linalg.preconditioners.pencils import Pencils, Transform
+from pfmpi.linalg.preconditioners.bases import Basis, DenseBasis, NodalBasis, as_basis
+from pfmpi.linalg.preconditioners.bloch import bloch_basis
+from pfmpi.linalg.preconditioners.pencils import LONG_AXIS, Pencils, Transform
 
 _KEPT_SUBSETS = 6
 
@@ -21,12 +25,15 @@ _KEPT_SUBSETS = 6
 class Modes:
     """Products of some of each axis's eigenvectors, in either precision. Collective."""
 
-    def __init__(self, pencils: Pencils, values: Sequence[Array], bases: Sequence[Array]) -> None:
+    def __init__(
+        self, pencils: Pencils, values: Sequence[Array], bases: Sequence[Array | Basis]
+    ) -> None:
         """Each basis has a column for each of its axis's `values`, and maybe more."""
-        self.comm, self._pencils, self._values, self._bases = pencils.comm, pencils, values, bases
-        used = [basis[:, : len(one)] for basis, one in zip(bases, values, strict=True)]
+        self.comm, self._pencils, self._values = pencils.comm, pencils, values
+        self._bases = [as_basis(basis) for basis in bases]
+        pairs = list(zip(self._bases, map(len, values), strict=True))
         self._transforms = {
-            np.dtype(kind): Transform(pencils, [basis.astype(kind, copy=False) for basis in used])
+            np.dtype(kind): Transform(pencils, [basis.first(count, kind) for basis, count in pairs])
             for kind in (np.float32, np.float64)
         }
         self._subsets: dict[tuple[int, ...], Modes] = {}
@@ -64,36 +71,39 @@ class Modes:
 
     @cached_property
     def _coarse_grid(self) -> tuple["Modes", Transform, Transform]:
-        rules = None
-        if self.comm.rank == 0:
-            counts = map(len, self._values)
-            rules = [_gauss_rule(*pair) for pair in zip(self._bases, counts, strict=True)]
-        bases, restrictions = zip(*self.comm.bcast(rules), strict=True)
-        coarse = Pencils(self.comm, [len(basis) for basis in bases], self._pencils.grid)
+        def rule(basis: Basis, values: Array) -> tuple[Array, Array] | None:
+            return _gauss_rule(basis.matrix, len(values)) if isinstance(basis, DenseBasis) else None
+
+        rules = list(map(rule, self._bases, self._values)) if self.comm.rank == 0 else None
+        pairs = zip(self.comm.bcast(rules), self._bases, strict=True)
+        chosen = [rule or (basis, NodalBasis(basis.nodes)) for rule, basis in pairs]
+        bases, restrictions = ([as_basis(pair[part]) for pair in chosen] for part in (0, 1))
+        coarse = self._pencils.resized([basis.nodes for basis in bases])
         return (
             Modes(coarse, self._values, bases),
             Transform(self._pencils, restrictions),
-            Transform(coarse, [np.eye(len(basis)) for basis in bases]),
+            Transform(coarse, [NodalBasis(basis.nodes) for basis in bases]),
         )
 
 
-def _gauss_rule(basis: Array, count: int) -> tuple[Array, Array]:
+def _gauss_rule(basis: Array, count: int) -> tuple[Array, Array] | None:
     """The first modes of an axis at fewer points, and the map of a coefficient to those points.
 
     Products of `count` cosines or sines span 2 count - 1 functions. As many Gauss points are the
-    eigenvalues of multiplication by the ratio of the first two modes. An axis keeps its nodes
+    eigenvalues of multiplication by the ratio of the first two modes. None
     where that fails, as it does if the axis is periodic.
     """
     fine, points = basis[:, :count], 2 * count - 1
-    if 1 < points < len(basis):
+    if 1 < points < basis.shape[1]:
         span = basis[:, :points]
-        coarse = np.linalg.eigh(span.T * (basis[:, 1] / basis[:, 0]) @ span)[1][:count].T
+        ratio = basis[:, 1] / np.where(basis[:, 0] == 0, 1.0, basis[:, 0])
+        coarse = np.linalg.eigh(span.T * ratio @ span)[1][:count].T
         overlaps = (coarse @ fine.T) ** 2
         weights = np.linalg.lstsq((coarse @ coarse.T) ** 2, overlaps)[0]
         captured = (weights * overlaps).sum() / ((fine**2).sum(axis=1) ** 2).sum()
         if captured > 1 - COARSE_GRID_LOSS:
             return coarse, weights.T
-    return fine, np.eye(len(basis))
+    return None
 
 
 def _count_up_to(values: Array, limit: float) -> int:
@@ -101,9 +111,26 @@ def _count_up_to(values: Array, limit: float) -> int:
     return int(np.searchsorted(values, last + EQUAL_EIGENVALUES * values[-1], side="right"))
 
 
-def all_modes(pencils: Pencils, factors: Sequence[Array]) -> Modes:
-    """Every mode of the Kronecker sum of one symmetric matrix for each axis. Collective."""
+def all_modes(
+    pencils: Pencils, factors: Sequence[Any], free: Sequence[Array] | None = None
+) -> Modes:
+    """Every mode of the Kronecker sum of one symmetric matrix for each axis. Collective.
+
+    The matrices may be sparse. With `free`, a mask for each axis, they are the modes that vanish
+    at all other nodes.
+    """
+    free = free or [np.ones(factor.shape[0], bool) for factor in factors]
     # Degenerate eigenvectors must be the same on every rank, so one rank chooses them.
-    spectra = [np.linalg.eigh(factor) for factor in factors] if pencils.comm.rank == 0 else None
+    spectra = list(map(_spectrum, factors, free)) if pencils.comm.rank == 0 else None
     values, bases = zip(*pencils.comm.bcast(spectra), strict=True)
     return Modes(pencils, values, bases)
+
+
+def _spectrum(factor: Any, kept: Array) -> tuple[Array, Array | Basis]:
+    factor = scipy.sparse.csr_array(factor)
+    if len(kept) >= LONG_AXIS and (waves := bloch_basis(factor, kept)):
+        return waves.values, waves
+    values, vectors = np.linalg.eigh(factor.toarray()[np.ix_(kept, kept)])
+    basis = np.zeros((len(kept), len(values)))
+    basis[kept] = vectors
+    return values, basis

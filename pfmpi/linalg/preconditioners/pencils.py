@@ -1,19 +1,32 @@
-"""The pencil decomposition of a three-dimensional array, and dense transforms along its axes.
+"""The pencil decomposition of a three-dimensional array, and transforms along its axes.
 
 `a[p, q, r] = sum U[i, p] V[j, q] W[k, r] u[i, j, k]` is taken by sum factorisation: one axis at a
 time, after an exchange that gives each rank whole lines along it.
 """
 
+import itertools
 import math
+import weakref
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import MPI, Comm
 from pfmpi.core.workspace import workspace
+from pfmpi.linalg.preconditioners.bases import Basis, DenseBasis, as_basis
 
+LONG_AXIS = 700
+"""Nodes, from which fast Fourier transforms cost less than dense products."""
 _MERGED_ENTRIES = 7000
+_IN_ORDER = (0, 1, 2)
+_ENTRIES = {np.dtype(np.float32): MPI.FLOAT, np.dtype(np.float64): MPI.DOUBLE}
+# Over the work on as many nodes: that of an exchange, of reordering the axes, and of taking a long
+# axis before the others have thinned its lines. A partner's messages cost as much as so many nodes.
+_EXCHANGING, _REORDERING, _LONG_FIRST, _PARTNER = 0.2, 0.1, 1.0, 80
+
+type Triple = tuple[int, ...]
 
 
 def cuts(length: int, parts: int) -> list[int]:
@@ -21,142 +34,193 @@ def cuts(length: int, parts: int) -> list[int]:
     return [length * part // parts for part in range(parts + 1)]
 
 
-def process_grid(shape: Sequence[int], ranks: int) -> tuple[int, int]:
-    """Ranks along the first two axes: slabs, which need half the exchanges, unless unbalanced."""
+@cache
+def layout(shape: Triple, ranks: int, grid: Triple | None = None) -> tuple[Triple, Triple]:
+    """The ranks along each axis, and the axes from the last transformed to the first, which is
+    not cut. Few ranks get slabs, which need half the exchanges; many get a near-square grid."""
 
-    def cost(grid: tuple[int, int]) -> float:
-        largest = math.ceil(shape[0] / grid[0]) * math.ceil(shape[1] / grid[1])
-        return largest * (1.0 + 0.2 * sum(count > 1 for count in grid))
+    def cost(choice: tuple[Triple, Triple]) -> tuple[float, float]:
+        (na, nb, nc), (ga, gb, _) = (
+            [one[axis] for axis in choice[1]] for one in (shape, choice[0])
+        )
+        rows, depth = math.ceil(na / ga), math.ceil(nc / gb)
+        own = rows * math.ceil(nb / gb) * nc
+        exchanged = (gb > 1) * rows * nb * depth + (ga > 1) * na * math.ceil(nb * depth / ga)
+        extra = _REORDERING * (choice[1] != _IN_ORDER)
+        extra += _LONG_FIRST * (max(nb, nc) >= max(LONG_AXIS, 2 * na))
+        working = min(na, ga) * min(nb, gb)
+        return -working, own * (1 + extra) + _EXCHANGING * exchanged + _PARTNER * (ga + gb - 2)
 
-    return min(
-        ((ranks // rows, rows) for rows in range(1, ranks + 1) if ranks % rows == 0), key=cost
-    )
+    choices = []
+    for order in itertools.permutations(_IN_ORDER):
+        for rows in (rows for rows in range(1, ranks + 1) if ranks % rows == 0):
+            counts = dict(zip(order, (ranks // rows, rows, 1), strict=True))
+            choices.append((tuple(counts[axis] for axis in _IN_ORDER), order))
+    return min((one for one in choices if grid in (None, one[0])), key=cost)
 
 
-def _line_communicators(comm: Comm, grid: tuple[int, int]) -> tuple[Comm, Comm]:
-    """The ranks that share this rank's lines along each cut axis."""
-    if 1 in grid:
-        return (comm, MPI.COMM_SELF) if grid[1] == 1 else (MPI.COMM_SELF, comm)
-    first, second = divmod(comm.rank, grid[1])
-    return MPI.Intracomm(comm.Split(second, first)), MPI.Intracomm(comm.Split(first, second))
+def _line_communicators(comm: Comm, grid: Triple) -> list[Comm]:
+    """The ranks that share this rank's lines along each axis."""
+    place, lines = np.unravel_index(comm.rank, grid), []
+    for axis, count in enumerate(grid):
+        if count in (1, comm.size):
+            lines.append(MPI.COMM_SELF if count == 1 else comm)
+        else:
+            first = comm.rank - int(place[axis]) * math.prod(grid[axis + 1 :])
+            lines.append(MPI.Intracomm(comm.Split(first, comm.rank)))
+    return lines
 
 
 class Pencils:
-    """Each rank holds a block `[a:b, c:d, :]` of the array, in C order. Collective."""
+    """Each rank holds a block of the array, in C order, that is whole along one axis. Collective.
+
+    `grid` is the number of ranks along each axis, and one for any that it leaves out.
+    """
 
     def __init__(
-        self, comm: Comm, shape: Sequence[int], grid: tuple[int, int] | None = None
+        self,
+        comm: Comm,
+        shape: Sequence[int],
+        grid: Sequence[int] | None = None,
+        order: Triple | None = None,
     ) -> None:
         self.comm, self.shape = comm, tuple(shape)
-        self.grid = grid or process_grid(shape, comm.size)
+        self.grid, best = layout(self.shape, comm.size, (*grid, 1, 1)[:3] if grid else None)
+        self.order = order or best
         self.lines = workspace(comm).kept(
             ("lines", self.grid), lambda: _line_communicators(comm, self.grid)
         )
-        self._cuts = [cuts(shape[axis], self.grid[axis]) for axis in (0, 1)]
-        first, second = divmod(comm.rank, self.grid[1])
-        self.ranges = (
-            range(*self._cuts[0][first : first + 2]),
-            range(*self._cuts[1][second : second + 2]),
-            range(shape[2]),
+        self._cuts = [np.array(cuts(*pair)) for pair in zip(shape, self.grid, strict=True)]
+        self.ranges = tuple(
+            range(edges[line.rank], edges[line.rank + 1])
+            for edges, line in zip(self._cuts, self.lines, strict=True)
         )
         self.local_shape = tuple(len(span) for span in self.ranges)
         self.size = math.prod(self.local_shape)
 
+    def resized(self, shape: Sequence[int]) -> "Pencils":
+        """Of another array, whose transforms lay their amplitudes out as this one's do."""
+        return Pencils(self.comm, shape, self.grid, self.order)
+
     def position(self, i: Array, j: Array, k: Array) -> Array:
         """Where entries stand when the ranks' blocks are laid end to end. Not collective."""
-        first, second = (np.array(edges) for edges in self._cuts)
-        a = np.searchsorted(first, i, side="right") - 1
-        b = np.searchsorted(second, j, side="right") - 1
-        start = first[a] * self.shape[1] + (first[a + 1] - first[a]) * second[b]
-        line = start + (i - first[a]) * (second[b + 1] - second[b]) + (j - second[b])
-        return line * self.shape[2] + k
+        start, inside, section = np.zeros((), int), np.zeros((), int), np.ones((), int)
+        for axis, (index, edges) in enumerate(zip((i, j, k), self._cuts, strict=True)):
+            part = np.searchsorted(edges, index, side="right") - 1 if len(edges) > 2 else 0
+            first, width = edges[part], edges[part + 1] - edges[part]
+            if len(edges) > 2:
+                start = start + section * first * math.prod(self.shape[axis + 1 :])
+            inside, section = inside * width + (index - first), section * width
+        return start + inside
 
     def indices(self) -> tuple[Array, ...]:
         """This rank's indices along each axis, shaped to broadcast. Not collective."""
         return np.ix_(*(np.arange(span.start, span.stop) for span in self.ranges))
 
 
+class Exchange:
+    """An array of this shape goes from shares of its second axis to shares of its third, or back.
+
+    One `Alltoallw` moves it, whose datatypes pick each partner's block in place. Collective.
+    """
+
+    def __init__(self, comm: Comm, shape: Triple) -> None:
+        self.comm, self._shape = comm, shape
+        self._cuts = {axis: cuts(shape[axis], comm.size) for axis in (1, 2)}
+        self.shares = {axis: range(*self._cuts[axis][comm.rank :][:2]) for axis in (1, 2)}
+        self._blocks: dict[tuple[int, np.dtype], tuple[list[int], list[MPI.Datatype]]] = {}
+
+    def _local(self, whole: int) -> list[int]:
+        shape = list(self._shape)
+        shape[3 - whole] = len(self.shares[3 - whole])
+        return shape
+
+    def blocks(self, whole: int, kind: np.dtype) -> tuple[list[int], list[MPI.Datatype]]:
+        """Each partner's count and datatype, in the array that is whole along this axis."""
+        if (whole, kind) not in self._blocks:
+            shape, entry = self._local(whole), _ENTRIES[kind]
+            counts, types = self._blocks[whole, kind] = [], []
+            for first, last in itertools.pairwise(self._cuts[whole]):
+                block, corner = list(shape), [0, 0, 0]
+                block[whole], corner[whole] = last - first, first
+                counts.append(int(all(block)))
+                types.append(entry.Create_subarray(shape, block, corner) if all(block) else entry)
+            made = [one.Commit() for one in types if one != entry]
+            weakref.finalize(self, _free, made).atexit = False
+        return self._blocks[whole, kind]
+
+    def __call__(self, data: Array, whole: int) -> Array:
+        """Make axis `whole` local."""
+        data = data.reshape(self._local(3 - whole))
+        if self.comm.size == 1:
+            return data
+        result, places = np.empty(self._local(whole), data.dtype), [0] * self.comm.size
+        sent, received = self.blocks(3 - whole, data.dtype), self.blocks(whole, data.dtype)
+        self.comm.Alltoallw(
+            [np.ascontiguousarray(data), sent[0], places, sent[1]],
+            [result, received[0], places, received[1]],
+        )
+        return result
+
+
+def _free(types: list[MPI.Datatype]) -> None:
+    for one in types if not MPI.Is_finalized() else ():
+        one.Free()
+
+
 class Transform:
     """Products along each axis with a matrix that has a row a node and a column a mode. Collective.
 
-    Amplitudes have their own layout: all the modes of axis 0, by a share of the other two.
+    Amplitudes have their own layout: all the modes of one axis, by a share of the other two.
     The work is done in the precision of the matrices.
     """
 
-    def __init__(self, pencils: Pencils, bases: Sequence[Array]) -> None:
-        self._pencils, self._lines = pencils, pencils.lines
-        self._bases = [np.ascontiguousarray(basis) for basis in bases]
-        self._transposes = [np.ascontiguousarray(basis.T) for basis in bases]
-        self._counts = [basis.shape[1] for basis in bases]
-        first, second = divmod(pencils.comm.rank, pencils.grid[1])
-        self._depths = range(*cuts(self._counts[2], pencils.grid[1])[second : second + 2])
-        columns = cuts(self._counts[1] * len(self._depths), pencils.grid[0])
-        self._columns = range(*columns[first : first + 2])
+    def __init__(self, pencils: Pencils, bases: Sequence[Array | Basis]) -> None:
+        self._pencils, order = pencils, pencils.order
+        self._bases = last, middle, first = [as_basis(bases[axis]) for axis in order]
+        self._block = rows, _, _ = tuple(pencils.local_shape[axis] for axis in order)
+        self._undo = tuple(np.argsort(order))
+        self._inner = Exchange(pencils.lines[order[1]], (rows, middle.nodes, first.count))
+        self._depths = self._inner.shares[2]
+        columns = middle.count * len(self._depths)
+        self._outer = Exchange(pencils.lines[order[0]], (1, last.nodes, columns))
+        self._columns = self._outer.shares[2]
         # On a thin box, one product for both short axes costs less than the calls that it saves.
         self._across = None
-        if pencils.comm.size == 1 and bases[0].size * bases[1].size <= _MERGED_ENTRIES:
-            self._across = np.kron(bases[0], bases[1])
+        if (
+            (pencils.comm.size, order) == (1, _IN_ORDER)
+            and isinstance(last, DenseBasis)
+            and isinstance(middle, DenseBasis)
+            and last.matrix.size * middle.matrix.size <= _MERGED_ENTRIES
+        ):
+            self._across = np.kron(last.matrix, middle.matrix)
 
     def outer_sum(self, per_axis: Sequence[Array]) -> Array:
         """`a[i] + b[j] + c[k]` in the layout of amplitudes. Not collective."""
-        across = np.add.outer(per_axis[1], per_axis[2][self._depths]).ravel()[self._columns]
-        return np.add.outer(per_axis[0], across).ravel()
+        last, middle, first = (per_axis[axis] for axis in self._pencils.order)
+        across = np.add.outer(middle, first[self._depths]).ravel()[self._columns]
+        return np.add.outer(last, across).ravel()
 
     def forward(self, block: Array) -> Array:
         """The amplitudes of this rank's block: products with the matrices' transposes."""
-        n0, n1, n2 = self._pencils.shape
+        (last, middle, first), (rows, width, depth) = self._bases, self._block
         if self._across is not None:
-            return np.dot(np.dot(self._across.T, block.reshape(-1, n2)), self._bases[2]).ravel()
-        rows, width, _ = self._pencils.local_shape
-        data = block.reshape(rows * width, n2) @ self._bases[2]
-        data = data.reshape(rows, width, self._counts[2])
-        data = _exchange(self._lines[1], data, whole=1, length=n1)
-        if n1 > 1:
-            data = self._transposes[1] @ data
-        data = data.reshape(1, rows, self._counts[1] * len(self._depths))
-        data = _exchange(self._lines[0], data, whole=1, length=n0)
-        return (self._transposes[0] @ data[0]).ravel()
+            return first.forward(
+                np.dot(self._across.T, block.reshape(-1, depth))[..., None]
+            ).ravel()
+        data = block.reshape(self._pencils.local_shape).transpose(self._pencils.order)
+        data = first.forward(data.reshape(rows * width, depth, 1))
+        data = middle.forward(self._inner(data, whole=1))
+        return last.forward(self._outer(data, whole=1)).ravel()
 
     def backward(self, amplitudes: Array) -> Array:
         """The transpose of `forward`, and so for orthogonal matrices its inverse."""
-        m0, m1, m2 = self._counts
+        (last, middle, first), (rows, width, _) = self._bases, self._block
         if self._across is not None:
-            data = np.dot(amplitudes.reshape(-1, m2), self._transposes[2])
-            return np.dot(self._across, data).ravel()
-        rows, width, _ = self._pencils.local_shape
-        data = (self._bases[0] @ amplitudes.reshape(m0, len(self._columns)))[None]
-        data = _exchange(self._lines[0], data, whole=2, length=m1 * len(self._depths))
-        data = data.reshape(rows, m1, len(self._depths))
-        if self._pencils.shape[1] > 1:
-            data = self._bases[1] @ data
-        data = _exchange(self._lines[1], data, whole=2, length=m2)
-        return (data.reshape(rows * width, m2) @ self._transposes[2]).ravel()
-
-
-def _exchange(comm: Comm, data: Array, *, whole: int, length: int) -> Array:
-    """Make axis `whole` (1 or 2, of that global length) local, and share out the other."""
-    if comm.size == 1:
-        return data
-    shared = 3 - whole
-    outgoing = np.split(data, cuts(data.shape[shared], comm.size)[1:-1], axis=shared)
-    kept = outgoing[comm.rank]
-    shape = list(kept.shape)
-    shape[whole] = length
-    result = np.empty(shape, data.dtype)
-    incoming = np.split(result, cuts(length, comm.size)[1:-1], axis=whole)
-    others = [(comm.rank + offset) % comm.size for offset in range(1, comm.size)]
-    inboxes = {
-        rank: incoming[rank] if incoming[rank].flags.c_contiguous else np.empty_like(incoming[rank])
-        for rank in others
-    }
-    requests = [comm.Irecv(inboxes[rank], rank, tag=whole) for rank in others]
-    parcels = [np.ascontiguousarray(outgoing[rank]) for rank in others]
-    requests += [
-        comm.Isend(parcel, rank, tag=whole) for parcel, rank in zip(parcels, others, strict=True)
-    ]
-    incoming[comm.rank][...] = kept
-    MPI.Request.Waitall(requests)
-    for rank, inbox in inboxes.items():
-        if inbox is not incoming[rank]:
-            incoming[rank][...] = inbox
-    return result
+            data = first.backward(amplitudes.reshape(-1, first.count, 1))
+            return np.dot(self._across, data[..., 0]).ravel()
+        data = last.backward(amplitudes.reshape(1, last.count, len(self._columns)))
+        data = self._outer(data, whole=2).reshape(rows, middle.count, len(self._depths))
+        data = self._inner(middle.backward(data), whole=2)
+        data = first.backward(data.reshape(rows * width, first.count, 1))
+        return data.reshape(self._block).transpose(self._undo).ravel()
