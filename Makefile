@@ -4,7 +4,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: install demo test lint validate soak test-slurm test-install test-docs images bench bench-large help
+.PHONY: install demo test lint validate soak test-ranks test-slurm test-install test-docs images bench bench-large help
 
 install: .venv/installed  ## set up .venv with pfmpi, its extras and the development tools
 
@@ -32,10 +32,13 @@ lint: install  ## check style and types
 validate: install  ## compare every shipped job with its reference values
 	cd tests && python -m validation --parallel 2
 
-soak: install  ## kill a run twenty times, and compare it with an undisturbed one
-	PFMPI_TEST_KILLS=20 $(BIN)/python -m pytest -q -s tests/cli/test_kills.py
+soak: install  ## kill runs on a box and a sphere 100 times each, and compare with undisturbed ones
+	$(BIN)/python -m pytest -q -s tests/cli/many_kills.py
 
-test-slurm: install  ## run the batch templates under a one-node SLURM (as root, on Debian)
+test-ranks: install  ## compare the main job's folds on 16 and on 32 ranks
+	$(BIN)/python -m pytest -q -s tests/cli/many_ranks.py
+
+test-slurm: install  ## run the batch templates under a SLURM of two nodes (as root, on Debian)
 	bash tests/slurm/with-slurm.sh $(BIN)/python -m pytest -q tests/slurm/under_slurm.py
 
 test-install: install  ## install from a wheel and from a git URL, and run the main job

@@ -8,7 +8,8 @@ import numpy as np
 
 TRANSFORM_EFFICIENCY = 0.8  # of SGEMM, as kernels.py measures
 BYTES_A_NODE = 1200  # fitted to the refined cluster at 10^6 nodes
-EXCHANGES, EXCHANGED_BYTES = 32, 20  # of a pass: 4 of whole fields, the rest of slow modes
+# Of a pass, for each axis that is cut: 2 exchanges of whole fields, the rest of slow modes.
+EXCHANGES, EXCHANGED_BYTES = 16, 10
 
 
 def seconds(function, *arguments):
@@ -25,6 +26,12 @@ def bandwidth():
     return stream.nbytes / seconds(np.add, *stream)
 
 
+def messages(nodes, grid):
+    """Those that a rank sends in one pass, and their bytes. `grid` is the ranks along each axis."""
+    leaving = sum(1 - 1 / count for count in grid) * nodes / math.prod(grid)
+    return EXCHANGES * sum(count - 1 for count in grid), EXCHANGED_BYTES * leaving
+
+
 @dataclass(frozen=True)
 class Machine:
     """For each rank, in flops, bytes and seconds."""
@@ -36,11 +43,11 @@ class Machine:
 
     def one_pass(self, nodes, ranks=1):
         """The seconds that flops, bytes and messages add to one use of the preconditioner."""
-        own, partners = nodes / ranks, math.sqrt(ranks) - 1
+        own, (count, size) = nodes / ranks, messages(nodes, [math.sqrt(ranks)] * 2)
         return (
             12 * nodes ** (1 / 3) * own / (TRANSFORM_EFFICIENCY * self.sgemm),
             BYTES_A_NODE * own / self.memory,
-            EXCHANGES * partners * self.latency + EXCHANGED_BYTES * own / self.network,
+            count * self.latency + size / self.network,
         )
 
 

@@ -68,6 +68,10 @@ class Measured:
     complete: bool
     events: list[dict]
     last_step: int
+    grid: list[int]
+    """Of a box: the ranks along each axis."""
+    traffic: list[dict]
+    """If it was counted, what each rank sent in the mean step, and its peak bytes."""
 
     def total(self, key):
         return sum(step[key] for step in self.steps)
@@ -87,11 +91,11 @@ class Measured:
         return max(step["longest"] for step in self.steps)
 
 
-def measure(job, out, settings, *, ranks=1, stop_after=None, profile=False):
+def measure(job, out, settings, *, ranks=1, stop_after=None, profile=False, count=False):
     """`settings` are values by dotted key. `stop_after` so many steps, the run is interrupted."""
     settings = {"continuation.direction": "down", "output.every": 10**6, **settings}
     overrides = [f"{key}={_toml(value)}" for key, value in settings.items()]
-    order = json.dumps([str(JOBS / f"{job}.toml"), str(out), overrides, stop_after, profile])
+    order = json.dumps([str(JOBS / f"{job}.toml"), str(out), overrides, stop_after, profile, count])
     command = [*launcher(ranks), sys.executable, "-m", "mpi4py", __file__, order]
     result = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
     return Measured(**json.loads(result.stdout.splitlines()[-1]))
@@ -103,7 +107,7 @@ def _toml(value):
     return json.dumps(value)
 
 
-def _work(path, out, overrides, stop_after, profile):
+def _work(path, out, overrides, stop_after, profile, count):
     import pfmpi  # noqa: I001  (it sets one BLAS thread before NumPy loads)
     import psutil
     from pfmpi.fem.estimate import estimate
@@ -120,6 +124,8 @@ def _work(path, out, overrides, stop_after, profile):
     comm, job, marks = MPI.COMM_WORLD, load_job(path, overrides), []
     profiler, process, log_step = cProfile.Profile(), psutil.Process(), PlainLog.step
 
+    counter, sent, grid = _counting() if count else None, [], []
+
     def mark(log, branch, number, step, parameter):
         log_step(log, branch, number, step, parameter)
         tally = workspace(step.state.system.comm).tally
@@ -127,21 +133,31 @@ def _work(path, out, overrides, stop_after, profile):
         handle = MPI.COMM_SELF.Dup()  # MPI reuses freed handles, so only a leak raises them
         state = {"longest": tally.longest, "resident": process.memory_info().rss, **step.row}
         state["rates"] = [rate.real for rate in step.state.decay_rates]
+        counts["processor"] = time.process_time()
         marks.append((counts | {"seconds": time.perf_counter()}, state | {"handle": handle.py2f()}))
         handle.Free()
         tally.longest = 0
+        if pencils := getattr(step.state.system.space, "pencils", None):
+            grid[:] = pencils.grid
         if profile and len(marks) == 2:  # after the first step, which stores the start
             profiler.enable()
         if profile and len(marks) > job.continuation.max_steps:
             profiler.disable()
 
     def stop():
+        if count:  # every rank comes here after each step
+            sent.append(counter())
         return stop_after is not None and len(marks) > stop_after
 
     PlainLog.step = mark
     with contextlib.redirect_stdout(io.StringIO()):
         complete = run_job(job, out, stop_requested=stop)
-    peak = comm.allreduce(_peak_bytes())
+    peak, traffic = comm.allreduce(_peak_bytes()), []
+    if count:
+        steps = job.continuation.max_steps
+        first = list({one["bytes"]: one for one in sent}.values())[-1 - steps]
+        own = {key: (sent[-1][key] - first[key]) / steps for key in first}
+        traffic = comm.gather(own | {"peak": _peak_bytes()})
     if comm.rank == 0:
         status = run_status(RunDirectory(Path(out)))
         if failed := [branch for branch in status["branches"] if branch["end"] == "failed"]:
@@ -152,9 +168,34 @@ def _work(path, out, overrides, stop_after, profile):
         ]
         share = _kernel_share(profiler) if profile else None
         expected = estimate(specify(check_job(job), MPI.COMM_SELF)).memory(comm.size)
-        outcome = (complete, status["events"], status["branches"][0]["steps"])
+        outcome = (complete, status["events"], status["branches"][0]["steps"], grid, traffic)
         found = Measured(status["nodes"], steps, peak, expected, share, *outcome)
         print(json.dumps(vars(found)))
+
+
+def _counting():
+    """A function that gives what this rank has sent so far: in transforms, by the sizes of the
+    datatypes that MPI is given, and in PETSc's products, by PETSc's log."""
+    from pfmpi.core.stack import PETSc
+    from pfmpi.linalg.preconditioners.pencils import Exchange
+
+    counts, exchange = {"messages": 0, "bytes": 0}, Exchange.__call__
+
+    def counted(self, data, whole):
+        if self.comm.size > 1:
+            blocks = zip(*self.blocks(3 - whole, data.dtype), strict=True)
+            sizes = [n * one.size for i, (n, one) in enumerate(blocks) if i != self.comm.rank]
+            counts["messages"] += sum(map(bool, sizes))
+            counts["bytes"] += sum(sizes)
+        return exchange(self, data, whole)
+
+    def so_far():
+        log = PETSc.Log.Event("MatMult").getPerfInfo()  # which counts what is received too
+        return counts | {"halo": log["numMessages"] / 2, "halo bytes": log["messageLength"] / 2}
+
+    Exchange.__call__ = counted
+    PETSc.Log.begin()
+    return so_far
 
 
 def _peak_bytes():

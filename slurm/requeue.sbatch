@@ -32,6 +32,7 @@ trap 'rm -f "$PFMPI_STATUS_FILE"' EXIT
 pid=$!
 trap 'kill -USR1 $pid' USR1 TERM
 while wait $pid; status=$?; ((status > 128)) && kill -0 $pid 2>/dev/null; do :; done
+trap '' USR1 TERM
 read -r reported <"$PFMPI_STATUS_FILE" && status=$reported
 
 # Go on after a stop, and after a kill if something was saved first: a kill that always comes at

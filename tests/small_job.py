@@ -1,7 +1,9 @@
 """A small job with a graph of several branches, and ways to disturb and compare its runs."""
 
+import itertools
 import subprocess
 import sys
+import time
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -91,6 +93,36 @@ def ranks_of(process):
     family = (process, *process.children(recursive=True))
     ranks = [one for one in family if not one.name().startswith(("mpi", "hydra"))]
     return [one for one in ranks if one.parent() not in ranks]  # not the lock's heartbeat
+
+
+def saved_steps(out):
+    return {record.seed.name: record.steps for record in RunDirectory(out).branches()}
+
+
+def kill_repeatedly(job, out, kills, choose, most_lines):
+    """Launch on random ranks and groups, and kill a random rank, so often or until the run is
+    complete. No saved step may be lost. Returns the number of kills."""
+    command, saved = ["pfmpi", "run", job, "--out", out, "--set", "output.every=2"], {}
+    for count in range(kills):
+        ranks = choose.randint(1, 3)
+        with started([*command, "--groups", choose.randint(1, ranks)], ranks) as process:
+            lines = (line for line in process.stdout if " = " in line)
+            wanted = choose.randint(1, most_lines)
+            if len(list(itertools.islice(lines, wanted))) == wanted:
+                time.sleep(choose.uniform(0, 0.01))
+                everyone = ranks_of(process)
+                choose.choice(everyone).kill()
+                assert process.wait(timeout=30) != 75
+                psutil.wait_procs(everyone, timeout=5)
+            else:
+                assert process.wait() == 0
+        if status_of(out)["complete"]:
+            return count
+        assert process.returncode != 0
+        assert all(saved_steps(out).get(name, 0) >= steps for name, steps in saved.items())
+        saved = saved_steps(out)
+        assert all(len(RunDirectory(out).rows(name)) <= n + 3 for name, n in saved.items())
+    return kills
 
 
 def faulty(fault, ranks, *arguments):

@@ -1,27 +1,24 @@
-"""Runs that are stopped or killed go on to the graph of an undisturbed run.
-
-`make soak` raises the number of random kills from 2 to 20.
-"""
+"""Runs that are stopped or killed go on to the graph of an undisturbed run."""
 
 import json
-import os
 import random
 import signal
-import time
 
-import psutil
 from launch import launch, pfmpi
-from small_job import assert_same_graph, faulty, ranks_of, read_until, started, status_of
+from small_job import (
+    assert_same_graph,
+    faulty,
+    kill_repeatedly,
+    ranks_of,
+    read_until,
+    saved_steps,
+    started,
+    status_of,
+)
 
 from pfmpi.config.loading import load_job
 from pfmpi.runner import run_job
 from pfmpi.store.directory import RunDirectory
-
-KILLS = int(os.environ.get("PFMPI_TEST_KILLS", "2"))
-
-
-def saved_steps(out):
-    return {record.seed.name: record.steps for record in RunDirectory(out).branches()}
 
 
 def test_signals_and_walltime_save_every_step(job_file, undisturbed, tmp_path):
@@ -76,21 +73,8 @@ def test_a_kill_in_the_middle_of_a_write(job_file, undisturbed, tmp_path):
 
 
 def test_random_kills_on_changing_ranks_and_groups(job_file, undisturbed, tmp_path):
-    out, choose, saved = tmp_path / "run", random.Random(5), {}
-    command = ["pfmpi", "run", job_file, "--out", out, "--set", "output.every=2"]
-    for _ in range(KILLS):
-        ranks = choose.randint(1, 3)
-        with started([*command, "--groups", choose.randint(1, ranks)], ranks) as process:
-            for _ in range(choose.randint(1, 1 + 70 // KILLS)):
-                read_until(process, " = ")
-            time.sleep(choose.uniform(0, 0.01))
-            everyone = ranks_of(process)
-            choose.choice(everyone).kill()
-            assert process.wait(timeout=30) not in (0, 75)
-            psutil.wait_procs(everyone, timeout=5)
-        assert all(saved_steps(out).get(name, 0) >= steps for name, steps in saved.items())
-        saved = saved_steps(out)
-        assert all(len(RunDirectory(out).rows(name)) <= n + 3 for name, n in saved.items())
+    out = tmp_path / "run"
+    assert kill_repeatedly(job_file, out, 2, random.Random(5), most_lines=36) == 2
     assert run_job(load_job(job_file), out)
-    assert len(RunDirectory(out).run().launches) == KILLS + 1
+    assert len(RunDirectory(out).run().launches) == 3
     assert_same_graph(out, undisturbed)

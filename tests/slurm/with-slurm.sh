@@ -1,6 +1,7 @@
 #!/bin/bash
-# Run a command with a one-node SLURM of its own. The daemons live in private network and process
-# namespaces, so they see only a loopback device, and end when the command does.
+# Run a command with a SLURM of its own, whose two nodes are network namespaces on one bridge. All
+# of it lives in private network, mount and process namespaces, with no route out, and ends when the
+# command does. The command starts the nodes' daemons; see under_slurm.py.
 set -euo pipefail
 
 if [ "${1:-}" != --inside ]; then
@@ -21,14 +22,29 @@ if [ "${1:-}" != --inside ]; then
 fi
 shift
 
-hostname localhost
+hostname head
 ip link set lo up
-ip address add 127.0.0.2/8 dev lo  # glibc resolves no name while 127.0.0.1 is the only address
+ip link add switch type bridge
+ip address add 192.0.2.100/24 dev switch
+ip link set switch up
+mount -t tmpfs tmpfs /run # where ip keeps the namespaces' names
+for n in 1 2; do
+    ip netns add node$n
+    ip link add port$n type veth peer name eth0 netns node$n
+    ip link set port$n master switch up
+    ip -netns node$n address add 192.0.2.$n/24 dev eth0
+    ip -netns node$n link set eth0 up
+    ip -netns node$n link set lo up
+done
+printf '%s\n' '127.0.0.1 localhost' '192.0.2.100 head' '192.0.2.1 node1' '192.0.2.2 node2' >/run/hosts
+mount --bind /run/hosts /etc/hosts
+# The nodes share a kernel, which MPI's transports must not find out.
+export UCX_TLS=tcp,self FI_PROVIDER=tcp
 
 home=$(mktemp -d)
 trap 'rm -rf "$home"' EXIT
 chmod 755 "$home"
-mkdir "$home/state" "$home/spool"
+mkdir "$home/state" "$home"/node{1,2}
 mungekey --keyfile "$home/munge.key"
 munged --force --key-file "$home/munge.key" --socket "$home/munge" --pid-file "$home/munge.pid" \
     --log-file "$home/munge.log" --seed-file "$home/munge.seed"
@@ -36,15 +52,15 @@ munged --force --key-file "$home/munge.key" --socket "$home/munge" --pid-file "$
 export SLURM_CONF=$home/slurm.conf
 cat >"$SLURM_CONF" <<END
 ClusterName=test
-SlurmctldHost=localhost(127.0.0.1)
+SlurmctldHost=head
 SlurmUser=root
 AuthInfo=socket=$home/munge,cred_expire=5
 StateSaveLocation=$home/state
-SlurmdSpoolDir=$home/spool
+SlurmdSpoolDir=$home/%n
 SlurmctldPidFile=$home/slurmctld.pid
-SlurmdPidFile=$home/slurmd.pid
+SlurmdPidFile=$home/%n.pid
 SlurmctldLogFile=$home/slurmctld.log
-SlurmdLogFile=$home/slurmd.log
+SlurmdLogFile=$home/%n.log
 ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 SelectType=select/cons_tres
@@ -52,18 +68,12 @@ SelectTypeParameters=CR_CPU
 SchedulerParameters=sched_interval=2,batch_sched_delay=0
 SlurmdParameters=config_overrides
 MailProg=/bin/true
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=2 State=UNKNOWN
-PartitionName=test Nodes=localhost Default=YES State=UP
+SlurmdTimeout=20
+KillWait=5
+ReturnToService=2
+KillOnBadExit=0
+NodeName=node[1-2] CPUs=2 State=UNKNOWN
+PartitionName=test Nodes=ALL Default=YES State=UP
 END
 slurmctld
-slurmd
-for _ in $(seq 60); do
-    if [ "$(sinfo --noheader --format %T)" = idle ]; then
-        "$@"
-        exit
-    fi
-    sleep 0.5
-done
-tail "$home"/*.log >&2
-echo "SLURM did not start" >&2
-exit 1
+"$@" || { tail "$home"/*.log >&2; exit 1; }
