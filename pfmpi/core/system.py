@@ -51,6 +51,8 @@ class Space(ABC):
     """The ends of each periodic axis, by "x", "y" or "z"."""
     splitting: float = SYMMETRIC_SPLITTING
     """The arclength by which this mesh may split a multiple branch point."""
+    assembly: str = "dolfinx"
+    """What makes its matrices: "dolfinx", or "kronecker" products."""
 
     @property
     @abstractmethod
@@ -129,6 +131,8 @@ class RateBounds:
     frequency: float
     damped: bool = True
     """False if the shortest waves oscillate for ever, as in a Hamiltonian system."""
+    wave_number: float = 0.0
+    """On a box, of the shortest wave that is anywhere unstable, or among the least stable."""
 
 
 class System(Equations):
@@ -141,7 +145,7 @@ class System(Equations):
     unknowns: tuple[str, ...] = ()
     """Parameters that are solved for, with no mass: multipliers, global means, drift speeds."""
     unit_mass: bool = False
-    """M is the identity on the fields."""
+    """M is the identity on the fields, apart from any unknowns that walls fix."""
     forcing_period: Callable[[Parameters], float] | None = None
     """Set when G depends periodically on the time."""
 

@@ -7,15 +7,18 @@ import gc
 import weakref
 from typing import Any
 
+import numpy as np
+
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import MPI, Comm, PETSc
-from pfmpi.core.tolerances.round_off import NULL_PIVOT, REPLACED_PIVOT
+from pfmpi.core.tolerances.round_off import NULL_PIVOT, REPLACED_PIVOT, SYMMETRIC_MATRIX
 from pfmpi.core.vectors import total
 from pfmpi.core.workspace import workspace
 
 _WORKSPACE_TOO_SMALL = {-8, -9, -11, -12, -14, -15, -17, -20}  # MUMPS's INFOG(1)
+_PREFIX, _SPARE = "direct_", "mat_mumps_icntl_14"
 _WORKSPACE_RETRIES = 8
 _MOST_SLOTS = 400  # each takes four of MPICH's 2048 communicators
 
@@ -51,6 +54,24 @@ class Factoriser:
             )
 
 
+class Factorisers:
+    """For matrices of one pattern, in the symmetric mode whenever a matrix allows. Collective."""
+
+    def __init__(self, comm: Comm, pattern: Any) -> None:
+        self._probe, self._image, self._defect = (pattern.createVecLeft() for _ in range(3))
+        self._probe.array_w[:] = np.random.default_rng(comm.rank).uniform(
+            -1, 1, pattern.sizes[0][0]
+        )
+        self._kinds = {one: Factoriser(comm, symmetric=one) for one in (False, True)}
+
+    def factor(self, matrix: Any, *, exact: bool) -> "Factorisation":
+        matrix.mult(self._probe, self._image)
+        matrix.multTranspose(self._probe, self._defect)
+        self._defect.axpy(-1.0, self._image)
+        symmetric = bool(self._defect.norm() <= SYMMETRIC_MATRIX * self._image.norm())
+        return self._kinds[symmetric].factor(matrix, exact=exact)
+
+
 class _Slot:
     def __init__(self, pattern: Any, symmetric: bool) -> None:
         self._matrix = pattern.duplicate(copy=True)
@@ -59,14 +80,14 @@ class _Slot:
         self._symmetric = symmetric
         self.solution, self.rhs = self._matrix.createVecs()
         self.user: weakref.ref[Factorisation] | None = None
-        self.pc = self._create(spare=None)
+        self.pc = self._create()
 
     def in_use(self) -> bool:
         return self.user is not None and self.user() is not None
 
-    def _create(self, spare: int | None) -> Any:
+    def _create(self) -> Any:
         pc = PETSc.PC().create(self._matrix.getComm())
-        pc.setOptionsPrefix("direct_" if spare is None else "direct_retry_")
+        pc.setOptionsPrefix(_PREFIX)
         pc.setOperators(self._matrix)
         pc.setType("cholesky" if self._symmetric else "lu")
         pc.setFactorSolverType("mumps")
@@ -76,9 +97,19 @@ class _Slot:
         factors.setMumpsIcntl(24, 1)  # replace null pivots, which a border makes up for
         factors.setMumpsCntl(3, NULL_PIVOT)
         factors.setMumpsCntl(5, REPLACED_PIVOT)
-        if spare is not None:
-            pc.getFactorMatrix().setMumpsIcntl(14, spare)
         return pc
+
+    def _set_up_with(self, spare_percent: int) -> None:
+        """Anew, with all the user's options but the one for the room that proved too small."""
+        options, self.pc = PETSc.Options(_PREFIX), self._create()
+        given = options.getString(_SPARE, "")
+        options[_SPARE] = spare_percent
+        try:
+            self.pc.setUp()
+        finally:
+            del options[_SPARE]
+            if given:
+                options[_SPARE] = given
 
     def factor(self, matrix: Any) -> bool:
         """Whether the factors are the matrix's own, and not those of a regular one near it."""
@@ -92,8 +123,8 @@ class _Slot:
             spare_percent = factors.getMumpsIcntl(14)
             if status not in _WORKSPACE_TOO_SMALL:
                 break
-            self.pc = self._create(spare=2 * max(spare_percent, 20))
-        self.pc = self._create(spare=None)
+            self._set_up_with(2 * max(spare_percent, 20))
+        self.pc = self._create()
         cause = {-10: "the matrix is singular", -13: "it ran out of memory"}.get(
             status, "it failed"
         )

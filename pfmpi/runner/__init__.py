@@ -4,7 +4,7 @@ import datetime
 import importlib
 import platform
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -25,12 +25,19 @@ from pfmpi.graph.controller import Controller
 from pfmpi.graph.groups import Dispatcher, group_communicator
 from pfmpi.graph.worker import Worker
 from pfmpi.linalg.shells import release_solvers
-from pfmpi.report.closing import counted, skipped
+from pfmpi.report.closing import counted, doubts, skipped, splits
 from pfmpi.runner.allocator import keep_freed_memory
 from pfmpi.runner.capacity import choose_groups, require_fit, sets_rank_aside
 from pfmpi.runner.pilot import scaled_problem
 from pfmpi.runner.progress import PlainLog, watching
-from pfmpi.runner.resuming import admit, copy_inputs, input_hashes, require_own, stored_scales
+from pfmpi.runner.resuming import (
+    admit,
+    copy_inputs,
+    input_hashes,
+    is_unstructured,
+    require_own,
+    stored_scales,
+)
 from pfmpi.store.directory import RunDirectory, write_record
 from pfmpi.store.job import relative_keys
 from pfmpi.store.lock import RunLock
@@ -59,7 +66,8 @@ def run_job(
     """
     spec = specify(check_job(job), comm)
     status = run_specified(spec, out, groups, comm, stop_requested, display_width)
-    for line in skipped(status) if comm.rank == 0 else ():
+    said = (*splits(status), *doubts(status, every=False), *skipped(status))
+    for line in said if comm.rank == 0 else ():
         PlainLog(job).say(f"warning: {line}")
     require_starts(job, status)
     return bool(status["complete"])
@@ -106,12 +114,14 @@ class _Outline:
 
     fields: tuple[str, ...]
     nodes: int
+    assembly: str
     method: str
     setting: Setting
 
     @classmethod
     def of(cls, system: System) -> Self:
-        return cls(system.space.fields, system.space.nodes, system.method, system.setting)
+        space = system.space
+        return cls(space.fields, space.nodes, space.assembly, system.method, system.setting)
 
 
 def _work(
@@ -135,10 +145,10 @@ def _work(
         copy_inputs(job, directory)
         log.say(
             f"{'resuming' if len(record.launches) > 1 else 'starting'} {directory.path}: "
-            f"{record.nodes:,} nodes, {record.solver} solver, "
+            f"{record.nodes:,} nodes, {record.assembly} assembly, "
+            f"{record.solver} solver, "
             f"{counted(comm.size, 'rank')} in {counted(groups, 'group')}"
-            + " and a controller"
-            * aside
+            f"{' and a controller' if aside else ''}"
         )
         for note in (*notes, *repair(directory, Thinning.of(job))):
             log.say(f"warning: {note}")
@@ -146,6 +156,8 @@ def _work(
 
     notes = on_leader(comm, lambda: admit(job, directory))
     scales = on_leader(comm, lambda: stored_scales(directory))
+    if on_leader(comm, lambda: is_unstructured(directory)):
+        spec = replace(spec, unstructured=True)
     group, works = group_communicator(comm, groups, aside), comm.rank > 0 or not aside
     problem = (scaled_problem if works else Discretisation)(spec, group, directory.meshes, scales)
     outline = comm.bcast(_Outline.of(problem.system()) if works else None, root=int(aside))
@@ -174,6 +186,7 @@ def _record(
         fields=list(outline.fields),
         nodes=outline.nodes,
         solver=outline.method,
+        assembly=outline.assembly,
         relative_keys=relative_keys(job),
         scales=outline.setting.scales,
         launches=[*earlier, launch],
