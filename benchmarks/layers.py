@@ -14,13 +14,14 @@ PERIOD, CELLS_A_PERIOD, SHIPPED = 2 * math.sqrt(2) * math.pi, 6, 4
 
 
 def lengthened(layers):
-    """The shipped front, mirrored so that it dies away to zero along the rest of the box.
+    """A short front, with zero along the rest of the box.
 
     Arclength is an rms, so the same steps are shorter in a longer box.
     """
     dilution = math.sqrt(layers / SHIPPED)
     return {
         "domain.size": [PERIOD / 2, PERIOD / 2, layers * PERIOD],
+        "domain.assembly": "kronecker",
         "domain.cells": [3, 3, layers * CELLS_A_PERIOD],
         "start.u": "u * (1 - tanh(z - 20*sqrt(2)*pi)) / 2",
         "continuation.range": [-0.3 - 0.3 * dilution, -0.3 + 0.3 * dilution],

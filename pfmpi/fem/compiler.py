@@ -2,13 +2,18 @@
 
 FFCx marks a form as taken before it compiles it, so a kill in between blocks that form for good.
 Here each form is compiled in a folder of its own, which gets its final name only when it is whole.
+The groups of one launch live and die together, so among them a mark is safe, and one compiles.
 """
 
 import hashlib
 import os
 import shutil
 import sysconfig
+import time
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +22,20 @@ import ffcx
 import ufl
 
 from pfmpi.core.errors import PfmpiError
+from pfmpi.core.stack import Comm
+
+_PAUSE = 0.05
+_launch: ContextVar[str | None] = ContextVar("launch", default=None)
+
+
+@contextmanager
+def compiling_once(comm: Comm) -> Iterator[None]:
+    """Within this, ranks that need the same form wait for the first to compile it. Collective."""
+    token = _launch.set(comm.bcast(uuid.uuid4().hex))
+    try:
+        yield
+    finally:
+        _launch.reset(token)
 
 
 def compile_form(form: Any, **options: Any) -> Any:
@@ -37,7 +56,7 @@ def compile_form(form: Any, **options: Any) -> Any:
         compiled = dolfinx.fem.form(form, jit_options=jit_options, **options)
         comm.Barrier()
         if comm.rank == 0 and folder != final:
-            _rename(folder, final)
+            folder = _renamed(folder, final)
     except Exception as error:
         _explain(error, cache)
         raise
@@ -48,24 +67,45 @@ def compile_form(form: Any, **options: Any) -> Any:
 
 
 def _workplace(final: Path) -> Path:
-    """The form's folder if that is whole, or else a new name."""
-    sources = list(final.glob("*.c"))
-    if sources and all(
-        source.with_suffix(".c.cached").exists() and any(final.glob(f"{source.stem}*.so"))
-        for source in sources
-    ):
-        return final
-    if sources:
-        shutil.rmtree(final, ignore_errors=True)
-    return final.with_suffix(f".{uuid.uuid4().hex}.partial")
-
-
-def _rename(folder: Path, final: Path) -> None:
+    """The form's folder if that is whole, or else a new one, which the launch's others wait on."""
+    folder = final.with_suffix(f".{_launch.get() or uuid.uuid4().hex}.partial")
     try:
-        folder.rename(final)
+        final.parent.mkdir(parents=True, exist_ok=True)
+    except OSError:  # compiling fails too, and says why
+        return folder
+    while not _is_whole(final):
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            time.sleep(_PAUSE)
+            continue
+        except OSError:
+            return folder
+        if _is_whole(final):  # it was renamed a moment ago
+            folder.rmdir()
+            break
+        if any(final.glob("*.c")):
+            shutil.rmtree(final, ignore_errors=True)
+        return folder
+    return final
+
+
+def _is_whole(folder: Path) -> bool:
+    sources = list(folder.glob("*.c"))
+    return bool(sources) and all(
+        source.with_suffix(".c.cached").exists() and any(folder.glob(f"{source.stem}*.so"))
+        for source in sources
+    )
+
+
+def _renamed(folder: Path, final: Path) -> Path:
+    """Where the folder is afterwards."""
+    try:
+        return folder.rename(final)
     except OSError:
         if not final.is_dir():  # otherwise another job was first
             raise
+        return folder
 
 
 def _explain(error: Exception, cache: Path) -> None:

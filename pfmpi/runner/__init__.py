@@ -17,6 +17,7 @@ from pfmpi.core.ranks import on_leader
 from pfmpi.core.scales import Setting
 from pfmpi.core.stack import MPI, Comm, PETSc, SLEPc
 from pfmpi.core.system import System
+from pfmpi.fem.compiler import compiling_once
 from pfmpi.fem.estimate import estimate
 from pfmpi.fem.problem import Discretisation
 from pfmpi.fem.specification import Specification, specify
@@ -98,7 +99,7 @@ def run_specified(
     locks: list[RunLock] = []
     on_leader(comm, lambda: locks.append(RunLock(directory.path)))
     try:
-        with watching(job, comm, display_width) as log:
+        with watching(job, comm, display_width) as log, compiling_once(comm):
             for line in warnings if comm.rank == 0 else ():
                 log.say(f"warning: {line}")
             _work(spec, directory, comm, groups, aside, log, stop_requested)

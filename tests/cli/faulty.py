@@ -30,7 +30,7 @@ def die():
 FAULTS = {
     "exception": lambda: before(BranchRecorder, "add", lambda: 1 / 0, [3]),
     "slow": lambda: before(BranchRecorder, "add", lambda: time.sleep(0.2), range(10**9)),
-    "kill-writing": lambda: before(states, "_order", die, [9]),
+    "kill-writing": lambda: before(states, "write_shares", die, [4]),
 }
 
 fault, ranks = sys.argv.pop(1), sys.argv.pop(1)

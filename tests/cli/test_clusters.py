@@ -9,7 +9,10 @@ import shutil
 import time
 from pathlib import Path
 
+import cffi
+import dolfinx
 import pytest
+import ufl
 from launch import ROOT, launch, pfmpi
 from problems import make_job, specification
 from small_job import TEXT, assert_same_graph, status_of, write_job
@@ -19,22 +22,44 @@ from pfmpi.cli.examples import shipped_jobs
 from pfmpi.cli.running import check
 from pfmpi.cli.slurm import batch_script
 from pfmpi.core import machine
+from pfmpi.core.stack import MPI
+from pfmpi.fem.compiler import compile_form, compiling_once
 from pfmpi.fem.estimate import estimate
 from pfmpi.runner.capacity import require_fit
 from pfmpi.store import lock
 
 
-def test_a_box_needs_neither_file_locks_nor_a_compiler(tmp_path):
+def test_a_run_needs_no_file_locks(tmp_path):
+    """Nor, with Kronecker products, a compiler."""
     library, job = tmp_path / "no_locks.so", write_job(tmp_path, f"{TEXT}max_steps = 1\n")
     source = Path(__file__).with_name("no_locks.c")
     assert launch(["cc", "-shared", "-fPIC", "-o", library, source, "-ldl"]).returncode == 0
     env = {"LD_PRELOAD": str(library), "LOCK_ERRNO": "37"}
     assert "No locks available" in launch(["flock", job, "true"], env=env).stderr
     env |= {"CC": "false", "XDG_CACHE_HOME": str(tmp_path / "cache")}
-    result = pfmpi("run", job, "--groups", 1, ranks=2, env=env, cwd=tmp_path)
+    options = ["--groups", 1, "--set", "domain.assembly=kronecker"]
+    result = pfmpi("run", job, *options, ranks=2, env=env, cwd=tmp_path)
     assert (result.returncode, result.stderr) == (0, "")
     assert len(open_run(tmp_path / "runs/job").solution("zero/step-1").values()) == 25
-    assert not list(tmp_path.rglob("cache/**/*.c"))
+
+
+@pytest.mark.ranks(2)
+def test_one_group_compiles_for_all(comm, shared_path, monkeypatch):
+    compiled, original = [], cffi.FFI.compile
+    monkeypatch.setattr(
+        cffi.FFI, "compile", lambda *a, **k: compiled.append(1) or original(*a, **k)
+    )
+    options = dolfinx.jit.get_options
+    monkeypatch.setattr(
+        dolfinx.jit,
+        "get_options",
+        lambda given=None: options({"cache_dir": shared_path} | (given or {})),
+    )
+    (x,) = ufl.SpatialCoordinate(dolfinx.mesh.create_unit_interval(MPI.COMM_SELF, 1))
+    with compiling_once(comm):
+        comm.Barrier()
+        assert dolfinx.fem.assemble_scalar(compile_form(x * ufl.dx)) == pytest.approx(0.5)
+    assert comm.allreduce(len(compiled)) == 1
 
 
 def test_no_hdf5_file_is_opened_with_a_lock():
