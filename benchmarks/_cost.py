@@ -9,7 +9,7 @@ import numpy as np
 TRANSFORM_EFFICIENCY = 0.8  # of SGEMM, as kernels.py measures
 BYTES_A_NODE = 1200  # fitted to the refined cluster at 10^6 nodes
 # Of a pass, for each axis that is cut: 2 exchanges of whole fields, the rest of slow modes.
-EXCHANGES, EXCHANGED_BYTES = 16, 10
+EXCHANGES, EXCHANGED_BYTES = 16, 20  # the bytes a node as messages.py counts them on two ranks
 
 
 def seconds(function, *arguments):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from _steps import continuing, figure, measure
 
-JOB, LAYERS, STEPS = "sh3d/bcc_front", (26, 256), 3
+JOB, LAYERS, STEPS = "sh3d/bcc_front", (26, 256), 8
 PERIOD, CELLS_A_PERIOD, SHIPPED = 2 * math.sqrt(2) * math.pi, 6, 4
 
 
