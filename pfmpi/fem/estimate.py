@@ -4,10 +4,11 @@ The constants are measured; docs/performance.md compares them with runs.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from pfmpi.config.options.domain import Box
 from pfmpi.config.options.job import Job
+from pfmpi.fem.adaptation.remesher import most_nodes
 from pfmpi.fem.box.choice import fastest_method, suitable_assembly
 from pfmpi.fem.box.equations import BoxEquations
 from pfmpi.fem.forms.build import suitable_method
@@ -15,6 +16,7 @@ from pfmpi.fem.forms.equations import hidden_fields
 from pfmpi.fem.meshes.counts import count_cells
 from pfmpi.fem.specification import Specification
 from pfmpi.linalg.krylov import restart_length
+from pfmpi.linalg.preconditioners.pencils import LONG_AXIS
 
 _LIBRARIES = 250e6  # bytes a rank
 _STATE_HEADER = 12e3  # bytes a file
@@ -26,6 +28,8 @@ _END_NODES = {"neumann": 1, "dirichlet": -1, "periodic": 0}
 _ASSEMBLED_ENTRY = 75  # bytes for each entry of a cell's matrix, in all the matrices together
 _BOX_ENTRY = 30  # the same on a box, where they are freed before the first step
 _WHOLE_MESH_CELL = 1500  # bytes, on every rank
+_ORBIT_UNKNOWN = 900  # bytes at each of an orbit's times
+_STAGES, _FEWEST_INTERVALS = 5, 4  # of an orbit's time mesh
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,11 @@ class Estimate:
     """If each start runs to `max_steps`. Events and switched branches add to them."""
     useful_ranks: int
     """The most that one branch can use well."""
+    rows: int
+    entries: float
+    """Those of the longest vector, and of the largest matrix: what PETSc has to number."""
+    at_limits: dict[str, "Estimate"] = field(default_factory=dict)
+    """If orbits or adapted meshes grow as far as a key allows, by that key and its value."""
 
     def memory(self, ranks: int = 1, groups: int = 1) -> float:
         """Of all ranks together."""
@@ -60,10 +69,49 @@ class Estimate:
 
 
 def estimate(spec: Specification) -> Estimate:
-    """Of the job's steady states on its first mesh. Not collective."""
-    if spec.on_box and isinstance(spec.job.domain, Box):
-        return _on_box(spec.job, spec.job.domain, spec.on_box)
-    return _assembled(spec)
+    """The least that the job needs: its first mesh, and orbits that it names. Not collective."""
+    job = spec.job
+    if spec.on_box and isinstance(job.domain, Box):
+        steady = _on_box(job, job.domain, spec.on_box)
+    else:
+        steady = _assembled(spec)
+    limits = {}
+    if job.adaptation.enabled:
+        most = most_nodes(job.adaptation, steady.nodes)
+        limits[f"adaptation.max_nodes = {most}"] = on_nodes(steady, most)
+    named = any(start.follow == "orbit" for start in job.starts)
+    if named or _may_switch_to_orbits(spec):
+        most = job.orbits.max_intervals
+        limits[f"orbits.max_intervals = {most}"] = _with_orbit(steady, most)
+    return replace(_with_orbit(steady, _FEWEST_INTERVALS) if named else steady, at_limits=limits)
+
+
+def on_nodes(needs: Estimate, nodes: int) -> Estimate:
+    """On a mesh of the same kind with so many nodes, taking all to grow in proportion."""
+    factor = nodes / needs.nodes
+    return replace(
+        needs,
+        nodes=nodes,
+        unknowns=round(factor * needs.unknowns),
+        shared=factor * needs.shared,
+        replicated=_LIBRARIES + factor * (needs.replicated - _LIBRARIES),
+        rows=round(factor * needs.rows),
+        entries=factor * needs.entries,
+    )
+
+
+def _may_switch_to_orbits(spec: Specification) -> bool:
+    """A symmetric Jacobian has no Hopf point, and a depth of 0 switches at none."""
+    job = spec.job
+    depths = {job.graph.depth if one.depth is None else one.depth for one in job.starts}
+    symmetric = spec.on_box.symmetric if spec.on_box else len(spec.model.fields) == 1
+    return job.orbits.from_hopf and job.stability.enabled and depths != {0} and not symmetric
+
+
+def _with_orbit(steady: Estimate, intervals: int) -> Estimate:
+    values = steady.unknowns * _STAGES * intervals
+    shared = steady.shared + _ORBIT_UNKNOWN * values
+    return replace(steady, shared=shared, rows=max(steady.rows, values))
 
 
 def _on_box(job: Job, box: Box, equations: BoxEquations) -> Estimate:
@@ -73,13 +121,14 @@ def _on_box(job: Job, box: Box, equations: BoxEquations) -> Estimate:
     nodes, fields = math.prod(shape), len(equations.pointwise.fields)
     block = equations.symmetric and set(equations.pointwise.mass) == {1.0}
     stiffness = 12.0 * nodes * (1 + len(shape) * (box.degree + 1))
+    solved, entries = 1, stiffness / 12
     solver = stiffness * (5 if method == "multigrid" else 1)
     if method == "direct":
         model = equations.pointwise
         solved = fields * max(1 + bool(model.potentials), *model.linear, 1)
         section = nodes / max(shape)
         factors = _factor_bytes(nodes, solved, len(shape), section, equations.symmetric)
-        solver = 6 * solved * stiffness + factors
+        solver, entries = 6 * solved * stiffness + factors, solved**2 * entries
     cells, points = math.prod(box.cells), (box.degree + 1) ** len(shape)
     if equations.has_transport:
         coefficients = 8 * fields * len(equations.transport)
@@ -92,9 +141,13 @@ def _on_box(job: Job, box: Box, equations: BoxEquations) -> Estimate:
         nodes * fields,
         method,
         shared=shared,
-        replicated=_LIBRARIES + (method == "fast-diagonal") * 40 * sum(n**2 for n in shape),
+        replicated=_LIBRARIES + (method == "fast-diagonal") * _basis_bytes(job, shape),
         states=_states(job),
-        useful_ranks=max(min(nodes * fields // _UNKNOWNS_A_RANK, math.prod(shape[:-1])), 1),
+        useful_ranks=max(
+            min(nodes * fields // _UNKNOWNS_A_RANK, nodes // min(shape) if shape[1:] else 1), 1
+        ),
+        rows=nodes * max(fields, solved),
+        entries=entries,
     )
 
 
@@ -105,7 +158,8 @@ def _assembled(spec: Specification) -> Estimate:
     method: str = job.solver.method
     if method == "auto":
         method = suitable_method(count.dimension, nodes * solved)
-    solver = float(_ASSEMBLED_ENTRY * count.cells * (count.nodes_a_cell * solved) ** 2)
+    entries = float(count.cells * (count.nodes_a_cell * solved) ** 2)
+    solver = _ASSEMBLED_ENTRY * entries
     if method == "direct":
         section = nodes ** (1 - 1 / count.dimension)
         solver += _factor_bytes(nodes, solved, count.dimension, section, symmetric=fields == 1)
@@ -117,7 +171,14 @@ def _assembled(spec: Specification) -> Estimate:
         replicated=_LIBRARIES + _WHOLE_MESH_CELL * count.cells,
         states=_states(job),
         useful_ranks=max(min(nodes * solved // _ASSEMBLED_UNKNOWNS_A_RANK, count.cells), 1),
+        rows=nodes * solved,
+        entries=entries,
     )
+
+
+def _basis_bytes(job: Job, shape: list[int]) -> float:
+    """A long axis needs a dense basis only if adaptation grades it."""
+    return 40.0 * sum(n**2 for n in shape if n < LONG_AXIS or job.adaptation.enabled)
 
 
 def _vector_bytes(job: Job, nodes: int, fields: int, block: bool) -> float:
@@ -143,5 +204,6 @@ def _states(job: Job) -> int:
         options = job.continuation_of(start)
         steps = options.max_steps if options else 0
         ways = 2 if options and options.direction == "both" else 1
-        count += ways * (_FEWEST_STATES + steps // job.output.every)
+        stored = _FEWEST_STATES + steps // job.output.every
+        count += ways * min(stored, 1 + (job.output.max_checkpoints or stored))
     return count

@@ -4,19 +4,22 @@ import datetime
 import importlib
 import platform
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pfmpi
 from pfmpi.config.loading import check_job
 from pfmpi.config.options.job import Job
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.ranks import on_leader
+from pfmpi.core.scales import Setting
 from pfmpi.core.stack import MPI, Comm, PETSc, SLEPc
 from pfmpi.core.system import System
+from pfmpi.fem.compiler import compiling_once
 from pfmpi.fem.estimate import estimate
+from pfmpi.fem.problem import Discretisation
 from pfmpi.fem.specification import Specification, specify
 from pfmpi.fem.transfer import state_of_other_run
 from pfmpi.graph.controller import Controller
@@ -25,7 +28,7 @@ from pfmpi.graph.worker import Worker
 from pfmpi.linalg.shells import release_solvers
 from pfmpi.report.closing import counted, doubts, skipped, splits
 from pfmpi.runner.allocator import keep_freed_memory
-from pfmpi.runner.capacity import choose_groups, require_fit
+from pfmpi.runner.capacity import choose_groups, require_fit, sets_rank_aside
 from pfmpi.runner.pilot import scaled_problem
 from pfmpi.runner.progress import PlainLog, watching
 from pfmpi.runner.resuming import (
@@ -39,6 +42,7 @@ from pfmpi.runner.resuming import (
 from pfmpi.store.directory import RunDirectory, write_record
 from pfmpi.store.job import relative_keys
 from pfmpi.store.lock import RunLock
+from pfmpi.store.pruning import Thinning
 from pfmpi.store.records import Launch, RunRecord
 from pfmpi.store.repair import repair
 from pfmpi.store.status import run_status
@@ -88,18 +92,37 @@ def run_specified(
     keep_freed_memory()
     job, needs = spec.job, estimate(spec)
     groups = choose_groups(needs, comm.size, groups)
-    directory = RunDirectory(Path(out))
+    directory = RunDirectory(Path(out), job.output.max_gigabytes)
     on_leader(comm, lambda: require_own(directory))
-    require_fit(needs, comm, groups, directory.path)
+    warnings = require_fit(needs, comm, groups, directory.path)
+    aside = sets_rank_aside(needs, comm.size, groups)
     locks: list[RunLock] = []
     on_leader(comm, lambda: locks.append(RunLock(directory.path)))
     try:
-        with watching(job, comm, display_width) as log:
-            _work(spec, directory, comm, groups, log, stop_requested)
+        with watching(job, comm, display_width) as log, compiling_once(comm):
+            for line in warnings if comm.rank == 0 else ():
+                log.say(f"warning: {line}")
+            _work(spec, directory, comm, groups, aside, log, stop_requested)
         return on_leader(comm, lambda: run_status(directory))
     finally:
         for lock in locks:
             lock.release()
+
+
+@dataclass(frozen=True)
+class _Outline:
+    """What rank 0 must know of the system, which it does not build if it is set aside."""
+
+    fields: tuple[str, ...]
+    nodes: int
+    assembly: str
+    method: str
+    setting: Setting
+
+    @classmethod
+    def of(cls, system: System) -> Self:
+        space = system.space
+        return cls(space.fields, space.nodes, space.assembly, system.method, system.setting)
 
 
 def _work(
@@ -107,6 +130,7 @@ def _work(
     directory: RunDirectory,
     comm: Comm,
     groups: int,
+    aside: bool,
     log: PlainLog,
     stop_requested: Callable[[], bool],
 ) -> None:
@@ -117,7 +141,7 @@ def _work(
         return stop_requested()
 
     def begin() -> None:
-        record = _record(job, directory, system, comm.size, groups)
+        record = _record(job, directory, outline, comm.size, groups)
         write_record(directory.run_file, record)
         copy_inputs(job, directory)
         log.say(
@@ -125,21 +149,23 @@ def _work(
             f"{record.nodes:,} nodes, {record.assembly} assembly, "
             f"{record.solver} solver, "
             f"{counted(comm.size, 'rank')} in {counted(groups, 'group')}"
+            f"{' and a controller' if aside else ''}"
         )
-        for note in (*notes, *repair(directory)):
+        for note in (*notes, *repair(directory, Thinning.of(job))):
             log.say(f"warning: {note}")
-        controllers.append(Controller(job, directory, system))
+        controllers.append(Controller(job, directory, outline.setting, outline.fields))
 
     notes = on_leader(comm, lambda: admit(job, directory))
     scales = on_leader(comm, lambda: stored_scales(directory))
     if on_leader(comm, lambda: is_unstructured(directory)):
         spec = replace(spec, unstructured=True)
-    problem = scaled_problem(spec, group_communicator(comm, groups), directory.meshes, scales)
-    system = problem.system()
+    group, works = group_communicator(comm, groups, aside), comm.rank > 0 or not aside
+    problem = (scaled_problem if works else Discretisation)(spec, group, directory.meshes, scales)
+    outline = comm.bcast(_Outline.of(problem.system()) if works else None, root=int(aside))
     controllers: list[Controller] = []
     on_leader(comm, begin)
     controller = controllers[0] if controllers else None
-    dispatcher = Dispatcher(comm, groups, controller, between_steps)
+    dispatcher = Dispatcher(comm, groups, controller, between_steps, aside)
     other_run = partial(state_of_other_run, problem)
     worker = Worker(job, problem, directory, log, dispatcher.should_stop, other_run)
     dispatcher.work(worker.perform)
@@ -149,7 +175,7 @@ def _work(
 
 
 def _record(
-    job: Job, directory: RunDirectory, system: System, ranks: int, groups: int
+    job: Job, directory: RunDirectory, outline: _Outline, ranks: int, groups: int
 ) -> RunRecord:
     started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     launch = Launch(started=started, ranks=ranks, groups=groups, versions=_versions())
@@ -158,12 +184,12 @@ def _record(
         job=job.model_dump(mode="json", by_alias=True),
         job_folder=str(job.folder.resolve()),
         input_hashes=input_hashes(job),
-        fields=list(system.space.fields),
-        nodes=system.space.nodes,
-        solver=system.method,
-        assembly=system.space.assembly,
+        fields=list(outline.fields),
+        nodes=outline.nodes,
+        solver=outline.method,
+        assembly=outline.assembly,
         relative_keys=relative_keys(job),
-        scales=system.scales,
+        scales=outline.setting.scales,
         launches=[*earlier, launch],
     )
 

@@ -48,7 +48,7 @@ class BoxSpace(Space):
             if axis.boundary == "periodic"
         }
         self.slots = {1: (0,), 2: (0, 2), 3: (0, 1, 2)}[self.dimension]
-        """Which of the three array axes each axis of the box takes. The last is never cut."""
+        """Which of the three array axes each axis of the box takes."""
         self._padded = [flat_axis()] * 3
         for slot, axis in zip(self.slots, axes, strict=True):
             self._padded[slot] = axis
@@ -121,7 +121,7 @@ class BoxSpace(Space):
     def write_mesh(self, path: Path) -> None:
         if self.comm.rank != 0:
             return
-        with h5py.File(path, "w") as file:
+        with h5py.File(path, "w", locking=False) as file:
             file.attrs.update(kind="box", dimension=self.dimension)
             for name, axis in zip("xyz", self.axes, strict=False):
                 group = file.create_group(name)
@@ -142,10 +142,10 @@ class BoxSpace(Space):
     def modes(self, walls: frozenset[tuple[int, int]], stretch: tuple[float, ...]) -> Modes:
         """Those that vanish on some sides, of minus the Laplacian with a factor on each axis."""
         if (walls, stretch) not in self._modes:
-            factors = [axis.stiffness.toarray() for axis in self._padded]
-            free = [np.ones(len(factor), bool) for factor in factors]
+            factors = [axis.stiffness for axis in self._padded]
+            free = [np.ones(factor.shape[0], bool) for factor in factors]
             for slot, factor in zip(self.slots, stretch, strict=True):
-                factors[slot] *= factor
+                factors[slot] = factor * factors[slot]
             for number, end in walls:
                 free[self.slots[number]][end] = False
             self._modes[walls, stretch] = all_modes(self.pencils, factors, free)
