@@ -13,6 +13,7 @@ dependencies:
   - c-compiler
   - adios2
   - h5py
+  - meshio
   - matplotlib-base
   - numpy>=2
   - psutil

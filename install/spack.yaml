@@ -9,6 +9,7 @@ spack:
     - petsc +hdf5 +mumps +metis +ptscotch ~complex
     - py-h5py
     - py-matplotlib
+    - py-meshio
     - "py-numpy@2:"
     - py-psutil
     - "py-pydantic@2.8:"

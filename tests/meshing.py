@@ -7,12 +7,17 @@ from pydantic import TypeAdapter
 from pfmpi.config.options.domain import Domain
 from pfmpi.core.stack import MPI
 from pfmpi.fem.meshes import build_mesh
-from pfmpi.fem.meshes.files import read_mesh_file
+from pfmpi.fem.meshes.files import open_mesh_file
 
 EXAMPLES = Path(__file__).parents[1] / "meshes"
 
 
 def geometry_of(comm=MPI.COMM_SELF, parameters=None, **keys):
     domain = TypeAdapter(Domain).validate_python(keys)
-    content = read_mesh_file(EXAMPLES / keys["file"]) if "file" in keys else None
-    return build_mesh(domain, comm, parameters or {}, content)
+    file = open_mesh_file(EXAMPLES / domain.file, domain.periodic, comm) if "file" in keys else None
+    return build_mesh(domain, comm, parameters or {}, file)
+
+
+def whole(geometry):
+    """The undivided mesh, on every rank."""
+    return geometry.comm.bcast(geometry.gathered())

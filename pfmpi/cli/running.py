@@ -84,5 +84,7 @@ def check(
     if comm.rank == 0:
         launch = f"{counted(ranks or comm.size, 'rank')} in {counted(groups, 'group')}"
         lines = described(needs, ranks or comm.size, groups)
+        if mesh := spec.mesh_file:
+            lines = [mesh.description, *lines, *(f"warning: {one}" for one in mesh.warnings)]
         print(f"{path}: no fault found. On {launch}:", *lines, sep="\n  ")
     return 0

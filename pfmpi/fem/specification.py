@@ -5,15 +5,13 @@ from functools import cached_property
 
 from pfmpi.config.expressions import parse_expression
 from pfmpi.config.loading import CheckedJob
-from pfmpi.config.options.domain import Box, DistortedSquare, Hexagon, MeshFile
+from pfmpi.config.options.domain import Annulus, Box, Disc, DistortedSquare, Hexagon, MeshFile
 from pfmpi.config.options.job import Job
 from pfmpi.core.errors import InputError
-from pfmpi.core.ranks import on_leader
 from pfmpi.core.scales import Scales, Setting
 from pfmpi.core.stack import Comm
 from pfmpi.fem.faults.functions import require_usable_functions
-from pfmpi.fem.meshes.data import MeshData
-from pfmpi.fem.meshes.files import read_mesh_file
+from pfmpi.fem.meshes.files import MeshSource, open_mesh_file
 from pfmpi.models import Expr, Model
 from pfmpi.models.calculus import OPERATORS, symbol
 from pfmpi.symbolic.reaction_diffusion import ReactionDiffusion, reaction_diffusion
@@ -22,11 +20,11 @@ from pfmpi.symbolic.statement import Statement, read_model
 
 @dataclass(frozen=True)
 class Specification:
-    """The same on every rank. Nothing in it is as large as a mesh, unless a file gave one."""
+    """The same on every rank. Nothing in it stays as large as a mesh."""
 
     job: Job
     model: Model
-    mesh_file: MeshData | None
+    mesh_file: MeshSource | None
 
     @cached_property
     def parameters(self) -> dict[str, float]:
@@ -54,10 +52,10 @@ class Specification:
         """Of the space that the domain lies in."""
         domain = self.job.domain
         if self.mesh_file is not None:
-            return int(self.mesh_file.points.shape[1])
+            return self.mesh_file.space_dimension
         if isinstance(domain, Box):
             return len(domain.size)
-        return 2 if isinstance(domain, Hexagon | DistortedSquare) else 3
+        return 2 if isinstance(domain, Hexagon | DistortedSquare | Disc | Annulus) else 3
 
     @cached_property
     def statement(self) -> Statement:
@@ -85,5 +83,8 @@ def specify(checked: CheckedJob, comm: Comm) -> Specification:
     """Rank 0 reads the job's mesh file, if it has one, for all ranks of `comm`."""
     job, domain, mesh_file = checked.job, checked.job.domain, None
     if isinstance(domain, MeshFile):
-        mesh_file = on_leader(comm, lambda: read_mesh_file(job.folder / domain.file))
+        mesh_file = open_mesh_file(job.folder / domain.file, domain.periodic, comm)
+        # The stored job then says what was done, and the key means nothing to other files.
+        domain = domain.model_copy(update={"periodic": bool(mesh_file.shifts)})
+        job = job.model_copy(update={"domain": domain})
     return Specification(job, checked.model, mesh_file)

@@ -4,18 +4,23 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import h5py
 import numpy as np
 
 from pfmpi.config.options.start import Start
-from pfmpi.core.arrays import Array
-from pfmpi.core.errors import InputError, PfmpiError
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import InputError, PfmpiError, StorageError
 from pfmpi.core.ranks import on_leader
+from pfmpi.core.stack import MPI, Comm
 from pfmpi.core.state import State
 from pfmpi.core.system import INITIAL_MESH, Space
 from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.lagrange.interpolation import Interpolation
+from pfmpi.fem.meshes.rows import fetched, share_of
 from pfmpi.fem.problem import Discretisation
-from pfmpi.store.geometry.base import StoredMesh, Values, apply
+from pfmpi.store.geometry.base import Values, apply
 from pfmpi.store.geometry.box import BoxMesh
+from pfmpi.store.geometry.unstructured import Cells, MeshShare
 from pfmpi.store.notes import with_notes
 from pfmpi.store.results import open_run
 from pfmpi.store.solution import Solution, StateFile, state_file
@@ -47,22 +52,12 @@ def interpolated(solution: Solution, problem: Discretisation, mesh: str = INITIA
     system = problem.system(mesh)
     file, space = state_file(solution), system.space
     shared = [field for field in space.fields if field in solution.fields]
+    carriers = {field: _carrier(file, problem.parameters, space, field) for field in shared}
     vectors: dict[str, dict[str, Array]] = {"fields": {}, "tangent": {}}
-    failure = None
-    try:
-        carriers = {
-            field: _carrier(file.mesh(field, problem.parameters), space, field) for field in shared
-        }
-        for name in file.vectors:
-            group, _, key = name.partition("/")
-            vectors[group][key] = space.vector(
-                system.scales.relative(_carried(file, name, carriers))
-            )
-    except PfmpiError as error:
-        failure = error
-    for failed in space.comm.allgather(failure):
-        if failed is not None:
-            raise failed
+    for name in file.vectors:
+        group, _, key = name.partition("/")
+        values = {field: carry(name) for field, carry in carriers.items()}
+        vectors[group][key] = space.vector(system.scales.relative(values))
     state = State(
         system,
         file.parameters,
@@ -73,26 +68,80 @@ def interpolated(solution: Solution, problem: Discretisation, mesh: str = INITIA
     return with_notes(state, file.notes)
 
 
-type _Carrier = Callable[[Values], Array]
+type _Carrier = Callable[[str], Array]
+"""From the name of a stored vector to one of its fields at this rank's nodes. Collective."""
 
 
-def _carried(file: StateFile, vector: str, carriers: dict[str, _Carrier]) -> dict[str, Array]:
-    carried = {}
-    for field, carry in carriers.items():
-        with file.reading(field, vector) as values:
-            carried[field] = carry(values)
-    return carried
+def _on_each_rank[T](comm: Comm, action: Callable[[], T]) -> T:
+    """If it fails on any rank, it fails on all."""
+    results, failure = [], None
+    try:
+        results.append(action())
+    except PfmpiError as error:
+        failure = error
+    for failed in comm.allgather(failure):
+        if failed is not None:
+            raise failed
+    return results[0]
 
 
-def _carrier(mesh: StoredMesh, space: Space, field: str) -> _Carrier:
-    """From a stored field to this rank's nodes. It is constant along axes that the mesh lacks."""
+def _carrier(file: StateFile, parameters: Parameters, space: Space, field: str) -> _Carrier:
+    """The field is constant along axes that its mesh lacks."""
+    comm = space.comm
+    mesh = _on_each_rank(comm, lambda: _stored_mesh(file, field, parameters, comm))
     if mesh.dimension > space.dimension:
         raise InputError(
             f"a solution in {mesh.dimension} dimensions cannot start a job in {space.dimension}"
         )
-    if not (isinstance(mesh, BoxMesh) and isinstance(space, BoxSpace)):
-        points = space.points(field).T * (np.arange(3) < mesh.dimension)
-        return partial(apply, mesh.interpolation(points)[0])
+    if isinstance(mesh, MeshShare):
+        return _from_shares(file, mesh, space, field)
+    carry = _from_box(mesh, space, field)
+
+    def read(vector: str) -> Array:
+        with file.reading(field, vector) as values:
+            return carry(values)
+
+    return lambda vector: _on_each_rank(comm, partial(read, vector))
+
+
+def _stored_mesh(
+    file: StateFile, field: str, parameters: Parameters, comm: Comm
+) -> BoxMesh | MeshShare:
+    try:
+        with h5py.File(file.mesh_file, "r", locking=False) as stored:
+            if stored.attrs["kind"] == "box":
+                return BoxMesh.read(stored)
+            shape = {**file.parameters, **parameters}
+            return MeshShare.read(stored, field, shape, comm.rank, comm.size)
+    except (OSError, KeyError, ValueError) as error:
+        raise StorageError(f"{file.mesh_file} is missing or damaged") from error
+
+
+def _points(space: Space, field: str, dimension: int) -> Array:
+    return np.asarray(space.points(field).T * (np.arange(3) < dimension))
+
+
+def _from_shares(file: StateFile, mesh: MeshShare, space: Space, field: str) -> _Carrier:
+    comm = space.comm
+    size = comm.allreduce(int(mesh.source.max(initial=-1)), MPI.MAX) + 1
+    nodes, sources = (fetched(comm, table, mesh.cells) for table in (mesh.nodes, mesh.source))
+    cells = Cells(*mesh.element, nodes, sources)
+    interpolation = Interpolation(comm, cells, _points(space, field, mesh.dimension))
+
+    def read(vector: str) -> Array:
+        with file.reading(field, vector, size) as values:
+            return np.asarray(values[share_of(comm, size)])
+
+    def carry(vector: str) -> Array:
+        share = _on_each_rank(comm, partial(read, vector))
+        return interpolation(fetched(comm, share, interpolation.needed))
+
+    return carry
+
+
+def _from_box(mesh: BoxMesh, space: Space, field: str) -> Callable[[Values], Array]:
+    if not isinstance(space, BoxSpace):
+        return partial(apply, mesh.interpolation(_points(space, field, mesh.dimension))[0])
     indices = space.pencils.indices()
     local = [
         axis.nodes[indices[slot].ravel()]

@@ -111,12 +111,17 @@ def _work(
         record = _record(job, directory, system, comm.size, groups)
         write_record(directory.run_file, record)
         copy_inputs(job, directory)
+        mesh = f"{spec.mesh_file.description}; " if spec.mesh_file else ""
         log.say(
             f"{'resuming' if len(record.launches) > 1 else 'starting'} {directory.path}: "
-            f"{record.nodes:,} nodes, {record.solver} solver, "
+            f"{mesh}{record.nodes:,} nodes, {record.solver} solver, "
             f"{counted(comm.size, 'rank')} in {counted(groups, 'group')}"
         )
-        for note in (*notes, *repair(directory)):
+        for note in (
+            *(spec.mesh_file.warnings if spec.mesh_file else ()),
+            *notes,
+            *repair(directory),
+        ):
             log.say(f"warning: {note}")
         controllers.append(Controller(job, directory, system))
 

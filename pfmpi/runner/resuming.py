@@ -51,7 +51,7 @@ def copy_inputs(job: Job, directory: RunDirectory) -> None:
         copy = directory.inputs / name
         if not copy.exists() or _sha256(copy) != _sha256(source):
             with writing(copy):
-                copy.parent.mkdir(exist_ok=True)
+                copy.parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(source, partial_path(copy))
             publish(copy)
 

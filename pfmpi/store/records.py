@@ -1,6 +1,6 @@
 """The JSON documents of a run directory. Paths in them are relative to that directory."""
 
-from typing import Any
+from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -45,6 +45,13 @@ class RunRecord(Record):
     scales: Scales = Scales()
     """What the run's tolerances and step sizes are relative to."""
     launches: list[Launch] = []
+
+    @model_validator(mode="after")
+    def _walls_unless_stated(self) -> Self:
+        """Runs that have no such key took a mesh file's periodic sides for walls."""
+        if isinstance(domain := self.job.get("domain"), dict) and "file" in domain:
+            domain.setdefault("periodic", False)
+        return self
 
 
 class SeedRecord(Record):

@@ -31,7 +31,7 @@ class StateFile:
         self.parameters: dict[str, float] = description["parameters"]
         self.tangent_parameters: dict[str, float] = description["tangent_parameters"]
         self.notes: dict[str, Any] = description["notes"]
-        self._mesh_file = directory.meshes / f"{self.mesh_key}.h5"
+        self.mesh_file = directory.meshes / f"{self.mesh_key}.h5"
 
     @contextmanager
     def _open(self) -> Iterator[Any]:
@@ -43,14 +43,15 @@ class StateFile:
 
     def mesh(self, field: str, parameters: Parameters | None = None) -> StoredMesh:
         """In the shape that it has at the state's parameters, or at others."""
-        return read_mesh(self._mesh_file, field, {**self.parameters, **(parameters or {})})
+        return read_mesh(self.mesh_file, field, {**self.parameters, **(parameters or {})})
 
     @contextmanager
-    def reading(self, field: str, vector: str = "fields/u") -> Iterator[Values]:
+    def reading(self, field: str, vector: str = "fields/u", size: int = 0) -> Iterator[Values]:
+        """`size` is that of the field's mesh, from a caller who would not have it read whole."""
         with self._open() as file:
             dataset = file[f"{vector}/{field}"]
-            if len(dataset) != self.mesh(field).size:
-                raise StorageError(f"{self.path} does not fit its mesh, {self._mesh_file}")
+            if len(dataset) != (size or self.mesh(field).size):
+                raise StorageError(f"{self.path} does not fit its mesh, {self.mesh_file}")
             yield dataset
 
     @property

@@ -1,4 +1,4 @@
-"""The reflections, exchanges of axes and shifts of an assembled box that has periodic sides."""
+"""The reflections, exchanges of axes and shifts of a mesh that has periodic sides."""
 
 import itertools
 from collections.abc import Sequence
@@ -13,6 +13,13 @@ from pfmpi.core.tolerances.round_off import SAME_COEFFICIENT
 from pfmpi.core.vectors import total
 from pfmpi.symmetry.mesh import MeshSymmetries
 from pfmpi.symmetry.permutations import thinned
+
+
+class SignSymmetries(MeshSymmetries):
+    """For periodic sides that are not those of a box, where no turn or reflection is sought."""
+
+    def geometry(self) -> tuple[Array, Sequence[int]]:
+        return np.eye(3)[None], (1, 1, 1)
 
 
 class PeriodicSymmetries(MeshSymmetries):

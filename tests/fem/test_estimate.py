@@ -28,6 +28,8 @@ def test_the_counts_are_those_of_the_mesh(model):
     "domain",
     [
         {"shape": "hexagon", "cells": 5},
+        {"shape": "disc", "cells": 3, "simplices": True},
+        {"shape": "annulus", "inner_radius": 0.5},
         {"shape": "sphere", "cells": 3},
         {"shape": "sphere", "cells": 3, "simplices": True},
         {"shape": "torus", "major_radius": 2, "minor_radius": 1, "simplices": True},

@@ -10,6 +10,7 @@ from stored_runs import store_states
 from pfmpi import InputError, StorageError, open_run
 from pfmpi.core.state import Stepping
 from pfmpi.fem.transfer import state_of_other_run
+from pfmpi.store.geometry.unstructured import UnstructuredMesh
 
 pytestmark = pytest.mark.ranks(3)
 
@@ -50,6 +51,22 @@ def test_a_line_is_extruded_even_onto_empty_ranks(shared_path, size):
     source = make_job(size=[1], cells=[2], start={"u": "1 + x^3"})
     values, (x, _, _) = carried(shared_path, source, size=size, cells=[1] * len(size), degree=1)
     np.testing.assert_allclose(values, 1 + x**3, atol=1e-12)
+
+
+def test_triangles_are_shared_out_and_never_read_whole(shared_path, monkeypatch):
+    monkeypatch.delattr(UnstructuredMesh, "read")
+    domain = {"size": [1, 2], "cells": [2, 3], "simplices": True, "degree": 2}
+    domain["boundary"] = ["neumann", "periodic"]
+    source = make_job("allen-cahn", domain=domain, start={"u": "y*(2 - y) + x*(1 - x)"})
+    values, (x, y, _) = carried(shared_path, source, size=[1, 2, 1], cells=[3, 2, 1], degree=3)
+    np.testing.assert_allclose(values, y * (2 - y) + x * (1 - x), atol=1e-12)
+
+
+def test_points_far_outside_a_mesh_find_its_nearest_cells(shared_path):
+    domain = {"size": [1], "cells": [40], "simplices": True, "degree": 2}
+    source = make_job("allen-cahn", domain=domain, start={"u": "1 + x^2"})
+    values, (x, _, _) = carried(shared_path, source, size=[9, 1], cells=[9, 1], origin=[-4, 0])
+    np.testing.assert_allclose(values, 1 + np.clip(x, 0, 1) ** 2, atol=1e-12)
 
 
 def test_more_dimensions_are_refused(shared_path):

@@ -1,23 +1,51 @@
 """The files that a job names."""
 
-import re
 from pathlib import Path
+from urllib.parse import quote
+from xml.etree import ElementTree
 
 from pfmpi.config.options.domain import MeshFile
 from pfmpi.config.options.job import Job
 from pfmpi.symbolic.catalogue import model_file
 
+XDMF_SUFFIXES = (".xdmf", ".xmf")
+
 
 def input_files(job: Job) -> dict[str, Path]:
     """The model and mesh files, each by the name that its copy in a run directory has."""
-    paths = [path] if (path := model_file(job.model, job.folder)) else []
+    files = {path.name: path} if (path := model_file(job.model, job.folder)) else {}
     if isinstance(job.domain, MeshFile):
         mesh = job.folder / job.domain.file
-        paths.append(mesh)
-        if mesh.suffix.lower() == ".xdmf" and mesh.is_file():
-            named = re.findall(r">\s*([^<>:]+):/", mesh.read_text(errors="replace"))
-            paths += [mesh.parent / name for name in named]
-    return {path.name: path for path in paths}
+        files[mesh.name] = mesh
+        files |= {_copy_name(mesh, name): data_file(mesh, name) for name in _data_names(mesh)}
+    return files
+
+
+def _data_names(mesh: Path) -> list[str]:
+    """The HDF5 files that an XDMF file names. Its reader reports a file that is broken."""
+    if mesh.suffix.lower() not in XDMF_SUFFIXES:
+        return []
+    try:
+        items = ElementTree.parse(mesh).findall(".//DataItem[@Format='HDF']")
+    except (OSError, ElementTree.ParseError, LookupError, ValueError):
+        return []
+    names = [(item.text or "").strip().rpartition(":")[0] for item in items]
+    return [name for name in names if name]
+
+
+def _copy_name(mesh: Path, name: str) -> str:
+    """A copy keeps its place beside the mesh, unless that would lie outside the mesh's folder."""
+    if Path(name).is_absolute() or ".." in Path(name).parts:
+        return f"{mesh.name}.data/{quote(name, safe='')}"
+    return Path(name).as_posix()
+
+
+def data_file(mesh: Path, name: str) -> Path:
+    """The HDF5 file that an XDMF file names; in a run directory, its copy."""
+    places = [mesh.parent / _copy_name(mesh, name), mesh.parent / name]
+    if mesh.parent.name == "inputs":  # earlier releases put every copy beside the mesh
+        places.append(mesh.parent / Path(name).name)
+    return next((path for path in places if path.is_file()), places[1])
 
 
 def with_inputs_in(job: Job, folder: Path) -> Job:

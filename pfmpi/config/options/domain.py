@@ -173,6 +173,63 @@ class DistortedSquare(Shape):
             raise ValueError("distortion must be smaller than side/pi, or the corners degenerate")
 
 
+class Disc(Shape):
+    """A disc about the origin. Its boundary is the "rim"."""
+
+    shape: Literal["disc"]
+    radius: Length = 1.0
+    """A number, or a parameter's name."""
+    cells: Count = 4
+    """Cells along a quarter of the rim."""
+    degree: Degree = 4
+    """Of the elements and of their curved sides."""
+    boundary: Literal["neumann", "dirichlet"] = "neumann"
+    """With "dirichlet", every field is held at zero."""
+    simplices: bool = False
+    """Cut each cell into 4 triangles."""
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(2, 3 * self.cells**2, self.simplices)
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"radius": self.radius}
+
+
+class Annulus(Shape):
+    """The ring between two circles about the origin, the "inner" and the "outer"."""
+
+    shape: Literal["annulus"]
+    inner_radius: Length
+    """A number, or a parameter's name."""
+    outer_radius: Length = 1.0
+    """A number, or a parameter's name."""
+    cells: tuple[Annotated[int, Field(ge=3)], Count] = (16, 3)
+    """Cells around the ring and across it."""
+    degree: Degree = 4
+    """Of the elements and of their curved sides."""
+    boundary: Literal["neumann", "dirichlet"] | dict[str, Literal["neumann", "dirichlet"]] = (
+        "neumann"
+    )
+    """For both circles, or for each by its name. "dirichlet" holds every field at zero."""
+    simplices: bool = False
+    """Cut each cell into 4 triangles."""
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        return self._extent(2, math.prod(self.cells), self.simplices)
+
+    @property
+    def lengths(self) -> dict[str, float | str]:
+        return {"inner_radius": self.inner_radius, "outer_radius": self.outer_radius}
+
+    def _check(self, **sizes: float) -> None:
+        super()._check(**sizes)
+        if sizes["inner_radius"] >= sizes["outer_radius"]:
+            raise ValueError("inner_radius must be smaller than outer_radius")
+
+
 class Sphere(Shape):
     """The surface of a ball about the origin."""
 
@@ -278,11 +335,11 @@ class Ball(Shape):
 
 
 class MeshFile(Shape):
-    """A mesh from a Gmsh or XDMF file. Its physical groups name regions and boundaries."""
+    """A mesh from a file. Its physical groups, sets or tags name regions and boundaries."""
 
     shape: Literal["file"]
     file: str
-    """A `.msh` or `.xdmf` file, relative to the job file."""
+    """Relative to the job file. Its suffix gives its [format](meshes.md#mesh-files)."""
     scale: Length = 1.0
     """Multiplies the coordinates: a number, or a parameter's name."""
     degree: Degree = 3
@@ -291,6 +348,8 @@ class MeshFile(Shape):
         "neumann"
     )
     """For the whole boundary, or by physical group. "dirichlet" holds every field at zero."""
+    periodic: bool = True
+    """Join the sides that a Gmsh file marks as periodic. With false, they are walls."""
     rotations: tuple[Literal["x", "y", "z"], ...] | None = None
     """The coordinate axes about which the shape is round. Discs, rings, spheres and balls about
     the origin are recognised without this."""
@@ -304,6 +363,8 @@ _SHAPES = (
     "box",
     "hexagon",
     "distorted-square",
+    "disc",
+    "annulus",
     "sphere",
     "torus",
     "lidded-cylinder",
@@ -322,7 +383,16 @@ def _with_shape(section: Any) -> Any:
 
 
 Domain = Annotated[
-    Box | Hexagon | DistortedSquare | Sphere | Torus | LiddedCylinder | Ball | MeshFile,
+    Box
+    | Hexagon
+    | DistortedSquare
+    | Disc
+    | Annulus
+    | Sphere
+    | Torus
+    | LiddedCylinder
+    | Ball
+    | MeshFile,
     Field(discriminator="shape"),
     BeforeValidator(_with_shape),
 ]

@@ -21,6 +21,12 @@ TANGLED = 1e-6
 HANGING_NODE = 1e-9
 """Of an edge's length; a node from refinement lies at its middle to round-off."""
 
+PERIODIC_MATCH = 1e-6
+"""Of the domain's extent; Gmsh places a periodic side only as exactly as its CAD kernel does."""
+
+ALONG_WALL = 1e-6
+"""The rms tilt of a wall against a shift that keeps it in place; a plane's is round-off."""
+
 ON_SPHERE = 1e-6
 """Of the greatest radius; allows for a mesh file in single precision."""
 

@@ -86,7 +86,9 @@ def interpolation_error(state: State) -> float:
         return error_of(graded.largest_phase(space, profiles), space.axes[0].degree)
     assert isinstance(space, FormSpace)
     cells = simplices.survey(space, profiles)
-    return error_of((cells.wave_numbers * cells.widths).max(), space.geometry.degree)
+    return error_of(
+        extremes(space.comm, cells.wave_numbers * cells.widths)[1], space.geometry.degree
+    )
 
 
 def _profiles(space: Space, vector: Array, weight: float) -> Profiles:

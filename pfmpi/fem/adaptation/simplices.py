@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Self
 
 import basix
 import numpy as np
@@ -11,6 +12,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.scales import Scales
+from pfmpi.core.vectors import extremes
 from pfmpi.fem.adaptation.mmg import remesh, require_mmg
 from pfmpi.fem.adaptation.remesher import (
     TOO_WIDE,
@@ -23,26 +25,33 @@ from pfmpi.fem.adaptation.remesher import (
 from pfmpi.fem.adaptation.sizing import Sizing, phases, sample_points
 from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.forms.build import form_system
+from pfmpi.fem.lagrange.interpolation import Interpolation
+from pfmpi.fem.lagrange.layout import VARIANT
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.fem.meshes import distribute
-from pfmpi.fem.meshes.data import lagrange, locator, shape_functions
+from pfmpi.fem.meshes.data import lagrange, shape_functions
 from pfmpi.fem.specification import Specification
+from pfmpi.store.geometry.unstructured import Cells
 
 _SAFETY = 0.8  # Mmg makes some edges far longer than it is asked to
 
 
 @dataclass(frozen=True)
 class Survey:
-    """One entry for each cell of each field, on every rank."""
+    """One entry for each cell of each field."""
 
     centres: Array
     widths: Array
     """The mean length of a cell's edges."""
     wave_numbers: Array
 
+    @classmethod
+    def of_parts(cls, parts: list[tuple[Array, Array, Array]]) -> Self:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
 
 def survey(space: FormSpace, profiles: Profiles) -> Survey:
-    """From the profiles along the cells' edges. Collective."""
+    """Of this rank's cells, from the profiles along their edges. Collective."""
     layout, degree, parts = space.layout, space.geometry.degree, []
     for field, rows in profiles.items():
         region = layout.domains[field]
@@ -56,8 +65,8 @@ def survey(space: FormSpace, profiles: Profiles) -> Survey:
         points = layout.coordinates[nodes][..., : space.dimension]
         lengths = np.linalg.norm(points[:, edges[:, 0]] - points[:, edges[:, 1]], axis=2)
         waves = (phases(samples) / lengths).max(axis=(0, 2))
-        parts += space.comm.allgather((points.mean(axis=1), lengths.mean(axis=1), waves))
-    return Survey(*map(np.concatenate, zip(*parts, strict=True)))
+        parts.append((points.mean(axis=1), lengths.mean(axis=1), waves))
+    return Survey.of_parts(parts)
 
 
 class Simplices(Remesher[FormSpace]):
@@ -65,7 +74,7 @@ class Simplices(Remesher[FormSpace]):
         super().__init__(spec.job.adaptation, first)
         self._spec, self._scales = spec, scales
         self._first = first.geometry
-        own = self._first.data
+        own = self._first.share
         if own.cell in ("quadrilateral", "hexahedron"):
             remedy = "set domain.simplices = true"
             if isinstance(spec.job.domain, MeshFile):
@@ -74,36 +83,53 @@ class Simplices(Remesher[FormSpace]):
         if own.dimension == 1 and (isinstance(spec.job.domain, MeshFile) or own.regions):
             raise InputError("adaptation cannot remesh a curve from a file; use a box")
         if own.dimension > 1:
-            if self._first.periods:
+            if self._first.joins:
                 raise InputError("adaptation cannot remesh simplices with periodic sides")
             on_leader(self.comm, lambda: bool(require_mmg()))
 
     def remeshed(self, space: FormSpace, profiles: Profiles) -> FieldSystem | None:
-        cells, data, first = survey(space, profiles), space.geometry.data, self._first
-        sizing = Sizing.of(self.options, first.degree, cells.wave_numbers.max())
-        too_wide = (cells.widths > TOO_WIDE * sizing.needed(cells.wave_numbers)).any()
+        """Mmg is serial, so rank 0 gathers the cells' sizes, and the meshes if they will not do."""
+        comm, own = self.comm, survey(space, profiles)
+        parts = comm.gather((own.centres, own.widths, own.wave_numbers))
+        cells = Survey.of_parts(parts) if parts else own
+        highest = extremes(comm, own.wave_numbers)[1]
+        sizing = Sizing.of(self.options, self._first.degree, highest)
+        too_wide = comm.allreduce(
+            int((own.widths > TOO_WIDE * sizing.needed(own.wave_numbers)).sum())
+        )
 
         def widths(points: Array) -> Array:
             return _SAFETY * sizing.wanted(cells.wave_numbers, cells.centres, points)
 
-        growth = np.mean((cells.widths / widths(cells.centres)) ** data.dimension)
+        dimension = space.geometry.share.dimension
+        growth = on_leader(
+            comm, lambda: np.mean((cells.widths / widths(cells.centres)) ** dimension)
+        )
         if not too_wide and growth > WORTH_COARSENING**2:
             return None
         self.check_size(growth * space.nodes)
-        new = on_leader(self.comm, lambda: remesh(data, widths, first.data))
-        if not too_wide and len(new.cells) > WORTH_COARSENING * len(data.cells):
+        old, first, made = space.geometry.gathered(), self._first.gathered(), []
+
+        def make() -> str | None:
+            assert old is not None and first is not None
+            made.append(new := remesh(old, widths, first))
+            worthwhile = too_wide or len(new.cells) <= WORTH_COARSENING * len(old.cells)
+            return mesh_key([new.points, new.cells]) if worthwhile else None
+
+        if (key := on_leader(comm, make)) is None:
             return None
-        geometry = distribute(self._spec.job.domain, self.comm, first.reference, first.data, new)
-        return form_system(self._spec, geometry, mesh_key([new.points, new.cells]), self._scales)
+        spec, parameters = self._spec, self._first.reference
+        geometry = distribute(
+            spec.job.domain, comm, parameters, spec.mesh_file, made.pop, adapted=True
+        )
+        return form_system(spec, geometry, key, self._scales)
 
     def transfer(self, old: FormSpace, new: FormSpace, field: str) -> Callable[[Array], Array]:
         layout = old.layout
         region = layout.domains[field]
         nodes = layout.cell_nodes(region)
-        own = layout.coordinates[nodes], layout.to_local(field, old.stored_index(field))[nodes]
-        points, stored = map(np.concatenate, zip(*self.comm.allgather(own), strict=True))
-        cells = np.arange(stored.size).reshape(stored.shape)
-        cell, degree = layout.cell_type(region).name, old.geometry.degree
-        matrix = locator(cell, degree, points.reshape(-1, 3), cells)(new.points(field).T)
-        used = np.unique(matrix.indices)
-        return lambda rows: fetch(old, field, rows, stored.ravel()[used]) @ matrix[:, used].T
+        sources = layout.to_local(field, old.stored_index(field))[nodes].astype(np.int64)
+        element = layout.cell_type(region).name, old.geometry.degree, VARIANT.name
+        cells = Cells(*element, layout.coordinates[nodes], sources)
+        interpolation = Interpolation(self.comm, cells, new.points(field).T)
+        return lambda rows: interpolation(fetch(old, field, rows, interpolation.needed))

@@ -33,15 +33,3 @@ class Exchange:
         self._shared.set(initial)
         self._scatter.scatter(self._local, self._shared, mode, PETSc.ScatterMode.REVERSE)
         return self._shared.array_r.copy()
-
-
-def offset(comm: Comm, count: int) -> int:
-    """The sum of `count` over the ranks before this one."""
-    return comm.exscan(count) or 0
-
-
-def positions_in_order(comm: Comm, keys: Array, bound: int) -> Array:
-    """Where each of these distinct integers below `bound` comes among those of all ranks."""
-    exchange = Exchange(comm, len(range(comm.rank, bound, comm.size)), keys)
-    taken = exchange.sums(np.ones(len(keys)))
-    return exchange.fetch(offset(comm, int(taken.sum())) + taken.cumsum() - 1).astype(np.int64)

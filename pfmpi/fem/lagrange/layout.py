@@ -15,9 +15,11 @@ import numpy as np
 import scipy.spatial
 
 from pfmpi.core.arrays import Array
-from pfmpi.fem.lagrange.exchange import Exchange, offset, positions_in_order
-from pfmpi.fem.lagrange.regions import Region, Regions, at_periodic_ends
+from pfmpi.fem.lagrange.exchange import Exchange
+from pfmpi.fem.lagrange.joins import identified_nodes
+from pfmpi.fem.lagrange.regions import Region, Regions
 from pfmpi.fem.meshes import Geometry
+from pfmpi.fem.meshes.rows import offset, positions_in_order
 
 VARIANT = basix.LagrangeVariant.gll_warped
 
@@ -35,7 +37,8 @@ class Layout:
         self.functions = self.lagrange_space((len(domains),))
         self.coordinates = self.functions.tabulate_dof_coordinates()
         owned = self.functions.dofmap.index_map.size_local
-        self._nodes = Exchange(self.comm, owned, self._identified_nodes())
+        identified = identified_nodes(geometry, self.functions, self.coordinates)
+        self._nodes = Exchange(self.comm, owned, identified)
         self._masks: dict[Region, Array] = {}
         self.nodes = {field: np.flatnonzero(self.mask(one)) for field, one in domains.items()}
         """The local node of each unknown."""
@@ -58,20 +61,9 @@ class Layout:
         element = basix.ufl.element("Lagrange", cell, degree, VARIANT, shape=shape or None)
         return dolfinx.fem.functionspace(self.mesh, element)
 
-    def _identified_nodes(self) -> Array:
-        """The global number of each local node; at a period's high end, that of the low end."""
-        index_map = self.functions.dofmap.index_map
-        numbers = np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
-        if not self.geometry.periods:
-            return numbers
-        low, high = at_periodic_ends(self.geometry, self.coordinates)
-        original, copy = low.any(axis=1) & ~high.any(axis=1), high.any(axis=1)
-        faces = self.comm.allgather((self.coordinates[original], numbers[original]))
-        points, targets = (np.concatenate(parts) for parts in zip(*faces, strict=True))
-        starts = [self.geometry.periods.get(axis, (0.0,))[0] for axis in range(3)]
-        wrapped = np.where(high, starts, self.coordinates)[copy]
-        numbers[copy] = targets[scipy.spatial.KDTree(points).query(wrapped)[1]]
-        return numbers
+    def joined(self, local: Array) -> Array:
+        """A local array with each node's entry taken from the node that holds its unknowns."""
+        return self._nodes.fetch(local[: self.functions.dofmap.index_map.size_local])
 
     def cell_type(self, region: Region) -> Any:
         cell = self.mesh.basix_cell()
@@ -140,8 +132,6 @@ class Layout:
         first = np.full(len(self.coordinates), np.inf)
         np.minimum.at(first, cells.ravel(), appearances.ravel().astype(float))
         keys = -self._nodes.maxima(-first)
-        bound = topology.index_map(topology.dim).size_global * count
         return {
-            field: positions_in_order(self.comm, keys[nodes], bound)
-            for field, nodes in self.nodes.items()
+            field: positions_in_order(self.comm, keys[nodes]) for field, nodes in self.nodes.items()
         }

@@ -1,14 +1,19 @@
 """The HDF5 file that gives stored fields their geometry."""
 
+import contextlib
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.ranks import on_leader
+from pfmpi.core.stack import Comm
+from pfmpi.core.tolerances.geometry import PERIODIC_MATCH
 from pfmpi.fem.lagrange.layout import VARIANT, Layout
 from pfmpi.fem.lagrange.moving_mesh import MovingMesh
-from pfmpi.fem.lagrange.regions import at_periodic_ends
+from pfmpi.fem.meshes.rows import in_order, positions_in_order
 
 
 def write_mesh_file(
@@ -18,47 +23,95 @@ def write_mesh_file(
 
     The nodes at the high end of a period follow the others, and `source` then says which stored
     value each point has. `stretch/NAME` is the derivative of the points in a parameter that moves
-    them. Collective; rank 0 writes.
+    them. Collective; rank 0 writes one rank's share at a time.
     """
     vectors = {
         f"stretch/{name}": moving_mesh.at_nodes(name, layout.functions)
         for name in moving_mesh.reference
     }
     vectors["points"] = layout.coordinates
-    groups = {field: _gathered(layout, field, vectors) for field in fields}
-    if layout.comm.rank != 0:
-        return
-    with h5py.File(path, "w") as file:
-        file.attrs.update(kind="unstructured", dimension=layout.mesh.geometry.dim)
-        layout.geometry.data.write(file.create_group(".source"))
-        for field, datasets in groups.items():
-            group = file.create_group(field)
-            group.update(datasets)
+    copies = _copy_numbers(layout)
+    with contextlib.closing(_Writer(path, layout.comm)) as writer:
+        writer.describe("/", {"kind": "unstructured", "dimension": layout.mesh.geometry.dim})
+        attributes, tables = layout.geometry.share.tables()
+        writer.write(".source", tables)
+        writer.describe(".source", attributes)
+        for field in fields:
+            writer.write(field, _shares(layout, field, vectors, copies))
             for name, value in moving_mesh.reference.items():
-                group[f"stretch/{name}"].attrs["value"] = value
-            group.attrs.update(
-                cell_type=layout.cell_type(layout.domains[field]).name,
-                degree=layout.geometry.degree,
-                variant=VARIANT.name,
-            )
+                writer.describe(f"{field}/stretch/{name}", {"value": value})
+            cell, degree = layout.cell_type(layout.domains[field]).name, layout.geometry.degree
+            writer.describe(field, {"cell_type": cell, "degree": degree, "variant": VARIANT.name})
 
 
-def _gathered(layout: Layout, field: str, vectors: dict[str, Array]) -> dict[str, Array]:
-    region, stored = layout.domains[field], layout.stored_indices[field]
-    count = layout.comm.allreduce(len(stored))
-    wraps = at_periodic_ends(layout.geometry, layout.coordinates)[1] @ np.array([1, 2, 4])
-    labels = wraps * count + layout.to_local(field, stored).astype(np.int64)
+def _copy_numbers(layout: Layout) -> Array:
+    """For each local node, which periodic copy of its stored node it is; zero for that itself."""
+    if not layout.geometry.joins:
+        return np.zeros(len(layout.coordinates), np.int64)
+    offsets = layout.coordinates - np.column_stack(list(map(layout.joined, layout.coordinates.T)))
+    # Far coarser than the sides' mismatch, and far finer than any period.
+    unit = (
+        np.sqrt(PERIODIC_MATCH) * np.abs([one.shift for one in layout.geometry.joins]).max(1).min()
+    )
+    rounded = np.rint(offsets[:, ::-1] / unit).astype(np.int64)
+    own, which = np.unique(rounded, axis=0, return_inverse=True)
+    everywhere = set().union(*layout.comm.allgather(set(map(tuple, own.tolist()))))
+    kinds = sorted(everywhere, key=lambda one: (any(one), one))
+    return np.array([kinds.index(tuple(one)) for one in own.tolist()], np.int64)[which]
+
+
+def _shares(
+    layout: Layout, field: str, vectors: dict[str, Array], copies: Array
+) -> dict[str, Array]:
+    comm, region, stored = layout.comm, layout.domains[field], layout.stored_indices[field]
+    count = comm.allreduce(len(stored))
     nodes = layout.cell_nodes(region)
-    used = np.unique(nodes)
+    used, cells = np.unique(nodes, return_inverse=True)
+    labels = (copies * count + layout.to_local(field, stored).astype(np.int64))[used]
     order = np.asarray(layout.mesh.topology.original_cell_index)[region.cells]
-    if region.is_boundary:
+    if region.is_boundary:  # two ranks never have the same facet
         order = order * layout.mesh.ufl_cell().num_facets + region.sides
-    own: list[Array] = [labels[used], labels[nodes], order]
-    shares = layout.comm.gather(own + [one[used] for one in vectors.values()])
-    if layout.comm.rank != 0:
-        return {}
-    labels, cells, order, *nodal = (np.concatenate(part) for part in zip(*shares, strict=True))
-    labels, first = np.unique(labels, return_index=True)
-    datasets = {name: one[first] for name, one in zip(vectors, nodal, strict=True)}
-    datasets["cells"] = np.searchsorted(labels, cells[order.argsort()])
-    return datasets | ({"source": labels % count} if len(labels) > count else {})
+    source, *nodal = in_order(comm, labels, [labels % count, *(v[used] for v in vectors.values())])
+    shares = dict(zip(vectors, nodal, strict=True))
+    (shares["cells"],) = in_order(comm, order, [positions_in_order(comm, labels)[cells]])
+    return shares | ({"source": source} if comm.allreduce(len(source)) > count else {})
+
+
+class _Writer:
+    """Collective. A failure is raised on every rank."""
+
+    def __init__(self, path: Path, comm: Comm) -> None:
+        self._comm, self._file = comm, None
+        on_leader(comm, lambda: setattr(self, "_file", h5py.File(path, "w", locking=False)))
+
+    def describe(self, name: str, attributes: dict[str, Any]) -> None:
+        file: Any = self._file
+        on_leader(self._comm, lambda: file[name].attrs.update(attributes))
+
+    def write(self, group: str, shares: dict[str, Array]) -> None:
+        for name, share in shares.items():
+            self._write(f"{group}/{name}", share)
+
+    def _write(self, name: str, share: Array) -> None:
+        comm, rows = self._comm, self._comm.allreduce(len(share))
+        file: Any = self._file
+        senders = iter(range(1, comm.size))
+
+        def receive_and_write() -> None:
+            try:
+                dataset = file.create_dataset(name, (rows, *share.shape[1:]), share.dtype)
+                dataset[: (start := len(share))] = share
+                for sender in senders:
+                    block = comm.recv(source=sender)
+                    dataset[start : (start := start + len(block))] = block
+            finally:
+                for sender in senders:  # who would otherwise wait for ever
+                    comm.recv(source=sender)
+
+        if comm.rank:
+            comm.ssend(share, 0)
+        on_leader(comm, receive_and_write)
+
+    def close(self) -> None:
+        file: Any = self._file
+        on_leader(self._comm, lambda: file.close())

@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-import dolfinx
 import numpy as np
 import ufl
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, unknown_name
-from pfmpi.core.tolerances.geometry import SAME_COORDINATE
 from pfmpi.fem.compiler import compile_form
 from pfmpi.fem.meshes import Geometry
 from pfmpi.fem.meshes.data import BOUNDARY
@@ -41,7 +39,7 @@ class Regions:
     """Forms name a part by `measure`, and `compile` gives them its entities. Collective."""
 
     def __init__(self, geometry: Geometry) -> None:
-        self.mesh, self._geometry = geometry.mesh, geometry
+        self.mesh = geometry.mesh
         topology = self.mesh.topology
         owned = topology.index_map(topology.dim).size_local
         self._all: list[Region] = []
@@ -68,10 +66,6 @@ class Regions:
     def _facet_entities(self, facets: Array) -> dict[str, Array]:
         topology, dim = self.mesh.topology, self.mesh.topology.dim
         facets = facets[facets < topology.index_map(dim - 1).size_local]
-        if self._geometry.periods:  # sides that are joined are no boundary
-            topology.create_connectivity(dim - 1, 0)
-            centres = dolfinx.mesh.compute_midpoints(self.mesh, dim - 1, facets)
-            facets = facets[~at_periodic_ends(self._geometry, centres).any(axis=(0, 2))]
         around, own = topology.connectivity(dim - 1, dim), topology.connectivity(dim, dim - 1)
         sides = own.array.reshape(-1, self.mesh.ufl_cell().num_facets)
         entities = {}
@@ -134,12 +128,3 @@ def _one_sided(integrand: Any) -> Any:
         inner, *rest = integrand.ufl_operands
         return ufl.classes.CoordinateDerivative(_one_sided(inner), *rest)
     return integrand("+")
-
-
-def at_periodic_ends(geometry: Geometry, points: Array) -> Array:
-    """Shape (2, points, 3): whether each point is at the low or the high end of a periodic axis."""
-    found = np.zeros((2, len(points), 3), bool)
-    for axis, (low, high) in geometry.periods.items():
-        tolerance = SAME_COORDINATE * (abs(low) + abs(high))
-        found[:, :, axis] = np.abs(points[:, axis] - np.array([[low], [high]])) < tolerance
-    return found

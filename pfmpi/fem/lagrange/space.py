@@ -20,7 +20,7 @@ from pfmpi.fem.lagrange.mesh_file import write_mesh_file
 from pfmpi.fem.lagrange.moving_mesh import MovingMesh
 from pfmpi.fem.lagrange.symbols import Symbols
 from pfmpi.symmetry.mesh import MeshSymmetries
-from pfmpi.symmetry.periodic import PeriodicSymmetries
+from pfmpi.symmetry.periodic import PeriodicSymmetries, SignSymmetries
 
 
 class FormSpace(Space):
@@ -34,7 +34,10 @@ class FormSpace(Space):
         self.layout, self.geometry, self.comm = layout, layout.geometry, layout.comm
         self.fields, self.size, self.key = layout.fields, layout.size, key
         self.dimension, self.splitting = layout.mesh.geometry.dim, self.geometry.splitting
-        self.periods = {"xyz"[axis]: ends for axis, ends in self.geometry.periods.items()}
+        self.periods = {
+            name: tuple(np.sort(self.geometry.bounds @ along).tolist())
+            for name, along in self.geometry.drifts.items()
+        } | {"xyz"[axis]: ends for axis, ends in self.geometry.periods.items()}
         inhabited = np.any([layout.mask(region) for region in layout.domains.values()], axis=0)
         self.nodes = self.comm.allreduce(int(inhabited.sum()))
         self.symbols, self.moving_mesh = Symbols(layout), MovingMesh(self.geometry)
@@ -67,11 +70,13 @@ class FormSpace(Space):
 
     @cached_property
     def symmetries(self) -> MeshSymmetries:
-        if not self.periods:
+        geometry = self.geometry
+        if not geometry.joins:
             return MeshSymmetries(self)
-        points = self.geometry.data.points
-        bounds = np.array([points.min(axis=0), points.max(axis=0)])
-        return PeriodicSymmetries(self, bounds, self.geometry.box_cells)
+        if not geometry.periods:
+            return SignSymmetries(self)
+        cells = geometry.box_cells or (1,) * self.dimension
+        return PeriodicSymmetries(self, geometry.bounds, cells)
 
     def padded(self, vector: Array) -> Array:
         """With zeros for the fields that `leading` left out."""
@@ -105,9 +110,12 @@ class FormSpace(Space):
         return single
 
     def generators(self) -> dict[str, LinearMap]:
-        generators = {f"drift_{'xyz'[axis]}": self.partial(axis) for axis in self.geometry.periods}
+        size = self.dimension
+        generators: dict[str, LinearMap] = {
+            f"drift_{name}": partial(self._advect, along, np.zeros((size, size)))
+            for name, along in self.geometry.drifts.items()
+        }
         for name, spin in self.geometry.rotations.items():
-            size = self.dimension
             generators[f"drift_{name}"] = partial(self._advect, np.zeros(size), spin[:size, :size])
         return generators
 

@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 
 from pfmpi.config.options.domain import (
+    Annulus,
     Ball,
     Box,
+    Disc,
     DistortedSquare,
     Hexagon,
     LiddedCylinder,
@@ -13,9 +15,10 @@ from pfmpi.config.options.domain import (
     Sphere,
     Torus,
 )
-from pfmpi.fem.meshes.data import MeshData
+from pfmpi.fem.meshes.files import MeshSource
 
 _SIMPLICES_A_BLOCK = {1: 1, 2: 4, 3: 24}
+_OfBlocks = Box | DistortedSquare | Disc | Annulus | Torus | Ball | LiddedCylinder
 
 
 @dataclass(frozen=True)
@@ -38,28 +41,30 @@ class CellCount:
         return int(max(self.cells * self.degree**self.dimension // shared, self.nodes_a_cell))
 
 
-def count_cells(domain: Shape, data: MeshData | None = None) -> CellCount:
-    """`data` is the content of the domain's file, if it has one."""
-    if data is not None:
-        simplices = data.vertices.shape[1] == data.dimension + 1
-        return CellCount(len(data.cells), data.dimension, simplices, domain.degree)
+def count_cells(domain: Shape, file: MeshSource | None = None) -> CellCount:
+    """`file` is the domain's, if it has one."""
+    if file is not None:
+        simplices = file.cell not in ("quadrilateral", "hexahedron")
+        return CellCount(file.cells, file.dimension, simplices, domain.degree)
     if isinstance(domain, Hexagon):
         return CellCount(6 * domain.cells**2, 2, True, domain.degree)
     if isinstance(domain, Sphere):
         faces = 20 if domain.simplices else 6
         return CellCount(faces * domain.cells**2, 2, domain.simplices, domain.degree)
-    assert isinstance(domain, Box | DistortedSquare | Torus | Ball | LiddedCylinder)
+    assert isinstance(domain, _OfBlocks)
     blocks, dimension = _blocks(domain)
     cells = blocks * (_SIMPLICES_A_BLOCK[dimension] if domain.simplices else 1)
     return CellCount(cells, dimension, domain.simplices, domain.degree)
 
 
-def _blocks(shape: Box | DistortedSquare | Torus | Ball | LiddedCylinder) -> tuple[int, int]:
+def _blocks(shape: _OfBlocks) -> tuple[int, int]:
     """The quadrilaterals or hexahedra, and their dimension."""
-    if isinstance(shape, Box | Torus):
+    if isinstance(shape, Box | Annulus | Torus):
         return math.prod(shape.cells), len(shape.cells)
     if isinstance(shape, DistortedSquare):
         return shape.cells**2, 2
+    if isinstance(shape, Disc):
+        return _solid(2, shape.cells), 2
     if isinstance(shape, Ball):
         return _solid(3, shape.cells), 3
     quarter, along = shape.cells

@@ -14,6 +14,8 @@ from pfmpi.store.geometry.unstructured import UnstructuredMesh
 
 BOUNDARY = "boundary"
 """The name of all exterior facets."""
+GENERIC_DIRECTION = np.array([1.0, np.sqrt(0.53), np.sqrt(0.31)])
+"""At right angles to no side or diagonal of a cell that anyone would make periodic."""
 
 
 @cache
@@ -49,6 +51,17 @@ def row_numbers(rows: Array) -> Array:
 
 
 @dataclass(frozen=True)
+class Join:
+    """Two sides that are one: the high one is the low one, shifted."""
+
+    shift: Array
+    """With three components, and a positive one along the generic direction."""
+    low: Array
+    high: Array
+    """Facets, each side's in any order."""
+
+
+@dataclass(frozen=True)
 class MeshData:
     cell: str
     """The name of a Basix cell type."""
@@ -62,6 +75,10 @@ class MeshData:
     """Cell numbers."""
     boundaries: dict[str, Array] = field(default_factory=dict)
     """One row of vertices a facet."""
+    joins: tuple[Join, ...] = ()
+    """Their facets are given like those of boundaries."""
+    warnings: tuple[str, ...] = ()
+    """What a user should know about how its file was understood."""
 
     @property
     def dimension(self) -> int:
@@ -90,9 +107,20 @@ class MeshData:
 
     def among_sides(self, facets: Array) -> tuple[Array, Array]:
         """Which `sides` are among these facets, and which of the facets are sides."""
-        numbers = row_numbers(np.concatenate([facets, self.sides.reshape(-1, facets.shape[1])]))
+        found = np.isin(np.arange(len(self.points)), facets)[self.sides].all(axis=2)
+        numbers = row_numbers(np.concatenate([facets, self.sides[found]]))
         given, own = numbers[: len(facets)], numbers[len(facets) :]
-        return np.isin(own, given).reshape(len(self.cells), -1), np.isin(given, own)
+        found[found] = np.isin(own, given)
+        return found, np.isin(given, own)
+
+    def outer_facets(self, nodes: Array, added: Array) -> Array:
+        """The exterior ones whose vertices are among the `nodes`, but for those that were `added`
+        at the centres of quadrilaterals. A quadrilateral counts with all its pieces or none."""
+        facets = self.sides[self.exterior]
+        is_added = np.isin(facets, added)
+        chosen = (np.isin(facets, nodes) | is_added).all(axis=1)
+        spoilt = facets[~chosen[:, None] & is_added]
+        return facets[chosen & ~np.isin(facets, spoilt).any(axis=1)]
 
     def facets_within(self, nodes: Array) -> Array:
         """The facets with all their vertices among the nodes that a mask selects."""
@@ -116,24 +144,28 @@ class MeshData:
         numbers = np.full(len(self.points), -1)
         numbers[used] = np.arange(len(used))
         boundaries = {name: numbers[facets] for name, facets in self.boundaries.items()}
-        return replace(
-            self, points=self.points[used], cells=numbers[self.cells], boundaries=boundaries
-        )
+        joins = tuple(Join(one.shift, numbers[one.low], numbers[one.high]) for one in self.joins)
+        points, cells = self.points[used], numbers[self.cells]
+        return replace(self, points=points, cells=cells, boundaries=boundaries, joins=joins)
 
-    def write(self, group: Any) -> None:
-        """Into an HDF5 group."""
-        group.attrs.update(cell=self.cell, degree=self.degree)
-        group["points"], group["cells"] = self.points, self.cells
+    def scaled(self, factor: float) -> Self:
+        joins = tuple(replace(one, shift=factor * one.shift) for one in self.joins)
+        return replace(self, points=factor * self.points, joins=joins)
+
+    def tables(self) -> tuple[dict[str, Any], dict[str, Array]]:
+        """The attributes and the datasets of an HDF5 group. Joins are not among them."""
+        attributes: dict[str, Any] = {"cell": self.cell, "degree": self.degree}
+        datasets = {"points": self.points, "cells": self.cells}
         for kind, named in (("regions", self.regions), ("boundaries", self.boundaries)):
-            group.attrs[kind] = json.dumps(list(named))  # a name may hold a slash
-            for number, members in enumerate(named.values()):
-                group[f"{kind}-{number}"] = members
+            attributes[kind] = json.dumps(list(named))  # a name may hold a slash
+            datasets |= {f"{kind}-{n}": members for n, members in enumerate(named.values())}
+        return attributes, datasets
 
     @classmethod
-    def read(cls, group: Any) -> Self:
+    def of_tables(cls, attributes: Any, datasets: Any) -> Self:
         regions, boundaries = (
-            {name: group[f"{kind}-{n}"][:] for n, name in enumerate(json.loads(group.attrs[kind]))}
+            {key: datasets[f"{kind}-{n}"][:] for n, key in enumerate(json.loads(attributes[kind]))}
             for kind in ("regions", "boundaries")
         )
-        cell, degree = str(group.attrs["cell"]), int(group.attrs["degree"])
-        return cls(cell, degree, group["points"][:], group["cells"][:], regions, boundaries)
+        cell, degree = str(attributes["cell"]), int(attributes["degree"])
+        return cls(cell, degree, datasets["points"][:], datasets["cells"][:], regions, boundaries)

@@ -1,29 +1,127 @@
 """Meshes from files."""
 
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
+from pfmpi.config.jobfile.inputs import XDMF_SUFFIXES
 from pfmpi.core.errors import InputError
+from pfmpi.core.ranks import on_leader
+from pfmpi.core.stack import Comm
+from pfmpi.core.tolerances.geometry import ON_SPHERE
 from pfmpi.fem.meshes.checks import check_mesh
 from pfmpi.fem.meshes.data import MeshData
-from pfmpi.fem.meshes.elements import assemble
-from pfmpi.fem.meshes.gmsh import read_gmsh
-from pfmpi.fem.meshes.xdmf import read_xdmf
+from pfmpi.fem.meshes.formats.assembly import assemble
+from pfmpi.fem.meshes.formats.gmsh import read_gmsh
+from pfmpi.fem.meshes.formats.others import FORMATS, read_with_meshio
+from pfmpi.fem.meshes.formats.xdmf import read_xdmf
 
-_READERS = {".msh": read_gmsh, ".xdmf": read_xdmf, ".xmf": read_xdmf}
+_READERS = {
+    ".msh": read_gmsh,
+    **dict.fromkeys(XDMF_SUFFIXES, read_xdmf),
+    **dict.fromkeys(FORMATS, read_with_meshio),
+}
+_PLURALS = {"interval": "intervals", "tetrahedron": "tetrahedra", "hexahedron": "hexahedra"}
+_MOST_NAMES = 12  # of each kind, in a description
+_FEWEST_ON_A_CIRCLE = 13  # a regular polygon with fewer corners is meant as one
 
 
-def read_mesh_file(path: Path) -> MeshData:
+@dataclass(frozen=True)
+class MeshSource:
+    """What every rank knows of a mesh file."""
+
+    path: Path
+    cell: str
+    cells: int
+    dimension: int
+    """Of the cells."""
+    space_dimension: int
+    regions: tuple[str, ...]
+    boundaries: tuple[str, ...]
+    shifts: tuple[tuple[float, ...], ...]
+    """Between its periodic sides."""
+    is_round: bool
+    """Whether it is a sphere about the origin, or is bounded by one or two."""
+    warnings: tuple[str, ...]
+    _unused: list[MeshData] = field(default_factory=list, repr=False, compare=False)
+
+    def take(self) -> MeshData:
+        """The whole mesh. The rank that read it gives it away, and others read it again."""
+        if self._unused:
+            return self._unused.pop()
+        data = read_mesh_file(self.path, bool(self.shifts), check=False)
+        if (data.cell, len(data.cells)) != (self.cell, self.cells):
+            raise InputError(f"the mesh {self.path} has changed since it was read")
+        return data
+
+    @property
+    def description(self) -> str:
+        cells = self.cell if self.cells == 1 else _PLURALS.get(self.cell, f"{self.cell}s")
+        kind = {1: "curve", 2: "surface"}[self.dimension] if self._is_embedded else "mesh"
+        parts = [f"a {self.dimension}D {kind} of {self.cells:,} {cells}"]
+        for title, names in (("regions", self.regions), ("boundaries", self.boundaries)):
+            if names:
+                more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+                parts.append(f"{title} {', '.join(map(repr, names[:_MOST_NAMES]))}{more}")
+        if not (self.regions or self.boundaries):
+            parts.append("no named parts")
+        if self.shifts:
+            vectors = (", ".join(f"{x:.6g}" for x in one) for one in self.shifts)
+            parts.append(f"periodic by {' and '.join(f'({one})' for one in vectors)}")
+        return "; ".join(parts)
+
+    @property
+    def _is_embedded(self) -> bool:
+        return self.dimension < self.space_dimension
+
+
+def open_mesh_file(path: Path, periodic: bool, comm: Comm) -> MeshSource:
+    """Rank 0 reads and checks it. Collective."""
+    read: list[MeshData] = []
+
+    def summary() -> MeshSource:
+        read.append(data := read_mesh_file(path, periodic))
+        size = data.points.shape[1]
+        return MeshSource(
+            path,
+            data.cell,
+            len(data.cells),
+            data.dimension,
+            size,
+            tuple(data.regions),
+            tuple(data.boundaries),
+            tuple(tuple(one.shift[:size].tolist()) for one in data.joins),
+            _is_round(data),
+            tuple(f"the mesh {path.name}: {one}" for one in data.warnings),
+        )
+
+    return replace(on_leader(comm, summary), _unused=read)
+
+
+def read_mesh_file(path: Path, periodic: bool = True, *, check: bool = True) -> MeshData:
     """Raises InputError if the mesh is broken or unsuitable. Not collective."""
     if path.suffix.lower() not in _READERS:
-        raise InputError(f"the mesh {path} must be a Gmsh file (.msh) or an XDMF file (.xdmf)")
+        raise InputError(f"the mesh {path} must have one of the suffixes {', '.join(_READERS)}")
     try:
         with np.errstate(all="ignore"):
-            data = assemble(*_READERS[path.suffix.lower()](path))
-            check_mesh(data)
+            data = assemble(_READERS[path.suffix.lower()](path), periodic)
+            if check:
+                check_mesh(data)
     except OSError as error:
         raise InputError(f"the mesh {path} cannot be read: {error.strerror}") from error
     except ValueError as error:
         raise InputError(f"the mesh {path} cannot be used: {error}") from error
     return data
+
+
+def _is_round(data: MeshData) -> bool:
+    solid = data.dimension == data.points.shape[1]
+    if data.dimension == 1 or (not solid and data.exterior.any()):
+        return False
+    facets = data.sides[data.exterior] if solid else data.vertices
+    radii = np.linalg.norm(data.points[facets], axis=2)
+    small = ON_SPHERE * radii.max()
+    shells = [np.abs(radii - end).max(axis=1) <= small for end in (radii.min(), radii.max())]
+    enough = all(len(np.unique(facets[shell])) >= _FEWEST_ON_A_CIRCLE for shell in shells)
+    return bool((shells[0] | shells[1]).all()) and enough

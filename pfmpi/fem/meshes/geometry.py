@@ -1,7 +1,11 @@
-"""A job's domain as a distributed DOLFINx mesh."""
+"""A job's domain as a distributed DOLFINx mesh.
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+A group's first rank reads or makes the mesh, deals it out, and forgets it. DOLFINx then partitions
+it and adds a layer of ghost cells.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,8 +22,11 @@ from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import Comm
 from pfmpi.core.tolerances.distances import UNSYMMETRIC_SPLITTING
 from pfmpi.fem.meshes.checks import check_cells
-from pfmpi.fem.meshes.data import BOUNDARY, MeshData, locator
+from pfmpi.fem.meshes.data import BOUNDARY, Join, MeshData, locator
+from pfmpi.fem.meshes.files import MeshSource
+from pfmpi.fem.meshes.periods import box_periods, drifts, with_box_joins
 from pfmpi.fem.meshes.rotations import rotations, splitting
+from pfmpi.fem.meshes.rows import bounding_box, fetched, scattered
 from pfmpi.fem.meshes.shapes import BOX_SIDES, shape_mesh, shape_points
 
 
@@ -29,18 +36,25 @@ class Geometry:
     """The group's own. The mesh has a copy, which goes when the mesh does."""
     mesh: Any
     """With a layer of ghost cells."""
-    data: MeshData
-    """The whole mesh, on every rank. `mesh.topology.original_cell_index` numbers its cells."""
+    share: MeshData
+    """This rank's share of each table of the undivided mesh, for storing or remeshing it.
+    `mesh.topology.original_cell_index` numbers that mesh's cells."""
     degree: int
     """Of the elements."""
     regions: dict[str, Array]
     """This rank's cells, ghosts included, in order."""
     boundaries: dict[str, Array]
-    """This rank's facets, ghosts included, in order."""
+    """This rank's facets, ghosts included, in order. Sides that are joined are no boundary."""
     dirichlet: tuple[str, ...]
     """The boundaries on which the job holds every field at zero."""
+    bounds: Array
+    """The lowest and the highest corner of the whole mesh."""
+    joins: tuple[Join, ...]
+    """The periodic sides, with this rank's facets."""
     periods: dict[int, tuple[float, float]]
-    """The ends of each periodic axis."""
+    """The ends of each periodic axis, if the periodic sides are those of the `bounds`."""
+    drifts: dict[str, Array]
+    """The directions along which the domain slides into itself."""
     box_cells: tuple[int, ...]
     """Along each axis, if the domain is a box."""
     rotations: dict[str, Array]
@@ -51,32 +65,37 @@ class Geometry:
     velocities: dict[str, Array]
     """The derivative of the mesh's nodes in each of them. The nodes are linear in them."""
 
+    def gathered(self) -> MeshData | None:
+        """The whole mesh on rank 0, without its joins; None on the others. Collective."""
+        attributes, own = self.share.tables()
+        if (shares := self.comm.gather(own)) is None:
+            return None
+        whole = {name: np.concatenate([one[name] for one in shares]) for name in own}
+        return MeshData.of_tables(attributes, whole)
+
 
 def build_mesh(
     domain: Shape,
     comm: Comm,
     parameters: Parameters,
-    mesh_file: MeshData | None = None,
+    mesh_file: MeshSource | None = None,
     stored: Path | None = None,
 ) -> Geometry:
     """The domain's own mesh, or an adapted one from a run directory. Collective.
 
-    `mesh_file` is the content of the domain's file, if it has one."""
+    `mesh_file` is the domain's file, if it has one."""
     try:
         sizes = domain.sizes(parameters)
     except ValueError as error:
         raise InputError(f"domain: {error}") from error
-    if mesh_file is None:
-        own = on_leader(comm, lambda: _shape_mesh(domain, sizes))
-    else:
-        own = replace(mesh_file, points=mesh_file.points * sizes["scale"])
-    adapted = on_leader(comm, lambda: _stored_mesh(stored)) if stored else None
-    return distribute(domain, comm, parameters, own, adapted)
 
+    def make() -> MeshData:
+        if stored:
+            with h5py.File(stored, "r", locking=False) as file:
+                return MeshData.of_tables(file[".source"].attrs, file[".source"])
+        return mesh_file.take().scaled(sizes["scale"]) if mesh_file else _shape_mesh(domain, sizes)
 
-def _stored_mesh(path: Path) -> MeshData:
-    with h5py.File(path, "r") as file:
-        return MeshData.read(file[".source"])
+    return distribute(domain, comm, parameters, mesh_file, make, adapted=bool(stored))
 
 
 def _shape_mesh(domain: Shape, sizes: Mapping[str, float]) -> MeshData:
@@ -88,84 +107,111 @@ def _shape_mesh(domain: Shape, sizes: Mapping[str, float]) -> MeshData:
     return data
 
 
+@dataclass(frozen=True)
+class _Outline:
+    """What every rank learns of the whole mesh."""
+
+    attributes: dict[str, Any]
+    tables: list[str]
+    boundaries: list[str]
+    shifts: list[Array]
+    bounds: Array
+    periods: dict[int, tuple[float, float]]
+    drifts: dict[str, Array]
+
+
 def distribute(
-    domain: Shape, comm: Comm, parameters: Parameters, own: MeshData, adapted: MeshData | None
+    domain: Shape,
+    comm: Comm,
+    parameters: Parameters,
+    mesh_file: MeshSource | None,
+    make: Callable[[], MeshData],
+    *,
+    adapted: bool,
 ) -> Geometry:
-    """The domain's own mesh at these parameters, or one adapted from it. Collective."""
-    data = adapted or own
-    mesh = _dolfinx_mesh(data, comm)
-    cells = np.asarray(mesh.topology.original_cell_index)
-    mesh.topology.create_connectivity(data.dimension, data.dimension - 1)
-    mesh.topology.create_connectivity(data.dimension - 1, data.dimension)
-    facets = mesh.topology.connectivity(data.dimension, data.dimension - 1).array
-    marked = {BOUNDARY: data.exterior} if data.exterior.any() else {}
-    marked |= {name: data.among_sides(members)[0] for name, members in data.boundaries.items()}
+    """Rank 0 calls `make` for the domain's mesh at these parameters. Collective."""
+    whole: dict[str, Array] = {}
+
+    def prepare() -> _Outline:
+        data = with_box_joins(domain, make()) if isinstance(domain, Box) else make()
+        attributes, tables = data.tables()
+        boundaries, marks = _marks(data)
+        whole.update(tables, marks=marks)
+        for name in domain.parameters:
+            whole[f"velocity/{name}"] = _velocity(domain, parameters, name, data, adapted)
+        shifts, bounds = [one.shift for one in data.joins], bounding_box(data.points)
+        periods = _periods(domain) if isinstance(domain, Box) else box_periods(data)
+        return _Outline(attributes, list(whole), boundaries, shifts, bounds, periods, drifts(data))
+
+    outline = on_leader(comm, prepare)
+    shares = {name: scattered(comm, whole.pop(name, None)) for name in outline.tables}
+    share = MeshData.of_tables(outline.attributes, shares)
+    mesh = _dolfinx_mesh(share, comm)
+    marks = fetched(comm, shares["marks"], np.asarray(mesh.topology.original_cell_index)).T
+    facets = iter(_marked_facets(mesh, marks[len(share.regions) :]))
     nodes = np.asarray(mesh.geometry.input_global_indices)
     return Geometry(
         comm=comm,
         mesh=mesh,
-        data=data,
+        share=share,
         degree=domain.degree,
         regions={
-            name: np.flatnonzero(np.isin(cells, members)).astype(np.int32)
-            for name, members in data.regions.items()
+            name: np.flatnonzero(inside).astype(np.int32)
+            for name, inside in zip(share.regions, marks, strict=False)
         },
-        boundaries={
-            name: np.unique(facets[sides[cells].ravel()]) for name, sides in marked.items()
-        },
-        dirichlet=_dirichlet(domain, list(marked)),
-        periods=_periods(domain),
+        boundaries={name: next(facets) for name in outline.boundaries},
+        dirichlet=_dirichlet(domain, outline.boundaries),
+        bounds=outline.bounds,
+        joins=tuple(Join(shift, next(facets), next(facets)) for shift in outline.shifts),
+        periods=outline.periods,
+        drifts=outline.drifts,
         box_cells=domain.cells if isinstance(domain, Box) else (),
-        rotations=rotations(domain, own),
-        splitting=UNSYMMETRIC_SPLITTING if adapted else splitting(domain, own),
+        rotations=rotations(domain, mesh_file),
+        splitting=UNSYMMETRIC_SPLITTING if adapted else splitting(domain, mesh_file),
         reference={name: parameters[name] for name in domain.parameters},
         velocities={
-            name: _velocity(domain, parameters, name, own, data)[nodes]
-            for name in domain.parameters
+            name: fetched(comm, shares[f"velocity/{name}"], nodes) for name in domain.parameters
         },
     )
 
 
-def _dolfinx_mesh(data: MeshData, comm: Comm) -> Any:
+def _marks(data: MeshData) -> tuple[list[str], Array]:
+    """The names of the boundaries, and a byte for each cell and part: whether it is in each region,
+    then a bit for each of its sides in each boundary, then in the two sides of each join."""
+    joined = [data.among_sides(side)[0] for one in data.joins for side in (one.low, one.high)]
+    free = ~np.any([np.zeros_like(data.exterior), *joined], axis=0)
+    named = {BOUNDARY: data.exterior}
+    named |= {name: data.among_sides(facets)[0] for name, facets in data.boundaries.items()}
+    named = {name: sides & free for name, sides in named.items() if (sides & free).any()}
+    numbers = np.arange(len(data.cells))
+    columns: list[Array] = [np.isin(numbers, cells) for cells in data.regions.values()]
+    columns += [np.packbits(one, 1, "little")[:, 0] for one in (*named.values(), *joined)]
+    return list(named), np.array(columns, np.uint8).reshape(len(columns), len(data.cells)).T
+
+
+def _marked_facets(mesh: Any, marks: Array) -> list[Array]:
+    topology, dim, count = mesh.topology, mesh.topology.dim, mesh.ufl_cell().num_facets
+    topology.create_connectivity(dim, dim - 1)
+    topology.create_connectivity(dim - 1, dim)
+    facets = topology.connectivity(dim, dim - 1).array.reshape(-1, count)
+    return [
+        np.unique(facets[np.unpackbits(one[:, None], 1, count, "little").astype(bool)])
+        for one in marks
+    ]
+
+
+def _dolfinx_mesh(share: MeshData, comm: Comm) -> Any:
     element = basix.ufl.element(
         "Lagrange",
-        data.cell,
-        data.degree,
+        share.cell,
+        share.degree,
         lagrange_variant=basix.LagrangeVariant.gll_warped,
-        shape=data.points.shape[1:],
+        shape=share.points.shape[1:],
     )
-    owners = _bisect(data.points[data.vertices].mean(axis=1), comm.size)
-    first = comm.rank == 0
-
-    def partitioner(*_: Any) -> Any:
-        return _destinations(data, owners, len(data.cells) * first)
-
-    cells, points = (array if first else array[:0] for array in (data.cells, data.points))
-    return dolfinx.mesh.create_mesh(comm, cells, ufl.Mesh(element), points, partitioner)
-
-
-def _bisect(centres: Array, parts: int) -> Array:
-    """The part of each cell, by cuts across the longest side. Unlike a graph partitioner, this
-    gives the same answer each time, and takes more parts than cells."""
-    owners = np.zeros(len(centres), np.int32)
-    if parts > 1 and len(centres) > 1:
-        order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()], kind="stable")
-        lower, upper = np.split(order, [max(len(order) * (parts // 2) // parts, 1)])
-        owners[lower] = _bisect(centres[lower], parts // 2)
-        owners[upper] = parts // 2 + _bisect(centres[upper], parts - parts // 2)
-    return owners
-
-
-def _destinations(data: MeshData, owners: Array, count: int) -> Any:
-    """For each of the first `count` cells: its owner, then the other owners of its neighbours."""
-    sums = np.bincount(data.facet_numbers.ravel(), np.repeat(owners, data.sides.shape[1]))
-    across = sums[data.facet_numbers].astype(np.int32) - owners[:, None]
-    across = np.sort(np.where(data.exterior, owners[:, None], across), axis=1)
-    ranks = np.column_stack([owners, across])[:count]
-    new = np.diff(ranks, prepend=-1).astype(bool) & (ranks != ranks[:, :1])
-    new[:, 0] = True
-    offsets = np.concatenate([[0], np.cumsum(new.sum(axis=1))]).astype(np.int32)
-    return dolfinx.graph.adjacencylist(ranks[new].astype(np.int32), offsets)._cpp_object
+    partitioner = None
+    if comm.size > 1:
+        partitioner = dolfinx.mesh.create_cell_partitioner(dolfinx.mesh.GhostMode.shared_facet, 2)
+    return dolfinx.mesh.create_mesh(comm, share.cells, ufl.Mesh(element), share.points, partitioner)
 
 
 def _dirichlet(domain: Shape, known: list[str]) -> tuple[str, ...]:
@@ -183,19 +229,18 @@ def _dirichlet(domain: Shape, known: list[str]) -> tuple[str, ...]:
     return tuple(name for name, kind in kinds.items() if kind == "dirichlet")
 
 
-def _periods(domain: Shape) -> dict[int, tuple[float, float]]:
-    if not isinstance(domain, Box):
-        return {}
-    axes = enumerate(zip(domain.corner, domain.size, domain.boundaries, strict=True))
+def _periods(box: Box) -> dict[int, tuple[float, float]]:
+    axes = enumerate(zip(box.corner, box.size, box.boundaries, strict=True))
     return {axis: (low, low + size) for axis, (low, size, kind) in axes if kind == "periodic"}
 
 
 def _velocity(
-    domain: Shape, parameters: Parameters, name: str, own: MeshData, data: MeshData
+    domain: Shape, parameters: Parameters, name: str, data: MeshData, adapted: bool
 ) -> Array:
     if len(domain.lengths) == 1:  # a pure scale
         return data.points / parameters[name]
+    own = shape_mesh(domain, domain.sizes(parameters)) if adapted else data
     velocity = shape_points(domain, {k: float(v == name) for k, v in domain.lengths.items()}, own)
-    if data is own:
+    if not adapted:
         return velocity
     return locator(own.cell, own.degree, own.points, own.cells)(data.points) @ velocity

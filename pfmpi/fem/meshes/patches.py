@@ -14,7 +14,7 @@ from pfmpi.core.tolerances.geometry import SAME_COORDINATE
 from pfmpi.fem.meshes.data import MeshData, lagrange, shape_functions
 
 _BLOCKS = {2: "interval", 4: "quadrilateral", 8: "hexahedron"}
-_SIMPLICES = {1: "interval", 2: "triangle", 3: "tetrahedron"}
+SIMPLICES = {1: "interval", 2: "triangle", 3: "tetrahedron"}
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ def triangle_grid(count: int) -> Array:
 
 def _cell_name(patch: Patch) -> str:
     _, vertices, dimension = patch.cells.shape
-    return _SIMPLICES[dimension] if vertices == dimension + 1 else _BLOCKS[vertices]
+    return SIMPLICES[dimension] if vertices == dimension + 1 else _BLOCKS[vertices]
 
 
 def cell_nodes(patches: Sequence[Patch], degree: int) -> Array:

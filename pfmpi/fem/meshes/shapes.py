@@ -8,8 +8,10 @@ from functools import partial
 import numpy as np
 
 from pfmpi.config.options.domain import (
+    Annulus,
     Ball,
     Box,
+    Disc,
     DistortedSquare,
     Hexagon,
     LiddedCylinder,
@@ -62,6 +64,13 @@ def _boundaries(shape: Shape, data: MeshData) -> dict[str, Array]:
         mantle = np.isin(np.arange(len(data.points)), data.cells[data.regions["mantle"]])
         lid = np.isin(np.arange(len(data.points)), data.cells[data.regions["lid"]])
         return {"rim": data.facets_within(mantle & lid), "bottom": ends(2)[0]}
+    if isinstance(shape, Annulus):
+        facets = data.sides[data.exterior]
+        radii = np.linalg.norm(data.points[facets[:, 0]], axis=1)
+        inner = radii < (radii.min() + radii.max()) / 2
+        return {"inner": facets[inner], "outer": facets[~inner]}
+    if isinstance(shape, Disc):
+        return {"rim": data.sides[data.exterior]}
     return {"surface": data.sides[data.exterior]} if isinstance(shape, Ball) else {}
 
 
@@ -155,6 +164,18 @@ def _solid(dimension: int, cells: int, simplices: bool, radius: float) -> list[P
     ]
 
 
+def _disc(disc: Disc, radius: float) -> list[Patch]:
+    return _solid(2, disc.cells, disc.simplices, radius)
+
+
+def _annulus(annulus: Annulus, inner_radius: float, outer_radius: float) -> list[Patch]:
+    def place(s: Array) -> Array:
+        distance = inner_radius + (outer_radius - inner_radius) * s[1]
+        return distance * np.array([np.cos(2 * np.pi * s[0]), np.sin(2 * np.pi * s[0])])
+
+    return [Patch(grid(annulus.cells, annulus.simplices), place)]
+
+
 def _ball(ball: Ball, radius: float) -> list[Patch]:
     return _solid(3, ball.cells, ball.simplices, radius)
 
@@ -179,6 +200,8 @@ _PATCHES: dict[type[Shape], Callable[..., list[Patch]]] = {
     Box: _box,
     Hexagon: _hexagon,
     DistortedSquare: _distorted_square,
+    Disc: _disc,
+    Annulus: _annulus,
     Sphere: _sphere,
     Torus: _torus,
     Ball: _ball,

@@ -16,6 +16,53 @@ from pfmpi.store.geometry.reference import CELL_DIMENSIONS, CUBES, lattice, latt
 
 _NEWTON_STEPS = 6
 _CHUNK = 20_000
+CELL_REACH = 1.1  # times a cell's radius: points this near its centre may lie in it
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Some of a mesh's cells, each with its own nodes."""
+
+    cell_type: str
+    degree: int
+    variant: str
+    nodes: Array
+    """Indexed by cell, node and coordinate."""
+    sources: Array
+    """Each node's index among the stored values, or -1 where the field is zero."""
+
+
+@dataclass(frozen=True)
+class MeshShare:
+    """One of several blocks of each table of a stored mesh, in the shape that it has at some
+    parameters. Its cells refer to the rows of the whole tables."""
+
+    element: tuple[str, int, str]
+    """The cell type, the degree and the variant."""
+    dimension: int
+    nodes: Array
+    source: Array
+    cells: Array
+
+    @classmethod
+    def read(cls, file: Any, field: str, parameters: Parameters, part: int, parts: int) -> Self:
+        group = file[field]
+
+        def rows(name: str) -> slice:
+            return slice(len(group[name]) * part // parts, len(group[name]) * (part + 1) // parts)
+
+        own = rows("points")
+        nodes = group["points"][own]
+        for name, rate in group.get("stretch", {}).items():
+            if (change := parameters.get(name, rate.attrs["value"]) - rate.attrs["value"]) != 0:
+                nodes += change * rate[own]
+        return cls(
+            (group.attrs["cell_type"], int(group.attrs["degree"]), group.attrs["variant"]),
+            int(file.attrs["dimension"]),
+            nodes,
+            group["source"][own] if "source" in group else np.arange(own.start, own.stop),
+            group["cells"][rows("cells")],
+        )
 
 
 @dataclass(eq=False)
@@ -138,7 +185,7 @@ class UnstructuredMesh(StoredMesh):
         if not len(points):
             return np.zeros(0, int), np.zeros((0, self.cell_dimension)), np.zeros(0, bool)
         centres, radii, inverses = self._frames
-        near = KDTree(points).query_ball_point(centres, 1.1 * radii, return_sorted=False)
+        near = KDTree(points).query_ball_point(centres, CELL_REACH * radii, return_sorted=False)
         cells = np.repeat(np.arange(len(centres)), [len(one) for one in near])
         cells = np.concatenate([KDTree(centres).query(points)[1], cells])
         which = np.concatenate([np.arange(len(points)), *near]).astype(int)

@@ -31,7 +31,7 @@ def extent(data, facets):
 )
 def test_new_mesh_has_the_wanted_widths_and_the_old_shape_and_names(keys, error):
     pytest.importorskip("mmgpy")
-    own = new = geometry_of(**keys).data
+    own = new = geometry_of(**keys).gathered()
     middle = own.points[:, 0].mean()
     for sign in (1, 1, -1, -1):  # what was refined is coarsened again
 

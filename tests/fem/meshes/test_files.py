@@ -1,9 +1,6 @@
-import subprocess
-import sys
-
 import numpy as np
 import pytest
-from meshing import EXAMPLES, geometry_of
+from meshing import EXAMPLES, geometry_of, whole
 from numpy import pi
 
 from pfmpi.core.errors import InputError
@@ -26,57 +23,9 @@ import dolfinx  # isort: skip (pfmpi must load its libraries first)
 )
 def test_example(comm, file, size, groups, rotations):
     geometry = geometry_of(comm, file=file)
-    assert geometry.data.volumes().sum() == pytest.approx(size, rel=1e-3)
+    assert whole(geometry).volumes().sum() == pytest.approx(size, rel=1e-3)
     assert {*geometry.regions, *geometry.boundaries} - {"boundary"} == groups
     assert len(geometry.rotations) == rotations
-
-
-_WRITER = """
-import itertools, sys, gmsh
-gmsh.initialize()
-gmsh.option.setNumber("General.Terminal", 0)
-for dimension, blocks, order in itertools.product((1, 2, 3), (0, 1), (1, 2, 3)):
-    gmsh.clear()
-    shapes = gmsh.model.occ
-    if dimension == 1:
-        shapes.addLine(shapes.addPoint(0, 0, 0), shapes.addPoint(2, 0, 0))
-    else:
-        shapes.addBox(0, 0, 0, 2, 1, 1) if dimension == 3 else shapes.addRectangle(0, 0, 0, 2, 1)
-    shapes.synchronize()
-    left = gmsh.model.getEntitiesInBoundingBox(-0.1, -1, -1, 0.1, 2, 2, dimension - 1)
-    gmsh.model.addPhysicalGroup(dimension - 1, [left[0][1]], name="left side")
-    gmsh.model.addPhysicalGroup(dimension, [1], name="all")
-    gmsh.model.addPhysicalGroup(dimension, [1], tag=77)
-    gmsh.option.setNumber("Mesh.MeshSizeMin", 0.6)
-    if blocks:
-        gmsh.model.mesh.setTransfiniteAutomatic()
-    gmsh.model.mesh.generate(dimension)
-    gmsh.model.mesh.setOrder(order)
-    for version, binary in itertools.product((2.2, 4.1), (0, 1)):
-        options = {"MshFileVersion": version, "Binary": binary, "SaveAll": version == 4.1}
-        for key, value in (options | {"SaveParametric": version == 4.1}).items():
-            gmsh.option.setNumber("Mesh." + key, value)
-        if (dimension, blocks, order) != (3, 1, 3):
-            gmsh.write(f"{sys.argv[1]}/{dimension}-{blocks}-{order}-{version}-{binary}.msh")
-"""
-
-
-def test_every_cell_order_and_format_that_gmsh_writes(tmp_path):
-    written = subprocess.run([sys.executable, "-c", _WRITER, tmp_path], capture_output=True)
-    if b"import" in written.stderr or b"No module named" in written.stderr:
-        pytest.skip("gmsh does not load")
-    paths = sorted(tmp_path.iterdir())
-    assert len(paths) == 68, written.stderr
-    for path in paths:
-        data = read_mesh_file(path)
-        assert (data.dimension, data.degree) == (int(path.name[0]), int(path.name[4]))
-        assert data.volumes().sum() == pytest.approx(2)
-        slopes = data.jacobians(np.random.default_rng(0).uniform(0, 0.3, (2, data.dimension)))
-        np.testing.assert_allclose(slopes[:, 0], slopes[:, 1], atol=1e-7, err_msg=path.name)
-        assert {name: len(cells) for name, cells in data.regions.items()} == dict.fromkeys(
-            ["all", "77"], len(data.cells)
-        )
-        assert np.abs(data.points[data.boundaries["left side"], 0]).max() < 1e-12
 
 
 @pytest.mark.parametrize("cell", ["tetrahedron", "hexahedron"])
@@ -114,14 +63,13 @@ SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 HALVES = [(2, 1, 2, 3), (2, 1, 3, 4)]
 BROKEN = {
     "no Gmsh mesh": "solid cube\n",
-    "format 4; save it as 4.1": msh(SQUARE, *HALVES).replace("2.2", "4"),
+    "format 5; save it as 4.1": msh(SQUARE, *HALVES).replace("2.2", "5"),
     "cut off": msh(SQUARE, *HALVES)[:-30],
     "no number": msh([*SQUARE, ("x", 0)], *HALVES),
     "not finite": msh([*SQUARE[:3], ("nan", 1)], *HALVES),
     "node 9, which is missing": msh(SQUARE, (2, 1, 2, 9)),
     "no cells": msh(SQUARE, (15, 1)),
-    "type 6": msh(SQUARE, (6, 1, 2, 3, 4, 1, 2)),
-    "mixes cells": msh([*SQUARE, (2, 0)], (3, 1, 2, 3, 4), (2, 2, 5, 3)),
+    "type 20": msh(SQUARE, (20, 1, 2, 3, 4, 1, 2, 3, 4, 1)),
     r"no volume near \(1, 0\)": msh([*SQUARE, (2, 0)], *HALVES, (2, 1, 2, 5)),
     "inside out": msh([(0, 0), (1, 0), (0.3, 0.3), (0, 1)], (3, 1, 2, 3, 4)),
     "overlap": msh(SQUARE, (2, 1, 2, 3), (2, 1, 2, 4)),

@@ -1,13 +1,18 @@
+import pickle
+
 import numpy as np
 import pytest
 import scipy.spatial
-from meshing import geometry_of
+from meshing import EXAMPLES, geometry_of, whole
 from numpy import pi
 from pydantic import ValidationError
 from scipy.spatial.transform import Rotation
 
+from pfmpi.config.options.domain import MeshFile
 from pfmpi.core.errors import InputError
+from pfmpi.fem.meshes import build_mesh
 from pfmpi.fem.meshes.checks import check_mesh
+from pfmpi.fem.meshes.files import open_mesh_file
 
 import dolfinx  # isort: skip (pfmpi must load its libraries first)
 
@@ -29,6 +34,8 @@ SHAPES = [  # keys, size, generators of the symmetry
     ({"shape": "hexagon", "side": 2}, 6 * 3**0.5, [turn([0, 0, 1], 6), MIRRORS[0]]),
     (SQUARE, 16 - 9.6 / pi, [turn([0, 0, 1], 4), MIRRORS[0]]),
     (SQUARE | {"simplices": True}, 16 - 9.6 / pi, [turn([0, 0, 1], 4), MIRRORS[0]]),
+    ({"shape": "disc", "radius": 2}, 4 * pi, [turn([0, 0, 1], 4), MIRRORS[0]]),
+    ({"shape": "annulus", "inner_radius": 0.5}, 0.75 * pi, [turn([0, 0, 1], 16), MIRRORS[0]]),
     ({"shape": "sphere", "radius": 2}, 16 * pi, CUBIC),
     ({"shape": "sphere", "simplices": True}, 4 * pi, [turn([0, 1, GOLDEN], 5), *CUBIC[1:]]),
     (TORUS, 12 * pi**2, [turn([0, 0, 1], 12), *MIRRORS]),
@@ -41,7 +48,7 @@ SHAPES = [  # keys, size, generators of the symmetry
 
 @pytest.mark.parametrize(("keys", "size", "generators"), SHAPES)
 def test_shape_is_sound_and_has_its_size_and_symmetry(keys, size, generators):
-    data = geometry_of(**keys).data
+    data = whole(geometry_of(**keys))
     check_mesh(data)
     assert data.volumes().sum() == pytest.approx(size, rel=2e-5)
     for points in (data.points, data.points[data.vertices].mean(axis=1)):
@@ -51,7 +58,7 @@ def test_shape_is_sound_and_has_its_size_and_symmetry(keys, size, generators):
 
 
 def test_area_of_the_sphere_converges_at_the_order_of_its_cells():
-    meshes = [geometry_of(shape="sphere", cells=cells, degree=2).data for cells in (4, 8)]
+    meshes = [whole(geometry_of(shape="sphere", cells=cells, degree=2)) for cells in (4, 8)]
     coarse, fine = (abs(data.volumes().sum() - 4 * pi) for data in meshes)
     assert coarse / fine == pytest.approx(16, rel=0.1)
 
@@ -64,13 +71,14 @@ def test_area_of_the_sphere_converges_at_the_order_of_its_cells():
         {"shape": "torus", "major_radius": "a", "minor_radius": "b"},
         {"shape": "lidded-cylinder", "radius": 1, "height": "a"},
         {"shape": "distorted-square", "distortion": "b"},
+        {"shape": "annulus", "inner_radius": "b", "outer_radius": "a"},
         {"file": "disc.msh", "scale": "a"},
     ],
 )
 def test_velocities_lead_to_the_mesh_of_other_parameters(comm, keys):
     here, there = {"a": 3.0, "b": 1.0}, {"a": 4.5, "b": 0.4}
     geometry = geometry_of(comm, here, **keys)
-    wanted = geometry_of(comm, there, **keys).data.points
+    wanted = whole(geometry_of(comm, there, **keys)).points
     nodes = geometry.mesh.geometry
     moved = nodes.x[:, : nodes.dim] + sum(
         (there[name] - geometry.reference[name]) * velocity
@@ -97,6 +105,17 @@ def test_names_mark_the_right_cells_and_facets_on_every_rank(comm):
 
 
 @pytest.mark.ranks(3)
+def test_a_rank_holds_its_share_of_a_mesh_and_no_more(comm):
+    file = open_mesh_file(EXAMPLES / "ball.msh", True, comm)
+    geometry = build_mesh(MeshFile(shape="file", file="ball.msh"), comm, {}, file)
+    cells = geometry.mesh.topology.index_map(3)
+    assert max(cells.size_local, len(geometry.share.cells)) <= 1.1 * file.cells / comm.size
+    assert (cells.num_ghosts > 0) == (comm.size > 1)
+    assert len(pickle.dumps(file)) < 1000
+    np.testing.assert_array_equal(whole(geometry).cells, file.take().cells)
+
+
+@pytest.mark.ranks(3)
 def test_more_ranks_than_cells(comm):
     mesh = geometry_of(comm, size=[1, 1], cells=[1, 1]).mesh
     assert dolfinx.fem.functionspace(mesh, ("Lagrange", 3)).dofmap.index_map.size_global == 16
@@ -115,6 +134,7 @@ def test_rotation_matrices_turn_anticlockwise():
         ({"shape": "spere"}, "did you mean 'sphere'"),
         ({"shape": "sphere", "radius": -1}, "must be positive"),
         (TORUS | {"minor_radius": 3}, "smaller than major_radius"),
+        ({"shape": "annulus", "inner_radius": 1}, "smaller than outer_radius"),
         (SQUARE | {"distortion": 2}, "corners degenerate"),
         (TORUS | {"minor_radius": "rho"}, "'rho' has no value"),
         (TORUS | {"minor_radius": "a"}, "smaller than major_radius"),

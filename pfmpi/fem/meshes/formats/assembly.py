@@ -1,6 +1,6 @@
 """From the lists of elements that files hold to a mesh."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import basix
 import numpy as np
@@ -8,58 +8,60 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.tolerances.geometry import FLAT_MESH
 from pfmpi.fem.meshes.data import MeshData, lagrange, row_numbers, shape_functions
+from pfmpi.fem.meshes.formats.elements import DIMENSIONS, Elements, Listing
+from pfmpi.fem.meshes.formats.links import joined
+from pfmpi.fem.meshes.formats.uniform import uniform
 
-DIMENSIONS = {
-    "point": 0,
-    "interval": 1,
-    "triangle": 2,
-    "quadrilateral": 2,
-    "tetrahedron": 3,
-    "hexahedron": 3,
-}
+_PARTS = {1: ("curves", "Curve"), 2: ("faces", "Surface"), 3: ("volumes", "Volume")}
 
 
-@dataclass(frozen=True)
-class Elements:
-    cell: str
-    degree: int
-    nodes: Array
-    """One row an element, in the order of Basix, evenly spaced."""
-    groups: tuple[str, ...] = ()
-
-
-def assemble(points: Array, blocks: list[Elements]) -> MeshData:
+def assemble(listing: Listing, periodic: bool) -> MeshData:
     """The elements of the highest dimension are the cells, and those of the next are facets."""
-    blocks = [block for block in blocks if len(block.nodes)]
+    blocks = [block for block in listing.blocks if len(block.nodes)]
     dimension = max((DIMENSIONS[block.cell] for block in blocks), default=0)
     if dimension == 0:
         raise ValueError("it has no cells (Gmsh saves only physical groups once there are any)")
-    top = [block for block in blocks if DIMENSIONS[block.cell] == dimension]
-    kinds = sorted({(block.cell, block.degree) for block in top})
-    if len(kinds) > 1:
-        mixture = " and ".join(f"{cell} (order {degree})" for cell, degree in kinds)
-        raise ValueError(f"it mixes cells of the types {mixture}; use one type")
-    cell, degree = kinds[0]
-    listed = np.concatenate([block.nodes for block in top])
-    # Format 2.2 lists a cell again for each of its groups.
+    cells = [block for block in blocks if DIMENSIONS[block.cell] == dimension]
+    facets = [one for one in blocks if DIMENSIONS[one.cell] == dimension - 1 and one.groups]
+    if not all(np.isfinite(listing.points[block.nodes]).all() for block in cells + facets):
+        raise ValueError("some of its coordinates are not finite")
+    points, cells, facets = uniform(np.asarray(listing.points, float), cells, facets)
+    data = _mesh(points, cells, facets)
+    added = np.arange(len(listing.points), len(points))
+    for name, nodes in listing.node_sets.items():
+        if name not in data.boundaries and len(found := data.outer_facets(nodes, added)):
+            data.boundaries[name] = found
+    if periodic and listing.links:
+        data = joined(data, listing.links, added)
+    if listing.modelled_dimension > dimension:
+        (found_parts, _), (parts, group) = _PARTS[dimension], _PARTS[listing.modelled_dimension]
+        note = (
+            f"Gmsh saved no {parts} of this shape, so the equations are solved on its "
+            f"{found_parts} alone. If you meant the inside, mesh it and give it a Physical {group}"
+        )
+        data = replace(data, warnings=(*data.warnings, note))
+    return _flattened(_with_lobatto_nodes(data.compacted()))
+
+
+def _mesh(points: Array, cells: list[Elements], facets: list[Elements]) -> MeshData:
+    cell, degree = cells[0].cell, cells[0].degree
+    listed = np.concatenate([block.nodes for block in cells])
+    # A cell may be listed again for each of its groups.
     numbers = row_numbers(listed)
     kept = np.sort(np.unique(numbers, return_index=True)[1])
     numbers = np.argsort(numbers[kept])[numbers]
-    members = np.split(numbers, np.cumsum([len(block.nodes) for block in top])[:-1])
+    members = np.split(numbers, np.cumsum([len(block.nodes) for block in cells])[:-1])
     corners = len(basix.topology(basix.CellType[cell])[-2][0])
-    below = [block for block in blocks if DIMENSIONS[block.cell] == dimension - 1]
-    if any(block.groups and block.nodes.shape[1] < corners for block in below):
+    if any(block.nodes.shape[1] < corners for block in facets):
         raise ValueError("a group holds elements that are no side of any cell")
-    regions = _by_group(top, members)
-    data = MeshData(
+    return MeshData(
         cell,
         degree,
         points,
         listed[kept].astype(np.int64),
-        {name: np.unique(cells) for name, cells in regions.items()},
-        _by_group(below, [block.nodes[:, :corners] for block in below]),
+        {name: np.unique(found) for name, found in _by_group(cells, members).items()},
+        _by_group(facets, [block.nodes[:, :corners] for block in facets]),
     )
-    return _flattened(_with_lobatto_nodes(data.compacted()))
 
 
 def _by_group(blocks: list[Elements], members: list[Array]) -> dict[str, Array]:

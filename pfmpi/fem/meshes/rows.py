@@ -1,0 +1,101 @@
+"""Tables whose rows are spread over the ranks. Everything here is collective.
+
+A rank's "share" is a block of consecutive rows; the shares follow each other in the ranks' order.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.stack import Comm
+
+_SAMPLES_A_RANK = 32  # for sorting; shares then differ by a few per cent
+
+
+class Post:
+    """Takes each row to the rank that `destinations` names, and an answer to each back."""
+
+    def __init__(self, comm: Comm, destinations: Array) -> None:
+        self._comm, self._order = comm, np.argsort(destinations, kind="stable")
+        counts = np.bincount(destinations, minlength=comm.size)
+        self._sent = np.cumsum(counts)[:-1]
+        self._received = np.cumsum(comm.alltoall(counts.tolist()))[:-1]
+
+    def send(self, rows: Array) -> Array:
+        return np.concatenate(self._comm.alltoall(np.split(rows[self._order], self._sent)))
+
+    def reply(self, answers: Array) -> Array:
+        returned = np.concatenate(self._comm.alltoall(np.split(answers, self._received)))
+        ordered = np.empty_like(returned)
+        ordered[self._order] = returned
+        return ordered
+
+
+def offset(comm: Comm, count: int) -> int:
+    """The sum of `count` over the ranks before this one."""
+    return comm.exscan(count) or 0
+
+
+def share_of(comm: Comm, count: int) -> slice:
+    """This rank's of so many rows. Not collective."""
+    return slice(count * comm.rank // comm.size, count * (comm.rank + 1) // comm.size)
+
+
+def scattered(comm: Comm, table: Array | None) -> Array:
+    """This rank's share of a table that rank 0 has."""
+    return np.array(comm.scatter(None if table is None else np.array_split(table, comm.size)))
+
+
+def fetched(comm: Comm, share: Array, numbers: Array) -> Array:
+    """The rows with these numbers, from whichever shares hold them."""
+    starts = np.cumsum([0, *comm.allgather(len(share))])
+    wanted, places = np.unique(numbers, return_inverse=True)
+    homes = np.searchsorted(starts, wanted, side="right") - 1
+    post = Post(comm, homes)
+    return post.reply(share[post.send(wanted - starts[homes])])[places]
+
+
+def _sorting(comm: Comm, keys: Array) -> Post:
+    """Sample sort: lower keys go to lower ranks, and equal ones to the same."""
+    stride = max(comm.allreduce(len(keys)) // (_SAMPLES_A_RANK * comm.size), 1)
+    samples = np.sort(np.concatenate(comm.allgather(np.sort(keys)[::stride])))
+    bounds = (
+        samples[len(samples) * np.arange(1, comm.size) // comm.size] if len(samples) else samples
+    )
+    return Post(comm, np.searchsorted(bounds, keys, side="right"))
+
+
+def positions_in_order(comm: Comm, keys: Array) -> Array:
+    """Where each key comes among the distinct ones of all ranks."""
+    post = _sorting(comm, keys)
+    distinct, places = np.unique(post.send(keys), return_inverse=True)
+    return post.reply(offset(comm, len(distinct)) + places.astype(np.int64))
+
+
+def in_order(comm: Comm, keys: Array, tables: Sequence[Array]) -> list[Array]:
+    """A share of each table, sorted by the keys, with one row for each distinct key."""
+    post = _sorting(comm, keys)
+    first = np.unique(post.send(keys), return_index=True)[1]
+    return [post.send(table)[first] for table in tables]
+
+
+def near_boxes(comm: Comm, box: Array, points: Array, reach: Array | float) -> tuple[Array, Post]:
+    """Each rank gives a box, by its lowest and highest corner. Returns the numbers of this rank's
+    points that come within `reach` of one, once for each such box, and the post to their ranks."""
+    reach = np.reshape(reach, (-1, 1))
+    low, high = points - reach, points + reach
+    own = bounding_box(np.concatenate([low, high]))
+    found = [
+        np.flatnonzero(((high >= start) & (low <= end)).all(axis=1))
+        if ((own[1] >= start) & (own[0] <= end)).all()
+        else np.zeros(0, int)
+        for start, end in comm.allgather(box)
+    ]
+    destinations = np.repeat(np.arange(comm.size), [len(one) for one in found])
+    return np.concatenate(found), Post(comm, destinations)
+
+
+def bounding_box(points: Array) -> Array:
+    """One that holds nothing if there are no points. Not collective."""
+    return np.array([points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)])

@@ -1,0 +1,170 @@
+"""Every sample is a block of size 2 with straight cells, so a misplaced node bends a cell."""
+
+import h5py
+import meshio
+import numpy as np
+import pytest
+from meshing import EXAMPLES
+from problems import make_job
+
+from pfmpi.cli.running import check
+from pfmpi.config.jobfile.inputs import input_files, with_inputs_in
+from pfmpi.core.errors import InputError
+from pfmpi.core.stack import MPI
+from pfmpi.fem.meshes.files import read_mesh_file
+from pfmpi.runner.resuming import copy_inputs
+from pfmpi.store.directory import RunDirectory
+
+
+def assert_straight_block(path, data):
+    _, dimension, order, *_ = path.name.split("-")
+    assert (data.dimension, data.degree) == (int(dimension), int(order)), path.name
+    if data.degree < 3:
+        assert data.volumes().sum() == pytest.approx(2), path.name
+    if path.name.startswith("plain"):
+        slopes = data.jacobians(np.random.default_rng(0).uniform(0, 0.3, (2, data.dimension)))
+        np.testing.assert_allclose(slopes[:, 0], slopes[:, 1], atol=1e-7, err_msg=path.name)
+
+
+@pytest.mark.parametrize(("kind", "count"), [("plain", 93), ("mixed", 12)])
+def test_every_cell_order_and_format_that_gmsh_writes(samples, kind, count):
+    paths = sorted(samples.glob(f"{kind}-*"))
+    assert len(paths) == count
+    for path in paths:
+        data = read_mesh_file(path, check="-1-" in path.name[7:] or kind == "mixed")
+        assert_straight_block(path, data)
+        sizes = {name: len(cells) for name, cells in data.regions.items()}
+        assert sizes == dict.fromkeys(["all", "77"], len(data.cells)), path.name
+        on_the_left = np.abs(data.points[data.sides, 0]).max(axis=2) < 1e-12
+        assert list(data.boundaries) == ["left side"], path.name
+        assert (data.among_sides(data.boundaries["left side"])[0] == on_the_left).all(), path.name
+
+
+@pytest.mark.parametrize("name", ["2-{}-plane", "3-{}-layers", "3-{}-pyramids"])
+def test_mixed_cells_are_cut_alike_at_each_order(samples, name):
+    linear, complete, incomplete = (
+        read_mesh_file(samples / f"mixed-{name.format(order)}-{lacking}-4.1-1.msh", check=False)
+        for order, lacking in ((1, 0), (2, 0), (2, 1))
+    )
+    nodes = complete.points[complete.cells]
+    np.testing.assert_allclose(incomplete.points[incomplete.cells], nodes, atol=1e-9)
+    np.testing.assert_allclose(
+        complete.points[complete.vertices], linear.points[linear.cells], atol=1e-9
+    )
+
+
+def test_one_partition_of_several_is_refused(samples):
+    with pytest.raises(InputError, match="one of 3 partitions"):
+        read_mesh_file(next(samples.glob("split-*")))
+
+
+def test_mixed_cells_through_meshio_and_xdmf(samples, tmp_path):
+    paths = sorted(samples.glob("other-*"))
+    assert len(paths) == 5
+    for path in paths:
+        assert_straight_block(path, read_mesh_file(path))
+        meshio.write(copy := tmp_path / path.with_suffix(".xdmf").name, meshio.read(path))
+        assert_straight_block(copy, read_mesh_file(copy))
+
+
+def test_a_curved_quadrilateral_without_its_centre_keeps_its_area(tmp_path):
+    """A parabola of height h adds 2h/3 to a unit side."""
+    points = [(0, 0), (1, 0), (1, 1), (0, 1), (0.5, -0.3), (1, 0.5), (0.5, 1), (0, 0.5), (2, 0.5)]
+    points = np.pad(np.array(points, float), ((0, 0), (0, 1)))
+    for more, area in (([], 1.2), ([("triangle", [[1, 8, 2]])], 1.7)):
+        meshio.write_points_cells(tmp_path / "a.vtu", points, [("quad8", [range(8)]), *more])
+        assert read_mesh_file(tmp_path / "a.vtu").volumes().sum() == pytest.approx(area)
+
+
+SQUARE = np.array([(0, 0, 0), (2, 0, 0), (2, 1, 0), (0, 1, 0)], float)
+HALVES = [("triangle", np.array([(0, 1, 2), (0, 2, 3)], np.int32))]
+
+
+@pytest.mark.parametrize("suffix", ["vtu", "vtk", "mesh", "stl", "obj", "ply", "inp", "exo"])
+def test_other_formats_are_read_and_never_crash_when_cut_off(tmp_path, suffix):
+    if suffix == "exo":
+        pytest.importorskip("netCDF4")
+    meshio.write_points_cells(path := tmp_path / f"a.{suffix}", SQUARE, HALVES)
+    data, content = read_mesh_file(path), path.read_bytes()
+    assert (data.points.shape, data.volumes().tolist()) == ((4, 2), pytest.approx([1, 1]))
+    refused = 0
+    for length in range(0, len(content), len(content) // 12):
+        path.write_bytes(content[:length])
+        try:
+            read_mesh_file(path)
+        except InputError:
+            refused += 1
+    assert refused >= 10
+
+
+ABAQUS = """*NODE
+1, 0, 0\n2, 1, 0\n3, 1, 1\n4, 0, 1\n5, 3, 0
+*ELEMENT, TYPE=CPS3
+1, 2, 5, 3
+*ELEMENT, TYPE=CPS4R, ELSET=square
+2, 1, 2, 3, 4
+*ELSET, ELSET=tip
+1
+*NSET, NSET=floor
+1, 2, 5
+"""
+
+
+def test_sets_and_tags_name_parts(tmp_path):
+    (tmp_path / "a.inp").write_text(ABAQUS.replace("CPS4R", "S4R"))
+    data = read_mesh_file(tmp_path / "a.inp")
+    centres = data.points[data.vertices].mean(axis=1)
+    assert centres[data.regions["square"], 0].max() < 1 < centres[data.regions["tip"], 0].min()
+    assert len(data.boundaries["floor"]) == 2 and not data.points[data.boundaries["floor"], 1].any()
+    cells, tags = [*HALVES, ("line", [(0, 1)])], {"medit:ref": [[4, 5], [9]]}
+    meshio.write_points_cells(tmp_path / "a.mesh", SQUARE, cells, cell_data=tags)
+    data = read_mesh_file(tmp_path / "a.mesh")
+    assert (list(data.regions), data.boundaries["9"].tolist()) == (["4", "5"], [[0, 1]])
+
+
+def xdmf(geometry, topology='TopologyType="Triangle"', cells='Dimensions="2 3">0 1 2 0 2 3'):
+    return f"""<Xdmf><Domain><DataItem Name="xy" Dimensions="4 2">0 0 2 0 2 1 0 1</DataItem><Grid>
+        <Topology {topology}><DataItem {cells}</DataItem></Topology>
+        <Geometry GeometryType="XY"><DataItem {geometry}</DataItem></Geometry>
+        </Grid></Domain></Xdmf>"""
+
+
+def test_xdmf_references_and_points_among_mixed_cells(tmp_path):
+    path, target = tmp_path / "a.xdmf", "/Xdmf/Domain/DataItem[@Name='xy']"
+    for geometry in (f'Reference="XML">{target}', f'Reference="{target}">'):
+        path.write_text(xdmf(geometry, 'Type="Mixed"', ">1 1 0  2 2 0 1  4 0 1 2  4 0 2 3"))
+        assert read_mesh_file(path).volumes() == pytest.approx([1, 1])
+    for target, cause in (("/Xdmf/x", "leads nowhere"), ("//Geometry/DataItem", "in a circle")):
+        path.write_text(xdmf(f'Reference="XML">{target}'))
+        with pytest.raises(InputError, match=cause):
+            read_mesh_file(path)
+
+
+@pytest.mark.parametrize("suffix", ["xdmf", "xmf"])
+@pytest.mark.parametrize("name", ["a.h5", "data/a.h5", "../a.h5", "{folder}/elsewhere/a.h5"])
+def test_a_run_keeps_its_own_copy_of_an_xdmf_file_s_data(tmp_path, suffix, name):
+    name, path = name.format(folder=tmp_path), tmp_path / "job" / f"a.{suffix}"
+    path.parent.mkdir()
+    (path.parent / name).parent.mkdir(exist_ok=True)
+    path.write_text(xdmf(f'Format="HDF">{name}:xy'))
+    job, directory = make_job(domain={"file": str(path)}), RunDirectory(tmp_path / "run")
+    with h5py.File(path.parent / name, "w") as file:
+        file["xy"] = SQUARE[:, :2]
+    copy_inputs(job, directory)
+    with h5py.File(path.parent / name, "w") as file:
+        file["xy"] = 5 * SQUARE[:, :2]
+    copies = input_files(with_inputs_in(job, directory.inputs))
+    assert len(copies) == 2 and all(directory.inputs in one.parents for one in copies.values())
+    assert read_mesh_file(copies[path.name]).volumes().sum() == pytest.approx(2)
+
+
+def test_check_describes_the_mesh_and_warns_of_a_missing_inside(samples, tmp_path, capsys):
+    job = tmp_path / "job.toml"
+    job.write_text('model = "allen-cahn"\n[continuation]\nparameter = "lam"\nrange = [-1, 1]')
+    for file, words, warned in (
+        (samples / "rim.msh", "a 1D curve of 11 intervals; regions 'wall'", True),
+        (EXAMPLES / "disc.msh", "triangles; regions 'disc'; boundaries 'circle'", False),
+    ):
+        check(job, [f'domain.file="{file}"', "domain.degree=1"], None, None, MPI.COMM_SELF)
+        text = capsys.readouterr().out
+        assert words in text and ("Gmsh saved no faces" in text) == warned
