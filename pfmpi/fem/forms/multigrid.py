@@ -1,4 +1,4 @@
-"""A preconditioner for large meshes: algebraic multigrid on the Jacobian's mean leading terms.
+"""A preconditioner for large meshes: multigrid on the Jacobian's mean leading terms.
 
 J is taken for `C diag((A + a_j)^k_j)`, where A is minus the Laplacian, `2 k_j` is the order of the
 equations in field j, and C holds the means of the leading coefficients.
@@ -16,6 +16,7 @@ from pfmpi.core.stack import PETSc
 from pfmpi.core.vectors import total
 from pfmpi.fem.forms.dirichlet import Dirichlet
 from pfmpi.fem.forms.jacobian import FormJacobian
+from pfmpi.fem.lagrange.degrees import prolongations
 from pfmpi.fem.lagrange.matrices import Product
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles
@@ -68,7 +69,8 @@ class Multigrid:
             diffusion, gram = (
                 one.createSubMatrix(chosen, chosen) for one in (stiffness, space.gram.matrix)
             )
-            cycles = HelmholtzCycles(diffusion, gram, space.scale[free[0]])
+            lower = prolongations(space, fields[0], self._dirichlet.regions[fields[0]])
+            cycles = HelmholtzCycles(diffusion, gram, space.scale[free[0]], lower)
             volume = space.volumes[fields[0]]
             dimension = layout.mesh.topology.dim - layout.domains[fields[0]].is_boundary
             numbers = [space.fields.index(field) for field in fields]

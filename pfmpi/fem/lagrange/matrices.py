@@ -1,11 +1,11 @@
 """Bilinear forms as PETSc matrices on a layout's unknowns."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import dolfinx
 import numpy as np
-import scipy.sparse
 import ufl
 from ufl.algorithms import extract_coefficients
 
@@ -31,38 +31,79 @@ class Assembler:
         self._compiled = {key: layout.regions.compile(ufl.Form(one)) for key, one in parts.items()}
         self._inputs = [one.value for one in ufl.Form(parts.get(False, [])).constants()]
         self._inputs.append(layout.mesh.geometry.x)
-        self._kept: tuple[Array, Array] | None = None
+        self._kept_inputs = np.zeros(0)
         self.forms = list(self._compiled.values())
-        pattern = dolfinx.fem.create_sparsity_pattern(self.forms[0])
-        for other in (*self.forms[1:], *room):
-            dolfinx.fem.build_sparsity_pattern(pattern, other)
-        pattern.finalize()
-        self._local = local = dolfinx.la.matrix_csr(pattern)
-        # PETSc sums the ranks' parts, so columns that DOLFINx adds for that stay empty.
-        count = len(layout.fields)
-        numbers = np.full((local.indices.max(initial=0) + len(layout.coordinates), count), -1)
-        numbers[: len(layout.coordinates)] = layout.numbers.reshape(-1, count)
-        numbers = numbers.astype(PETSc.IntType)
-        rows = np.repeat(numbers[: len(local.indptr) - 1], np.diff(local.indptr), axis=0)
-        rows, columns = np.repeat(rows, count, axis=1), np.tile(numbers[local.indices], count)
-        self._matrix = empty_matrix(layout.comm, layout.size, rows.ravel(), columns.ravel())
+        self._layout, self._room = layout, room
 
     def __call__(self, row_factors: Array, column_factors: Array) -> Any:
-        self._assemble_constant_part()
-        if True in self._compiled:
-            dolfinx.fem.assemble_matrix(self._local, self._compiled[True])
-        self._matrix.setValuesCOO(self._local.data)
-        return scaled(self._matrix, row_factors, column_factors)
-
-    def _assemble_constant_part(self) -> None:
         inputs = np.concatenate([one.ravel() for one in self._inputs])
-        if self._kept is not None and np.array_equal(inputs, self._kept[0]):
-            self._local.data[:] = self._kept[1]
-            return
-        self._local.data[:] = 0.0
-        if False in self._compiled:
-            dolfinx.fem.assemble_matrix(self._local, self._compiled[False])
-            self._kept = inputs, self._local.data.copy()
+        if self._layout.comm.allreduce(int(not np.array_equal(inputs, self._kept_inputs))):
+            self._kept.zeroEntries()
+            _add(self._kept, self._compiled.get(False))
+            self._kept_inputs = inputs
+        matrix = self._kept.duplicate(copy=True)
+        _add(matrix, self._compiled.get(True))
+        _scale(matrix, row_factors, column_factors)
+        return matrix
+
+    def once(self) -> Any:
+        """The form's matrix without the entries that are zero. Nothing is kept."""
+        matrix = _preallocated(self._layout, self.forms)
+        matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
+        _add(matrix, *self.forms)
+        return matrix.duplicate(copy=True)  # which frees the unused room
+
+    @cached_property
+    def _kept(self) -> Any:
+        forms = [*self.forms, *self._room]
+        matrix = _preallocated(self._layout, forms)
+        _add(matrix, *forms)
+        # The pattern is whole now, so most fields' terms need not be looked up in it.
+        matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
+        return matrix
+
+
+def _preallocated(layout: Layout, forms: Sequence[Any]) -> Any:
+    """With room for the forms' entries, and the map from DOLFINx's numbers to the layout's."""
+    pattern = dolfinx.fem.create_sparsity_pattern(forms[0])
+    for other in forms[1:]:
+        dolfinx.fem.build_sparsity_pattern(pattern, other)
+    pattern.finalize()
+    (neighbours, starts), count = pattern.graph, len(layout.fields)
+    numbers, lengths = layout.numbers, np.diff(starts)
+    elsewhere = (numbers >= 0) & ((numbers < layout.first) | (numbers >= layout.first + layout.size))
+    foreign = np.ones(max(neighbours.max(initial=0) + 1, len(lengths)), bool)
+    foreign[: len(lengths)] = elsewhere.reshape(-1, count).any(axis=1)
+    reached = np.concatenate([[0], np.cumsum(foreign[neighbours], dtype=np.int32)])
+    at_border = foreign[: len(lengths)] | (np.diff(reached[starts]) > 0)
+    own, others = (
+        np.minimum(layout.collect(np.repeat(count * one, count).astype(float)), most)
+        for one, most in (
+            (lengths, layout.size),
+            (lengths * at_border, layout.comm.allreduce(layout.size) - layout.size),
+        )
+    )
+    matrix = PETSc.Mat().create(layout.comm)
+    matrix.setSizes(((layout.size, PETSc.DETERMINE),) * 2)
+    matrix.setType("aij")
+    rows = (own.astype(PETSc.IntType), others.astype(PETSc.IntType))
+    matrix.setPreallocationNNZ(rows if layout.size else 0)
+    mapping = PETSc.LGMap().create(numbers.astype(PETSc.IntType), comm=layout.comm)
+    matrix.setLGMap(mapping, mapping)
+    return matrix
+
+
+def _add(matrix: Any, *forms: Any) -> None:
+    for form in (one for one in forms if one is not None):
+        values = dolfinx.fem.pack_constants(form), dolfinx.fem.pack_coefficients(form)
+        # Entry by entry, as a node's unknowns are not neighbours in a layout.
+        dolfinx.cpp.fem.petsc.assemble_matrix(matrix, form._cpp_object, *values, [], True)
+    matrix.assemble()
+
+
+def _scale(matrix: Any, row_factors: Array, column_factors: Array) -> None:
+    comm = matrix.getComm().tompi4py()
+    matrix.diagonalScale(*(wrap(comm, np.array(v, float)) for v in (row_factors, column_factors)))
 
 
 def empty_matrix(comm: Comm, size: int, rows: Array, columns: Array) -> Any:
@@ -76,19 +117,9 @@ def empty_matrix(comm: Comm, size: int, rows: Array, columns: Array) -> Any:
 
 def scaled(matrix: Any, row_factors: Array, column_factors: Array) -> Any:
     """A copy with the same sparsity pattern."""
-    comm, copy = matrix.getComm().tompi4py(), matrix.duplicate(copy=True)
-    copy.diagonalScale(*(wrap(comm, np.array(one, float)) for one in (row_factors, column_factors)))
+    copy = matrix.duplicate(copy=True)
+    _scale(copy, row_factors, column_factors)
     return copy
-
-
-def compressed(matrix: Any) -> Any:
-    """A copy without the zeros that are stored; the diagonal must have none."""
-    starts, columns, entries = matrix.getValuesCSR()
-    shape = (len(starts) - 1, matrix.getSize()[1])
-    rows = scipy.sparse.csr_array((entries, columns, starts), shape=shape)
-    rows.eliminate_zeros()
-    csr = (rows.indptr.astype(PETSc.IntType), rows.indices.astype(PETSc.IntType), rows.data)
-    return PETSc.Mat().createAIJ(matrix.getSizes(), csr=csr, comm=matrix.getComm())
 
 
 class Product:

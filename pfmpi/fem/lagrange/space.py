@@ -15,7 +15,7 @@ from pfmpi.core.system import LinearMap, Space
 from pfmpi.core.vectors import dot, total
 from pfmpi.fem.lagrange.derivatives import assemble_vector
 from pfmpi.fem.lagrange.layout import Layout
-from pfmpi.fem.lagrange.matrices import Assembler, Gram, Product, compressed, scaled
+from pfmpi.fem.lagrange.matrices import Assembler, Gram, Product, scaled
 from pfmpi.fem.lagrange.mesh_file import write_mesh_file
 from pfmpi.fem.lagrange.moving_mesh import MovingMesh
 from pfmpi.fem.lagrange.symbols import Symbols
@@ -44,7 +44,7 @@ class FormSpace(Space):
         self.stored_indices = layout.stored_indices
         self.gram_form = self._fieldwise(lambda u, test: u * test)
         self.gram_assembler = Assembler(layout, self.linearised(self.gram_form))
-        unscaled = compressed(self.gram_assembler(np.ones(self.size), np.ones(self.size)))
+        unscaled = self.gram_assembler.once()
         diagonal = unscaled.getDiagonal().array_r.copy()
         integrals = Product(unscaled)(np.ones(self.size))
         self.scale = np.empty(self.size)
@@ -152,12 +152,12 @@ class FormSpace(Space):
 
     def _assemble_gram(self, lengths: tuple[float, ...]) -> Gram:
         with self.moving_mesh.moved(dict(zip(self.moving_mesh.reference, lengths, strict=True))):
-            return Gram(compressed(self.gram_assembler(self.row_factors, 1 / self.scale)))
+            return Gram(scaled(self.gram_assembler.once(), self.row_factors, 1 / self.scale))
 
     def stiffness(self) -> Any:
         """Minus the Laplacian of each field, as a new PETSc matrix."""
         assembler = Assembler(self.layout, self.linearised(self._diffusion_form()))
-        return compressed(assembler(self.row_factors, 1 / self.scale))
+        return scaled(assembler.once(), self.row_factors, 1 / self.scale)
 
     def _diffusion_form(self) -> Any:
         return self._fieldwise(lambda u, test: ufl.inner(ufl.grad(u), ufl.grad(test)))

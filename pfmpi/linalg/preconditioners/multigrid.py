@@ -1,7 +1,10 @@
-"""Algebraic multigrid (GAMG) for `(A + a)^k`, the part of a Jacobian that refinement makes stiff.
+"""Multigrid for `(A + a)^k`, the part of a Jacobian that refinement makes stiff.
 
 A is minus the Laplacian. Each of the k factors is a Helmholtz problem `(K + a M) x = b`, which gets
 one cycle if k is 1, and else a fixed number of cycles with Chebyshev acceleration.
+
+A cycle first lowers the elements' degree to 1 (p-multigrid), where algebraic multigrid (GAMG) takes
+over. Each coarser matrix is the Galerkin product of the one above.
 """
 
 import itertools
@@ -26,17 +29,27 @@ _DEFAULTS = {
     "mg_levels_ksp_max_it": "1",
     "mg_levels_pc_type": "sor",
 }
+_DEGREE_DEFAULTS = {
+    "mg_levels_ksp_type": "chebyshev",
+    "mg_levels_ksp_max_it": "2",
+    "mg_levels_ksp_chebyshev_esteig": "0,0.2,0,1.1",
+    "mg_levels_pc_type": "jacobi",
+}
 _KEPT_HIERARCHIES = 4
 _SQUARE_ERROR = 0.6  # measured: a smaller one saves no more iterations than it adds cycles
 
 
 class HelmholtzCycles:
-    """GAMG cycles for `stiffness + a mass`, kept across Jacobians. Collective.
+    """Cycles for `stiffness + a mass`, kept across Jacobians. Collective.
 
     `constant` is this rank's part of the constant function; `mass` is None for the identity.
+    `prolongations` lead from the nodal values of each lower degree to those of the one before.
     """
 
-    def __init__(self, stiffness: Any, mass: Any | None, constant: Array) -> None:
+    def __init__(
+        self, stiffness: Any, mass: Any | None, constant: Array, prolongations: Sequence[Any] = ()
+    ) -> None:
+        self._prolongations = prolongations
         self._stiffness, self._mass, self._constant = stiffness, mass, constant
         self._hierarchies: dict[int, _Hierarchy] = {}
 
@@ -59,29 +72,49 @@ class HelmholtzCycles:
         ratios = matrix.getDiagonal()
         if self._mass is not None:
             ratios.pointwiseDivide(ratios, self._mass.getDiagonal())
-        return _Hierarchy(matrix, self._constant, ratios.sum() / ratios.getSize() / shift)
+        condition = ratios.sum() / ratios.getSize() / shift
+        return _Hierarchy(matrix, _cycle(matrix, self._constant, self._prolongations), condition)
+
+
+def _cycle(matrix: Any, constant: Array, prolongations: Sequence[Any]) -> Any:
+    """A PETSc preconditioner. The options of each kind of level have a prefix of their own."""
+    pc = PETSc.PC().create(matrix.getComm())
+    pc.setOperators(matrix)
+    matrix.setOption(PETSc.Mat.Option.SPD, True)
+    if not prolongations:
+        smooth = wrap(matrix.getComm().tompi4py(), constant).copy()
+        smooth.normalize()
+        matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[smooth], comm=matrix.getComm()))
+        pc.setType("gamg")
+        return _set_up(pc, "multigrid_", _DEFAULTS)
+    prolongation, *lower = prolongations
+    coarse = matrix.ptap(prolongation)
+    pc.setOptionsPrefix("multigrid_degree_")
+    pc.setType("mg")
+    pc.setMGLevels(2)
+    pc.setMGInterpolation(1, prolongation)
+    below = _cycle(coarse, np.ones(coarse.getLocalSize()[0]), lower)
+    pc.getMGCoarseSolve().setPC(below)
+    return _set_up(pc, "multigrid_degree_", _DEGREE_DEFAULTS)
+
+
+def _set_up(pc: Any, prefix: str, defaults: dict[str, str]) -> Any:
+    options = PETSc.Options(prefix)
+    for name, value in defaults.items():
+        if not options.hasName(name):
+            options[name] = value
+    pc.setOptionsPrefix(prefix)
+    pc.setFromOptions()
+    pc.setUp()
+    return pc
 
 
 class _Hierarchy:
     """`condition` is about that of the matrix, relative to the mass."""
 
-    def __init__(self, matrix: Any, constant: Array, condition: float) -> None:
-        self._matrix, self._condition, comm = matrix, condition, matrix.getComm()
+    def __init__(self, matrix: Any, pc: Any, condition: float) -> None:
+        self._matrix, self._pc, self._condition = matrix, pc, condition
         self._solution, self._rhs = matrix.createVecs()
-        smooth = wrap(comm.tompi4py(), constant).copy()
-        smooth.normalize()
-        matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[smooth], comm=comm))
-        matrix.setOption(PETSc.Mat.Option.SPD, True)
-        options = PETSc.Options("multigrid_")
-        for name, value in _DEFAULTS.items():
-            if not options.hasName(name):
-                options[name] = value
-        self._pc = pc = PETSc.PC().create(comm)
-        pc.setOptionsPrefix("multigrid_")
-        pc.setOperators(matrix)
-        pc.setType("gamg")
-        pc.setFromOptions()
-        pc.setUp()
 
     def cycle(self, rhs: Array) -> Array:
         self._rhs.array_w[:] = rhs
