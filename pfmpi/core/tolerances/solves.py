@@ -107,3 +107,12 @@ BALANCED = 1e-8
 
 TIGHTEST_NEWTON = 1e-14
 """Of the fields' scales; a job's own tolerance is not taken below what round-off allows."""
+
+COARSE_SHIFT = 1e-4
+"""A rate, added to a coarse Jacobian; keeps its inverse from magnifying a rough product's error."""
+
+STALE_FACTORS = 0.4
+"""Of a coarse Jacobian's slowest rates; up to this change, its old factors cost few iterations."""
+
+COARSE_WAVE_ERROR = 0.2
+"""Of a slow wave's energy; a coarse space that overrates it by more amplifies the wrong waves."""

@@ -1,25 +1,33 @@
 """A preconditioner for large meshes: multigrid on the Jacobian's mean leading terms.
 
 J is taken for `C diag((A + a_j)^k_j)`, where A is minus the Laplacian, `2 k_j` is the order of the
-equations in field j, and C holds the means of the leading coefficients.
+equations in field j, and C holds the means of the leading coefficients. On simplices,
+`resonance` adds a coarse correction with the true Jacobian.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import PETSc
+from pfmpi.core.tolerances.solves import COARSE_WAVE_ERROR
 from pfmpi.core.vectors import total
 from pfmpi.fem.forms.dirichlet import Dirichlet
 from pfmpi.fem.forms.jacobian import FormJacobian
+from pfmpi.fem.forms.resonance import CoarseJacobians, Factors
 from pfmpi.fem.lagrange.degrees import prolongations
 from pfmpi.fem.lagrange.matrices import Product
 from pfmpi.fem.lagrange.space import FormSpace
-from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles
+from pfmpi.linalg.preconditioners.coarse import CoarseSpace, chained, diagonal
+from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles, rounded
+
+# A coarse Jacobian of this size, by dimension, is factored in the time of a few iterations.
+_COARSE_UNKNOWNS = {1: 10**6, 2: 100_000, 3: 25_000}
+_COARSENING = 30  # on large meshes it may have this share of the unknowns
 
 
 @dataclass(frozen=True)
@@ -33,6 +41,7 @@ class _Group:
     gram: Product
     volume: float
     smallest_shift: float
+    coarse: Callable[[], CoarseSpace]
 
 
 class Multigrid:
@@ -69,14 +78,37 @@ class Multigrid:
             diffusion, gram = (
                 one.createSubMatrix(chosen, chosen) for one in (stiffness, space.gram.matrix)
             )
-            lower = prolongations(space, fields[0], self._dirichlet.regions[fields[0]])
+            lower, points = prolongations(space, fields[0], self._dirichlet.regions[fields[0]])
             cycles = HelmholtzCycles(diffusion, gram, space.scale[free[0]], lower)
             volume = space.volumes[fields[0]]
             dimension = layout.mesh.topology.dim - layout.domains[fields[0]].is_boundary
             numbers = [space.fields.index(field) for field in fields]
             longest_wave = np.pi**2 / volume ** (2 / dimension)
-            groups.append(_Group(numbers, free, cycles, Product(gram), volume, longest_wave))
+            lowering = chained(lower) if lower else diagonal(space.comm, space.scale[free[0]])
+            unknowns = space.comm.allreduce(space.size)
+            limit = max(_COARSE_UNKNOWNS[dimension], unknowns // _COARSENING) // len(space.fields)
+            coarse = cache(
+                partial(CoarseSpace, diffusion, gram, lowering, points, longest_wave, limit)
+            )
+            groups.append(
+                _Group(numbers, free, cycles, Product(gram), volume, longest_wave, coarse)
+            )
         return groups
+
+    @cached_property
+    def _coarse(self) -> CoarseJacobians | None:
+        """None where the mass is diagonal: the block eigensolver then needs a definite
+        preconditioner, which the corrected one is not."""
+        space, layout, walls = self._space, self._space.layout, self._dirichlet.regions
+        if not layout.mesh.ufl_cell().is_simplex or layout.mesh.topology.dim == 1:
+            return None
+        homes = [(layout.domains[field], frozenset(walls[field])) for field in space.fields]
+        groups = {homes[group.fields[0]]: group for group in self._groups}
+        if not set(homes) <= set(groups):
+            return None
+        free = ~self._dirichlet.rows
+        rows = [one.start + np.flatnonzero(free[one]) for one in layout.slices.values()]
+        return CoarseJacobians(space, [groups[home].coarse() for home in homes], rows)
 
     def __call__(self, jacobian: FormJacobian) -> Inverse:
         fields, cells = self._space.fields, jacobian.coefficients()
@@ -96,7 +128,19 @@ class Multigrid:
             blocks.append(
                 _Block(group, powers.transpose(0, 2, 1) if jacobian.is_transposed else powers)
             )
-        return _BlockInverse(blocks)
+        return self._corrected(jacobian, blocks)
+
+    def _corrected(self, jacobian: FormJacobian, blocks: list["_Block"]) -> Inverse:
+        if (coarse := self._coarse) is None:
+            return _BlockInverse(blocks)
+        factors = coarse.factors(jacobian)
+        if factors.resolved is None:
+            factors.resolved = all(block.resolves(factors.slow) for block in blocks)
+        return (
+            _CorrectedInverse(blocks, coarse, factors)
+            if factors.resolved
+            else _BlockInverse(blocks)
+        )
 
 
 class _Block:
@@ -110,18 +154,49 @@ class _Block:
         if np.linalg.matrix_rank(leading) < count:
             sizes = np.abs(leading).max(axis=0)
             leading = np.diag(np.where(sizes > 0, sizes, 1.0))
-        self._unmix = np.linalg.inv(leading)
+        self._leading, self._unmix = leading, np.linalg.inv(leading)
         relative = np.abs((self._unmix @ powers[0]).diagonal())
         self._shifts = np.maximum(
             relative ** (1 / np.maximum(self._orders, 1)), group.smallest_shift
         )
 
-    def solve(self, rhs: Array) -> Array:
+    def solve(self, rhs: Array, precise: bool = False) -> Array:
         fields, cycles = self._unmix @ rhs, self.group.cycles
         for field, order, shift in zip(fields, self._orders, self._shifts, strict=True):
             for repeat in range(order):
-                field[:] = cycles.solve(shift, self.group.gram(field) if repeat else field, order)
+                source = self.group.gram(field) if repeat else field
+                field[:] = cycles.solve(shift, source, order, precise)
         return fields
+
+    def apply_coarsely(self, parts: Sequence[Array]) -> Array:
+        """The operator that it inverts, on its own fields' parts of a coarse vector."""
+        space, images = self.group.coarse(), []
+        for number, order, shift in zip(self.group.fields, self._orders, self._shifts, strict=True):
+            image = (
+                space.helmholtz(rounded(shift), parts[number])
+                if order
+                else space.mass(parts[number])
+            )
+            for _ in range(order - 1):
+                image = space.helmholtz(rounded(shift), space.mass_inverse.solve(image))
+            images.append(image)
+        return self._leading @ np.array(images)
+
+    def lifted(self, products: Array) -> Array:
+        """From a coarse function's products with the coarse basis to those with the fine one."""
+        space = self.group.coarse()
+        return self.group.gram(space.extend(space.mass_inverse.solve(products)))
+
+    def resolves(self, parts: Sequence[Array]) -> bool:
+        """Whether the coarse and the fine Helmholtz problem give these waves the same energy."""
+        space, energies = self.group.coarse(), np.zeros(2)
+        for number, shift in zip(self.group.fields, self._shifts, strict=True):
+            force = space.helmholtz(rounded(shift), parts[number])
+            fine = self.lifted(force)
+            response = self.group.cycles.solve(shift, fine, power=2, precise=True)
+            energies += force @ parts[number], fine @ response
+        coarse, exact = total(space.comm, energies)
+        return bool(coarse >= (1 - COARSE_WAVE_ERROR) * exact)
 
 
 class _BlockInverse(Inverse):
@@ -132,4 +207,22 @@ class _BlockInverse(Inverse):
         solution = rhs.copy()
         for block in self._blocks:
             solution[block.group.unknowns] = block.solve(rhs[block.group.unknowns])
+        return solution
+
+
+class _CorrectedInverse(Inverse):
+    def __init__(self, blocks: list[_Block], coarse: CoarseJacobians, factors: Factors) -> None:
+        self._blocks, self._coarse, self._factors = blocks, coarse, factors
+
+    def solve(self, rhs: Array) -> Array:
+        coarse, solution = self._coarse, rhs.copy()
+        given = [
+            one.restrict(rhs[rows]) for one, rows in zip(coarse.spaces, coarse.rows, strict=True)
+        ]
+        parts = coarse.solve(self._factors.inverse, given)
+        for block in self._blocks:
+            group = block.group
+            extra = block.apply_coarsely(parts) - [given[number] for number in group.fields]
+            amplified = rhs[group.unknowns] + [block.lifted(one) for one in extra]
+            solution[group.unknowns] = block.solve(amplified, precise=True)
         return solution

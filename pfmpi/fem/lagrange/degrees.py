@@ -17,11 +17,14 @@ from pfmpi.fem.meshes.data import lagrange, shape_functions
 from pfmpi.fem.meshes.rows import offset
 
 
-def prolongations(space: FormSpace, field: str, walls: Collection[Region]) -> list[Any]:
+def prolongations(
+    space: FormSpace, field: str, walls: Collection[Region]
+) -> tuple[list[Any], Array]:
     """PETSc matrices that interpolate the field from each lower degree to the one before, which
     is about twice as high. Nodes on the `walls` are left out. Collective.
 
-    The first gives entries of the space's vectors; the other levels hold nodal values.
+    The first gives entries of the space's vectors; the other levels hold nodal values. Also returns
+    the points of the last level.
     """
     fine, factors, matrices = space.layout, space.scale[space.layout.slices[field]], []
     walls = sorted(walls, key=lambda region: region.number)  # the same order on every rank
@@ -32,7 +35,8 @@ def prolongations(space: FormSpace, field: str, walls: Collection[Region]) -> li
             break
         matrices.append(_prolongation(fine, coarse, field, walls, factors))
         fine, factors = coarse, np.ones(coarse.size)
-    return matrices
+    points = fine.coordinates[fine.nodes[field][_free(fine, field, walls)]]
+    return matrices, points[:, : space.dimension]
 
 
 def _free(layout: Layout, field: str, walls: Collection[Region]) -> Array:

@@ -48,7 +48,7 @@ class Assembler:
 
     def once(self) -> Any:
         """The form's matrix without the entries that are zero. Nothing is kept."""
-        matrix = _preallocated(self._layout, self.forms)
+        matrix = _preallocated(self._layout, _pattern(self.forms))
         matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
         _add(matrix, *self.forms)
         return matrix.duplicate(copy=True)  # which frees the unused room
@@ -56,22 +56,30 @@ class Assembler:
     @cached_property
     def _kept(self) -> Any:
         forms = [*self.forms, *self._room]
-        matrix = _preallocated(self._layout, forms)
-        _add(matrix, *forms)
+        pattern = _pattern(forms)
+        matrix = _preallocated(self._layout, pattern)
+        lacking = pattern.num_nonzeros - _pattern(forms[:1]).num_nonzeros
+        _add(matrix, *(forms if self._layout.comm.allreduce(lacking) else forms[:1]))
         # The pattern is whole now, so most fields' terms need not be looked up in it.
         matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
         return matrix
 
 
-def _preallocated(layout: Layout, forms: Sequence[Any]) -> Any:
-    """With room for the forms' entries, and the map from DOLFINx's numbers to the layout's."""
+def _pattern(forms: Sequence[Any]) -> Any:
     pattern = dolfinx.fem.create_sparsity_pattern(forms[0])
     for other in forms[1:]:
         dolfinx.fem.build_sparsity_pattern(pattern, other)
     pattern.finalize()
+    return pattern
+
+
+def _preallocated(layout: Layout, pattern: Any) -> Any:
+    """With room for the pattern's entries, and the map from DOLFINx's numbers to the layout's."""
     (neighbours, starts), count = pattern.graph, len(layout.fields)
     numbers, lengths = layout.numbers, np.diff(starts)
-    elsewhere = (numbers >= 0) & ((numbers < layout.first) | (numbers >= layout.first + layout.size))
+    elsewhere = (numbers >= 0) & (
+        (numbers < layout.first) | (numbers >= layout.first + layout.size)
+    )
     foreign = np.ones(max(neighbours.max(initial=0) + 1, len(lengths)), bool)
     foreign[: len(lengths)] = elsewhere.reshape(-1, count).any(axis=1)
     reached = np.concatenate([[0], np.cumsum(foreign[neighbours], dtype=np.int32)])

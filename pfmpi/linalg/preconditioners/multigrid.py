@@ -37,6 +37,12 @@ _DEGREE_DEFAULTS = {
 }
 _KEPT_HIERARCHIES = 4
 _SQUARE_ERROR = 0.6  # measured: a smaller one saves no more iterations than it adds cycles
+_PRECISE_SQUARE_ERROR = 0.05  # the same, after a coarse correction has amplified some waves
+
+
+def rounded(shift: float) -> float:
+    """To a power of two, so that few hierarchies are needed."""
+    return float(2.0 ** round(math.log2(shift)))
 
 
 class HelmholtzCycles:
@@ -53,15 +59,15 @@ class HelmholtzCycles:
         self._stiffness, self._mass, self._constant = stiffness, mass, constant
         self._hierarchies: dict[int, _Hierarchy] = {}
 
-    def solve(self, shift: float, rhs: Array, power: int) -> Array:
-        """One of the `power` factors of an inverse, with the shift rounded to a power of two."""
+    def solve(self, shift: float, rhs: Array, power: int, precise: bool = False) -> Array:
+        """One of the `power` factors of an inverse, with the shift `rounded`."""
         exponent = round(math.log2(shift))
         if exponent not in self._hierarchies:
             if len(self._hierarchies) == _KEPT_HIERARCHIES:
                 del self._hierarchies[next(iter(self._hierarchies))]
             self._hierarchies[exponent] = self._build(2.0**exponent)
         hierarchy = self._hierarchies[exponent]
-        return hierarchy.cycle(rhs) if power == 1 else hierarchy.cycles(rhs)
+        return hierarchy.cycle(rhs) if power == 1 else hierarchy.cycles(rhs, precise)
 
     def _build(self, shift: float) -> "_Hierarchy":
         matrix = self._stiffness.copy()
@@ -88,7 +94,7 @@ def _cycle(matrix: Any, constant: Array, prolongations: Sequence[Any]) -> Any:
         pc.setType("gamg")
         return _set_up(pc, "multigrid_", _DEFAULTS)
     prolongation, *lower = prolongations
-    coarse = matrix.ptap(prolongation)
+    coarse = matrix.ptap(prolongation).copy()  # without the workspace of the product
     pc.setOptionsPrefix("multigrid_degree_")
     pc.setType("mg")
     pc.setMGLevels(2)
@@ -121,7 +127,7 @@ class _Hierarchy:
         self._pc.apply(self._rhs, self._solution)
         return self._solution.array_r.copy()
 
-    def cycles(self, rhs: Array) -> Array:
+    def cycles(self, rhs: Array, precise: bool) -> Array:
         """Enough for a square: its second factor amplifies the first one's error by about 1/h."""
 
         def excess(vector: Array) -> Array:
@@ -130,10 +136,10 @@ class _Hierarchy:
             self._pc.apply(self._rhs, self._solution)
             return self._solution.array_r - vector
 
-        return self._polynomial.solve(excess, self.cycle(rhs))
+        return self._polynomials[precise].solve(excess, self.cycle(rhs))
 
     @cached_property
-    def _polynomial(self) -> Chebyshev:
+    def _polynomials(self) -> list[Chebyshev]:
         lanczos = PETSc.KSP().create(self._matrix.getComm())
         lanczos.setPC(self._pc)
         lanczos.setType("cg")
@@ -144,10 +150,12 @@ class _Hierarchy:
         values = lanczos.computeEigenvalues().real
         if not (len(values) and values.min() > 0):
             raise NumericalError("the multigrid cycle is not positive definite")
-        wanted = _SQUARE_ERROR / math.sqrt(self._condition)
-        degrees = itertools.count(1)
-        trials = (Chebyshev(0.9 * values.min(), 1.03 * values.max(), one) for one in degrees)
-        return next(one for one in trials if one.residual(one.lower) <= wanted)
+        polynomials = []
+        for error in (_SQUARE_ERROR, _PRECISE_SQUARE_ERROR):
+            wanted, degrees = error / math.sqrt(self._condition), itertools.count(1)
+            trials = (Chebyshev(0.9 * values.min(), 1.03 * values.max(), one) for one in degrees)
+            polynomials.append(next(one for one in trials if one.residual(one.lower) <= wanted))
+        return polynomials
 
 
 class LeadingTermInverse(Inverse):

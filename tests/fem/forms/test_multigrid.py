@@ -1,0 +1,71 @@
+"""Multigrid over the elements' degrees, and its coarse correction."""
+
+import numpy as np
+import pytest
+from problems import make_job, make_state
+
+from pfmpi.core.vectors import norm
+from pfmpi.core.workspace import workspace
+from pfmpi.fem.forms import multigrid
+from pfmpi.fem.lagrange.degrees import prolongations
+from pfmpi.linalg.direct import Factoriser
+from pfmpi.linalg.krylov import solve
+from pfmpi.linalg.preconditioners.coarse import chained, product
+
+pytestmark = pytest.mark.ranks(2)
+
+
+def hexagon(cells, **keys):
+    """Swift-Hohenberg's zero state, where waves of number 1 decay at the rate 0.1."""
+    domain = {"shape": "hexagon", "side": 9, "cells": cells, **keys}
+    job = make_job(domain=domain, parameters={"lam": -0.1}, solver={"method": "multigrid"})
+    state = make_state(job)[1]
+    return state.system, state.fields["u"], state.parameters
+
+
+def iterations(system, jacobian):
+    tally, rhs = workspace(system.comm).tally, system.mass(system.space.random(0))
+    before, solution = tally.iterations, solve(jacobian, rhs, tolerance=1e-5)
+    assert norm(system.comm, jacobian.apply(solution) - rhs) < 2e-5 * norm(system.comm, rhs)
+    return tally.iterations - before
+
+
+def test_each_degree_holds_the_linear_functions_of_the_next():
+    space = hexagon(2)[0].space
+    matrices, points = prolongations(space, "u", [])
+    assert [one.getSize() for one in matrices] == [(217, 61), (61, 19)]
+    x, y, _ = space.points("u")
+    found = space.values(product(chained(matrices), 1 + points @ [2.0, 3.0]))["u"]
+    np.testing.assert_allclose(found, 1 + 2 * x + 3 * y, atol=1e-12)
+
+
+@pytest.mark.parametrize(("cells", "limit"), [(14, 10**5), (28, 2000)])
+def test_the_correction_halves_the_iterations(monkeypatch, cells, limit):
+    """The second coarse space is one of aggregates."""
+    monkeypatch.setitem(multigrid._COARSE_UNKNOWNS, 2, limit)
+    system, u, p = hexagon(cells, boundary="dirichlet")
+    jacobian = system.jacobian(u, p)
+    corrected = iterations(system, jacobian)
+    monkeypatch.setattr(multigrid.Multigrid, "_coarse", property(lambda _: None))
+    plain = iterations(system, jacobian.shifted(0.0))
+    print(corrected, plain)
+    assert corrected <= plain / 2
+
+
+def test_a_coarse_space_that_misses_the_waves_does_no_harm(monkeypatch):
+    system, u, p = hexagon(4)
+    offered = iterations(system, system.jacobian(u, p))
+    monkeypatch.setattr(multigrid.Multigrid, "_coarse", property(lambda _: None))
+    plain = iterations(system, system.jacobian(u, p))
+    print(offered, plain)
+    assert offered <= plain
+
+
+def test_coarse_factors_are_kept_while_they_fit(monkeypatch):
+    system, u, p = hexagon(10)
+    assert system.jacobian(u, p).inverse
+    calls, factor = [], Factoriser.factor
+    monkeypatch.setattr(Factoriser, "factor", lambda *a, **k: calls.append(1) or factor(*a, **k))
+    for lam, count in ((-0.11, 0), (-0.5, 1), (-0.1, 1)):
+        assert system.jacobian(u, p | {"lam": lam}).inverse
+        assert len(calls) == count
