@@ -113,6 +113,3 @@ COARSE_SHIFT = 1e-4
 
 STALE_FACTORS = 0.4
 """Of a coarse Jacobian's slowest rates; up to this change, its old factors cost few iterations."""
-
-COARSE_WAVE_ERROR = 0.2
-"""Of a slow wave's energy; a coarse space that overrates it by more amplifies the wrong waves."""

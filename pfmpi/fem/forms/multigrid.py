@@ -14,7 +14,6 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import PETSc
-from pfmpi.core.tolerances.solves import COARSE_WAVE_ERROR
 from pfmpi.core.vectors import total
 from pfmpi.fem.forms.dirichlet import Dirichlet
 from pfmpi.fem.forms.jacobian import FormJacobian
@@ -133,14 +132,7 @@ class Multigrid:
     def _corrected(self, jacobian: FormJacobian, blocks: list["_Block"]) -> Inverse:
         if (coarse := self._coarse) is None:
             return _BlockInverse(blocks)
-        factors = coarse.factors(jacobian)
-        if factors.resolved is None:
-            factors.resolved = all(block.resolves(factors.slow) for block in blocks)
-        return (
-            _CorrectedInverse(blocks, coarse, factors)
-            if factors.resolved
-            else _BlockInverse(blocks)
-        )
+        return _CorrectedInverse(blocks, coarse, coarse.factors(jacobian))
 
 
 class _Block:
@@ -186,17 +178,6 @@ class _Block:
         """From a coarse function's products with the coarse basis to those with the fine one."""
         space = self.group.coarse()
         return self.group.gram(space.extend(space.mass_inverse.solve(products)))
-
-    def resolves(self, parts: Sequence[Array]) -> bool:
-        """Whether the coarse and the fine Helmholtz problem give these waves the same energy."""
-        space, energies = self.group.coarse(), np.zeros(2)
-        for number, shift in zip(self.group.fields, self._shifts, strict=True):
-            force = space.helmholtz(rounded(shift), parts[number])
-            fine = self.lifted(force)
-            response = self.group.cycles.solve(shift, fine, power=2, precise=True)
-            energies += force @ parts[number], fine @ response
-        coarse, exact = total(space.comm, energies)
-        return bool(coarse >= (1 - COARSE_WAVE_ERROR) * exact)
 
 
 class _BlockInverse(Inverse):

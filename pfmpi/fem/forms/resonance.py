@@ -27,7 +27,7 @@ from pfmpi.linalg.preconditioners.coarse import CoarseSpace, product, side_by_si
 _KEPT = 2  # one for Newton's method, and one for an eigensolver's shift
 
 
-@dataclass(eq=False)
+@dataclass(frozen=True, eq=False)
 class Factors:
     """Of `J_c`. Vectors have a part for each field."""
 
@@ -36,8 +36,6 @@ class Factors:
     """A mixture of the waves that `J_c^-1` amplifies most."""
     image: Array
     """What `J_c` makes of it."""
-    resolved: bool | None = None
-    """Whether the coarse spaces resolve those waves, once that is known."""
 
 
 class CoarseJacobians:

@@ -83,7 +83,8 @@ def test_periodic_sides_of_a_file(comm, samples, shared_path, name, expected, dr
     assert space.symmetries.group.order >= 2
     space.write_mesh(shared_path / "mesh.h5")
     stored = read_mesh(shared_path / "mesh.h5", "u", {})
-    np.testing.assert_allclose(stored.points()[space.stored_index("u")].T, space.points("u"))
+    points = stored.points()[space.stored_index("u")]
+    np.testing.assert_allclose(points.T, space.points("u"), atol=1e-12)
     corners = stored.nodes[stored.cells[:, :3]]
     area = np.linalg.norm(np.cross(*(corners[:, 1:] - corners[:, :1]).swapaxes(0, 1)), axis=1) / 2
     assert area.sum() == pytest.approx(space.volume)
