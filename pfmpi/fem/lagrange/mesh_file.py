@@ -50,9 +50,8 @@ def _copy_numbers(layout: Layout) -> Array:
         return np.zeros(len(layout.coordinates), np.int64)
     offsets = layout.coordinates - np.column_stack(list(map(layout.joined, layout.coordinates.T)))
     # Far coarser than the sides' mismatch, and far finer than any period.
-    unit = (
-        np.sqrt(PERIODIC_MATCH) * np.abs([one.shift for one in layout.geometry.joins]).max(1).min()
-    )
+    shortest = min(np.linalg.norm(one.shift) for one in layout.geometry.joins)
+    unit = np.sqrt(PERIODIC_MATCH) * shortest
     rounded = np.rint(offsets[:, ::-1] / unit).astype(np.int64)
     own, which = np.unique(rounded, axis=0, return_inverse=True)
     everywhere = set().union(*layout.comm.allgather(set(map(tuple, own.tolist()))))
@@ -69,7 +68,7 @@ def _shares(
     used, cells = np.unique(nodes, return_inverse=True)
     labels = (copies * count + layout.to_local(field, stored).astype(np.int64))[used]
     order = np.asarray(layout.mesh.topology.original_cell_index)[region.cells]
-    if region.is_boundary:  # two ranks never have the same facet
+    if region.is_boundary:
         order = order * layout.mesh.ufl_cell().num_facets + region.sides
     source, *nodal = in_order(comm, labels, [labels % count, *(v[used] for v in vectors.values())])
     shares = dict(zip(vectors, nodal, strict=True))
