@@ -144,6 +144,6 @@ def _complex(pairs: list[list[float]] | None) -> Array:
 
 def sampled_values(solution: Solution, field: str, count: int) -> Array:
     """So many of a field's values, from all over its mesh."""
-    file = state_file(solution)
-    with file.reading(field) as values:
-        return np.resize(values[:: max(file.mesh(field).size // count, 1)], count)
+    with state_file(solution)._open() as file:  # without reading the mesh, which may be large
+        values = file[f"fields/u/{field}"]
+        return np.resize(values[:: max(len(values) // count, 1)], count)

@@ -11,6 +11,7 @@ from pfmpi import InputError, StorageError, open_run
 from pfmpi.core.state import Stepping
 from pfmpi.fem.transfer import state_of_other_run
 from pfmpi.store.geometry.unstructured import UnstructuredMesh
+from pfmpi.store.solution import sampled_values
 
 pytestmark = pytest.mark.ranks(3)
 
@@ -60,6 +61,7 @@ def test_triangles_are_shared_out_and_never_read_whole(shared_path, monkeypatch)
     source = make_job("allen-cahn", domain=domain, start={"u": "y*(2 - y) + x*(1 - x)"})
     values, (x, y, _) = carried(shared_path, source, size=[1, 2, 1], cells=[3, 2, 1], degree=3)
     np.testing.assert_allclose(values, y * (2 - y) + x * (1 - x), atol=1e-12)
+    assert sampled_values(open_run(shared_path).solution("main/end"), "u", 99).max() > 1
 
 
 def test_points_far_outside_a_mesh_find_its_nearest_cells(shared_path):
