@@ -23,8 +23,7 @@ _WORK_VECTORS, _BLOCK_VECTORS, _SHIFT_INVERT_VECTORS = 34, 20, 60
 _UNKNOWNS_A_RANK, _ASSEMBLED_UNKNOWNS_A_RANK = 20_000, 5_000
 _FEWEST_STATES = 3  # a branch's seed, its first step and its last
 _END_NODES = {"neumann": 1, "dirichlet": -1, "periodic": 0}
-_ASSEMBLED_ENTRY = 75  # bytes for each entry of a cell's matrix, in all the matrices together
-_WHOLE_MESH_CELL = 1500  # bytes, on every rank
+_ASSEMBLED_ENTRY = 35  # bytes for each entry of a cell's matrix, in all the matrices together
 
 
 @dataclass(frozen=True)
@@ -105,7 +104,7 @@ def _assembled(spec: Specification) -> Estimate:
         nodes * fields,
         method,
         shared=_vector_bytes(job, nodes, fields, block=fields == 1) + solver,
-        replicated=_LIBRARIES + _WHOLE_MESH_CELL * count.cells,
+        replicated=_LIBRARIES,
         states=_states(job),
         useful_ranks=max(min(nodes * solved // _ASSEMBLED_UNKNOWNS_A_RANK, count.cells), 1),
     )

@@ -25,6 +25,8 @@ from pfmpi.store.notes import with_notes
 from pfmpi.store.results import open_run
 from pfmpi.store.solution import Solution, StateFile, state_file
 
+_WEIGHTS = 10**6  # of an interpolation, that are held at once
+
 
 def solution_of_other_run(problem: Discretisation, start: Start) -> Solution:
     """The point that a start's `run` and `from` name. Not collective."""
@@ -141,7 +143,12 @@ def _from_shares(file: StateFile, mesh: MeshShare, space: Space, field: str) -> 
 
 def _from_box(mesh: BoxMesh, space: Space, field: str) -> Callable[[Values], Array]:
     if not isinstance(space, BoxSpace):
-        return partial(apply, mesh.interpolation(_points(space, field, mesh.dimension))[0])
+        points = _points(space, field, mesh.dimension)
+        count = len(points) * (mesh.degree + 1) ** mesh.dimension // _WEIGHTS + 1
+        chunks = np.array_split(points, count)
+        return lambda values: np.concatenate(
+            [apply(mesh.interpolation(one)[0], values) for one in chunks]
+        )
     indices = space.pencils.indices()
     local = [
         axis.nodes[indices[slot].ravel()]

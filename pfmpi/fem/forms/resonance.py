@@ -22,7 +22,7 @@ from pfmpi.core.vectors import norm
 from pfmpi.fem.forms.jacobian import FormJacobian
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.linalg.direct import Factoriser
-from pfmpi.linalg.preconditioners.coarse import CoarseSpace, product, side_by_side
+from pfmpi.linalg.preconditioners.coarse import CoarseSpace, galerkin, product, side_by_side
 
 _KEPT = 2  # one for Newton's method, and one for an eigensolver's shift
 
@@ -73,10 +73,11 @@ class CoarseJacobians:
         matrix, mass, rows, size = jacobian.matrix, jacobian.mass, self.rows, self._space.size
         for stages in zip(*(one.stages for one in self.spaces), strict=True):
             basis = side_by_side(stages, rows, size)
-            matrix, mass = matrix.ptap(basis), mass.ptap(basis)
+            matrix, mass = galerkin(matrix, basis), galerkin(mass, basis)
             widths = [one.getLocalSize()[1] for one in stages]
             rows, size = np.split(np.arange(sum(widths)), np.cumsum(widths)[:-1]), sum(widths)
         matrix.axpy(COARSE_SHIFT, mass, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        PETSc.garbage_cleanup(self._space.comm)
         inverse = self._factoriser.factor(matrix, exact=False)
         wave = np.random.default_rng(self._space.comm.rank).standard_normal(size)
         for _ in range(2):

@@ -41,6 +41,7 @@ class Assembler:
             self._kept.zeroEntries()
             _add(self._kept, self._compiled.get(False))
             self._kept_inputs = inputs
+        PETSc.garbage_cleanup(self._layout.comm)  # on several ranks, old matrices wait for this
         matrix = self._kept.duplicate(copy=True)
         _add(matrix, self._compiled.get(True))
         _scale(matrix, row_factors, column_factors)
@@ -51,7 +52,9 @@ class Assembler:
         matrix = _preallocated(self._layout, _pattern(self.forms))
         matrix.setOption(PETSc.Mat.Option.IGNORE_ZERO_ENTRIES, True)
         _add(matrix, *self.forms)
-        return matrix.duplicate(copy=True)  # which frees the unused room
+        compact = matrix.duplicate(copy=True)  # without the unused room
+        matrix.destroy()
+        return compact
 
     @cached_property
     def _kept(self) -> Any:
@@ -75,6 +78,7 @@ def _pattern(forms: Sequence[Any]) -> Any:
 
 def _preallocated(layout: Layout, pattern: Any) -> Any:
     """With room for the pattern's entries, and the map from DOLFINx's numbers to the layout's."""
+    PETSc.garbage_cleanup(layout.comm)
     (neighbours, starts), count = pattern.graph, len(layout.fields)
     numbers, lengths = layout.numbers, np.diff(starts)
     elsewhere = (numbers >= 0) & (

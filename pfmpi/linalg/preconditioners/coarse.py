@@ -29,9 +29,9 @@ class CoarseSpace:
         self, stiffness: Any, mass: Any, lowering: Any, points: Array, shift: float, limit: int
     ) -> None:
         self.comm = lowering.getComm().tompi4py()
-        linear = [one.ptap(lowering) for one in (stiffness, mass)]
-        self.stages = [lowering, _aggregation(*linear, points, shift, limit)]
-        self._stiffness, self._mass = (one.ptap(self.stages[1]) for one in linear)
+        stiffness, mass = galerkin(stiffness, lowering), galerkin(mass, lowering)
+        self.stages = [lowering, _aggregation(stiffness, mass, points, shift, limit)]
+        self._stiffness, self._mass = (galerkin(one, self.stages[1]) for one in (stiffness, mass))
         self.size: int = self._mass.getLocalSize()[0]
 
     def restrict(self, vector: Array) -> Array:
@@ -53,6 +53,15 @@ class CoarseSpace:
     @cached_property
     def mass_inverse(self) -> Inverse:
         return Factoriser(self.comm, symmetric=True).factor(self._mass, exact=True)
+
+
+def galerkin(matrix: Any, basis: Any) -> Any:
+    """`basis^T matrix basis`, without the large workspace that PETSc keeps for a repeat."""
+    PETSc.garbage_cleanup(matrix.getComm())  # on several ranks, old matrices wait for this
+    projected = matrix.ptap(basis)
+    compact = projected.copy()
+    projected.destroy()
+    return compact
 
 
 def product(matrix: Any, vector: Array, transposed: bool = False) -> Array:
@@ -82,6 +91,7 @@ def _aggregation(stiffness: Any, mass: Any, points: Array, shift: float, limit: 
     pc.setType("gamg")
     options = PETSc.Options("multigrid_aggregates_")
     options["pc_gamg_coarse_eq_limit"], options["mg_coarse_pc_type"] = limit, "none"
+    options["pc_gamg_parallel_coarse_grid_solver"] = True  # or one rank would get all aggregates
     pc.setFromOptions()
     pc.setUp()
     stages = [pc.getMGInterpolation(level) for level in range(pc.getMGLevels() - 1, 0, -1)]

@@ -21,6 +21,7 @@ from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import PETSc
 from pfmpi.core.tolerances.solves import RITZ_TOLERANCE
 from pfmpi.linalg.preconditioners.chebyshev import Chebyshev
+from pfmpi.linalg.preconditioners.coarse import galerkin
 from pfmpi.linalg.shells import wrap
 
 _DEFAULTS = {
@@ -94,7 +95,7 @@ def _cycle(matrix: Any, constant: Array, prolongations: Sequence[Any]) -> Any:
         pc.setType("gamg")
         return _set_up(pc, "multigrid_", _DEFAULTS)
     prolongation, *lower = prolongations
-    coarse = matrix.ptap(prolongation).copy()  # without the workspace of the product
+    coarse = galerkin(matrix, prolongation)
     pc.setOptionsPrefix("multigrid_degree_")
     pc.setType("mg")
     pc.setMGLevels(2)
