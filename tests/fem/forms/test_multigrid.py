@@ -24,9 +24,12 @@ def hexagon(cells, **keys):
 
 
 def iterations(system, jacobian):
-    tally, rhs = workspace(system.comm).tally, system.mass(system.space.random(0))
-    before, solution = tally.iterations, solve(jacobian, rhs, tolerance=1e-5)
-    assert norm(system.comm, jacobian.apply(solution) - rhs) < 2e-5 * norm(system.comm, rhs)
+    tally, rhs = (
+        workspace(system.comm).tally,
+        system.mass(np.random.default_rng(0).random(system.size)),
+    )
+    before, solution = tally.iterations, solve(jacobian, rhs, tolerance=1e-8)
+    assert norm(system.comm, jacobian.apply(solution) - rhs) < 2e-8 * norm(system.comm, rhs)
     return tally.iterations - before
 
 
@@ -59,3 +62,20 @@ def test_coarse_factors_are_kept_while_they_fit(monkeypatch):
     for lam, count in ((-0.11, 0), (-0.5, 1), (-0.1, 1)):
         assert system.jacobian(u, p | {"lam": lam}).inverse
         assert len(calls) == count
+
+
+@pytest.mark.parametrize(
+    ("model", "domain"),
+    [
+        ("cell-polarisation", {"shape": "ball", "cells": 1, "degree": 2}),
+        ("allen-cahn", {"size": [9, 9], "cells": [4, 4], "boundary": "periodic", "degree": 3}),
+        ("allen-cahn", {"size": [9, 9], "cells": [1, 1], "boundary": "dirichlet", "degree": 2}),
+        ("allen-cahn", {"size": [9, 9], "cells": [6, 6], "degree": 1}),
+    ],
+)
+def test_fields_on_boundaries_joined_sides_and_walls(model, domain):
+    job = make_job(model, domain=domain | {"simplices": True}, solver={"method": "multigrid"})
+    state = make_state(job)[1]
+    system, u = state.system, state.system.pack(state.fields["u"], state.parameters)
+    jacobian = system.jacobian(u, state.parameters).shifted(0.3)
+    assert max(iterations(system, one) for one in (jacobian, jacobian.transposed())) <= 25
