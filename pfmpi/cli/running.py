@@ -86,5 +86,7 @@ def check(
         launch = f"{counted(ranks or comm.size, 'rank')} in {counted(groups, 'group')}"
         lines = described(needs, ranks or comm.size, groups)
         lines += [f"warning: {one}" for one in warnings]
+        if mesh := spec.mesh_file:
+            lines = [mesh.description, *lines, *(f"warning: {one}" for one in mesh.warnings)]
         print(f"{path}: no fault found. On {launch}:", *lines, sep="\n  ")
     return 0

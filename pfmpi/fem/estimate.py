@@ -25,9 +25,8 @@ _WORK_VECTORS, _BLOCK_VECTORS, _SHIFT_INVERT_VECTORS = 34, 20, 60
 _UNKNOWNS_A_RANK, _ASSEMBLED_UNKNOWNS_A_RANK = 20_000, 5_000
 _FEWEST_STATES = 3  # a branch's seed, its first step and its last
 _END_NODES = {"neumann": 1, "dirichlet": -1, "periodic": 0}
-_ASSEMBLED_ENTRY = 75  # bytes for each entry of a cell's matrix, in all the matrices together
+_ASSEMBLED_ENTRY = 35  # bytes for each entry of a cell's matrix, in all the matrices together
 _BOX_ENTRY = 30  # the same on a box, where they are freed before the first step
-_WHOLE_MESH_CELL = 1500  # bytes, on every rank
 _ORBIT_UNKNOWN = 900  # bytes at each of an orbit's times
 _STAGES, _FEWEST_INTERVALS = 5, 4  # of an orbit's time mesh
 
@@ -168,7 +167,7 @@ def _assembled(spec: Specification) -> Estimate:
         nodes * fields,
         method,
         shared=_vector_bytes(job, nodes, fields, block=fields == 1) + solver,
-        replicated=_LIBRARIES + _WHOLE_MESH_CELL * count.cells,
+        replicated=_LIBRARIES,
         states=_states(job),
         useful_ranks=max(min(nodes * solved // _ASSEMBLED_UNKNOWNS_A_RANK, count.cells), 1),
         rows=nodes * solved,

@@ -144,14 +144,19 @@ def _work(
         record = _record(job, directory, outline, comm.size, groups)
         write_record(directory.run_file, record)
         copy_inputs(job, directory)
+        mesh = f"{spec.mesh_file.description}; " if spec.mesh_file else ""
         log.say(
             f"{'resuming' if len(record.launches) > 1 else 'starting'} {directory.path}: "
-            f"{record.nodes:,} nodes, {record.assembly} assembly, "
+            f"{mesh}{record.nodes:,} nodes, {record.assembly} assembly, "
             f"{record.solver} solver, "
             f"{counted(comm.size, 'rank')} in {counted(groups, 'group')}"
             f"{' and a controller' if aside else ''}"
         )
-        for note in (*notes, *repair(directory, Thinning.of(job))):
+        for note in (
+            *(spec.mesh_file.warnings if spec.mesh_file else ()),
+            *notes,
+            *repair(directory, Thinning.of(job)),
+        ):
             log.say(f"warning: {note}")
         controllers.append(Controller(job, directory, outline.setting, outline.fields))
 

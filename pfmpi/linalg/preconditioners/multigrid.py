@@ -1,7 +1,10 @@
-"""Algebraic multigrid (GAMG) for `(A + a)^k`, the part of a Jacobian that refinement makes stiff.
+"""Multigrid for `(A + a)^k`, the part of a Jacobian that refinement makes stiff.
 
 A is minus the Laplacian. Each of the k factors is a Helmholtz problem `(K + a M) x = b`, which gets
 one cycle if k is 1, and else a fixed number of cycles with Chebyshev acceleration.
+
+A cycle first lowers the elements' degree to 1 (p-multigrid), where algebraic multigrid (GAMG) takes
+over. Each coarser matrix is the Galerkin product of the one above.
 """
 
 import itertools
@@ -18,6 +21,7 @@ from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import PETSc
 from pfmpi.core.tolerances.solves import RITZ_TOLERANCE
 from pfmpi.linalg.preconditioners.chebyshev import Chebyshev
+from pfmpi.linalg.preconditioners.coarse import galerkin
 from pfmpi.linalg.shells import wrap
 
 _DEFAULTS = {
@@ -26,29 +30,45 @@ _DEFAULTS = {
     "mg_levels_ksp_max_it": "1",
     "mg_levels_pc_type": "sor",
 }
+_DEGREE_DEFAULTS = {
+    "mg_levels_ksp_type": "chebyshev",
+    "mg_levels_ksp_max_it": "2",
+    "mg_levels_ksp_chebyshev_esteig": "0,0.2,0,1.1",
+    "mg_levels_pc_type": "jacobi",
+}
 _KEPT_HIERARCHIES = 4
 _SQUARE_ERROR = 0.6  # measured: a smaller one saves no more iterations than it adds cycles
+_PRECISE_SQUARE_ERROR = 0.05  # the same, after a coarse correction has amplified some waves
+
+
+def rounded(shift: float) -> float:
+    """To a power of two, so that few hierarchies are needed."""
+    return float(2.0 ** round(math.log2(shift)))
 
 
 class HelmholtzCycles:
-    """GAMG cycles for `stiffness + a mass`, kept across Jacobians. Collective.
+    """Cycles for `stiffness + a mass`, kept across Jacobians. Collective.
 
     `constant` is this rank's part of the constant function; `mass` is None for the identity.
+    `prolongations` lead from the nodal values of each lower degree to those of the one before.
     """
 
-    def __init__(self, stiffness: Any, mass: Any | None, constant: Array) -> None:
+    def __init__(
+        self, stiffness: Any, mass: Any | None, constant: Array, prolongations: Sequence[Any] = ()
+    ) -> None:
+        self._prolongations = prolongations
         self._stiffness, self._mass, self._constant = stiffness, mass, constant
         self._hierarchies: dict[int, _Hierarchy] = {}
 
-    def solve(self, shift: float, rhs: Array, power: int) -> Array:
-        """One of the `power` factors of an inverse, with the shift rounded to a power of two."""
+    def solve(self, shift: float, rhs: Array, power: int, precise: bool = False) -> Array:
+        """One of the `power` factors of an inverse, with the shift `rounded`."""
         exponent = round(math.log2(shift))
         if exponent not in self._hierarchies:
             if len(self._hierarchies) == _KEPT_HIERARCHIES:
                 del self._hierarchies[next(iter(self._hierarchies))]
             self._hierarchies[exponent] = self._build(2.0**exponent)
         hierarchy = self._hierarchies[exponent]
-        return hierarchy.cycle(rhs) if power == 1 else hierarchy.cycles(rhs)
+        return hierarchy.cycle(rhs) if power == 1 else hierarchy.cycles(rhs, precise)
 
     def _build(self, shift: float) -> "_Hierarchy":
         matrix = self._stiffness.copy()
@@ -59,36 +79,56 @@ class HelmholtzCycles:
         ratios = matrix.getDiagonal()
         if self._mass is not None:
             ratios.pointwiseDivide(ratios, self._mass.getDiagonal())
-        return _Hierarchy(matrix, self._constant, ratios.sum() / ratios.getSize() / shift)
+        condition = ratios.sum() / ratios.getSize() / shift
+        return _Hierarchy(matrix, _cycle(matrix, self._constant, self._prolongations), condition)
+
+
+def _cycle(matrix: Any, constant: Array, prolongations: Sequence[Any]) -> Any:
+    """A PETSc preconditioner. The options of each kind of level have a prefix of their own."""
+    pc = PETSc.PC().create(matrix.getComm())
+    pc.setOperators(matrix)
+    matrix.setOption(PETSc.Mat.Option.SPD, True)
+    if not prolongations:
+        smooth = wrap(matrix.getComm().tompi4py(), constant).copy()
+        smooth.normalize()
+        matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[smooth], comm=matrix.getComm()))
+        pc.setType("gamg")
+        return _set_up(pc, "multigrid_", _DEFAULTS)
+    prolongation, *lower = prolongations
+    coarse = galerkin(matrix, prolongation)
+    pc.setOptionsPrefix("multigrid_degree_")
+    pc.setType("mg")
+    pc.setMGLevels(2)
+    pc.setMGInterpolation(1, prolongation)
+    below = _cycle(coarse, np.ones(coarse.getLocalSize()[0]), lower)
+    pc.getMGCoarseSolve().setPC(below)
+    return _set_up(pc, "multigrid_degree_", _DEGREE_DEFAULTS)
+
+
+def _set_up(pc: Any, prefix: str, defaults: dict[str, str]) -> Any:
+    options = PETSc.Options(prefix)
+    for name, value in defaults.items():
+        if not options.hasName(name):
+            options[name] = value
+    pc.setOptionsPrefix(prefix)
+    pc.setFromOptions()
+    pc.setUp()
+    return pc
 
 
 class _Hierarchy:
     """`condition` is about that of the matrix, relative to the mass."""
 
-    def __init__(self, matrix: Any, constant: Array, condition: float) -> None:
-        self._matrix, self._condition, comm = matrix, condition, matrix.getComm()
+    def __init__(self, matrix: Any, pc: Any, condition: float) -> None:
+        self._matrix, self._pc, self._condition = matrix, pc, condition
         self._solution, self._rhs = matrix.createVecs()
-        smooth = wrap(comm.tompi4py(), constant).copy()
-        smooth.normalize()
-        matrix.setNearNullSpace(PETSc.NullSpace().create(vectors=[smooth], comm=comm))
-        matrix.setOption(PETSc.Mat.Option.SPD, True)
-        options = PETSc.Options("multigrid_")
-        for name, value in _DEFAULTS.items():
-            if not options.hasName(name):
-                options[name] = value
-        self._pc = pc = PETSc.PC().create(comm)
-        pc.setOptionsPrefix("multigrid_")
-        pc.setOperators(matrix)
-        pc.setType("gamg")
-        pc.setFromOptions()
-        pc.setUp()
 
     def cycle(self, rhs: Array) -> Array:
         self._rhs.array_w[:] = rhs
         self._pc.apply(self._rhs, self._solution)
         return self._solution.array_r.copy()
 
-    def cycles(self, rhs: Array) -> Array:
+    def cycles(self, rhs: Array, precise: bool) -> Array:
         """Enough for a square: its second factor amplifies the first one's error by about 1/h."""
 
         def excess(vector: Array) -> Array:
@@ -97,10 +137,10 @@ class _Hierarchy:
             self._pc.apply(self._rhs, self._solution)
             return self._solution.array_r - vector
 
-        return self._polynomial.solve(excess, self.cycle(rhs))
+        return self._polynomials[precise].solve(excess, self.cycle(rhs))
 
     @cached_property
-    def _polynomial(self) -> Chebyshev:
+    def _polynomials(self) -> list[Chebyshev]:
         lanczos = PETSc.KSP().create(self._matrix.getComm())
         lanczos.setPC(self._pc)
         lanczos.setType("cg")
@@ -111,10 +151,12 @@ class _Hierarchy:
         values = lanczos.computeEigenvalues().real
         if not (len(values) and values.min() > 0):
             raise NumericalError("the multigrid cycle is not positive definite")
-        wanted = _SQUARE_ERROR / math.sqrt(self._condition)
-        degrees = itertools.count(1)
-        trials = (Chebyshev(0.9 * values.min(), 1.03 * values.max(), one) for one in degrees)
-        return next(one for one in trials if one.residual(one.lower) <= wanted)
+        polynomials = []
+        for error in (_SQUARE_ERROR, _PRECISE_SQUARE_ERROR):
+            wanted, degrees = error / math.sqrt(self._condition), itertools.count(1)
+            trials = (Chebyshev(0.9 * values.min(), 1.03 * values.max(), one) for one in degrees)
+            polynomials.append(next(one for one in trials if one.residual(one.lower) <= wanted))
+        return polynomials
 
 
 class LeadingTermInverse(Inverse):
