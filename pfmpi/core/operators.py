@@ -1,6 +1,7 @@
 """Linear operators that know their own preconditioner, and borders around them."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -139,6 +140,10 @@ class Operator(ABC):
         """This Jacobian plus `shift` times its system's mass matrix."""
         raise NotImplementedError(f"{type(self).__name__} has no mass matrix")
 
+    def moving(self, velocity: Mapping[str, float]) -> "Operator | None":
+        """This Jacobian minus `M velocity . grad`, by axis; None unless it can factor that."""
+        return None
+
     def transposed(self) -> "Operator":
         raise NotImplementedError(f"{type(self).__name__} has no transpose")
 
@@ -213,6 +218,10 @@ class Bordered(Operator):
 
     def shifted(self, shift: float) -> "Bordered":
         return Bordered(self.block.shifted(shift), self.columns, self.rows, self.corner)
+
+    def moving(self, velocity: Mapping[str, float]) -> "Bordered | None":
+        block = self.block.moving(velocity)
+        return None if block is None else Bordered(block, self.columns, self.rows, self.corner)
 
     def transposed(self) -> "Bordered":
         return Bordered(self.block.transposed(), self.rows, self.columns, self.corner.T)

@@ -27,7 +27,8 @@ from pfmpi.core.tolerances.solves import (
     LOCATING_TOLERANCE,
 )
 from pfmpi.core.vectors import dot, norm, total, unit
-from pfmpi.linalg.eigen.shift_invert import Search, dominant_spectrum, ritz_pairs, whole_space
+from pfmpi.linalg.eigen.dense import ritz_pairs, whole_space
+from pfmpi.linalg.eigen.shift_invert import Search, dominant_spectrum
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 from pfmpi.orbits.flow import LinearFlow
 

@@ -17,7 +17,7 @@ from pfmpi.core.system import System
 from pfmpi.core.vectors import total
 from pfmpi.core.workspace import workspace
 from pfmpi.linalg.direct import Factoriser
-from pfmpi.linalg.eigen.shift_invert import whole_space
+from pfmpi.linalg.eigen.dense import whole_space
 from pfmpi.orbits.time_mesh import DERIVATIVE, INFLOW, STAGES
 
 _FACTORED_UP_TO = {1: np.inf, 2: 4000, 3: 1500}  # unknowns; five stages fill 25 times as much

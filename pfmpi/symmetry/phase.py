@@ -13,7 +13,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Bordered, Inverse, Operator
-from pfmpi.core.state import State
+from pfmpi.core.state import DRIFT, State
 from pfmpi.core.system import Direction, RateBounds, System
 from pfmpi.core.tolerances.rates import AT_REST, TRAVELLING
 from pfmpi.core.tolerances.round_off import TINY
@@ -195,14 +195,24 @@ class PinnedSystem(System):
         head, speeds = self._split(u)
         jacobian, count = self.base.jacobian(head, p), len(self._pins)
         if any(pin.travels for pin in self._pins) and np.abs(speeds).max() > AT_REST:
-            jacobian = with_term(
-                jacobian, lambda v, transposed: -self._transport(speeds, v, transposed)[: len(v)]
-            )
+            jacobian = self._in_frame(jacobian, speeds)
         columns = np.array([-self._drift(one, head) for one in np.eye(count)])
         lengths = total(self.comm, (np.array([columns, self._forces]) ** 2).sum(axis=2))
         vanished = lengths[0] < VANISHED_VELOCITY**2 * lengths[1]  # where a wave sets off
         columns[vanished] = -self._forces[vanished]
         return Bordered(jacobian, columns, self._rows, np.zeros((count, count)))
+
+    def _in_frame(self, jacobian: Operator, speeds: Array) -> Operator:
+        """A factorisation can take in translations, which saves hundreds of iterations."""
+        velocity: dict[str, float] = {}
+        for pin, speed in zip(self._pins, speeds, strict=True):
+            for name, share in pin.generator.shares.items() if pin.travels else ():
+                axis = name.removeprefix(DRIFT)
+                velocity[axis] = velocity.get(axis, 0.0) + speed * share * self.scales.length
+        moving = jacobian.moving(velocity) if set(velocity) <= set(self.space.periods) else None
+        return moving or with_term(
+            jacobian, lambda v, transposed: -self._transport(speeds, v, transposed)[: len(v)]
+        )
 
     def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
         head, speeds = self._split(u)

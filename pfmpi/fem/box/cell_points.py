@@ -29,6 +29,7 @@ class CellPoints:
         lines = [np.flatnonzero(np.isin(*pair)) for pair in zip(self._homes, own, strict=True)]
         self._points = np.array([one.ravel() for one in np.meshgrid(*lines, indexing="ij")])
         self.size = self._points.shape[1]
+        self._stencils: dict[int | None, tuple[Array, Array]] = {}
         self._first_node = space.comm.exscan(space.pencils.size) or 0
         self.nodes = self._home_positions(self._points) - self._first_node
         """The local node of each point."""
@@ -125,6 +126,7 @@ class CellPoints:
 
     def stencil(self, axis: int | None) -> tuple[Array, Array]:
         """`lines`, also for the value itself."""
-        if axis is None:
-            return self._first_node + self.nodes[:, None], np.ones((self.size, 1))
-        return self.lines(axis)
+        if axis not in self._stencils:
+            own = self._first_node + self.nodes[:, None], np.ones((self.size, 1))
+            self._stencils[axis] = own if axis is None else self.lines(axis)
+        return self._stencils[axis]

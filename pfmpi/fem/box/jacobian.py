@@ -4,7 +4,7 @@ A is minus the Laplacian, and the small matrices C_k couple the fields. Where a 
 Dirichlet condition, its Laplacian is held at zero.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -106,6 +106,16 @@ class BoxJacobian(Operator):
         masses = shift * np.diag(self.masses)[..., None]
         blocks = self.blocks + (masses * self.walls.free if self.walls else masses)
         return replace(self, blocks=blocks, shift=self.shift + shift)
+
+    def moving(self, velocity: Mapping[str, float]) -> "BoxJacobian | None":
+        if (points := self.triplets.moving_points) is None or self.is_transposed:
+            return None
+        terms = dict(self.transport.coefficients) if self.transport else {}
+        for name, speed in velocity.items():
+            for field in np.flatnonzero(self.masses).tolist():
+                slots = (field, None), (field, "xyz".index(name))
+                terms[slots] = terms.get(slots, 0.0) - speed * self.masses[field]
+        return replace(self, transport=TransportJacobian(points, terms))
 
     def transposed(self) -> "BoxJacobian":
         influx, wall_blocks = (

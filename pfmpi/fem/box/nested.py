@@ -5,7 +5,7 @@
 A is minus the Laplacian. The potentials g are evaluated at the nodes, like the reactions f.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
@@ -102,6 +102,9 @@ class _NestedJacobian(BoxJacobian):
         assert isinstance(plain, _NestedJacobian)
         slopes = self.slopes.transpose(1, 0, 2)
         return replace(plain, slopes=slopes)
+
+    def moving(self, velocity: Mapping[str, float]) -> None:
+        return None
 
     def entries(self) -> None:
         return None

@@ -154,7 +154,8 @@ class Direct:
         if not exact:
             jacobian = jacobian.shifted(REGULARISATION)
         rows, columns, values = jacobian.second_order_entries()
-        key = (jacobian.coefficients != 0).tobytes(), jacobian.is_transposed
+        terms = jacobian.transport and tuple(jacobian.transport.coefficients)
+        key = (jacobian.coefficients != 0).tobytes(), jacobian.is_transposed, terms
         if key not in self._patterns:
             size = jacobian.second_order_size
             matrix = coordinate_matrix(space.comm, (size, size), rows, columns, values)

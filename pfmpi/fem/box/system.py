@@ -68,7 +68,10 @@ class BoxSystem(FieldSystem):
         self._coordinates = {
             name: space.coordinate(axis) for axis, name in enumerate(COORDINATES) if name in used
         }
-        self._solver, self._triplets = box_solver(method, space), Triplets(space)
+        self._solver, self._triplets = (
+            box_solver(method, space),
+            Triplets(space, method == "direct"),
+        )
         if model.forcing_period is not None:
             period = Pointwise([model.forcing_period])
             self.forcing_period = lambda p: float(period(self._scalars(p))[0])

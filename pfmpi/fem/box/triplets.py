@@ -10,6 +10,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import PETSc
+from pfmpi.fem.box.cell_points import CellPoints
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.box.transport import TransportJacobian
 from pfmpi.fem.box.walls import Walls
@@ -22,9 +23,15 @@ class Triplets:
     A call is collective if it is the first with its pattern.
     """
 
-    def __init__(self, space: BoxSpace) -> None:
-        self._space = space
+    def __init__(self, space: BoxSpace, factored: bool) -> None:
+        self._space, self._factored = space, factored
         self._patterns: dict[Hashable, tuple[Array, Array, Array | float]] = {}
+
+    @cached_property
+    def moving_points(self) -> CellPoints | None:
+        """For the term of a moving frame, if that can join the factors."""
+        drops_nodes = any(axis.boundary == "dirichlet" for axis in self._space.axes)
+        return CellPoints(self._space) if self._factored and not drops_nodes else None
 
     @cached_property
     def _stiffness(self) -> tuple[Array, Array, Array]:
@@ -57,7 +64,7 @@ class Triplets:
     ) -> tuple[Array, Array, Array]:
         """Of `diffusion (x) A + pointwise`. Each further field has the walls of its source."""
         coupled = diffusion != 0
-        key = coupled.tobytes(), sources
+        key = coupled.tobytes(), sources, transport and tuple(transport.coefficients)
         if key not in self._patterns:
             self._patterns[key] = self._pattern(coupled, sources, transport, walls)
         rows, columns, factors = self._patterns[key]

@@ -13,17 +13,22 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy.linalg
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Bordered
 from pfmpi.core.stack import Comm, SLEPc
 from pfmpi.core.tolerances.rates import SMALLEST_SHIFT
-from pfmpi.core.tolerances.round_off import INFINITE_EIGENVALUE, INFINITE_GAIN
 from pfmpi.core.tolerances.solves import PROBE_TOLERANCE, RESOLVENT_SHARE
 from pfmpi.core.vectors import total
 from pfmpi.core.workspace import workspace
+from pfmpi.linalg.eigen.dense import (
+    dense_spectrum,
+    is_tiny,
+    projections,
+    ritz_pairs,
+    whole_spectrum,
+)
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 from pfmpi.linalg.krylov import restart_length, solve
 from pfmpi.linalg.shells import (
@@ -36,7 +41,7 @@ from pfmpi.linalg.shells import (
 )
 
 _ROOT_TWO = np.sqrt(2)
-_TINY = 100  # unknowns; a Krylov space would exhaust so few, and the QZ algorithm is quicker
+
 _SMALL, _SOLVES_A_ROW = 700, 4  # a dense matrix of so many unknowns costs about so many solves
 _RESTARTS, _LAST_RESTARTS, _WIDEST_KRYLOV = 30, 200, 160
 
@@ -56,8 +61,8 @@ class Search:
 
 def real_spectrum(problem: Eigenproblem, growth: float) -> Spectrum:
     """For a self-adjoint problem whose modes grow no faster than `growth`. Collective."""
-    if _is_tiny(problem):
-        return _whole_spectrum(problem, real=True)
+    if is_tiny(problem):
+        return whole_spectrum(problem, real=True)
     shift = 1.2 * max(growth, 0.0) + SMALLEST_SHIFT
     resolvent = _resolvent(problem, shift)
     return _search(
@@ -71,8 +76,8 @@ def complex_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
     A plain shifted inverse ranks modes by their distance from the shift, which hides a Hopf pair
     behind slow real modes. One step of an L-stable time integrator ranks them by growth instead.
     """
-    if _is_tiny(problem):
-        return _whole_spectrum(problem, real=False)
+    if is_tiny(problem):
+        return whole_spectrum(problem, real=False)
     reach += coupling_frequency(problem.jacobian.bordered)
     if problem.previous is not None:
         reach = max(reach, 1.6 * problem.previous.values[-1].real)
@@ -83,7 +88,7 @@ def complex_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
             if fastest > 0.75 * max(reach, SMALLEST_SHIFT):  # where the gain no longer falls
                 return _stepped_spectrum(problem, 1.6 * fastest)
             return spectrum
-    return replace(_dense_spectrum(problem, reach), dense=True)
+    return replace(dense_spectrum(problem, reach), dense=True)
 
 
 class _DenseIsQuicker(NumericalError):
@@ -124,49 +129,6 @@ def coupling_frequency(jacobian: Bordered | None) -> float:
     return float(np.abs(np.linalg.eigvals(skew @ total(jacobian.comm, sides @ sides.T))).max())
 
 
-def _is_tiny(problem: Eigenproblem) -> bool:
-    return bool(problem.jacobian.comm.allreduce(problem.jacobian.size) <= _TINY)
-
-
-def _dense_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
-    """All eigenvalues of the resolvent, and the vectors of those that are wanted."""
-    comm, shift = problem.jacobian.comm, 2.5 * max(reach, SMALLEST_SHIFT)
-    identity = whole_space(comm, problem.jacobian.size)
-    stiffness, mass = _projections(problem, identity)
-    try:
-        gains, vectors = np.linalg.eig(np.linalg.solve(stiffness + shift * mass, shift * mass))
-    except np.linalg.LinAlgError as error:
-        raise NumericalError(f"the dense eigensolver stopped: {error}") from error
-    finite = np.abs(gains) > INFINITE_GAIN
-    values, vectors = comm.bcast((shift / gains[finite] - shift, vectors[:, finite]))
-    kept = np.argsort(values.real)[: problem.limit + 2]
-    return problem.spectrum(values[kept], vectors[:, kept].T @ identity)
-
-
-def whole_space(comm: Comm, size: int) -> Array:
-    """This rank's columns of the identity, for a space that is tiny. Collective."""
-    edges = np.cumsum([0, *comm.allgather(size)])
-    return np.eye(edges[-1])[:, edges[comm.rank] : edges[comm.rank + 1]].copy()
-
-
-def _whole_spectrum(problem: Eigenproblem, *, real: bool) -> Spectrum:
-    comm = problem.jacobian.comm
-    identity = whole_space(comm, problem.jacobian.size)
-    stiffness, mass = _projections(problem, identity)
-    if not np.isfinite(stiffness).all():
-        raise NumericalError("the Jacobian has values that are not finite")
-    infinite = INFINITE_EIGENVALUE * max(np.abs(stiffness).max(), 1.0) / np.abs(mass).max()
-
-    def finite(alpha: Array, beta: Array) -> Array:
-        return np.abs(alpha) < infinite * np.abs(beta)
-
-    *_, alpha, beta, _, right = scipy.linalg.ordqz(stiffness, mass, sort=finite)
-    basis = comm.bcast(right[:, : finite(alpha, beta).sum()])
-    stiffness, mass = (basis.T @ matrix @ basis for matrix in (stiffness, mass))
-    spectrum = problem.spectrum(*ritz_pairs(comm, stiffness, mass, basis.T @ identity, real=real))
-    return Spectrum(spectrum.values, spectrum.vectors)
-
-
 def _resolvent(problem: Eigenproblem, shift: float) -> Callable[[Array], Array]:
     shifted = problem.jacobian.shifted(shift)
     tolerance = RESOLVENT_SHARE * problem.tolerance
@@ -184,7 +146,7 @@ def _search(
     """Every rate whose gain is at least that of `edge` is wanted."""
 
     def pairs(basis: Array) -> tuple[Array, Array]:
-        return ritz_pairs(problem.jacobian.comm, *_projections(problem, basis), basis, real=real)
+        return ritz_pairs(problem.jacobian.comm, *projections(problem, basis), basis, real=real)
 
     search = Search(transform, gain, float(gain(np.array(edge))), pairs)
     return dominant_spectrum(problem, search, np.empty((0, problem.jacobian.size)))
@@ -268,32 +230,11 @@ class _KrylovSchur:
         return values, np.array([vector.array_r for vector in eps.getInvariantSubspace()])
 
 
-def _projections(problem: Eigenproblem, basis: Array) -> tuple[Array, Array]:
-    """Of the Jacobian and the mass, onto the rows of `basis`."""
-    stiffness, mass = (
-        total(problem.jacobian.comm, basis @ np.array([apply(row) for row in basis]).T)
-        for apply in (problem.jacobian.apply, problem.mass)
-    )
-    return stiffness, mass
-
-
-def ritz_pairs(
-    comm: Comm, stiffness: Array, mass: Array, basis: Array, *, real: bool
-) -> tuple[Array, Array]:
-    """From the projections of a pencil onto the rows of `basis`. Collective."""
-    if real:
-        values, mixtures = scipy.linalg.eigh((stiffness + stiffness.T) / 2, mass)
-    else:
-        values, mixtures = np.linalg.eig(np.linalg.solve(mass, stiffness))
-    values, mixtures = comm.bcast((values, mixtures / np.linalg.norm(mixtures, axis=0)))
-    return values, mixtures.T @ basis
-
-
 def nearest_spectrum(problem: Eigenproblem, radius: float) -> Spectrum:
     """The rates within `radius` of zero and a few more, as far as the limit allows. Collective."""
     problem = replace(problem, near=np.inf, previous=None)
-    if _is_tiny(problem):
-        found = _whole_spectrum(problem, real=False)
+    if is_tiny(problem):
+        found = whole_spectrum(problem, real=False)
         kept = np.abs(found.values) <= max(
             radius, np.sort(np.abs(found.values))[: problem.guard].max()
         )

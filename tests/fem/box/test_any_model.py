@@ -10,6 +10,7 @@ from scipy.special import i0, modstruve
 
 from pfmpi import InputError
 from pfmpi.core.scales import Scales
+from pfmpi.core.state import State
 from pfmpi.core.vectors import dot, norm
 from pfmpi.core.workspace import workspace
 from pfmpi.fem.problem import Discretisation
@@ -17,6 +18,7 @@ from pfmpi.linalg.krylov import solve
 from pfmpi.linalg.shells import wrap
 from pfmpi.solvers.newton import newton
 from pfmpi.solvers.stability import steady_spectrum
+from pfmpi.symmetry.phase import pinned
 
 SCALES = Scales({"u": 0.5, "v": 0.8}, {"u": 3.0, "v": 0.25}, time=2.0)
 SMALL = {"size": [1, 2], "cells": [2, 3], "degree": 2}
@@ -127,3 +129,17 @@ def test_means_count_the_nodes_on_a_jobs_walls(comm):
     assert [measures["slope"], measures["well"]] == pytest.approx([1 / 2, 3 / 8], rel=1e-6)
     (defect,) = system.unpack(system.residual(u, p), {})[1].values()
     assert -defect == pytest.approx(i0(1) + modstruve(0, 1) + np.pi / 2, rel=1e-8)
+
+
+@pytest.mark.ranks(2)
+def test_a_moving_frame_joins_the_factorisation(comm):
+    domain = {"size": [2 * np.pi, 1], "cells": [4, 1], "boundary": ["periodic", "neumann"]}
+    base, p = build("Chemotaxis", domain, comm, replace(SCALES, length=0.5))
+    x = base.space.points("u")[0]
+    fields = base.space.vector({"u": 2 + np.cos(x), "v": 1 + np.sin(x) / 2})
+    system = pinned(State(base, p, {"u": fields}))
+    u, tally = system.pack(fields, {"drift_x": 40.0}), workspace(comm).tally
+    v, jacobian, before = smooth(system, 2), system.jacobian(u, p), tally.iterations
+    assert norm(comm, jacobian.apply(v) - system.derivative(u, p, v)) < 1e-9
+    assert norm(comm, jacobian.apply(solve(jacobian, v)) - v) < 1e-8
+    assert tally.iterations - before <= 4
