@@ -20,6 +20,7 @@ LARGE = bool(os.environ.get("PFMPI_BENCH_LARGE"))
 # Functions whose own time is that of BLAS or PETSc: the profiler does not see into those.
 KERNELS = {
     "pencils.py": ("forward", "backward"),
+    "bases.py": ("forward", "backward"),
     "krylov.py": ("solve",),
     "newton.py": ("solve",),
     "space.py": ("_multiply",),
