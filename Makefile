@@ -31,6 +31,8 @@ lint: install  ## check style and types
 
 validate: install  ## compare every shipped job with its reference values
 	cd tests && python -m validation --parallel 2
+	python -m pytest -q tests/validation/every_*.py
+	mpirun -n 2 python -m pytest -q tests/validation/every_*.py
 
 soak: install  ## kill runs on a box and a sphere 100 times each, and compare with undisturbed ones
 	$(BIN)/python -m pytest -q -s tests/cli/many_kills.py

@@ -113,3 +113,9 @@ RATE_ERROR = 1e-3
 
 NEWCOMER_ERROR = 0.1
 """Relative, in a search from noise; a mode of the other sign would have outgrown this."""
+
+COARSE_SHIFT = 1e-4
+"""A rate, added to a coarse Jacobian; keeps its inverse from magnifying a rough product's error."""
+
+STALE_FACTORS = 0.4
+"""Of a coarse Jacobian's slowest rates; up to this change, its old factors cost few iterations."""

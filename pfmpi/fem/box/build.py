@@ -13,6 +13,7 @@ from pfmpi.core.scales import Scales
 from pfmpi.core.stack import Comm
 from pfmpi.fem.box.axis import build_axis
 from pfmpi.fem.box.choice import fastest_method, suitable_assembly
+from pfmpi.fem.box.nested import NestedSystem
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.box.system import BoxSystem
 from pfmpi.fem.faults.on_box import check_on_box
@@ -52,4 +53,5 @@ def box_system(
         if weak := spec.weak_reading:
             add_weak_form(integrands, weak.forms, weak.symbols)
         scales = derive_scales(spec, space, integrands)
-    return BoxSystem(equations, space, method, spec.setting(scales))
+    kind = NestedSystem if equations.pointwise.potentials else BoxSystem
+    return kind(equations, space, method, spec.setting(scales))

@@ -43,13 +43,24 @@ class Triplets:
         walls: Walls | None,
     ) -> tuple[Array, Array, Array]:
         diffusion, signs, sources = _second_order(coefficients)
-        coupled, count = diffusion != 0, len(blocks)
+        count, pointwise = len(blocks), np.zeros((*diffusion.shape, blocks.shape[2]))
+        pointwise[:count, :count], pointwise[count:, count:] = blocks, signs[..., None]
+        return self.of_system(diffusion, pointwise, transport, walls, sources)
+
+    def of_system(
+        self,
+        diffusion: Array,
+        pointwise: Array,
+        transport: TransportJacobian | None = None,
+        walls: Walls | None = None,
+        sources: tuple[int, ...] = (),
+    ) -> tuple[Array, Array, Array]:
+        """Of `diffusion (x) A + pointwise`. Each further field has the walls of its source."""
+        coupled = diffusion != 0
         key = coupled.tobytes(), sources
         if key not in self._patterns:
             self._patterns[key] = self._pattern(coupled, sources, transport, walls)
         rows, columns, factors = self._patterns[key]
-        pointwise = np.zeros((*diffusion.shape, blocks.shape[2]))
-        pointwise[:count, :count], pointwise[count:, count:] = blocks, signs[..., None]
         spread = np.outer(diffusion[coupled], self._stiffness[2]).ravel()
         if transport:
             spread = np.concatenate([spread, transport.values()])

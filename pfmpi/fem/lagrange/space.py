@@ -15,12 +15,12 @@ from pfmpi.core.system import LinearMap, Space
 from pfmpi.core.vectors import dot, total
 from pfmpi.fem.lagrange.derivatives import assemble_vector
 from pfmpi.fem.lagrange.layout import Layout
-from pfmpi.fem.lagrange.matrices import Assembler, Gram, Product, compressed, scaled
+from pfmpi.fem.lagrange.matrices import Assembler, Gram, Product, scaled
 from pfmpi.fem.lagrange.mesh_file import write_mesh_file
 from pfmpi.fem.lagrange.moving_mesh import MovingMesh
 from pfmpi.fem.lagrange.symbols import Symbols
 from pfmpi.symmetry.mesh import MeshSymmetries
-from pfmpi.symmetry.periodic import PeriodicSymmetries
+from pfmpi.symmetry.periodic import PeriodicSymmetries, SignSymmetries
 
 
 class FormSpace(Space):
@@ -34,14 +34,17 @@ class FormSpace(Space):
         self.layout, self.geometry, self.comm = layout, layout.geometry, layout.comm
         self.fields, self.size, self.key = layout.fields, layout.size, key
         self.dimension, self.splitting = layout.mesh.geometry.dim, self.geometry.splitting
-        self.periods = {"xyz"[axis]: ends for axis, ends in self.geometry.periods.items()}
+        self.periods = {
+            name: tuple(np.sort(self.geometry.bounds @ along).tolist())
+            for name, along in self.geometry.drifts.items()
+        } | {"xyz"[axis]: ends for axis, ends in self.geometry.periods.items()}
         inhabited = np.any([layout.mask(region) for region in layout.domains.values()], axis=0)
         self.nodes = self.comm.allreduce(int(inhabited.sum()))
         self.symbols, self.moving_mesh = Symbols(layout), MovingMesh(self.geometry)
         self.stored_indices = layout.stored_indices
         self.gram_form = self._fieldwise(lambda u, test: u * test)
         self.gram_assembler = Assembler(layout, self.linearised(self.gram_form))
-        unscaled = compressed(self.gram_assembler(np.ones(self.size), np.ones(self.size)))
+        unscaled = self.gram_assembler.once()
         diagonal = unscaled.getDiagonal().array_r.copy()
         integrals = Product(unscaled)(np.ones(self.size))
         self.scale = np.empty(self.size)
@@ -67,11 +70,13 @@ class FormSpace(Space):
 
     @cached_property
     def symmetries(self) -> MeshSymmetries:
-        if not self.periods:
+        geometry = self.geometry
+        if not geometry.joins:
             return MeshSymmetries(self)
-        points = self.geometry.data.points
-        bounds = np.array([points.min(axis=0), points.max(axis=0)])
-        return PeriodicSymmetries(self, bounds, self.geometry.box_cells)
+        if not geometry.periods:
+            return SignSymmetries(self)
+        cells = geometry.box_cells or (1,) * self.dimension
+        return PeriodicSymmetries(self, geometry.bounds, cells)
 
     def padded(self, vector: Array) -> Array:
         """With zeros for the fields that `leading` left out."""
@@ -105,9 +110,12 @@ class FormSpace(Space):
         return single
 
     def generators(self) -> dict[str, LinearMap]:
-        generators = {f"drift_{'xyz'[axis]}": self.partial(axis) for axis in self.geometry.periods}
+        size = self.dimension
+        generators: dict[str, LinearMap] = {
+            f"drift_{name}": partial(self._advect, along, np.zeros((size, size)))
+            for name, along in self.geometry.drifts.items()
+        }
         for name, spin in self.geometry.rotations.items():
-            size = self.dimension
             generators[f"drift_{name}"] = partial(self._advect, np.zeros(size), spin[:size, :size])
         return generators
 
@@ -144,12 +152,12 @@ class FormSpace(Space):
 
     def _assemble_gram(self, lengths: tuple[float, ...]) -> Gram:
         with self.moving_mesh.moved(dict(zip(self.moving_mesh.reference, lengths, strict=True))):
-            return Gram(compressed(self.gram_assembler(self.row_factors, 1 / self.scale)))
+            return Gram(scaled(self.gram_assembler.once(), self.row_factors, 1 / self.scale))
 
     def stiffness(self) -> Any:
         """Minus the Laplacian of each field, as a new PETSc matrix."""
         assembler = Assembler(self.layout, self.linearised(self._diffusion_form()))
-        return compressed(assembler(self.row_factors, 1 / self.scale))
+        return scaled(assembler.once(), self.row_factors, 1 / self.scale)
 
     def _diffusion_form(self) -> Any:
         return self._fieldwise(lambda u, test: ufl.inner(ufl.grad(u), ufl.grad(test)))
