@@ -194,7 +194,7 @@ def _record(
         solver=outline.method,
         assembly=outline.assembly,
         relative_keys=relative_keys(job),
-        scales=outline.setting.scales,
+        scales=replace(outline.setting.scales, provisional=False),
         launches=[*earlier, launch],
     )
 

@@ -40,7 +40,10 @@ def find_turn(segment: Segment) -> Turn | None:
         return None
     (left, first), (right, last) = _narrowed(segment, places[0] if places else 0.5)
     bracket, ends = (left, right), (first, last)
-    if _is_pitchfork(segment, (left, first), (right, last)) or _is_mirror(segment, first, last):
+    reconnects = _is_pitchfork(segment, (left, first), (right, last))
+    if not reconnects and len(places) == 1 and _is_mirror(segment, start, end):
+        return _from_afar(segment, places[0])
+    if reconnects or _is_mirror(segment, first, last):
         curve = segment.curve
         close = Segment(curve, *(curve.with_tangent(one.x, one.tangent) for one in ends))
         share = (close.turning_places() or [0.0])[0]
@@ -58,6 +61,16 @@ def find_turn(segment: Segment) -> Turn | None:
         slope, bracket, (ends[0].slope, ends[1].slope), FOLD_SLOPE * max(change, 1.0)
     )
     return Turn(place, points[place], None)
+
+
+def _from_afar(segment: Segment, place: float) -> Turn:
+    """A degenerate reconnection, near which the tangents are noise."""
+    reach = min(place, 1 - place, 4 * _MARGIN)
+    if reach < _MARGIN:
+        raise StepRejected("the step ends on a branch point")
+    first, last = (segment.with_tangent(place + way * 0.9 * reach) for way in (-1, 1))
+    close = Segment(segment.curve, first, last)
+    return Turn(place, close.estimate((close.turning_places() or [0.5])[0]), first)
 
 
 def _narrowed(segment: Segment, place: float) -> list[tuple[float, Point]]:
