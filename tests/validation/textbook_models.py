@@ -3,7 +3,7 @@
 from sympy import exp, sin, sqrt
 from ufl import grad, inner
 
-from pfmpi import Model, d_dx, lap
+from pfmpi import Model, d_dx, d_dy, lap
 
 
 class Elastica(Model):
@@ -145,3 +145,30 @@ class Deposition(Model):
 
     def rates(self, h, x, flux, nu):
         return nu * lap(h) + 1e-10 * d_dx(h) ** 2 + flux * sqrt(1 + 1e6 * x)
+
+
+class Benard(Model):
+    """A layer between free surfaces, heated from below, in the stream function and vorticity."""
+
+    fields = ("heat", "vorticity", "stream")
+    mass = (1, 1, 0)
+    parameters = {"rayleigh": 500.0}
+
+    def rates(self, heat, vorticity, stream, rayleigh):
+        u, w = d_dy(stream), -d_dx(stream)
+        return (
+            lap(heat) + w - u * d_dx(heat) - w * d_dy(heat),
+            lap(vorticity) + rayleigh * d_dx(heat) - u * d_dx(vorticity) - w * d_dy(vorticity),
+            lap(stream) + vorticity,
+        )
+
+    def dirichlet(self):
+        cold = {"heat": 0}
+        return {"boundary": {"vorticity": 0, "stream": 0}, "top": cold, "bottom": cold}
+
+
+class Gelfand(Model):
+    parameters = {"lam": 0.0}
+
+    def rates(self, u, lam):
+        return lap(u) + lam * exp(u)

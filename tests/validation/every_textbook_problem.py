@@ -136,3 +136,22 @@ def test_a_film_grows_at_the_speed_of_a_ground_state(tmp_path):
     operator = 4e-10 * basis * sqrt(1 + 1e6 * x) @ basis.T - np.diag(1e-32 / 1e-10 * waves**2)
     speed = abs(branches["main"]["drift_level_1"][-1])
     assert speed == pytest.approx(np.linalg.eigvalsh(operator)[-1], rel=1e-6)
+
+
+@pytest.mark.ranks(2)
+def test_convection_sets_in_at_rayleighs_number(shared_path):
+    span = {"parameter": "rayleigh", "range": [500, 1000]}
+    job = make_job(f"{MODELS}:Benard", size=[sqrt(2), 1], cells=[3, 3], continuation=span)
+    status = run(job, shared_path)
+    assert event_values(status, "branch_point", "rayleigh") == pytest.approx([27 * pi**4 / 4], 1e-6)
+    assert [one["end"] for one in status["branches"]] == ["range", "range"] and not doubts(status)
+
+
+@pytest.mark.ranks(2)
+def test_bratus_problem_goes_round_its_fold(shared_path):
+    """The fold of the unit square is by collocation."""
+    span = {"parameter": "lam", "range": [0, 8], "max_steps": 80}
+    domain = {"size": [1, 1], "cells": [6, 6], "boundary": "dirichlet"}
+    status = run(make_job(f"{MODELS}:Gelfand", domain=domain, continuation=span), shared_path)
+    assert first(status, "fold", "lam") == pytest.approx(6.808124423, abs=1e-6)
+    assert open_run(shared_path).branches["main"]["max"].max() > 3
