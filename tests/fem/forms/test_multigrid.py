@@ -12,8 +12,6 @@ from pfmpi.linalg.direct import Factoriser
 from pfmpi.linalg.krylov import solve
 from pfmpi.linalg.preconditioners.coarse import chained, product
 
-pytestmark = pytest.mark.ranks(2)
-
 
 def hexagon(cells, **keys):
     """Swift-Hohenberg's zero state, where waves of number 1 decay at the rate 0.1."""
@@ -33,6 +31,7 @@ def iterations(system, jacobian):
     return tally.iterations - before
 
 
+@pytest.mark.ranks(2)
 def test_each_degree_holds_the_linear_functions_of_the_next():
     space = hexagon(2)[0].space
     matrices, points = prolongations(space, "u", [])
@@ -42,7 +41,9 @@ def test_each_degree_holds_the_linear_functions_of_the_next():
     np.testing.assert_allclose(found, 1 + 2 * x + 3 * y, atol=1e-12)
 
 
-@pytest.mark.parametrize(("cells", "limit"), [(8, 10**5), (14, 1000)])
+@pytest.mark.parametrize(
+    ("cells", "limit"), [(8, 10**5), pytest.param(14, 1000, marks=pytest.mark.ranks(2))]
+)
 def test_the_correction_halves_the_iterations(monkeypatch, cells, limit):
     """The second coarse space is one of aggregates."""
     monkeypatch.setitem(multigrid._COARSE_UNKNOWNS, 2, limit)

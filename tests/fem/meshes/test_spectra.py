@@ -16,8 +16,6 @@ from pfmpi.fem.meshes.files import read_mesh_file
 from pfmpi.store.geometry import read_mesh
 from pfmpi.store.records import RunRecord
 
-pytestmark = pytest.mark.ranks(2)
-
 
 def layout_of(comm, **keys):
     geometry = geometry_of(comm, **keys)
@@ -55,6 +53,7 @@ def test_a_disc_has_the_zeros_of_bessel_functions(comm, boundary, zeros):
     np.testing.assert_allclose(space.values(turned)["u"], -y, atol=1e-9)
 
 
+@pytest.mark.ranks(2)
 def test_an_annulus_has_the_zeros_of_their_cross_products(comm):
     def first(m):
         return [brentq(lambda k: jv(m, k / 2) * yv(m, k) - jv(m, k) * yv(m, k / 2), 5, 9)]
@@ -74,6 +73,7 @@ def test_an_annulus_has_the_zeros_of_their_cross_products(comm):
         ("hexagon", np.array([0, *[1] * 6]) * (4 * pi / 3) ** 2, "xy"),
     ],
 )
+@pytest.mark.ranks(2)
 def test_periodic_sides_of_a_file(comm, samples, shared_path, name, expected, drifts):
     layout = layout_of(comm, file=str(samples / f"{name}-4.1-0.msh"), scale=2)
     space = FormSpace(layout, "")
@@ -90,6 +90,7 @@ def test_periodic_sides_of_a_file(comm, samples, shared_path, name, expected, dr
     assert area.sum() == pytest.approx(space.volume)
 
 
+@pytest.mark.ranks(2)
 def test_every_format_joins_a_cube_into_a_torus(comm, samples):
     """With Euler's number 0 and two faces a cell, vertices and cells are as many as the edges."""
     paths = sorted(samples.glob("cube-*"))
