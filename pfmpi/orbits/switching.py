@@ -106,9 +106,9 @@ class _Switch:
         self._orbit, tangent = Orbit.of(base)
         equations, still = family.equations, self._orbit.at_rest()
         rough = np.array([equations.vector(replace(still, values=mode)) for mode in modes])
-        self._reduction = OrbitReduction(
-            equations, family.join(base.fields, base.scalars), base.parameters, parameter, rough
-        )
+        u = family.join(base.fields, base.scalars)
+        self._period = 1 / equations.orbit(u, base.parameters).frequency
+        self._reduction = OrbitReduction(equations, u, base.parameters, parameter, rough)
         self._modes = [equations.orbit(mode).values for mode in self._reduction.kernel]
         self._parent = np.zeros(equations.size)
         self._multiplicity = len(modes) // (2 if kind == "hopf" else 1)
@@ -138,7 +138,7 @@ class _Switch:
             for root in roots[:_MOST_BRANCHES]
         ]
         report: dict[str, Any] = {"multiplicity": self._multiplicity, "notes": self._notes}
-        report["period"] = 1 / self._orbit.frequency
+        report["period"] = self._period
         report["orbits"] = [self._described(one) for one in roots]
         return Seeds(branches, report)
 
