@@ -99,7 +99,9 @@ def _preallocated(layout: Layout, pattern: Any) -> Any:
     matrix.setSizes(((layout.size, PETSc.DETERMINE),) * 2)
     matrix.setType("aij")
     rows = (own.astype(PETSc.IntType), others.astype(PETSc.IntType))
-    matrix.setPreallocationNNZ(rows if layout.size else 0)
+    matrix.setPreallocationNNZ(rows if layout.size else (0, 0))
+    # A rank without rows must agree on this, or it waits in a reduction that the others skip.
+    matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, True)
     mapping = PETSc.LGMap().create(numbers.astype(PETSc.IntType), comm=layout.comm)
     matrix.setLGMap(mapping, mapping)
     return matrix
