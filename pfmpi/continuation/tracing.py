@@ -4,6 +4,7 @@ The arclength is `ds^2 = |du|^2 + (dp / scale)^2`. Between steps, the meshes may
 phase conditions are referred to the latest point.
 """
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -118,9 +119,10 @@ def _longest_step(curve: Curve, point: Point, options: Continuation, first_size:
     system, width = curve.family.system, options.range[1] - options.range[0]
     size = curve.family.equations.size
     if is_given(options, "max_step_size"):
-        change = curve.family.split(point.tangent[:size])[0]["u"]
-        length = norm(system.comm, change)
-        speed = system.norm_in_units(change) / length if length > LEVEL_SLOPE else 0.0
+        changes = curve.family.split(point.tangent[:size])[0].values()
+        length = math.hypot(*(norm(system.comm, one) for one in changes))
+        in_units = math.hypot(*map(system.norm_in_units, changes))
+        speed = in_units / length if length > LEVEL_SLOPE else 0.0
     else:
         present = norm(system.comm, curve.family.split(point.x[:size])[0]["u"])
         speed = 1 / max(1.0, min(abs(present - first_size), present) / 2)
