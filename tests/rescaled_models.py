@@ -41,7 +41,7 @@ class Constrained(Model):
 
 
 class Flame(Model):
-    """Kuramoto-Sivashinsky: fourth order on an assembled mesh, with a drift and a total."""
+    """Kuramoto-Sivashinsky: fourth order, with a drift and a total."""
 
     parameters = {"p": 0.0, "q": 0.0, **UNITS}
 

@@ -1,4 +1,4 @@
-"""A change of units changes no event, and hardly the number of steps."""
+"""The diagram of a model in random units, against that in units that are all one."""
 
 from functools import cache
 from pathlib import Path
@@ -95,19 +95,7 @@ def plain(model, folder):
     return summary(model, dict.fromkeys("UVTLPQ", 1.0), folder / f"plain-{model}")
 
 
-@pytest.mark.parametrize(
-    ("model", "seed"),
-    [
-        pytest.param("SwiftHohenberg", 0, marks=pytest.mark.ranks(2)),
-        ("SwiftHohenberg", 1),
-        ("Brusselator", 2),
-        ("Constrained", 3),
-        ("Flame", 4),
-        ("Walled", 5),
-        ("Forced", 6),
-    ],
-)
-def test_any_units_give_the_same_diagram(comm, shared_path, model, seed):
+def assert_same_diagram(shared_path, model, seed):
     draws = np.random.default_rng(seed)
     powers = draws.choice([-1, 1], 6) * draws.uniform(5, 9, 6)
     numbers, steps = summary(model, dict(zip("UVTLPQ", 10**powers, strict=True)), shared_path / "a")
