@@ -30,6 +30,6 @@ with tempfile.TemporaryDirectory() as folder:
     )
     quickest = statistics.mean(sorted(step["seconds"] for step in counted.steps)[:2])
     figure(f"{bare.nodes:,} nodes: a step without stability", f"{1e3 * bare.seconds:.0f} ms")
-    figure("over that, the two steps with no event", f"{quickest / bare.seconds:.1f}")
+    figure("over that, the two quickest steps with stability", f"{quickest / bare.seconds:.1f}")
     label = f"the mean of {len(counted.steps)} steps with {len(counted.events)} events"
     figure(label, f"{counted.seconds / bare.seconds:.1f}", "6")
