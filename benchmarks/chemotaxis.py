@@ -7,15 +7,15 @@ from _steps import continuing, figure, measure
 
 SHARED = {
     "model": "chemotaxis",
-    "parameters": {"lam": 13.0},
+    "parameters": {"lam": 15.0},
     "domain": {"size": [2.2, 2.2, 2.2]},
-    "continuation": {"parameter": "lam", "range": [12, 14], "direction": "up", "max_steps": 2},
+    "continuation": {"parameter": "lam", "range": [14, 18], "direction": "up", "max_steps": 2},
     "graph.depth": 0,
 }
 BUMPS = "cos(pi*x/2.2)*cos(pi*y/2.2) + cos(pi*y/2.2)*cos(pi*z/2.2) + cos(pi*x/2.2)*cos(pi*z/2.2)"
 
 with tempfile.TemporaryDirectory() as folder:
-    start = {"start": {"name": "bumps", "u": f"1 + 0.2*({BUMPS})", "v": 0.5, "relax": 20}}
+    start = {"start": {"name": "bumps", "u": f"1 + 0.3*({BUMPS})", "v": 0.5, "relax": 20}}
     for cells in (5, 12, 25):
         out = Path(folder) / str(cells)
         mesh = {"domain.cells": [cells] * 3, "solver.method": "fast-diagonal"}
