@@ -1,9 +1,12 @@
 """Running commands as a user would, with or without mpirun."""
 
+import atexit
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
+from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
@@ -16,11 +19,23 @@ def command_line(command, ranks=1):
     return [*launcher, *map(str, command)]
 
 
+@cache
+def _one_session():
+    """A library with which waiting ranks give way; see its source."""
+    folder = tempfile.mkdtemp()
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    library = f"{folder}/one_session.so"
+    source = ROOT / "tests/one_session.c"
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", library, source], check=True)
+    return library
+
+
 def environment(extra=None):
     """Without what this process's own MPI or pytest worker would pass down."""
     inherited = ("PMI_", "PMIX_", "HYDRA_", "PYTEST_")
     kept = {key: value for key, value in os.environ.items() if not key.startswith(inherited)}
-    return kept | {"PATH": _PATH} | (extra or {})
+    preloaded = f"{_one_session()} {kept.get('LD_PRELOAD', '')}".strip()
+    return kept | {"PATH": _PATH, "LD_PRELOAD": preloaded} | (extra or {})
 
 
 def launch(command, *, ranks=1, timeout=300, env=None, cwd=None):
