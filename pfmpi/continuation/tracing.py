@@ -17,12 +17,14 @@ from pfmpi.continuation.detection.events import Origin, Outcome, is_outside
 from pfmpi.continuation.family import Family
 from pfmpi.continuation.remeshing import Postponed, remeshed
 from pfmpi.continuation.step_control import StepControl
+from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import BranchEvent, State, Step, Stepping, Steps
+from pfmpi.core.system import Space
 from pfmpi.core.tolerances.directions import LEVEL_SLOPE
 from pfmpi.core.tolerances.distances import AT_BOUND, KEEPS_VALUE
 from pfmpi.core.tolerances.rates import NEUTRAL
-from pfmpi.core.vectors import norm
+from pfmpi.core.vectors import norm, total
 from pfmpi.linalg.eigen.spectrum import Spectrum
 
 FIRST_STEP = 0.005
@@ -67,7 +69,7 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
         first = _first_point(curve, origin)
     before = None
     end = "range" if _leaves(point, options, scale) else None
-    counted, size = point.spectrum, norm(family.system.comm, origin.fields["u"])
+    counted, sizes = point.spectrum, _field_sizes(origin.system.space, origin.fields["u"])
     yield _step(curve, Outcome(point, [], end), stepping, explained=True)
     while True:
         moved, postponed = None, 0
@@ -86,7 +88,7 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
         closing = None
         if first is not None and number >= _STEPS_BEFORE_CLOSING:
             closing = Origin(first, origin_is_singular, origin.stepping.step_size or FIRST_STEP)
-        length = min(step_size, _longest_step(curve, point, options, size))
+        length = min(step_size, _longest_step(curve, point, options, sizes))
         outcome, step_size = StepControl(curve, before, point, stepping, options, closing).step(
             length
         )
@@ -114,8 +116,8 @@ def _started(curve: Curve, point: Point, state: State) -> Point:
     return settled
 
 
-def _longest_step(curve: Curve, point: Point, options: Continuation, first_size: float) -> float:
-    """By default it grows with fields that are many scales from both zero and the start."""
+def _longest_step(curve: Curve, point: Point, options: Continuation, first_sizes: Array) -> float:
+    """By default it is in the fields' scales, or their sizes if they have outgrown those."""
     system, width = curve.family.system, options.range[1] - options.range[0]
     size = curve.family.equations.size
     if is_given(options, "max_step_size"):
@@ -124,9 +126,23 @@ def _longest_step(curve: Curve, point: Point, options: Continuation, first_size:
         in_units = math.hypot(*map(system.norm_in_units, changes))
         speed = in_units / length if length > LEVEL_SLOPE else 0.0
     else:
-        present = norm(system.comm, curve.family.split(point.x[:size])[0]["u"])
-        speed = 1 / max(1.0, min(abs(present - first_size), present) / 2)
+        present, shares = (
+            _field_sizes(system.space, curve.family.split(one[:size])[0]["u"])
+            for one in (point.x, point.tangent)
+        )
+        # Many scales from both zero and the start, a field may change by a tenth of itself.
+        leeway = np.maximum(1.0, 2 * np.minimum(np.abs(present - first_sizes), present) - 3)
+        rest = leeway.max() ** -2  # scalars, and an orbit's other times, go with the largest
+        speed = math.sqrt(rest + shares**2 @ (leeway**-2 - rest))
     return options.max_step_size / (max(abs(point.slope) * curve.scale / width, speed) or 1.0)
+
+
+def _field_sizes(space: Space, fields: Array) -> Array:
+    """The length of each field's part of a vector. Collective."""
+    if len(space.fields) == 1:
+        return np.array([norm(space.comm, fields)])
+    parts = (space.vector({name: one}) for name, one in space.values(fields).items())
+    return np.sqrt(total(space.comm, [part @ part for part in parts]))
 
 
 def _stays_neutral(*spectra: Spectrum | None) -> bool:

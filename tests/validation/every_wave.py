@@ -2,7 +2,10 @@
 
 import numpy as np
 import pytest
+import scipy.optimize
+from orbits.oscillating import Diagram
 from orbits.travelling import RING, Carried, Modulated, diagram
+from problems import make_job, run
 
 from pfmpi import Model, d_dx, d_dy, lap
 
@@ -48,3 +51,42 @@ def test_a_rotating_wave_on_a_sphere(comm, shared_path):
     assert speeds == pytest.approx([0, 0, 0.7], abs=1e-3)
     # The mean of x^4 over the sphere is 9/5 times the square of that of x^2.
     assert row["rms"] ** 2 == pytest.approx(0.05 * 5 / 9, rel=0.01)
+
+
+class Hillside(Model):
+    """Klausmeier's plants and water. The water grows to over 70 times its size at the start."""
+
+    fields = ("n", "w")
+    parameters = {"a": 3.5}
+
+    def rates(self, n, w, a):
+        return w * n**2 - 0.45 * n + lap(n), a - w - w * n**2 + 182.5 * d_dx(w)
+
+
+def hillside_onset(k):
+    """The rainfall at which the wave number k sets off, and its speed: the dispersion relation."""
+
+    def leading(a):
+        n = (a + np.sqrt(a**2 - 0.9**2)) / 0.9
+        rates = np.linalg.eigvals([[0.45 - k**2, n**2], [-0.9, -1 - n**2 + 182.5j * k]])
+        return rates[rates.real.argmax()]
+
+    a = scipy.optimize.brentq(lambda a: leading(a).real, 2, 3.5, xtol=1e-12)
+    return a, abs(leading(a).imag) / k
+
+
+def test_vegetation_bands_reach_the_end_of_the_range(comm, shared_path):
+    job = make_job(
+        f"{__file__}:Hillside",
+        domain={"size": [20], "cells": [10], "boundary": "periodic"},
+        start={"n": 7.6, "w": 0.06},
+        continuation={"parameter": "a", "range": [0.2, 3.5], "max_steps": 130},
+    )
+    run(job, shared_path, comm, groups=comm.size)
+    found = Diagram(job, shared_path, comm)
+    assert found.ends == dict.fromkeys(("main", "main-1a", "main-2a"), "range")
+    for waves in (1, 2):
+        first = [found.column(f"main-{waves}a", key)[0] for key in ("a", "drift_x")]
+        assert first == pytest.approx(hillside_onset(waves * np.pi / 10), abs=1e-5)
+    assert found.column("main", "a")[-1] == 3.5
+    assert found.column("main", "rms")[-1] == pytest.approx((3.5 - np.sqrt(3.5**2 - 0.81)) / 0.9)
