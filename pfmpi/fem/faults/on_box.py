@@ -9,6 +9,7 @@ from pfmpi.config.options.domain import Box
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.box.weak_terms import read_weak_form
 from pfmpi.fem.faults.integrands import integrands
+from pfmpi.fem.faults.odd_orders import refuse_odd_orders
 from pfmpi.fem.faults.pressure import refuse_unstable_pairs
 from pfmpi.fem.faults.singular import Singularities
 from pfmpi.fem.faults.terms import equation_terms, measure_terms
@@ -21,6 +22,7 @@ def check_on_box(spec: Specification, space: BoxSpace) -> None:
     statement, equations = spec.statement, spec.on_box
     assert equations is not None
     singularities, nodes = Singularities(spec, space), space.points(space.fields[0])
+    refuse_odd_orders(spec, singularities.fixed)
     for where, expression in equation_terms(replace(statement, dirichlet={}, influx={})):
         singularities.refuse(where, expression, nodes)
     free = np.ones((len(space.fields), nodes.shape[1]), bool)

@@ -9,6 +9,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
 from pfmpi.core.tolerances.geometry import BESIDE_POLE
 from pfmpi.fem.faults.integrands import integrands, unknown
+from pfmpi.fem.faults.odd_orders import refuse_odd_orders
 from pfmpi.fem.faults.pressure import refuse_unstable_pairs
 from pfmpi.fem.faults.singular import Singularities
 from pfmpi.fem.faults.terms import constraint_origin, measure_terms
@@ -17,6 +18,7 @@ from pfmpi.fem.lagrange.layout import Layout
 from pfmpi.fem.lagrange.regions import Region
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.fem.lagrange.symbols import innermost
+from pfmpi.fem.meshes.data import BOUNDARY
 from pfmpi.fem.specification import Specification
 from pfmpi.models import Expr
 from pfmpi.models.calculus import REDUCTIONS, integral, symbol
@@ -27,6 +29,9 @@ def check_on_mesh(spec: Specification, space: FormSpace) -> None:
     statement, layout = spec.statement, space.layout
     title, forms = statement.title, WeakForms(statement, space)
     singularities = Singularities(spec, space)
+    geometry = layout.geometry
+    across = [n for n, axis in enumerate("xyz") if axis not in geometry.drifts]
+    refuse_odd_orders(spec, singularities.fixed, across if BOUNDARY in geometry.boundaries else ())
     _check_nodal_terms(spec, space, singularities)
     for boundary, fluxes in statement.influx.items():
         points = _quadrature_points(layout, layout.regions.find(boundary, title, is_boundary=True))
