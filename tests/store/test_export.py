@@ -16,7 +16,10 @@ from stored_runs import rolls_job, store_states, stored_field, stored_orbit
 from pfmpi import InputError, StorageError, export, open_run
 from pfmpi.core.stack import MPI
 from pfmpi.store.export import export_on, frames
-from pfmpi.store.export.cells import vtk_nodes
+from pfmpi.store.export.cells import vtk_mesh, vtk_nodes
+from pfmpi.store.geometry import pieces
+from pfmpi.store.geometry.unstructured import UnstructuredMesh
+from pfmpi.store.solution import state_file
 
 CUBIC = "x^3 - 2*x*y*z + y^2 + z"
 DOMAINS = {
@@ -175,6 +178,40 @@ def test_ranks_share_an_export_in_pieces(comm, shared_path, monkeypatch):
         (shared_path / "meshes/cells-3.h5").unlink()
     with pytest.raises(StorageError, match="cells-3.h5"):
         export_on(comm, shared_path, (), format="vtk", **options)
+
+
+@pytest.mark.ranks(2)
+@pytest.mark.parametrize(
+    "domain",
+    [
+        {"shape": "disc", "radius": "lam", "cells": 2},
+        {"size": [1, 2], "cells": [2, 2], "simplices": True, "boundary": ["periodic", "dirichlet"]},
+    ],
+)
+def test_other_meshes_are_read_in_pieces_too(comm, shared_path, monkeypatch, domain):
+    adios2 = pytest.importorskip("adios2")
+    if comm.rank == 0:
+        job = make_job(domain=domain, parameters={"lam": 1}, start={"u": "x + y^2"})
+        state = make_state(job, MPI.COMM_SELF)[1]
+        store_states(shared_path, job, [replace(state, parameters=state.parameters | {"lam": 2})])
+    comm.Barrier()
+    solution = open_run(shared_path).solution("main/step-0")
+    mesh = state_file(solution).mesh("u")
+    whole = vtk_mesh(mesh.lattice(), linear=False)
+    expected = np.column_stack([whole.points, mesh.on_lattice(solution.values())])[whole.cells]
+    monkeypatch.setattr(frames, "_PIECE_NODES", 50)
+    monkeypatch.setattr(pieces, "_WINDOW", 50)
+    monkeypatch.delattr(UnstructuredMesh, "read")
+    joint, path = export_on(comm, shared_path, (), format=None, linear=False, out=None)
+    found, count = [], len(list(joint.parent.glob("main.frames/*.vtu")))
+    for stream in steps_of(adios2, path):
+        for block in range(count):
+            points, cells, u = (
+                stream.read(key, block_id=block) for key in ("geometry", "connectivity", "u")
+            )
+            found.append(np.column_stack([points, u])[cells[:, 1:]])
+    assert count > 1
+    np.testing.assert_allclose(np.concatenate(found), expected, atol=1e-12)
 
 
 def times(collection):

@@ -9,12 +9,13 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
 from pfmpi.store.export.cells import VtkMesh, vtk_mesh
-from pfmpi.store.geometry.base import Piece, StoredMesh
+from pfmpi.store.geometry import read_pieces
+from pfmpi.store.geometry.base import Piece
 from pfmpi.store.points import labelled_points
 from pfmpi.store.results import Branch, Run, branch_record, matching_branches
 from pfmpi.store.solution import Solution, state_file
 
-_PIECE_NODES = 500_000  # which bounds the memory, whatever the size of the box
+_PIECE_NODES = 500_000  # which bounds the memory, whatever the size of the mesh
 
 
 @dataclass(frozen=True)
@@ -83,23 +84,22 @@ class Cutter:
 
     def __init__(self, linear: bool) -> None:
         self._linear = linear
-        self._pieces: dict[str, tuple[StoredMesh, Sequence[Piece]]] = {}
         self._cells: dict[str, tuple[Piece, VtkMesh]] = {}
 
-    def _pieces_of(self, frame: Frame, field: str) -> Sequence[Piece]:
-        mesh = state_file(frame.solution).mesh(field)
-        if field not in self._pieces or self._pieces[field][0] is not mesh:
-            self._pieces[field] = mesh, mesh.pieces(_PIECE_NODES)
-        return self._pieces[field][1]
+    @staticmethod
+    def _pieces_of(frame: Frame, field: str) -> tuple[int, Sequence[Piece]]:
+        file = state_file(frame.solution)
+        return read_pieces(file.mesh_file, field, file.parameters, _PIECE_NODES)
 
     def count(self, frame: Frame) -> int:
         """Of its pieces, which is the same for every field."""
-        return len(self._pieces_of(frame, frame.solution.fields[0]))
+        return len(self._pieces_of(frame, frame.solution.fields[0])[1])
 
     def parts(self, frame: Frame, number: int) -> list[Part]:
         found: list[Part] = []
         for field in frame.solution.fields:
-            piece = self._pieces_of(frame, field)[number]
+            size, pieces = self._pieces_of(frame, field)
+            piece = pieces[number]
             if field not in self._cells or self._cells[field][0] is not piece:
                 cells = vtk_mesh(piece.lattice(), self._linear)
                 known = (one.mesh for one in found if _is_same(one.mesh, cells))
@@ -107,7 +107,7 @@ class Cutter:
             cells = self._cells[field][1]
             if not any(one.mesh is cells for one in found):
                 found.append(Part(cells, {}))
-            with state_file(frame.solution).reading(field, frame.vector) as values:
+            with state_file(frame.solution).reading(field, frame.vector, size) as values:
                 part = next(one for one in found if one.mesh is cells)
                 part.fields[field] = piece.on_lattice(values)
         return found

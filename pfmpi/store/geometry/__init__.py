@@ -1,13 +1,15 @@
 """The meshes of stored fields, read without MPI or DOLFINx."""
 
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 
 import h5py
 
 from pfmpi.core.arrays import Parameters
 from pfmpi.core.errors import StorageError
-from pfmpi.store.geometry.base import StoredMesh
+from pfmpi.store.geometry.base import Piece, StoredMesh
 from pfmpi.store.geometry.box import BoxMesh
 
 
@@ -27,3 +29,40 @@ def _read(path: Path, _modified: int, field: str) -> StoredMesh:
         from pfmpi.store.geometry.unstructured import UnstructuredMesh  # boxes need no Basix
 
         return UnstructuredMesh.read(file, field)
+
+
+def read_pieces(
+    path: Path, field: str, parameters: Parameters, nodes: int
+) -> tuple[int, Sequence[Piece]]:
+    """The number of a field's stored values, and its mesh in pieces of about so many nodes.
+
+    The mesh is never held whole. The same shape gives the same pieces, by identity.
+    """
+    try:
+        key = path.resolve(), path.stat().st_mtime_ns, field
+        shape = tuple((one, parameters[one]) for one in _shape_names(*key) if one in parameters)
+        return _pieces(*key, shape, nodes)
+    except (OSError, KeyError, ValueError) as error:
+        raise StorageError(f"{path} is missing or damaged") from error
+
+
+@lru_cache(maxsize=8)
+def _shape_names(path: Path, _modified: int, field: str) -> list[str]:
+    with h5py.File(path, "r", locking=False) as file:
+        return list(file.get(f"{field}/stretch", ()))
+
+
+@lru_cache(maxsize=64)
+def _pieces(
+    path: Path, modified: int, field: str, shape: tuple[tuple[str, float], ...], nodes: int
+) -> tuple[int, Sequence[Piece]]:
+    with h5py.File(path, "r", locking=False) as file:
+        if file.attrs["kind"] == "box":
+            box = BoxMesh.read(file)
+            return box.size, box.pieces(nodes)
+        from pfmpi.store.geometry.pieces import CellRange, piece_count, stored_size
+
+        count, cells = piece_count(file, nodes), len(file[field]["cells"])
+        ends = pairwise(cells * part // count for part in range(count + 1))
+        pieces = [CellRange(path, modified, field, shape, *pair) for pair in ends]
+        return stored_size(file[field]), pieces

@@ -1,7 +1,6 @@
 """What every stored mesh can do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -63,10 +62,6 @@ class StoredMesh(ABC):
     @abstractmethod
     def on_lattice(self, values: Values) -> Array:
         """The same piecewise polynomial, by its values at the lattice's points."""
-
-    def pieces(self, nodes: int) -> Sequence[Piece]:
-        """Its cells, in pieces of about so many nodes at most if it can be read in pieces."""
-        return [self]
 
     def stretched(self, parameters: Parameters) -> "StoredMesh":
         """At other values of the parameters that its shape depends on."""
