@@ -8,27 +8,27 @@ from pathlib import Path
 from pfmpi.cli.launcher import terminal_width
 from pfmpi.cli.stopping import STOPPED, StopRequest
 from pfmpi.config.jobfile.text import read_text
-from pfmpi.config.loading import parse_job
+from pfmpi.config.loading import CheckedJob, parse_job
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import Comm
 from pfmpi.fem.capacity import require_indices
 from pfmpi.fem.estimate import estimate
 from pfmpi.fem.problem import Discretisation
-from pfmpi.fem.specification import Specification, specify
+from pfmpi.fem.specification import specify
 from pfmpi.fem.transfer import solution_of_other_run
 from pfmpi.report.closing import counted, outcome
 from pfmpi.report.summary import remarks, tally
-from pfmpi.runner import require_starts, run_specified
+from pfmpi.runner import require_starts, run_specified, specify_run
 from pfmpi.runner.capacity import choose_groups, described, require_fit
 from pfmpi.runner.progress import PlainLog
 
 _BUILT_BY_CHECK = 200_000  # nodes; a larger mesh is left for the cluster
 
 
-def _specified(path: Path, overrides: Sequence[str], comm: Comm) -> Specification:
+def _read(path: Path, overrides: Sequence[str], comm: Comm) -> CheckedJob:
     path = path.expanduser()
-    return specify(parse_job(on_leader(comm, lambda: read_text(path)), path, overrides), comm)
+    return parse_job(on_leader(comm, lambda: read_text(path)), path, overrides)
 
 
 def run(
@@ -40,7 +40,7 @@ def run(
     comm: Comm,
 ) -> int:
     """The exit status."""
-    spec = _specified(path, overrides, comm)
+    spec = specify_run(_read(path, overrides, comm), out, comm)
     width = terminal_width() if comm.rank == 0 else None
     status = run_specified(spec, out, groups, comm, stop, width)
     complete, say = status["complete"], PlainLog(spec.job).say
@@ -67,7 +67,7 @@ def check(
     path: Path, overrides: Sequence[str], ranks: int | None, groups: int | None, comm: Comm
 ) -> int:
     """With `ranks`, the job is meant for other machines than this one."""
-    spec = _specified(path, overrides, comm)
+    spec = specify(_read(path, overrides, comm), comm)
     needs = estimate(spec)
     groups = choose_groups(needs, ranks or comm.size, groups)
     warnings = require_fit(needs, comm, groups, Path()) if ranks is None else []
@@ -84,9 +84,8 @@ def check(
                 solution_of_other_run(problem, start)
     if comm.rank == 0:
         launch = f"{counted(ranks or comm.size, 'rank')} in {counted(groups, 'group')}"
-        lines = described(needs, ranks or comm.size, groups)
+        lines = [spec.mesh_description, *described(needs, ranks or comm.size, groups)]
+        warnings += spec.mesh_file.warnings if spec.mesh_file else ()
         lines += [f"warning: {one}" for one in warnings]
-        if mesh := spec.mesh_file:
-            lines = [mesh.description, *lines, *(f"warning: {one}" for one in mesh.warnings)]
         print(f"{path}: no fault found. On {launch}:", *lines, sep="\n  ")
     return 0

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from pfmpi.config.expressions import parse_expression
 from pfmpi.config.loading import CheckedJob
+from pfmpi.config.options.base import is_given
 from pfmpi.config.options.domain import Annulus, Box, Disc, DistortedSquare, Hexagon, MeshFile
 from pfmpi.config.options.job import Job
 from pfmpi.core.errors import InputError
@@ -14,6 +15,7 @@ from pfmpi.core.stack import Comm
 from pfmpi.fem.box.equations import BoxEquations, box_equations
 from pfmpi.fem.box.weak_terms import WeakReading, read_weak_form
 from pfmpi.fem.faults.functions import require_usable_functions
+from pfmpi.fem.meshes.description import describe
 from pfmpi.fem.meshes.files import MeshSource, open_mesh_file
 from pfmpi.models import Expr, Model
 from pfmpi.models.calculus import OPERATORS, symbol
@@ -63,6 +65,10 @@ class Specification:
             return len(domain.size)
         return 2 if isinstance(domain, Hexagon | DistortedSquare | Disc | Annulus) else 3
 
+    @property
+    def mesh_description(self) -> str:
+        return describe(self.job.domain, self.mesh_file, self.dimension)
+
     @cached_property
     def statement(self) -> Statement:
         """Raises InputError for a faulty model."""
@@ -110,11 +116,15 @@ class Specification:
         return None
 
 
-def specify(checked: CheckedJob, comm: Comm) -> Specification:
-    """Rank 0 reads the job's mesh file, if it has one, for all ranks of `comm`."""
+def specify(checked: CheckedJob, comm: Comm, walled: bool = False) -> Specification:
+    """Rank 0 reads the job's mesh file, if it has one, for all ranks of `comm`.
+
+    If the run is `walled`, its results have no periodic sides, and by default it gets none.
+    """
     job, domain, mesh_file = checked.job, checked.job.domain, None
     if isinstance(domain, MeshFile):
-        mesh_file = open_mesh_file(job.folder / domain.file, domain.periodic, comm)
+        periodic = None if walled and not is_given(domain, "periodic") else domain.periodic
+        mesh_file = open_mesh_file(job.folder / domain.file, periodic, comm)
         # The stored job then says what was done, and the key means nothing to other files.
         domain = domain.model_copy(update={"periodic": bool(mesh_file.shifts)})
         job = job.model_copy(update={"domain": domain})

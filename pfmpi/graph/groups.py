@@ -1,7 +1,7 @@
 """Groups of ranks that take tasks from rank 0.
 
 Rank 0 works in the first group, and meanwhile a thread answers the others. A thread has to wait
-while PETSc factorises, so a launch with ranks to spare may set rank 0 aside for the controller.
+while DOLFINx assembles, so a launch with ranks to spare may set rank 0 aside for the controller.
 """
 
 import threading
@@ -37,6 +37,14 @@ def group_communicator(world: Comm, groups: int, aside: bool = False) -> Comm:
     If rank 0 is set `aside`, it is alone and in none of the groups.
     """
     return _communicators(world, groups, aside)[0]
+
+
+def wait_for_all(world: Comm, meanwhile: Callable[[], object]) -> None:
+    """A barrier that leaves the processor free."""
+    request = world.Ibarrier()
+    while not request.Test():
+        meanwhile()
+        time.sleep(_PAUSE)
 
 
 class Dispatcher:

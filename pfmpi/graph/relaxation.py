@@ -5,8 +5,10 @@ import hashlib
 import json
 import time
 from collections.abc import Callable
+from dataclasses import dataclass
 
 from pfmpi.config.options.job import Job
+from pfmpi.config.options.start import Start
 from pfmpi.core.errors import StorageError
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.state import State, Stepping
@@ -21,42 +23,52 @@ class Interrupted(Exception):
     """The run was asked to stop in the middle of a start."""
 
 
-def relaxed(
-    job: Job,
-    task: FindSeeds,
-    guess: State,
-    directory: RunDirectory,
-    load: Callable[[str], State],
-    should_stop: Callable[[], bool],
-) -> State:
-    """The guess after `task.start.relax`. Collective; raises Interrupted once it is saved."""
-    system, comm = guess.system, guess.system.comm
-    name = on_leader(comm, lambda: f"{task.key}/relaxing-{_fingerprint(job, task, directory)}")
-    state = guess
-    with contextlib.suppress(StorageError):  # there is none, or it is damaged
-        state = load(f"states/{name}.h5")
-    p, stop = state.parameters, guess.parameters.get(TIME, 0.0) + task.start.relax
-    u, saved = system.pack(state.fields["u"], p), time.monotonic()
-    steps = steps_until(system, u, p, stop, length=state.stepping.step_size)
-    for stepper in steps if p.get(TIME, 0.0) < stop else ():
-        u, stopping = stepper.u, should_stop()
-        if comm.bcast(stopping or time.monotonic() - saved > job.output.checkpoint_seconds):
-            fields, now = system.unpack(u, p | {TIME: stepper.time})
-            stepping = Stepping(step_size=stepper.length)
-            save_state(directory, name, State(system, now, {"u": fields}, stepping=stepping))
-            saved = time.monotonic()
-        if stopping:
-            raise Interrupted
-    fields, p = system.unpack(u, guess.parameters)
-    return State(system, p, {"u": fields})
+@dataclass(frozen=True)
+class Relaxation:
+    """`load` gives a stored state by its path in the run. One that never `saves` still loads."""
 
+    job: Job
+    directory: RunDirectory
+    load: Callable[[str], State]
+    should_stop: Callable[[], bool]
+    saves: bool = True
 
-def _fingerprint(job: Job, task: FindSeeds, directory: RunDirectory) -> str:
-    """Of all that the relaxation depends on, since a job may change until it has results."""
-    keys = job.model_dump(mode="json", include={"model", "parameters", "domain"})
-    start = task.start.model_dump(mode="json", exclude={"continuation", "depth"})
-    text = json.dumps([keys, start, task.state, directory.run().input_hashes], sort_keys=True)
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+    def of(self, guess: State, start: Start, key: str, origin: str | None) -> State:
+        """The guess after `start.relax`. Collective; raises Interrupted once it is saved.
+
+        `key` is that of the start's task, and `origin` tells its guesses apart.
+        """
+        if not start.relax:
+            return guess
+        system, comm = guess.system, guess.system.comm
+        name = on_leader(comm, lambda: f"{key}/relaxing-{self._fingerprint(start, origin)}")
+        state = guess
+        with contextlib.suppress(StorageError):  # there is none, or it is damaged
+            state = self.load(f"states/{name}.h5")
+        p, stop = state.parameters, guess.parameters.get(TIME, 0.0) + start.relax
+        u, saved = system.pack(state.fields["u"], p), time.monotonic()
+        steps = steps_until(system, u, p, stop, length=state.stepping.step_size)
+        is_long = state is not guess
+        for stepper in steps if p.get(TIME, 0.0) < stop else ():
+            u, stopping = stepper.u, self.should_stop()
+            due = time.monotonic() - saved > self.job.output.checkpoint_seconds
+            if self.saves and comm.bcast(stopping or due or (is_long and stepper.time >= stop)):
+                fields, now = system.unpack(u, p | {TIME: stepper.time})
+                stepping = Stepping(step_size=stepper.length)
+                state = State(system, now, {"u": fields}, stepping=stepping)
+                save_state(self.directory, name, state)
+                saved, is_long = time.monotonic(), True
+            if stopping:
+                raise Interrupted
+        fields, p = system.unpack(u, guess.parameters)
+        return State(system, p, {"u": fields})
+
+    def _fingerprint(self, start: Start, origin: str | None) -> str:
+        """Of all that the relaxation depends on, since a job may change until it has results."""
+        keys = self.job.model_dump(mode="json", include={"model", "parameters", "domain"})
+        own = start.model_dump(mode="json", exclude={"continuation", "depth"})
+        text = json.dumps([keys, own, origin, self.directory.run().input_hashes], sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def forget_relaxation(directory: RunDirectory, task: FindSeeds) -> None:

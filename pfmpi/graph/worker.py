@@ -17,7 +17,7 @@ from pfmpi.core.tolerances.states import UNIFORM
 from pfmpi.core.vectors import extremes
 from pfmpi.graph.identity import matches
 from pfmpi.graph.kinds import find_seeds, follow_branch
-from pfmpi.graph.relaxation import Interrupted, forget_relaxation, relaxed
+from pfmpi.graph.relaxation import Interrupted, Relaxation, forget_relaxation
 from pfmpi.graph.tasks import Compare, FindSeeds, FollowBranch, Result, Task
 from pfmpi.store.directory import RunDirectory, write_record
 from pfmpi.store.pruning import Thinning
@@ -56,7 +56,7 @@ class Worker:
     """Performs tasks on the problem's ranks, all of which call it.
 
     `should_stop` is called on all of them between steps. `other_run` loads a start's point from
-    another run.
+    another run. `starts` holds, by name, the first states that are already relaxed.
     """
 
     def __init__(
@@ -67,10 +67,11 @@ class Worker:
         watcher: Watcher,
         should_stop: Callable[[], bool],
         other_run: Callable[[Start], State],
+        starts: dict[str, State] | None = None,
     ) -> None:
         self._problem, self._directory, self._comm = problem, directory, problem.comm
         self._watcher, self._should_stop, self._other_run = watcher, should_stop, other_run
-        self._job = job
+        self._job, self._starts = job, starts or {}
 
     def perform(self, task: Task) -> Result:
         """Seeds and branches are on disk when this returns."""
@@ -128,14 +129,14 @@ class Worker:
 
     def _first_state(self, task: FindSeeds) -> State:
         start, stored = task.start, None
+        if task.state is None and start.name in self._starts:
+            return self._starts.pop(start.name)
         if start.run is not None:
             stored = self._other_run(start)
         elif task.state is not None:
             stored = self._load(task.state)
-        state = self._problem.guess(start, stored)
-        if not start.relax:
-            return state
-        return relaxed(self._job, task, state, self._directory, self._load, self._should_stop)
+        relaxation = Relaxation(self._job, self._directory, self._load, self._should_stop)
+        return relaxation.of(self._problem.guess(start, stored), start, task.key, task.state)
 
     def _seed(self, task: FindSeeds, seed: Seed, suffix: str) -> SeedRecord:
         name, state = task.prefix + suffix, seed.state

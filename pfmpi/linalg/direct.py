@@ -16,6 +16,7 @@ from pfmpi.core.stack import MPI, Comm, PETSc
 from pfmpi.core.tolerances.round_off import NULL_PIVOT, REPLACED_PIVOT, SYMMETRIC_MATRIX
 from pfmpi.core.vectors import total
 from pfmpi.core.workspace import workspace
+from pfmpi.linalg.set_up import set_up
 
 _WORKSPACE_TOO_SMALL = {-8, -9, -11, -12, -14, -15, -17, -20}  # MUMPS's INFOG(1)
 _PREFIX, _SPARE = "direct_", "mat_mumps_icntl_14"
@@ -105,7 +106,7 @@ class _Slot:
         given = options.getString(_SPARE, "")
         options[_SPARE] = spare_percent
         try:
-            self.pc.setUp()
+            set_up(self.pc)
         finally:
             del options[_SPARE]
             if given:
@@ -115,7 +116,7 @@ class _Slot:
         """Whether the factors are the matrix's own, and not those of a regular one near it."""
         matrix.copy(self._matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
         for _ in range(_WORKSPACE_RETRIES):
-            self.pc.setUp()
+            set_up(self.pc)
             factors = self.pc.getFactorMatrix()
             status = factors.getMumpsInfog(1)
             if status >= 0:

@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import Any, Self
 
 import pfmpi
-from pfmpi.config.loading import check_job
+from pfmpi.config.loading import CheckedJob, check_job
 from pfmpi.config.options.job import Job
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.scales import Setting
 from pfmpi.core.stack import MPI, Comm, PETSc, SLEPc
+from pfmpi.core.state import State
 from pfmpi.core.system import System
 from pfmpi.fem.compiler import compiling_once
 from pfmpi.fem.estimate import estimate
@@ -23,19 +24,20 @@ from pfmpi.fem.problem import Discretisation
 from pfmpi.fem.specification import Specification, specify
 from pfmpi.fem.transfer import state_of_other_run
 from pfmpi.graph.controller import Controller
-from pfmpi.graph.groups import Dispatcher, group_communicator
+from pfmpi.graph.groups import Dispatcher, group_communicator, wait_for_all
 from pfmpi.graph.worker import Worker
 from pfmpi.linalg.shells import release_solvers
 from pfmpi.report.closing import counted, doubts, skipped, splits
 from pfmpi.runner.allocator import keep_freed_memory
 from pfmpi.runner.capacity import choose_groups, require_fit, sets_rank_aside
-from pfmpi.runner.pilot import scaled_problem
+from pfmpi.runner.pilot import piloted
 from pfmpi.runner.progress import PlainLog, watching
 from pfmpi.runner.resuming import (
     admit,
     copy_inputs,
     input_hashes,
     is_unstructured,
+    is_walled,
     require_own,
     stored_scales,
 )
@@ -65,13 +67,18 @@ def run_job(
 
     Raises NumericalError, after all other work is done, if one of the job's starts failed.
     """
-    spec = specify(check_job(job), comm)
+    spec = specify_run(check_job(job), out, comm)
     status = run_specified(spec, out, groups, comm, stop_requested, display_width)
     said = (*splits(status), *doubts(status, every=False), *skipped(status))
     for line in said if comm.rank == 0 else ():
         PlainLog(job).say(f"warning: {line}")
     require_starts(job, status)
     return bool(status["complete"])
+
+
+def specify_run(checked: CheckedJob, out: Path | str, comm: Comm) -> Specification:
+    """The job as the run in `out` takes it. Collective."""
+    return specify(checked, comm, on_leader(comm, lambda: is_walled(RunDirectory(Path(out)))))
 
 
 def require_starts(job: Job, status: dict[str, Any]) -> None:
@@ -144,10 +151,9 @@ def _work(
         record = _record(job, directory, outline, comm.size, groups)
         write_record(directory.run_file, record)
         copy_inputs(job, directory)
-        mesh = f"{spec.mesh_file.description}; " if spec.mesh_file else ""
         log.say(
             f"{'resuming' if len(record.launches) > 1 else 'starting'} {directory.path}: "
-            f"{mesh}{record.nodes:,} nodes, {record.assembly} assembly, "
+            f"{spec.mesh_description}; {record.nodes:,} nodes, {record.assembly} assembly, "
             f"{record.solver} solver, "
             f"{counted(comm.size, 'rank')} in {counted(groups, 'group')}"
             f"{' and a controller' if aside else ''}"
@@ -158,21 +164,36 @@ def _work(
             *repair(directory, Thinning.of(job)),
         ):
             log.say(f"warning: {note}")
-        controllers.append(Controller(job, directory, outline.setting, outline.fields))
+
+    def control() -> None:
+        record = directory.run()
+        if record.scales != (final := replace(setting.scales, provisional=False)):
+            write_record(directory.run_file, record.model_copy(update={"scales": final}))
+        controllers.append(Controller(job, directory, setting, outline.fields))
 
     notes = on_leader(comm, lambda: admit(job, directory))
     scales = on_leader(comm, lambda: stored_scales(directory))
     if on_leader(comm, lambda: is_unstructured(directory)):
         spec = replace(spec, unstructured=True)
     group, works = group_communicator(comm, groups, aside), comm.rank > 0 or not aside
-    problem = (scaled_problem if works else Discretisation)(spec, group, directory.meshes, scales)
+    problem = Discretisation(spec, group, directory.meshes, scales)
     outline = comm.bcast(_Outline.of(problem.system()) if works else None, root=int(aside))
-    controllers: list[Controller] = []
     on_leader(comm, begin)
+    starts: dict[str, State] | None = {}
+    if works and scales is None:
+        saves = bool(group.bcast(comm.rank == aside))
+        problem, starts = piloted(problem, directory, between_steps, saves)
+    wait_for_all(comm, between_steps)
+    setting = comm.bcast(problem.system().setting if works else None, root=int(aside))
+    controllers: list[Controller] = []
+    on_leader(comm, control)
+    if comm.allreduce(starts is None, MPI.LOR):  # the scales are not settled
+        release_solvers(problem.comm)
+        return
     controller = controllers[0] if controllers else None
     dispatcher = Dispatcher(comm, groups, controller, between_steps, aside)
     other_run = partial(state_of_other_run, problem)
-    worker = Worker(job, problem, directory, log, dispatcher.should_stop, other_run)
+    worker = Worker(job, problem, directory, log, dispatcher.should_stop, other_run, starts)
     dispatcher.work(worker.perform)
     release_solvers(problem.comm)
     if controller is not None and controller.graph.complete:

@@ -21,8 +21,8 @@ def choose_groups(needs: Estimate, ranks: int, wanted: int | None) -> int:
 
 
 def sets_rank_aside(needs: Estimate, ranks: int, groups: int) -> bool:
-    """Whether rank 0 only controls. A factorisation or an assembly would keep it from answering;
-    fast diagonalisation has neither, and needs a number of ranks with many factors."""
+    """Whether rank 0 only controls. An assembly would keep it from answering;
+    fast diagonalisation has none in its steps, and needs a number of ranks with many factors."""
     return groups > 1 and ranks >= _RANKS_TO_SPARE_ONE and needs.method != "fast-diagonal"
 
 

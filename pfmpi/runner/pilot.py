@@ -1,57 +1,81 @@
 """Pilot solves, for scales that rest on a guess: a far too large one would hide all detail."""
 
+import contextlib
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from pfmpi.config.options.start import Start
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.scales import Scales
-from pfmpi.core.stack import Comm
+from pfmpi.core.stack import MPI
 from pfmpi.core.state import State
 from pfmpi.core.tolerances.states import OVERSIZED
 from pfmpi.core.vectors import extremes
 from pfmpi.fem.problem import Discretisation
-from pfmpi.fem.specification import Specification
-from pfmpi.solvers.steady import polish, relaxed_state
+from pfmpi.graph.relaxation import Interrupted, Relaxation
+from pfmpi.solvers.steady import polish
+from pfmpi.store.directory import RunDirectory
+from pfmpi.store.states import load_state
 
 _ROUNDS = 6  # each finds a solution's size to three digits of the scale or more
 
 
-def scaled_problem(
-    spec: Specification, comm: Comm, meshes: Path, scales: Scales | None
-) -> Discretisation:
-    """In the given scales, or else in ones that the starts' solutions bear out. Collective."""
-    problem = Discretisation(spec, comm, meshes, scales)
-    for _ in range(_ROUNDS if scales is None else 0):
+def piloted(
+    problem: Discretisation,
+    directory: RunDirectory,
+    stop_requested: Callable[[], bool],
+    saves: bool,
+) -> tuple[Discretisation, dict[str, State] | None]:
+    """The problem in scales that the starts' solutions bear out, and by name the starts' first
+    states as far as they were found in those scales; None if the run was stopped. Collective.
+
+    Every group does this, and the one that `saves` keeps the relaxations for a later launch.
+    """
+    comm = problem.comm
+
+    def should_stop() -> bool:
+        return bool(comm.allreduce(stop_requested(), MPI.LOR))
+
+    def load(relative: str) -> State:
+        return problem.completed(load_state(directory, relative, comm, problem.system))
+
+    relaxation = Relaxation(problem.job, directory, load, should_stop, saves)
+    for number in range(_ROUNDS):
         if not problem.scales.provisional:
             break
-        known = problem.spec.guess_factors
-        smaller = {
-            key: factor
-            for start in spec.job.starts
-            for key, factor in _guess_factors(problem, start).items()
-            if OVERSIZED * factor < known.get(key, 1.0)
-        }
+        known, smaller, states = problem.spec.guess_factors, dict[tuple[str, str], float](), {}
+        for start in (one for one in problem.job.starts if one.source is None):
+            # Where no steady state is found, the start itself will say so if it needs one.
+            try:
+                guess = problem.guess(start, None)
+                states[start.name] = relaxation.of(guess, start, start.name, f"pilot {number}")
+            except Interrupted:
+                return problem, None
+            except NumericalError:
+                continue
+            with contextlib.suppress(NumericalError):
+                solution = polish(states[start.name], problem.job.solver.tolerance)
+                if _begins_with_solve(start, solution):
+                    states[start.name] = solution
+                smaller |= _overestimates(start, guess, solution, known)
         if not smaller:
-            break
-        problem = Discretisation(replace(spec, guess_factors={**known, **smaller}), comm, meshes)
-    return problem
+            return problem, states
+        spec = replace(problem.spec, guess_factors={**known, **smaller})
+        problem = Discretisation(spec, comm, directory.meshes)
+    return problem, {}
 
 
-def _guess_factors(problem: Discretisation, start: Start) -> dict[tuple[str, str], float]:
-    """None where no steady state is found; the start itself will say so if it needs one."""
-    if start.source is not None:
-        return {}
-    try:
-        guess = problem.guess(start, None)
-        relaxed = relaxed_state(guess, start.relax) if start.relax else guess
-        solution = polish(relaxed, problem.job.solver.tolerance)
-    except NumericalError:
-        return {}
+def _begins_with_solve(start: Start, state: State) -> bool:
+    return start.follow == "solution" and state.system.forcing_period is None
+
+
+def _overestimates(
+    start: Start, guess: State, solution: State, known: Mapping[tuple[str, str], float]
+) -> dict[tuple[str, str], float]:
     before, after = _sizes(guess), _sizes(solution)
-    return {(start.name, field): after[field] / size for field, size in before.items() if size}
+    factors = {(start.name, field): after[field] / size for field, size in before.items() if size}
+    return {key: one for key, one in factors.items() if OVERSIZED * one < known.get(key, 1.0)}
 
 
 def _sizes(state: State) -> dict[str, float]:

@@ -175,10 +175,21 @@ def _unfollowed_directions(old: Job, new: Job, begun: dict[str, SeedsRecord]) ->
                 )
 
 
+def _has_results(directory: RunDirectory) -> bool:
+    if not directory.run_file.exists():
+        return False
+    begun = any(not one.failure for one in directory.all_seeds().values())
+    return begun or bool(directory.graph().branches)
+
+
 def stored_scales(directory: RunDirectory) -> Scales | None:
     """Those that a run's results were computed with; None if it has no results."""
-    begun = any(not one.failure for one in directory.all_seeds().values())
-    return directory.run().scales if begun or directory.graph().branches else None
+    return directory.run().scales if _has_results(directory) else None
+
+
+def is_walled(directory: RunDirectory) -> bool:
+    """Whether a run's results are on a mesh file whose sides were not joined."""
+    return _has_results(directory) and directory.run().job["domain"].get("periodic") is False
 
 
 def is_unstructured(directory: RunDirectory) -> bool:

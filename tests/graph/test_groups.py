@@ -1,19 +1,25 @@
 """Groups of ranks: who waits for whom, and runs on changing communicators."""
 
 import ctypes
+import sys
+import threading
 import time
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
-from problems import event_values, make_job, run
+import scipy.sparse
+from problems import event_values, make_job, make_state, run
 
 from pfmpi import open_run, run_job
 from pfmpi.cli.stopping import StopRequest
-from pfmpi.core.stack import MPI
+from pfmpi.core.stack import MPI, PETSc
 from pfmpi.graph import relaxation
 from pfmpi.graph.groups import Dispatcher, group_communicator
+from pfmpi.linalg.direct import Factoriser
 from pfmpi.runner import capacity
 from pfmpi.solvers.time_stepping import Stepper
+from pfmpi.store.directory import RunDirectory
 
 
 class Numbers:
@@ -49,6 +55,34 @@ def test_the_other_groups_go_on_while_one_task_lasts(comm, shared_path, aside):
     controller = Numbers(6) if comm.rank == 0 else None
     Dispatcher(comm, comm.size - aside, controller, lambda: False, aside).work(perform)
     assert comm.allreduce(waited) == [0]
+
+
+@pytest.mark.ranks(2)
+def test_a_thread_goes_on_during_a_factorisation(comm):
+    """Threads are never switched by force here, so it runs only if the lock is given up."""
+    line = scipy.sparse.diags([-1, 2.1, -1], [-1, 0, 1], (150, 150))
+    rows = scipy.sparse.kronsum(line, line, "csr")
+    matrix = PETSc.Mat().createAIJ(rows.shape, comm=comm)
+    own = rows[slice(*matrix.getOwnershipRange())]
+    matrix.setValuesCSR(own.indptr, own.indices, own.data)
+    matrix.assemble()
+    main, seen, over = threading.get_ident(), set(), threading.Event()
+
+    def watch():
+        while not over.wait(0.001):
+            seen.add(sys._current_frames()[main].f_code.co_name)
+
+    thread, interval = threading.Thread(target=watch), sys.getswitchinterval()
+    sys.setswitchinterval(100)
+    thread.start()
+    try:
+        factors = Factoriser(comm, symmetric=True).factor(matrix, exact=True)
+    finally:
+        over.set()
+        thread.join()
+        sys.setswitchinterval(interval)
+    assert "set_up" in seen
+    assert factors.solve(own @ np.ones(rows.shape[0])) == pytest.approx(1)
 
 
 @pytest.mark.ranks(3)
@@ -147,3 +181,48 @@ def test_a_relaxation_is_taken_up_where_it_stopped(comm, shared_path, monkeypatc
     assert steps == pytest.approx(times[5:], rel=1e-3)
     assert first_values("parts") == pytest.approx(first_values("whole"), abs=1e-6)
     assert not list(shared_path.rglob("relaxing*"))
+
+
+@pytest.mark.ranks(2)
+def test_a_pilot_is_stopped_taken_up_and_not_repeated(comm, shared_path, monkeypatch):
+    """Schnakenberg's scales rest on so large a guess. It leads to u = lam, v = 1/lam."""
+    steps, advance = [], Stepper.advance
+    monkeypatch.setattr(Stepper, "advance", lambda s, t: advance(s, t) or steps.append(s.time))
+    job = make_job(
+        "schnakenberg",
+        size=[1],
+        cells=[1],
+        parameters={"lam": 3.5},
+        start={"u": 10, "v": 1, "relax": 2, "depth": 0},
+        continuation={"parameter": "lam", "range": [3.5, 4], "max_steps": 0},
+    )
+    assert make_state(job, comm, None)[0].scales.provisional
+
+    def launch(name, most=10**6):
+        steps.clear()
+        out = shared_path / name
+        return run_job(job, out, groups=comm.size, stop_requested=lambda: len(steps) >= most)
+
+    assert launch("whole")
+    times = list(steps)
+    assert len(times) > 4 and times == sorted(set(times))
+    assert not launch("parts", most=3) and len(steps) == 3
+    assert launch("parts")
+    if comm.rank == 0:  # the others may load what it saves
+        assert steps == pytest.approx(times[3:], rel=1e-3)
+    whole, parts = (RunDirectory(shared_path / name).run() for name in ("whole", "parts"))
+    assert whole.scales == parts.scales
+    assert open_run(shared_path / "parts").solution("main/step-0").values() == pytest.approx(3.5)
+    assert not list(shared_path.rglob("relaxing*"))
+
+
+@pytest.mark.ranks(2)
+def test_a_far_too_large_guess_leaves_no_trace_in_the_stored_scales(comm, shared_path):
+    """The uniform state has 3.5 + u - u^2 = 0."""
+    options = {"parameter": "lam", "range": [3.5, 4], "max_steps": 0}
+    sections = {"parameters": {"lam": 3.5, "gamma": 1}, "start": {"u": 100, "depth": 0}}
+    job = make_job("allen-cahn", size=[1], cells=[1], continuation=options, **sections)
+    run(job, shared_path, groups=comm.size)
+    assert RunDirectory(shared_path).run().scales.unknowns["u"] < 5
+    found = open_run(shared_path).solution("main/step-0").values()
+    assert found == pytest.approx((1 + 15**0.5) / 2)

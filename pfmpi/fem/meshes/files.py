@@ -22,8 +22,6 @@ _READERS = {
     **dict.fromkeys(XDMF_SUFFIXES, read_xdmf),
     **dict.fromkeys(FORMATS, read_with_meshio),
 }
-_PLURALS = {"interval": "intervals", "tetrahedron": "tetrahedra", "hexahedron": "hexahedra"}
-_MOST_NAMES = 12  # of each kind, in a description
 _FEWEST_ON_A_CIRCLE = 13  # a regular polygon with fewer corners is meant as one
 
 
@@ -55,28 +53,8 @@ class MeshSource:
             raise InputError(f"the mesh {self.path} has changed since it was read")
         return data
 
-    @property
-    def description(self) -> str:
-        cells = self.cell if self.cells == 1 else _PLURALS.get(self.cell, f"{self.cell}s")
-        kind = {1: "curve", 2: "surface"}[self.dimension] if self._is_embedded else "mesh"
-        parts = [f"a {self.dimension}D {kind} of {self.cells:,} {cells}"]
-        for title, names in (("regions", self.regions), ("boundaries", self.boundaries)):
-            if names:
-                more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
-                parts.append(f"{title} {', '.join(map(repr, names[:_MOST_NAMES]))}{more}")
-        if not (self.regions or self.boundaries):
-            parts.append("no named parts")
-        if self.shifts:
-            vectors = (", ".join(f"{x:.6g}" for x in one) for one in self.shifts)
-            parts.append(f"periodic by {' and '.join(f'({one})' for one in vectors)}")
-        return "; ".join(parts)
 
-    @property
-    def _is_embedded(self) -> bool:
-        return self.dimension < self.space_dimension
-
-
-def open_mesh_file(path: Path, periodic: bool, comm: Comm) -> MeshSource:
+def open_mesh_file(path: Path, periodic: bool | None, comm: Comm) -> MeshSource:
     """Rank 0 reads and checks it. Collective."""
     read: list[MeshData] = []
 
@@ -99,7 +77,7 @@ def open_mesh_file(path: Path, periodic: bool, comm: Comm) -> MeshSource:
     return replace(on_leader(comm, summary), _unused=read)
 
 
-def read_mesh_file(path: Path, periodic: bool = True, *, check: bool = True) -> MeshData:
+def read_mesh_file(path: Path, periodic: bool | None = True, *, check: bool = True) -> MeshData:
     """Raises InputError if the mesh is broken or unsuitable. Not collective."""
     if path.suffix.lower() not in _READERS:
         raise InputError(f"the mesh {path} must have one of the suffixes {', '.join(_READERS)}")

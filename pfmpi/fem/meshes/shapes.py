@@ -29,6 +29,12 @@ BOX_SIDES = {
     2: [("left", "right"), ("bottom", "top")],
     3: [("left", "right"), ("front", "back"), ("bottom", "top")],
 }
+_SIDES: dict[type[Shape], tuple[str, ...]] = {
+    Disc: ("rim",),
+    Annulus: ("inner", "outer"),
+    Ball: ("surface",),
+    LiddedCylinder: ("rim", "bottom"),
+}
 _CORE = {2: 0.45, 3: 0.38}  # half the side of the square in a unit disc, or of the cube in a ball
 
 
@@ -43,6 +49,14 @@ def shape_points(shape: Shape, sizes: Mapping[str, float], data: MeshData) -> Ar
     points = np.empty_like(data.points)
     points[data.cells] = cell_nodes(_PATCHES[type(shape)](shape, **sizes), data.degree)
     return points
+
+
+def part_names(shape: Shape) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Those of the regions and of the boundaries that a model may use."""
+    if isinstance(shape, Box):
+        axes = zip(BOX_SIDES[len(shape.size)], shape.boundaries, strict=True)
+        return (), tuple(side for sides, kind in axes if kind != "periodic" for side in sides)
+    return ("mantle", "lid") * isinstance(shape, LiddedCylinder), _SIDES.get(type(shape), ())
 
 
 def _shape_degree(shape: Shape) -> int:

@@ -15,6 +15,7 @@ from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import Comm, PETSc
 from pfmpi.core.vectors import dot, norm
 from pfmpi.linalg.direct import Factoriser
+from pfmpi.linalg.set_up import set_up
 from pfmpi.linalg.shells import wrap
 
 
@@ -93,7 +94,7 @@ def _aggregation(stiffness: Any, mass: Any, points: Array, shift: float, limit: 
     options["pc_gamg_coarse_eq_limit"], options["mg_coarse_pc_type"] = limit, "none"
     options["pc_gamg_parallel_coarse_grid_solver"] = True  # or one rank would get all aggregates
     pc.setFromOptions()
-    pc.setUp()
+    set_up(pc)
     stages = [pc.getMGInterpolation(level) for level in range(pc.getMGLevels() - 1, 0, -1)]
     return chained(stages) if stages else diagonal(comm, np.ones(len(points)))
 

@@ -22,6 +22,7 @@ from pfmpi.core.stack import PETSc
 from pfmpi.core.tolerances.solves import RITZ_TOLERANCE
 from pfmpi.linalg.preconditioners.chebyshev import Chebyshev
 from pfmpi.linalg.preconditioners.coarse import galerkin
+from pfmpi.linalg.set_up import set_up
 from pfmpi.linalg.shells import wrap
 
 _DEFAULTS = {
@@ -112,7 +113,7 @@ def _set_up(pc: Any, prefix: str, defaults: dict[str, str]) -> Any:
             options[name] = value
     pc.setOptionsPrefix(prefix)
     pc.setFromOptions()
-    pc.setUp()
+    set_up(pc)
     return pc
 
 

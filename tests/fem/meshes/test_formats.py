@@ -168,3 +168,7 @@ def test_check_describes_the_mesh_and_warns_of_a_missing_inside(samples, tmp_pat
         check(job, [f'domain.file="{file}"', "domain.degree=1"], None, None, MPI.COMM_SELF)
         text = capsys.readouterr().out
         assert words in text and ("Gmsh saved no faces" in text) == warned
+    box = 'domain={size = [2, 1], cells = [3, 2], boundary = ["periodic", "neumann"]}'
+    check(job, [box], None, None, MPI.COMM_SELF)
+    said = "a 2D mesh of 6 quadrilaterals; boundaries 'bottom', 'top'; periodic by (2, 0)"
+    assert said in capsys.readouterr().out

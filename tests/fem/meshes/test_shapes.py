@@ -5,6 +5,7 @@ import pytest
 import scipy.spatial
 from meshing import EXAMPLES, geometry_of, whole
 from numpy import pi
+from problems import make_job, specification
 from pydantic import ValidationError
 from scipy.spatial.transform import Rotation
 
@@ -51,6 +52,11 @@ def test_shape_is_sound_and_has_its_size_and_symmetry(keys, size, generators):
     data = whole(geometry_of(**keys))
     check_mesh(data)
     assert data.volumes().sum() == pytest.approx(size, rel=2e-5)
+    said = specification(make_job("allen-cahn", domain=keys)).mesh_description
+    assert said.startswith(f"a {data.dimension}D ")
+    assert f" of {len(data.cells):,} {data.cell[:7]}" in said
+    assert ("D surface" in said) == (data.dimension < data.points.shape[1])
+    assert set(said.split("'")[1::2]) == {*data.regions, *data.boundaries} - {"boundary"}
     for points in (data.points, data.points[data.vertices].mean(axis=1)):
         points = np.pad(points - points.mean(axis=0), ((0, 0), (0, 3 - points.shape[1])))
         for matrix in generators:

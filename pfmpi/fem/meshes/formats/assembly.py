@@ -13,10 +13,17 @@ from pfmpi.fem.meshes.formats.links import joined
 from pfmpi.fem.meshes.formats.uniform import uniform
 
 _PARTS = {1: ("curves", "Curve"), 2: ("faces", "Surface"), 3: ("volumes", "Volume")}
+_KEPT_WALLS = (
+    "its periodic sides stay walls, as they are in this run's results. A new run joins those that "
+    "are shifted copies of each other"
+)
 
 
-def assemble(listing: Listing, periodic: bool) -> MeshData:
-    """The elements of the highest dimension are the cells, and those of the next are facets."""
+def assemble(listing: Listing, periodic: bool | None) -> MeshData:
+    """The elements of the highest dimension are the cells, and those of the next are facets.
+
+    With `periodic` None, periodic sides stay walls although the user did not ask for that.
+    """
     blocks = [block for block in listing.blocks if len(block.nodes)]
     dimension = max((DIMENSIONS[block.cell] for block in blocks), default=0)
     if dimension == 0:
@@ -33,6 +40,8 @@ def assemble(listing: Listing, periodic: bool) -> MeshData:
             data.boundaries[name] = found
     if periodic and listing.links:
         data = joined(data, listing.links, added)
+    elif listing.links and periodic is None:
+        data = replace(data, warnings=(*data.warnings, _KEPT_WALLS))
     if listing.modelled_dimension > dimension:
         (found_parts, _), (parts, group) = _PARTS[dimension], _PARTS[listing.modelled_dimension]
         note = (
