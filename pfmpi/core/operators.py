@@ -73,10 +73,15 @@ class Inverse(ABC):
         """`solve`, with an error that may be as large as in single precision."""
         return self.solve_roughly(rhs)
 
-    def solve_and_apply(self, operator: "Operator", rhs: Array, rough: bool) -> tuple[Array, Array]:
-        """`solve(rhs)` and the operator times it; `rough` permits single precision."""
+    def solve_and_apply(
+        self, operator: "Operator", rhs: Array, error: float
+    ) -> tuple[Array, Array]:
+        """`solve(rhs)` and the operator times it, which may have this relative error.
+
+        Any error above zero permits single precision.
+        """
         solution = self.solve(rhs)
-        return solution, (operator.apply_roughly if rough else operator.apply)(solution)
+        return solution, operator.apply_roughly(solution, error)
 
 
 class NoInverse(Inverse):
@@ -96,8 +101,8 @@ class Operator(ABC):
     @abstractmethod
     def apply(self, vector: Array) -> Array: ...
 
-    def apply_roughly(self, vector: Array) -> Array:
-        """`apply`, with an error that may be as large as in single precision."""
+    def apply_roughly(self, vector: Array, error: float) -> Array:
+        """`apply`, with a relative error that may be as large as this."""
         return self.apply(vector)
 
     @property

@@ -84,13 +84,15 @@ class _BlockInverse:
         self.block: Operator | None = None
         self.rough, self.name = False, ""
         self.foresees: Callable[[], bool] = bool
+        self.allowed_error: Callable[[], float] = float
         self._image: Array | None = None
 
     def apply(self, _pc: Any, source: Any, target: Any) -> None:
         assert self.block is not None
         inverse, rhs = self.block.inverse, source.array_r
         if self.foresees():
-            target.array_w[:], self._image = inverse.solve_and_apply(self.block, rhs, self.rough)
+            error = self.allowed_error() * self.rough
+            target.array_w[:], self._image = inverse.solve_and_apply(self.block, rhs, error)
         else:
             target.array_w[:] = (inverse.solve_roughly if self.rough else inverse.solve)(rhs)
 
@@ -156,6 +158,11 @@ class _Gmres:
             count = ksp.getIterationNumber()
             return not ksp.getConvergedReason() and not (count and count % self._restart == 0)
 
+        def allowed_error() -> float:
+            """Products may grow rougher as the residual falls (Simoncini and Szyld)."""
+            left = ksp.getResidualNorm() if ksp.getIterationNumber() else first
+            return tolerance * first / left if left else 0.0
+
         if bordered:
             self._split.load(bordered)
         inverse.block, inverse.rough = operator.pde_block, tolerance >= ROUGH_TOLERANCE
@@ -163,10 +170,12 @@ class _Gmres:
         inverse.foresees = is_iterating if self._foreseeable else bool
         self._product.function = product
         self._rhs.array_w[:] = rhs
+        first, inverse.allowed_error = self._rhs.norm(), allowed_error
         try:
             ksp.solve(self._rhs, self._solution)
         finally:
             self._product.function, inverse.block, inverse.foresees = None, None, bool
+            inverse.allowed_error = float
         tally = workspace(comm).tally
         tally.solves += 1
         tally.iterations += ksp.getIterationNumber()

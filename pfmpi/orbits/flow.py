@@ -99,17 +99,17 @@ class _March(Inverse):
         self._intervals, self._scales, self._restarts = intervals, scales, restarts
 
     def solve(self, rhs: Array) -> Array:
-        return self._march(rhs, rough=False)[0]
+        return self._march(rhs, error=0.0)[0]
 
-    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
-        return self._march(rhs, rough)
+    def solve_and_apply(self, operator: Operator, rhs: Array, error: float) -> tuple[Array, Array]:
+        return self._march(rhs, error)
 
-    def _march(self, rhs: Array, rough: bool) -> tuple[Array, Array]:
+    def _march(self, rhs: Array, error: float) -> tuple[Array, Array]:
         parts = self._scales.removed(rhs)
         solutions, images, ends = [], [], list[Array]()
         for number, (interval, part) in enumerate(zip(self._intervals, parts, strict=True)):
             inflow = 0.0 if number in self._restarts else interval.inflow(ends[-1])
-            solution, image = solved_and_applied(interval, part.ravel() - inflow, rough)
+            solution, image = solved_and_applied(interval, part.ravel() - inflow, error)
             solutions.append(solution)
             images.append(image + inflow)
             ends.append(solution.reshape(interval.shape)[-1])

@@ -61,11 +61,11 @@ class Interval(Operator):
         return _Dense(self) if tiny and self.system.method == "direct" else _StageByStage(self)
 
 
-def solved_and_applied(operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
+def solved_and_applied(operator: Operator, rhs: Array, error: float) -> tuple[Array, Array]:
     """`Inverse.solve_and_apply` of the operator's own inverse."""
     if operator.inverse.exact:
         return operator.inverse.solve(rhs), rhs
-    return operator.inverse.solve_and_apply(operator, rhs, rough)
+    return operator.inverse.solve_and_apply(operator, rhs, error)
 
 
 class _StageByStage(Inverse):
@@ -82,16 +82,16 @@ class _StageByStage(Inverse):
         self._stages = [one.shifted(s) for one, s in zip(interval.jacobians, shifts, strict=True)]
 
     def solve(self, rhs: Array) -> Array:
-        return self._substitute(rhs, rough=False)[0]
+        return self._substitute(rhs, error=0.0)[0]
 
-    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
-        return self._substitute(rhs, rough)
+    def solve_and_apply(self, operator: Operator, rhs: Array, error: float) -> tuple[Array, Array]:
+        return self._substitute(rhs, error)
 
-    def _substitute(self, rhs: Array, rough: bool) -> tuple[Array, Array]:
+    def _substitute(self, rhs: Array, error: float) -> tuple[Array, Array]:
         solution, image, masses = np.empty((3, *self._shape))
         for i, (stage, part) in enumerate(zip(self._stages, rhs.reshape(self._shape), strict=True)):
             rest = part - np.dot(self._lower[i, :i], masses[:i])
-            solution[i], image[i] = solved_and_applied(stage, rest, rough)
+            solution[i], image[i] = solved_and_applied(stage, rest, error)
             masses[i] = self._mass(solution[i])
         image += self._coupling @ masses
         return solution.ravel(), image.ravel()

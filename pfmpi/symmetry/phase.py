@@ -311,6 +311,6 @@ class _RestingInverse(Inverse):
     def solve(self, rhs: Array) -> Array:
         return self._block.inverse.solve(rhs)
 
-    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
-        solution, image = self._block.inverse.solve_and_apply(self._block, rhs, rough)
+    def solve_and_apply(self, operator: Operator, rhs: Array, error: float) -> tuple[Array, Array]:
+        solution, image = self._block.inverse.solve_and_apply(self._block, rhs, error)
         return solution, image + self._term(solution, False)

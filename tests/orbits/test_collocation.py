@@ -60,7 +60,7 @@ def test_derivatives_and_the_preconditioner_are_consistent(method, comm):
         expected = difference(lambda x, lower=lower, known=known: lower(x, p, *known))
         assert norm(comm, equations.derivative(u, p, first, *known) - expected) < 1e-7
     flow = equations.flow(u, p)
-    solution, image = flow.inverse.solve_and_apply(flow, first[: flow.size], False)
+    solution, image = flow.inverse.solve_and_apply(flow, first[: flow.size], 0.0)
     assert norm(comm, flow.apply(solution) - image) < 1e-10
 
 

@@ -149,9 +149,9 @@ class _Substitution(Inverse):
         first = inverse.solve(parts[0])
         return np.concatenate([first, *map(inverse.solve, parts[1:] - self._coupling(first))])
 
-    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
+    def solve_and_apply(self, operator: Operator, rhs: Array, error: float) -> tuple[Array, Array]:
         def single(part: Array) -> tuple[Array, Array]:
-            solution, image = self._shifted.inverse.solve_and_apply(self._shifted, part, rough)
+            solution, image = self._shifted.inverse.solve_and_apply(self._shifted, part, error)
             return solution, image - CHAIN_SHIFT * self._mass(solution)
 
         parts = rhs.reshape(self._shape)

@@ -21,8 +21,8 @@ COMMUTATION_TOLERANCE = 1e-9
 MASS_TOLERANCE = 1e-14
 """Relative residual; a solve with the mass is part of G, so it must reach round-off."""
 
-ROUGH_MASS_TOLERANCE = 1e-7
-"""The same within a rough product, which is good to single precision only."""
+MASS_SHARE = 1e-2
+"""Of the error that a product may have; derivatives amplify what the mass solve leaves."""
 
 RITZ_TOLERANCE = 1e-10
 """Relative residual; so tight that a solve which is run for its Ritz values does not end early."""

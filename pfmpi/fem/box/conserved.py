@@ -62,10 +62,10 @@ class _Factored(Inverse):
     def solve(self, rhs: Array) -> Array:
         return self._flow.preconditioner.solve(self._flow.weighed(rhs, -2))
 
-    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
+    def solve_and_apply(self, operator: Operator, rhs: Array, error: float) -> tuple[Array, Array]:
         flow, potential = self._flow, self._flow.potential
         force = flow.weighed(rhs, -2)
-        solution, image = flow.preconditioner.solve_and_apply(potential, force, False)
+        solution, image = flow.preconditioner.solve_and_apply(potential, force, 0.0)
         return solution, flow.area * potential.space.minus_laplacian(image[None])[0]
 
 

@@ -166,8 +166,8 @@ class _Averaged(Inverse):
     def solve(self, rhs: Array) -> Array:
         return self._operator.inverse.solve(rhs)
 
-    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
-        solution, image = self._operator.inverse.solve_and_apply(self._operator, rhs, False)
+    def solve_and_apply(self, operator: Operator, rhs: Array, error: float) -> tuple[Array, Array]:
+        solution, image = self._operator.inverse.solve_and_apply(self._operator, rhs, 0.0)
         return solution, image + self._rest(solution)
 
 

@@ -15,13 +15,14 @@ from sympy.utilities.iterables import multiset_partitions
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Inverse, Operator
 from pfmpi.core.system import Direction, RateBounds
+from pfmpi.core.tolerances.solves import MASS_SHARE, MASS_TOLERANCE
 from pfmpi.core.vectors import norm
 from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.forms.wrapped import Wrapped
 from pfmpi.fem.lagrange.matrices import Gram
 from pfmpi.fem.lagrange.space import FormSpace
 
-type _Completion = Callable[[Callable[[Array], Array], Array, bool], Array]
+type _Completion = Callable[[Callable[[Array], Array], Array, float], Array]
 
 
 class Condensed(Wrapped):
@@ -30,16 +31,25 @@ class Condensed(Wrapped):
     def __init__(self, inner: FieldSystem, space: FormSpace, gram: Gram, depth: int) -> None:
         super().__init__(inner, space)
         self._gram, self._depth = gram.trailing(space.size), depth
+        self._last: tuple[Array, Parameters] | None = None
 
-    def _completed(self, rows: Callable[[Array], Array], vector: Array, rough: bool) -> Array:
+    def _completed(
+        self, rows: Callable[[Array], Array], vector: Array, tolerance: float = MASS_TOLERANCE
+    ) -> Array:
         """With the w that cancels its `rows`. Each pass settles one more link of the chain."""
         whole = self.space.padded(vector)
         for _ in range(self._depth):
-            whole[self.size :] += self._gram.solve(rows(whole)[self.size :], rough)
+            whole[self.size :] += self._gram.solve(rows(whole)[self.size :], tolerance)
         return whole
 
     def _state(self, u: Array, p: Parameters) -> Array:
-        return self._completed(lambda whole: self.inner.residual(whole, p), u, False)
+        """The last one is kept, since Newton's method asks for several things at each state."""
+        last = self._last
+        same = last is not None and last[1] == p and np.array_equal(last[0][: self.size], u)
+        if last is None or self.comm.allreduce(int(not same)):
+            last = self._completed(lambda whole: self.inner.residual(whole, p), u), dict(p)
+        self._last = last
+        return last[0]
 
     def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
         state = self._state(u, p)
@@ -52,12 +62,12 @@ class Condensed(Wrapped):
             """The terms of the derivative of all unknowns and parameters along some directions."""
             first = directions[block[0]]
             if len(block) == 1 and not isinstance(first, str):
-                return [self._completed(at, first, False)]
+                return [self._completed(at, first)]
             force = at(first) if len(block) == 1 else products(block, least=2)
             own = [first] if len(block) == 1 else []
             if norm(self.comm, force[self.size :]) == 0:
                 return own
-            pushed = self._completed(lambda whole: force + at(whole), np.zeros(self.size), False)
+            pushed = self._completed(lambda whole: force + at(whole), np.zeros(self.size))
             return [*own, pushed]
 
         def products(block: Sequence[int], least: int) -> Array:
@@ -85,13 +95,13 @@ class _Complement(Operator):
         self._whole, self._space, self._completed = whole, space, completed
 
     def apply(self, vector: Array) -> Array:
-        return self._image(vector, rough=False)
+        return self._image(vector, MASS_TOLERANCE)
 
-    def apply_roughly(self, vector: Array) -> Array:
-        return self._image(vector, rough=True)
+    def apply_roughly(self, vector: Array, error: float) -> Array:
+        return self._image(vector, max(MASS_SHARE * error, MASS_TOLERANCE))
 
-    def _image(self, vector: Array, rough: bool) -> Array:
-        return self._whole.apply(self._completed(self._whole.apply, vector, rough))[: self.size]
+    def _image(self, vector: Array, tolerance: float) -> Array:
+        return self._whole.apply(self._completed(self._whole.apply, vector, tolerance))[: self.size]
 
     def build_inverse(self) -> Inverse:
         return _Corner(self._whole.inverse, self._space)

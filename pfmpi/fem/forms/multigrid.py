@@ -160,7 +160,7 @@ class _Block:
         for field, order, shift in zip(fields, self._orders, self._shifts, strict=True):
             for repeat in range(order):
                 source = self.group.gram(field) if repeat else field
-                field[:] = cycles.solve(shift, source, order, precise)
+                field[:] = cycles.solve(shift, source, order, precise and repeat > 0)
         return fields
 
     def apply_coarsely(self, parts: Sequence[Array]) -> Array:

@@ -12,7 +12,7 @@ from ufl.algorithms import extract_coefficients
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.stack import Comm, PETSc
-from pfmpi.core.tolerances.solves import MASS_TOLERANCE, ROUGH_MASS_TOLERANCE
+from pfmpi.core.tolerances.solves import MASS_TOLERANCE
 from pfmpi.fem.lagrange.layout import Layout
 from pfmpi.linalg.shells import reason_name, wrap
 
@@ -162,9 +162,9 @@ class Gram(Product):
         ksp.getPC().setType("eisenstat" if matrix.getComm().size == 1 else "sor")
         ksp.setTolerances(atol=0.0, max_it=2000)
 
-    def solve(self, rhs: Array, rough: bool = False) -> Array:
-        """To round-off, or if `rough` to about single precision."""
-        self._ksp.setTolerances(rtol=ROUGH_MASS_TOLERANCE if rough else MASS_TOLERANCE)
+    def solve(self, rhs: Array, tolerance: float = MASS_TOLERANCE) -> Array:
+        """By default to round-off."""
+        self._ksp.setTolerances(rtol=tolerance)
         self._source.array_w[:] = rhs
         size = self._source.norm()
         if not 0 < size < np.inf:  # the solvers report values that are not finite

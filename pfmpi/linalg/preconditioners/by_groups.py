@@ -59,10 +59,10 @@ class ByGroups(Inverse):
             rhs = rhs - self.coupling(solution)
         return np.where(held, rhs, solution)
 
-    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
+    def solve_and_apply(self, operator: Operator, rhs: Array, error: float) -> tuple[Array, Array]:
         inverse = self.groups[0][1]
         if self.coupling or not (self.is_split and inverse.slow_modes):
-            return super().solve_and_apply(operator, rhs, rough)
-        solution, image = inverse.solve_and_apply(operator, rhs, rough)
+            return super().solve_and_apply(operator, rhs, error)
+        solution, image = inverse.solve_and_apply(operator, rhs, error)
         np.copyto(solution, rhs, where=self.held.ravel())
         return solution, image

@@ -244,9 +244,9 @@ class FastDiagonal(Inverse):
             fields = fields - self._slow_part(self._slow, self._fields(fields, rough))
         return self._divided(fields).ravel()
 
-    def solve_and_apply(self, operator: Operator, rhs: Array, rough: bool) -> tuple[Array, Array]:
+    def solve_and_apply(self, operator: Operator, rhs: Array, error: float) -> tuple[Array, Array]:
         # (P + R) P^-1 y = y + R P^-1 y: no Laplacian is applied, so none amplifies the round-off.
-        fields = self._fields(rhs, rough)
+        fields = self._fields(rhs, error > 0)
         slow_part = self._slow_part(self._slow, fields) if self._slow else None
         solution = self._divided(fields if slow_part is None else fields - slow_part)
         change = self.splitting.remainder(solution)
