@@ -9,7 +9,8 @@ import numpy as np
 TRANSFORM_EFFICIENCY = 0.8  # of SGEMM, as kernels.py measures
 BYTES_A_NODE = 1200  # fitted to the refined cluster at 10^6 nodes
 # Of a pass, for each axis that is cut: 2 exchanges of whole fields, the rest of slow modes.
-EXCHANGES, EXCHANGED_BYTES = 16, 20  # the bytes a node as messages.py counts them on two ranks
+WHOLE_EXCHANGES, SLOW_EXCHANGES = 2, 14
+SLOW_SHARE = 0.46  # of an axis's modes; fitted to the bytes that messages.py counts on two ranks
 
 
 def seconds(function, *arguments):
@@ -27,9 +28,18 @@ def bandwidth():
 
 
 def messages(nodes, grid):
-    """Those that a rank sends in one pass, and their bytes. `grid` is the ranks along each axis."""
-    leaving = sum(1 - 1 / count for count in grid) * nodes / math.prod(grid)
-    return EXCHANGES * sum(count - 1 for count in grid), EXCHANGED_BYTES * leaving
+    """Those that a rank sends in one pass, and their bytes. `grid` is the ranks along each axis.
+
+    Slow modes are exchanged along one axis after the two others have thinned them, and along a
+    second after only one has.
+    """
+    cut = sorted((count for count in grid if count > 1), reverse=True)
+    values = sum(
+        (1 - 1 / count) * (WHOLE_EXCHANGES + SLOW_EXCHANGES * SLOW_SHARE**thinned)
+        for count, thinned in zip(cut, (2, 1), strict=False)
+    )
+    partners = sum(count - 1 for count in cut)
+    return (WHOLE_EXCHANGES + SLOW_EXCHANGES) * partners, 4 * values * nodes / math.prod(grid)
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ import os, sys, time
 recorder = sys.modules.get("pfmpi.store.recorder")
 if recorder and "SLURM_JOB_ID" in os.environ and "SLURM_RESTART_COUNT" not in os.environ:
     original = recorder._cell
-    recorder._cell = lambda value: time.sleep(0.05) or original(value)
+    recorder._cell = lambda value: time.sleep(0.12) or original(value)
 """
 
 
