@@ -57,6 +57,16 @@ class Family(ABC):
         """Decay rates, whose crossings of the imaginary axis are the events; None for no events."""
         return None
 
+    def spectrum_between(
+        self, u: Array, p: Parameters, ends: tuple[Spectrum, Spectrum], share: float
+    ) -> Spectrum | None:
+        """At this share of the way between two states, precise near zero; None if unsure."""
+        return None
+
+    def with_kernel(self, u: Array, p: Parameters, spectrum: Spectrum) -> Spectrum:
+        """The spectrum at an event, with the modes of its zero rates made exact."""
+        return spectrum
+
     def classify(self, rates: Array, p: Parameters) -> list[tuple[str, int, dict[str, Any]]]:
         """The kind, multiplicity and details of each event, from the rates that cross together."""
         return [("branch_point", len(rates), {})]

@@ -22,7 +22,7 @@ from pfmpi.core.tolerances.geometry import UNDER_RESOLVED
 from pfmpi.core.tolerances.rates import FARTHEST_KERNEL_RATE, MESH_RATE_ERROR, OSCILLATING
 from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.solvers.options import SolverOptions
-from pfmpi.solvers.stability import steady_spectrum
+from pfmpi.solvers.stability import interpolated_spectrum, kernel_spectrum, steady_spectrum
 from pfmpi.symmetry.continuous import commuting_generators, divide_generators
 from pfmpi.symmetry.isotropy import isotropy
 from pfmpi.symmetry.matching import turns_back_on_itself
@@ -69,6 +69,15 @@ class SteadyFamily(Family):
             return None
         system = self.equations.centred_on(u, p)
         return steady_spectrum(system, u, p, options, previous=previous, precise=precise)
+
+    def spectrum_between(
+        self, u: Array, p: Parameters, ends: tuple[Spectrum, Spectrum], share: float
+    ) -> Spectrum | None:
+        system = self.equations.centred_on(u, p)
+        return interpolated_spectrum(system, u, p, self._solver.stability, ends, share)
+
+    def with_kernel(self, u: Array, p: Parameters, spectrum: Spectrum) -> Spectrum:
+        return kernel_spectrum(self.equations.centred_on(u, p), u, p, spectrum)
 
     def classify(self, rates: Array, p: Parameters) -> list[tuple[str, int, dict[str, Any]]]:
         frequencies = np.abs(rates.imag)

@@ -28,7 +28,7 @@ class SlowModes(Protocol):
     def least_cut(self) -> float:
         """The squared wave number of a long wave."""
 
-    def within(self, cut: float) -> "Restriction":
+    def within(self, cut: float, rough: bool) -> "Restriction":
         """The operator on all modes up to a squared wave number, and some more."""
 
     def solve_constant_part(self, rhs: Array) -> Array:

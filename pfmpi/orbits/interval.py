@@ -12,12 +12,12 @@ import scipy.linalg
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator
-from pfmpi.core.stack import PETSc
 from pfmpi.core.system import System
 from pfmpi.core.vectors import total
 from pfmpi.core.workspace import workspace
 from pfmpi.linalg.direct import Factoriser
 from pfmpi.linalg.eigen.dense import whole_space
+from pfmpi.linalg.shells import coordinate_matrix
 from pfmpi.orbits.time_mesh import DERIVATIVE, INFLOW, STAGES
 
 _FACTORED_UP_TO = {1: np.inf, 2: 4000, 3: 1500}  # unknowns; five stages fill 25 times as much
@@ -137,11 +137,9 @@ class _Assembler:
             (STAGES * rows[held] + i, STAGES * columns[held] + j)
             for i, j in np.ndindex(STAGES, STAGES)
         ]
-        sizes = (STAGES * system.size, PETSc.DETERMINE)
-        self._matrix = PETSc.Mat().create(system.comm)
-        self._matrix.setSizes((sizes, sizes))
-        self._matrix.setType("aij")
-        self._matrix.setPreallocationCOO(*np.concatenate(places, axis=1).astype(PETSc.IntType))
+        rows, columns = np.concatenate(places, axis=1)
+        sizes = (STAGES * system.size,) * 2
+        self._matrix = coordinate_matrix(system.comm, sizes, rows, columns, np.zeros(len(rows)))
         self._factoriser = Factoriser(system.comm, symmetric=False)
 
     def factor(self, interval: Interval) -> Inverse:

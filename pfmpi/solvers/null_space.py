@@ -19,12 +19,12 @@ from pfmpi.core.tolerances.rates import FARTHEST_KERNEL_RATE
 from pfmpi.core.tolerances.solves import FINE_TOLERANCE
 from pfmpi.core.vectors import join_tail, norm, orthonormal, split_tail, total
 from pfmpi.linalg.krylov import solve
-from pfmpi.solvers.stability import steady_spectrum
+from pfmpi.solvers.stability import singular_spectrum
 
 
 def kernel_basis(system: System, u: Array, p: Parameters, count: int, options: Stability) -> Array:
     """Orthonormal rows that span the modes whose rates are nearest zero. Collective."""
-    spectrum = steady_spectrum(system, u, p, options, precise=True, guard=count + 1)
+    spectrum = singular_spectrum(system, u, p, options, guard=count + 1)
     nearest = np.argsort(np.abs(spectrum.values))[:count]
     if len(nearest) < count or np.abs(spectrum.values[nearest]).max() > FARTHEST_KERNEL_RATE:
         raise NumericalError("the kernel is not among the modes found; raise stability.max_modes")

@@ -1,7 +1,7 @@
 """Linear stability of a steady state: `J v = mu M v`, where the mode v goes as `exp(-mu t)`.
 
-With an iterative solver, block Davidson serves a gradient system with unit mass and few unstable
-modes, and all others have their modes tracked. Krylov-Schur on a shifted inverse serves a Jacobian
+With an iterative solver the modes are tracked from state to state, and block Davidson finds the
+first ones of a gradient system with unit mass. Krylov-Schur on a shifted inverse serves a Jacobian
 that is factored anyway, and takes over from a method that fails.
 """
 
@@ -15,9 +15,17 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import EigenError, InputError, NumericalError
 from pfmpi.core.system import System
 from pfmpi.core.tolerances.rates import NEARLY_UNSTABLE, ON_AXIS
-from pfmpi.core.tolerances.solves import COUNTING_MARGIN, COUNTING_TOLERANCE, LOCATING_TOLERANCE
+from pfmpi.core.tolerances.solves import (
+    COUNTING_MARGIN,
+    COUNTING_TOLERANCE,
+    FINE_TOLERANCE,
+    KERNEL_TOLERANCE,
+    LOCATING_TOLERANCE,
+)
 from pfmpi.core.vectors import orthonormal, total
+from pfmpi.linalg.eigen.between import spectrum_between
 from pfmpi.linalg.eigen.block_davidson import lowest_spectrum
+from pfmpi.linalg.eigen.near_zero import with_exact_kernel
 from pfmpi.linalg.eigen.shift_invert import (
     complex_spectrum,
     coupling_frequency,
@@ -29,7 +37,6 @@ from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 from pfmpi.linalg.eigen.tracking import tracked_spectrum
 
 _GUARD, _FIRST_GUARD = 2, 4
-_MANY_MODES = 12  # measured: from these on, it pays to leave those far from zero rough
 _FEW_UNKNOWNS = 400  # the search spaces of tracking would exhaust fewer
 _RADIUS = 1.0  # of the disc about zero that is searched where the whole half-plane cannot be
 
@@ -90,8 +97,8 @@ def steady_spectrum(
     )
     methods = [shift_invert, lowest_spectrum if can_block else afresh]
     methods = [*(methods[::-1] if can_block and prefers_block else methods), near_zero]
-    many = previous is not None and len(previous.values) >= _MANY_MODES
-    tracks = options.method == "auto" and prefers_block and (many or not can_block)
+
+    tracks = options.method == "auto" and prefers_block and (previous or not can_block)
     if tracks and dynamic > _FEW_UNKNOWNS:
         methods.insert(0, tracked)
     similar = prefers_block and system.unit_mass and jacobian().pde_block.similarity
@@ -99,11 +106,11 @@ def steady_spectrum(
         methods.insert(0, similar_spectrum)
 
     def compute(tolerance: float, previous: Spectrum | None) -> Spectrum:
+        symmetric = _is_symmetric(system)
+        wanted = Eigenproblem(jacobian(), system.mass, near, spare, limit, 0.0, None, symmetric)
         while True:
             try:
-                return methods[0](
-                    Eigenproblem(jacobian(), system.mass, near, spare, limit, tolerance, previous)
-                )
+                return methods[0](replace(wanted, tolerance=tolerance, previous=previous))
             except NumericalError as error:
                 del methods[0]
                 if not methods:
@@ -117,6 +124,58 @@ def steady_spectrum(
         if np.abs(previous.values.real).min() > COUNTING_MARGIN * COUNTING_TOLERANCE:
             return previous
     return compute(LOCATING_TOLERANCE, previous)
+
+
+def _is_symmetric(system: System) -> bool:
+    """With the identity for its mass, on all unknowns."""
+    if not (system.gradient and system.unit_mass) or system.unknowns:
+        return False
+    return not system.comm.allreduce(int((system.mass(np.ones(system.size)) == 0).sum()))
+
+
+def interpolated_spectrum(
+    system: System,
+    u: Array,
+    p: Parameters,
+    options: Stability,
+    ends: tuple[Spectrum, Spectrum],
+    share: float,
+) -> Spectrum | None:
+    """From those of two states on either side; None if it must be computed anew. Collective."""
+    small = system.comm.allreduce(system.size) <= _FEW_UNKNOWNS
+    if small or options.method != "auto" or not all(one.complete for one in ends):
+        return None
+    jacobian, limit = system.jacobian(u, p), options.max_modes
+    problem = Eigenproblem(
+        jacobian, system.mass, 0.0, 0, limit, LOCATING_TOLERANCE, symmetric=_is_symmetric(system)
+    )
+    try:
+        return spectrum_between(problem, ends, share)
+    except NumericalError:
+        return None
+
+
+def singular_spectrum(
+    system: System, u: Array, p: Parameters, options: Stability, guard: int
+) -> Spectrum:
+    """At a bifurcation point, with the modes of its kernel as exact as switching needs them."""
+    found = steady_spectrum(system, u, p, options, precise=True, guard=guard)
+    return kernel_spectrum(system, u, p, found, FINE_TOLERANCE)
+
+
+def kernel_spectrum(
+    system: System, u: Array, p: Parameters, spectrum: Spectrum, tolerance: float = KERNEL_TOLERANCE
+) -> Spectrum:
+    """A precise spectrum whose rates next to zero come from shift and invert. Collective.
+
+    Where that fails, as it may on a Jordan block, they stay as they are.
+    """
+    if spectrum.undamped:
+        return spectrum
+    try:
+        return with_exact_kernel(system.jacobian(u, p), system.mass, spectrum, tolerance)
+    except NumericalError:
+        return spectrum
 
 
 def _undamped_spectrum(

@@ -54,6 +54,28 @@ class CrossingSearch:
             raise EigenError("no eigensolver converged within the step")
         return spectrum
 
+    def _interpolate(self, s: float) -> None:
+        """Between two known places no mode can be new, so their modes tell those at `s`."""
+        if s in self._points:
+            return
+        left = max(known for known in self._points if known < s)
+        right = min(known for known in self._points if known > s)
+        curve, point = self._segment.curve, self._at(s)
+        ends, share = (self.spectrum(left), self.spectrum(right)), (s - left) / (right - left)
+        found = curve.family.spectrum_between(*curve.unpack(point.x), ends, share)
+        self._points[s] = (
+            replace(point, spectrum=found)
+            if found
+            else curve.with_spectrum(point, ends[share > 0.5], True)
+        )
+
+    def _at_event(self, s: float) -> Spectrum:
+        curve, point = self._segment.curve, self.point(s)
+        if 0 < s < 1:
+            exact = curve.family.with_kernel(*curve.unpack(point.x), self.spectrum(s))
+            self._points[s] = replace(point, spectrum=exact)
+        return self.spectrum(s)
+
     def point(self, s: float) -> Point:
         self.spectrum(s)
         return self._points[s]
@@ -111,6 +133,7 @@ class CrossingSearch:
         while index < self.spectrum(less_stable).unstable and self.spectrum(more_stable).complete:
 
             def rate(s: float, index: int = index) -> float:
+                self._interpolate(s)
                 values = self.spectrum(s).values.real
                 return float(values[min(index, len(values) - 1)])
 
@@ -120,7 +143,7 @@ class CrossingSearch:
             place = self._segment.root(
                 rate, bracket, at_ends, max(LOCATED_RATE, ROOT_PRECISION * steepness)
             )
-            values = self.spectrum(place).values
+            values = self._at_event(place).values
             candidates = range(index, min(len(values), self.spectrum(less_stable).unstable))
             here = values.real[candidates] - values.real[index]
             distances = (

@@ -14,7 +14,7 @@ from pfmpi.core.tolerances.branching import DEFINITE_GRAM, DEPENDENT_MODES, SYMM
 from pfmpi.core.tolerances.directions import FOLD_MODE_COSINE
 from pfmpi.core.tolerances.rates import KERNEL_RATE
 from pfmpi.core.vectors import extremes, norm, total
-from pfmpi.solvers.stability import steady_spectrum
+from pfmpi.solvers.stability import singular_spectrum
 
 _DECAYS = np.array([3.1, 2.3, 1.7])
 _SHARES = np.array([1.0, 0.43, 0.19])
@@ -27,7 +27,7 @@ def kernel_vectors(
 
     `fold` is the branch's tangent if a fold is near, whose own mode must not be taken.
     """
-    spectrum = steady_spectrum(system, u, p, options, precise=True, guard=count + 2)
+    spectrum = singular_spectrum(system, u, p, options, guard=count + 2)
     nearest = np.argsort(np.abs(spectrum.values), kind="stable")
     if len(nearest) < count or (
         not spectrum.complete and abs(spectrum.values[nearest[count - 1]]) > KERNEL_RATE

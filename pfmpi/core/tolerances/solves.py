@@ -119,3 +119,9 @@ COARSE_SHIFT = 1e-4
 
 STALE_FACTORS = 0.4
 """Of a coarse Jacobian's slowest rates; up to this change, its old factors cost few iterations."""
+
+CROSSING_RATE_ERROR = 3e-3
+"""Relative, of a rate while its zero is sought; each trial still gains over two digits."""
+
+KERNEL_TOLERANCE = 1e-4
+"""Of the modes at an event; times REGULARISATION it is their rates' error, far below NEUTRAL."""

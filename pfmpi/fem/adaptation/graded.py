@@ -91,14 +91,25 @@ def _own(space: BoxSpace, number: int) -> Array:
     return space.pencils.indices()[space.slots[number]].ravel()
 
 
-def _on_grid(space: BoxSpace, rows: Array, points: Sequence[Array]) -> Array:
-    """Rows of nodal values at all combinations of coordinates, which differ by rank."""
-    matrices = [_stored(axis).matrix(x) for axis, x in zip(space.axes, points, strict=True)]
-    used = [np.unique(matrix.indices) for matrix in matrices]
+def _on_grid(space: BoxSpace, rows: Array, points: Sequence[Array | None]) -> Array:
+    """Rows of nodal values at all combinations of coordinates, which differ by rank.
+
+    None stands for this rank's own nodes along an axis.
+    """
+    matrices = [
+        None if x is None else _stored(axis).matrix(x)
+        for axis, x in zip(space.axes, points, strict=True)
+    ]
+    used = [
+        _own(space, n) if one is None else np.unique(one.indices) for n, one in enumerate(matrices)
+    ]
     wanted = np.ravel_multi_index(np.ix_(*used), [len(axis.nodes) for axis in space.axes])
     block = fetch(space, space.fields[0], rows, np.asarray(wanted))
     for matrix, columns in zip(matrices, used, strict=True):
-        block = np.tensordot(block, matrix[:, columns].toarray(), (1, 1))
+        if matrix is None:
+            block = np.moveaxis(block, 1, -1)
+        else:
+            block = np.tensordot(block, matrix[:, columns].toarray(), (1, 1))
     return block
 
 
@@ -116,9 +127,9 @@ def _wave_numbers(space: BoxSpace, rows: Array, number: int) -> Array:
     axis = space.axes[number]
     widths = np.diff(axis.edges)
     cells = np.unique(np.minimum(_own(space, number) // axis.degree, len(widths) - 1))
-    points = [one.nodes[_own(space, other)] for other, one in enumerate(space.axes)]
+
     lines = axis.edges[cells, None] + widths[cells, None] * sample_points(axis.degree)
-    points[number] = lines.ravel()
+    points = [lines.ravel() if other == number else None for other in range(space.dimension)]
     samples = np.moveaxis(_on_grid(space, rows, points), number + 1, -1)
     samples = samples.reshape(math.prod(samples.shape[:-1]), *lines.shape)
     found = np.zeros(len(widths) + 1)

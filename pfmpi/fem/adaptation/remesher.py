@@ -61,6 +61,10 @@ def fetch(space: Space, field: str, rows: Array, wanted: Array) -> Array:
     """From rows of this rank's nodal values, those with the `wanted` stored indices, from
     whichever ranks have them. Collective."""
     own = space.stored_index(field).astype(PETSc.IntType)
+    if space.comm.size == 1:
+        ordered = np.empty_like(rows)
+        ordered[:, own] = rows
+        return ordered[:, wanted]
     stored = PETSc.Vec().createMPI(int(total(space.comm, [len(own)])[0]), comm=space.comm)
     local = PETSc.Vec().createSeq(wanted.size, comm=PETSc.COMM_SELF)
     indices = PETSc.IS().createGeneral(wanted.ravel().astype(PETSc.IntType), comm=PETSc.COMM_SELF)

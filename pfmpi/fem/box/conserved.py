@@ -143,5 +143,5 @@ class _ConstantPart(Inverse):
     def least_cut(self) -> float:
         return self._flow.preconditioner.least_cut
 
-    def within(self, cut: float) -> Restriction:
-        return _OnModes(self._flow, self._flow.modes.below(cut), rough=False)
+    def within(self, cut: float, rough: bool) -> Restriction:
+        return _OnModes(self._flow, self._flow.modes.below(cut), rough)

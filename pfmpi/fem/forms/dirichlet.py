@@ -13,12 +13,12 @@ import sympy
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import InputError
 from pfmpi.core.system import Direction
-from pfmpi.fem.lagrange.matrices import empty_matrix
 from pfmpi.fem.lagrange.nodal import Nodal, scalars
 from pfmpi.fem.lagrange.regions import Region
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.fem.lagrange.symbols import require_fields
 from pfmpi.fem.pointwise import Pointwise
+from pfmpi.linalg.shells import coordinate_matrix
 from pfmpi.models import Expr
 from pfmpi.models.calculus import symbol
 from pfmpi.symbolic.statement import Statement
@@ -112,6 +112,5 @@ class Dirichlet:
                 entries = slope * unscale[columns] / unscale[rows]
                 parts.append([one[columns >= 0] for one in (rows, columns, entries)])
         rows, columns, entries = (np.concatenate(part) for part in zip(*parts, strict=True))
-        matrix = empty_matrix(layout.comm, layout.size, layout.first + rows, layout.first + columns)
-        matrix.setValuesCOO(entries)
-        return matrix
+        sizes, first = (layout.size, layout.size), layout.first
+        return coordinate_matrix(layout.comm, sizes, first + rows, first + columns, entries)

@@ -11,7 +11,7 @@ from ufl.algorithms import extract_coefficients
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.stack import Comm, PETSc
+from pfmpi.core.stack import PETSc
 from pfmpi.core.tolerances.solves import MASS_TOLERANCE
 from pfmpi.fem.lagrange.layout import Layout
 from pfmpi.linalg.shells import reason_name, wrap
@@ -118,15 +118,6 @@ def _add(matrix: Any, *forms: Any) -> None:
 def _scale(matrix: Any, row_factors: Array, column_factors: Array) -> None:
     comm = matrix.getComm().tompi4py()
     matrix.diagonalScale(*(wrap(comm, np.array(v, float)) for v in (row_factors, column_factors)))
-
-
-def empty_matrix(comm: Comm, size: int, rows: Array, columns: Array) -> Any:
-    """Ready for `setValuesCOO` at these global positions. Negative ones are ignored."""
-    matrix = PETSc.Mat().create(comm)
-    matrix.setSizes(((size, PETSc.DETERMINE), (size, PETSc.DETERMINE)))
-    matrix.setType("aij")
-    matrix.setPreallocationCOO(rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
-    return matrix
 
 
 def scaled(matrix: Any, row_factors: Array, column_factors: Array) -> Any:

@@ -1,12 +1,16 @@
-"""Generalised Davidson iterations for `J v = mu M v`, where J is unsymmetric or M is singular.
+"""Generalised Davidson iterations for `J v = mu M v`.
 
 With a preconditioner K of `J + s M`, the pencil `(K J, K M)` is projected onto a search space. That
 is nearly a projection of the resolvent, so stiff modes and constraints give no false Ritz values.
 Each iteration adds the residuals `K (J - mu M) v`, and solves no linear system.
+
+If J is symmetric and M the identity, J itself is projected, and a rate's error is then of second
+order in its residual.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -14,7 +18,9 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Operator
 from pfmpi.core.tolerances.round_off import DEPENDENT, TINY
-from pfmpi.core.vectors import total
+from pfmpi.core.vectors import dot, total
+
+_ITERATIONS = 400
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,8 @@ class Pencil:
     shift: float
     reach: float
     """No true mode grows or turns much faster."""
+    symmetric: bool = False
+    """J is, and M is the identity."""
 
 
 @dataclass(frozen=True)
@@ -58,17 +66,21 @@ def real_span(rows: Array) -> Array:
 class SearchSpace:
     """Orthonormal rows, of which the first `locked` span an invariant subspace. Collective."""
 
+    _PARTS = 3
+
     def __init__(self, pencil: Pencil, room: int) -> None:
         self._pencil, self.comm, self.room = pencil, pencil.shifted.comm, room
         self._pole = 1.5 * max(pencil.reach, pencil.shift)
-        self._rows = np.empty((3, room, pencil.shifted.size))
+        self._rows = np.empty((self._PARTS, room, pencil.shifted.size))
         """The basis, and its images under `K (J + pole M)` and `K M`."""
-        self._projected = np.empty((2, room, room))
+        self._projected = np.empty((self._PARTS - 1, room, room))
         self.size = self.locked = 0
+        self.edge = -np.inf
+        """If it is known: every mode with a lower rate is nearly in the space."""
 
     def extend(self, rows: Array) -> int:
         """By what is new in real rows, as far as there is room; and by how many."""
-        first, basis, pencil = self.size, self._rows[0], self._pencil
+        first, basis = self.size, self._rows[0]
         lengths = np.sqrt(total(self.comm, np.einsum("ij,ij->i", rows, rows)))
         if not np.isfinite(lengths).all():
             raise NumericalError("the Jacobian has entries that are not finite")
@@ -81,15 +93,22 @@ class SearchSpace:
             if not len(kept) or squares[kept].min() > 0.01:
                 break
         self.size = last = first + len(rows)
-        solve = pencil.shifted.inverse.solve
         for number, row in enumerate(rows, start=first):
-            weighed = solve(pencil.mass(row))
-            image = solve(pencil.shifted.apply(row)) + (self._pole - pencil.shift) * weighed
-            self._rows[:, number] = row, image, weighed
-        for projected, images in zip(self._projected, self._rows[1:], strict=True):
-            projected[:last, first:last] = total(self.comm, basis[:last] @ images[first:last].T)
-            projected[first:last, :first] = total(self.comm, rows @ images[:first].T)
+            self._rows[0, number] = row
+            self._rows[1:, number] = self._images(row)
+        self._project(first, last)
         return len(rows)
+
+    def _images(self, row: Array) -> tuple[Array, ...]:
+        pencil, solve = self._pencil, self._pencil.shifted.inverse.solve
+        weighed = solve(pencil.mass(row))
+        return solve(pencil.shifted.apply(row)) + (self._pole - pencil.shift) * weighed, weighed
+
+    def _project(self, first: int, last: int) -> None:
+        basis, rows = self._rows[0, :last], self._rows[0, first:last]
+        for projected, images in zip(self._projected, self._rows[1:], strict=True):
+            projected[:last, first:last] = total(self.comm, basis @ images[first:last].T)
+            projected[first:last, :first] = total(self.comm, rows @ images[:first].T)
 
     def _agreed[T](self, function: Callable[[Array], T], matrix: Array) -> T:
         """Eigenvectors of repeated values must be the same on every rank."""
@@ -154,3 +173,79 @@ class SearchSpace:
         """`K J` times the newest row: the next direction of a semi-implicit time integration."""
         _, image, weighed = self._rows[:, self.size - 1]
         return (image - self._pole * weighed)[None]
+
+
+class _SymmetricSpace(SearchSpace):
+    """It holds the basis and its images under `J + shift`."""
+
+    _PARTS = 2
+
+    def _images(self, row: Array) -> tuple[Array, ...]:
+        return (self._pencil.shifted.apply(row),)
+
+    def _project(self, first: int, last: int) -> None:
+        (basis, images), (projected,) = self._rows, self._projected
+        projected[:last, first:last] = total(self.comm, basis[:last] @ images[first:last].T)
+        projected[first:last, :first] = projected[:first, first:last].T
+
+    def ritz(self) -> Ritz:
+        size, locked = self.size, self.locked
+        matrix = self._projected[0, :size, :size]
+        values, columns = self._agreed(np.linalg.eigh, matrix[locked:, locked:])
+        mixtures = np.zeros((size - locked, size))
+        mixtures[:, locked:] = columns.T
+        return Ritz(values - self._pencil.shift, mixtures, mixtures @ matrix)
+
+    def residuals(self, ritz: Ritz) -> tuple[Array, Array]:
+        (basis, images), solve = self._rows[:, : self.size], self._pencil.shifted.inverse.solve
+        residuals = ritz.mixtures @ images - ritz.images @ basis
+        smoothed = np.array([*map(solve, residuals)])
+        energies = np.abs(total(self.comm, np.einsum("ij,ij->i", residuals, smoothed)))
+        lengths = np.sqrt(energies / self._gain)
+        gaps = max(self.edge, ritz.values.max()) - ritz.values
+        return smoothed, energies + lengths**2 / np.maximum(gaps, np.maximum(lengths, TINY))
+
+    @cached_property
+    def _gain(self) -> float:
+        """Of the preconditioner, on a slow mode."""
+        row = self._rows[0, 0]
+        return abs(dot(self.comm, row, self._pencil.shifted.inverse.solve(row)))
+
+    def step_from_last(self) -> Array:
+        row, image = self._rows[:, self.size - 1]
+        return self._pencil.shifted.inverse.solve(image - self._pencil.shift * row)[None]
+
+
+def search_space(pencil: Pencil, room: int) -> SearchSpace:
+    return (_SymmetricSpace if pencil.symmetric else SearchSpace)(pencil, room)
+
+
+def converged(
+    space: SearchSpace,
+    choose: Callable[[Ritz], Ritz],
+    allowed: Callable[[Array], Array],
+    kept: int = 0,
+) -> Ritz:
+    """Iterate until the chosen pairs have errors within what their rates allow.
+
+    A restart keeps so many of the least stable too.
+    """
+    before = np.empty((0, 0))
+    for _ in range(_ITERATIONS):
+        every = space.ritz()
+        if not len((chosen := choose(every)).values):
+            raise NumericalError("the Davidson iteration lost its modes")
+        residuals, errors = space.residuals(chosen)
+        if not (open_ := errors > allowed(chosen.values)).any():
+            return chosen
+        needed, present = int(chosen.widths[open_].sum()), chosen.mixtures[open_]
+        if space.size + needed > space.room:
+            free = space.room - space.locked
+            spare = every.leading(max(int(chosen.widths.sum()), free // 3, kept)).mixtures
+            earlier = np.pad(before[: free // 8], ((0, 0), (0, space.size - before.shape[1])))
+            space.restart(np.vstack([chosen.mixtures, spare, earlier]))
+            present = np.empty((0, 0))
+        before = present
+        if not space.extend(real_span(residuals[open_])):
+            break
+    raise NumericalError("the Davidson iteration does not converge")

@@ -8,6 +8,7 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Operator
 from pfmpi.core.tolerances.rates import NEUTRAL
+from pfmpi.core.vectors import total
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ class Eigenproblem:
     tolerance: float
     previous: Spectrum | None = None
     """Of a nearby state, to start from."""
+    symmetric: bool = False
+    """The Jacobian is, and the mass is the identity."""
 
     def wanted(self, values: Array) -> int:
         return int((values.real <= self.near).sum()) + self.guard
@@ -70,3 +73,20 @@ class Eigenproblem:
             count = int(np.searchsorted(values.real, values[count - 1].real, side="right"))
         complete = bool(values[-1].real > self.near)
         return Spectrum(values[:count], vectors[order[:count]], complete)
+
+    def paired(self, values: Array, vectors: Array, least: Array | float) -> Spectrum:
+        """From one member of each pair, with unit vectors. A pair of less than the `least`
+        frequency is a repeated real rate, which errors have split."""
+        found = []
+        for value, vector, turns in zip(values, vectors, values.imag > least, strict=True):
+            if turns:
+                found += [(value.conjugate(), vector.conj()), (value, vector)]
+            else:
+                parts = (vector.real, vector.imag)[: 1 + (value.imag > 0)]
+                found += [(value.real, part) for part in parts]
+        found.sort(key=lambda pair: pair[0].real)
+        vectors = np.array([vector for _, vector in found])
+        squares = total(self.jacobian.comm, np.einsum("ij,ij->i", vectors.conj(), vectors).real)
+        return Spectrum(
+            np.array([value for value, _ in found]), vectors / np.sqrt(squares)[:, None]
+        )

@@ -18,17 +18,24 @@ from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Operator, SlowModes
 from pfmpi.core.system import RateBounds
 from pfmpi.core.tolerances.rates import NEAR_EVENT, OSCILLATING, SMALLEST_SHIFT
+from pfmpi.core.tolerances.round_off import SINGLE_PRECISION
 from pfmpi.core.tolerances.solves import (
     COUNTING_TOLERANCE,
     NEWCOMER_ERROR,
     RATE_ERROR,
 )
 from pfmpi.core.vectors import norm, total
-from pfmpi.linalg.eigen.davidson import Pencil, Ritz, SearchSpace, real_span
+from pfmpi.linalg.eigen.davidson import (
+    Pencil,
+    Ritz,
+    SearchSpace,
+    converged,
+    real_span,
+    search_space,
+)
 from pfmpi.linalg.eigen.restricted import around
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 
-_ITERATIONS = 400
 _SCOUTING_STEPS = 16  # an oscillation that stands apart gains a factor of two in each
 _WIDENING = 1.6  # of the squared wave number
 _LEAST_ROOM = 24
@@ -48,7 +55,7 @@ def tracked_spectrum(problem: Eigenproblem, bounds: RateBounds) -> Spectrum:
     shifts = _Shifts(shift + SMALLEST_SHIFT, 2.5 * reach if bounds.frequency else None)
 
     def whole(shift: float) -> Pencil:
-        return Pencil(jacobian.shifted(shift), problem.mass, shift, reach)
+        return Pencil(jacobian.shifted(shift), problem.mass, shift, reach, problem.symmetric)
 
     pencil = whole(shifts.tracking)
     if not pencil.shifted.pde_block.inverse.slow_modes:
@@ -83,43 +90,8 @@ def _allowed(problem: Eigenproblem, values: Array) -> Array:
 
 
 def _spectrum(problem: Eigenproblem, values: Array, vectors: Array) -> Spectrum:
-    """From one member of each pair. Round-off may have made a pair of a repeated real rate."""
-    comm, found = problem.jacobian.comm, []
-    for value, vector in zip(values, vectors, strict=True):
-        if value.imag > max(OSCILLATING, float(_allowed(problem, value))):
-            found += [(value, vector), (value.conjugate(), vector.conj())]
-        else:
-            found += [
-                (value.real, part) for part in (vector.real, vector.imag)[: 1 + (value.imag > 0)]
-            ]
-    vectors = np.array([vector for _, vector in found])
-    vectors /= np.sqrt(total(comm, (np.abs(vectors) ** 2).sum(axis=1)))[:, None]
-    return problem.spectrum(np.array([value for value, _ in found]), vectors)
-
-
-def _converged(
-    space: SearchSpace, choose: Callable[[Ritz], Ritz], allowed: Callable[[Array], Array]
-) -> Ritz:
-    """Iterate until the chosen pairs have errors within what their rates allow."""
-    before = np.empty((0, 0))
-    for _ in range(_ITERATIONS):
-        every = space.ritz()
-        if not len((chosen := choose(every)).values):
-            raise NumericalError("the Davidson iteration lost its modes")
-        residuals, errors = space.residuals(chosen)
-        if not (open_ := errors > allowed(chosen.values)).any():
-            return chosen
-        needed, present = int(chosen.widths[open_].sum()), chosen.mixtures[open_]
-        if space.size + needed > space.room:
-            free = space.room - space.locked
-            spare = every.leading(max(int(chosen.widths.sum()), free // 3)).mixtures
-            earlier = np.pad(before[: free // 8], ((0, 0), (0, space.size - before.shape[1])))
-            space.restart(np.vstack([chosen.mixtures, spare, earlier]))
-            present = np.empty((0, 0))
-        before = present
-        if not space.extend(real_span(residuals[open_])):
-            break
-    raise NumericalError("the Davidson iteration does not converge")
+    found = problem.paired(values, vectors, np.maximum(OSCILLATING, _allowed(problem, values)))
+    return problem.spectrum(found.values, found.vectors)
 
 
 def _noise(pencil: Pencil, count: int, seed: int) -> Array:
@@ -136,10 +108,10 @@ def _search(
 ) -> tuple[Array, Array]:
     count = max(problem.first_guess(), 1)
     for attempt in itertools.count():
-        space = SearchSpace(pencil, max(4 * count, count + _LEAST_ROOM))
+        space = search_space(pencil, max(4 * count, count + _LEAST_ROOM))
         if (missing := count - space.extend(known)) > 0:
             space.extend(_noise(pencil, missing + 2, 3 * attempt))
-        found = _converged(space, partial(Ritz.leading, count=count), partial(_allowed, problem))
+        found = converged(space, partial(Ritz.leading, count=count), partial(_allowed, problem))
         values, vectors = np.repeat(found.values, found.widths), space.vectors(found)
         known, wanted = real_span(vectors), problem.wanted(values)
         if len(values) >= problem.limit:
@@ -173,7 +145,7 @@ def _newcomer(problem: Eigenproblem, space: SearchSpace, noise: Array, edge: flo
         return None
     for _ in range(3):
         space.extend(space.step_from_last())
-    found = _converged(space, lambda every: every[:1], _rough(problem))
+    found = converged(space, lambda every: every[:1], _rough(problem))
     return real_span(space.vectors(found)) if _is_new(problem, found, edge) else None
 
 
@@ -191,7 +163,7 @@ def _oscillation(
         damping = values.real / np.maximum(values.imag, OSCILLATING)
         return every[np.argsort(np.where(values.imag > 0, damping, np.inf), kind="stable")[:1]]
 
-    space = SearchSpace(pencil, len(known) + _SCOUTING_STEPS + _LEAST_ROOM)
+    space = search_space(pencil, len(known) + _SCOUTING_STEPS + _LEAST_ROOM)
     space.locked = space.extend(known)
     if not space.extend(_noise(pencil, 1, seed)):
         return None
@@ -201,7 +173,7 @@ def _oscillation(
     def allowed(values: Array) -> Array:
         return np.where(values.real > values.imag, np.inf, _rough(problem)(values))
 
-    found = _converged(space, least_damped, allowed)
+    found = converged(space, least_damped, allowed)
     turns = found.values[0].imag >= found.values[0].real
     return real_span(space.vectors(found)) if turns and _is_new(problem, found, edge) else None
 
@@ -226,14 +198,16 @@ def _among_slow_modes(
         pencil.shifted.pde_block.size,
         pencil.shifted.comm,
     )
-    while not (block := slow.within(cut)).whole and block.count < 8 * problem.limit:
+    while not (block := slow.within(cut, rough=False)).whole and block.count < 8 * problem.limit:
         cut = _WIDENING * max(cut, slow.least_cut)
     padding = np.zeros(pencil.shifted.size - size)
     ones = np.concatenate([block.extend(np.ones(block.size)), padding])
     masses = np.concatenate([block.restrict(problem.mass(ones)[:size]), padding])
 
+    rough = SINGLE_PRECISION * slow.scale <= problem.tolerance
+
     def restricted(whole: Pencil) -> Pencil:
-        operator = around(_slow_modes(whole.shifted).within(cut), whole.shifted)
+        operator = around(_slow_modes(whole.shifted).within(cut, rough), whole.shifted)
         return replace(whole, shifted=operator, mass=lambda vector: masses * vector)
 
     start = np.array([np.concatenate([block.restrict(row[:size]), row[size:]]) for row in known])
@@ -278,12 +252,12 @@ def _sharpened(
         return values, vectors
     widths = 1 + (values.imag > 0)
     count, below = int(widths[near].sum()), int(widths[~near & (values.real < 0)].sum())
-    space = SearchSpace(pencil, 3 * (below + count) + 2 * count + _LEAST_ROOM)
+    space = search_space(pencil, 3 * (below + count) + 2 * count + _LEAST_ROOM)
     space.extend(real_span(vectors))
 
     def same_places(every: Ritz) -> Ritz:
         first = len(every.leading(below).values) if below else 0
         return every[first:].leading(count)
 
-    found = _converged(space, same_places, partial(_allowed, problem))
+    found = converged(space, same_places, partial(_allowed, problem))
     return np.append(values[~near], found.values), np.vstack([vectors[~near], space.vectors(found)])

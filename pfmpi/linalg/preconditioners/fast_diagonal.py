@@ -196,8 +196,8 @@ class FastDiagonal(Inverse):
     def least_cut(self) -> float:
         return self.splitting.modes.highest / self.splitting.modes.count**2
 
-    def within(self, cut: float) -> Projected:
-        return Projected(self.splitting, self.splitting.modes.below(cut), rough=False)
+    def within(self, cut: float, rough: bool) -> Projected:
+        return Projected(self.splitting, self.splitting.modes.below(cut), rough)
 
     @cached_property
     def _slow(self) -> _SlowSolver | None:

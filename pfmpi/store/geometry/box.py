@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -39,10 +40,7 @@ class StoredAxis:
         x = np.clip(x, edges[0], edges[-1])
         cells = np.minimum(np.searchsorted(edges, x, side="right"), len(edges) - 1) - 1
         local = 2 * (x - edges[cells]) / (edges[cells + 1] - edges[cells]) - 1
-        inner = np.sort(legendre.Legendre.basis(degree).deriv().roots().real)
-        lobatto = np.concatenate([[-1], inner, [1]])
-        to_modes = np.linalg.inv(legendre.legvander(lobatto, degree))
-        weights = legendre.legvander(local, degree) @ to_modes
+        weights = legendre.legvander(local, degree) @ _to_legendre(degree)
         index = cells[:, None] * degree + np.arange(degree + 1)
         if self.boundary == "dirichlet":
             index -= 1
@@ -52,6 +50,13 @@ class StoredAxis:
 
     def matrix(self, x: Array) -> Any:
         return _sparse(*self.stencil(x), len(self.nodes))
+
+
+@cache
+def _to_legendre(degree: int) -> Array:
+    """From values at the Gauss-Lobatto points to the coefficients of Legendre's polynomials."""
+    inner = np.sort(legendre.Legendre.basis(degree).deriv().roots().real)
+    return np.linalg.inv(legendre.legvander(np.concatenate([[-1], inner, [1]]), degree))
 
 
 def _sparse(index: Array, weights: Array, columns: int) -> Any:
