@@ -1,4 +1,4 @@
-"""The main job's equation with walls, and as a weak form."""
+"""The main job's equation with walls, and as a weak form; and chemotaxis as one."""
 
 from ufl import grad, inner
 
@@ -24,3 +24,12 @@ class Weak(Model):
     def weak_form(self, u, v, test_u, test_v, lam, nu, dx):
         first = (v - lam * u - nu * u**2 + u**3) * test_u - inner(grad(v), grad(test_u))
         return (first + (u - v) * test_v - inner(grad(u), grad(test_v))) * dx
+
+
+class Chemotaxis(Model):
+    fields = ("u", "v")
+    parameters = {"lam": 15.0, "d": 0.25, "r": 1.52}
+
+    def weak_form(self, u, v, test_u, test_v, lam, d, r, dx):
+        cells = inner(d * grad(u) - lam * u * grad(v), grad(test_u)) - r * u * (1 - u) * test_u
+        return (cells + inner(grad(v), grad(test_v)) + (v - u / (1 + u)) * test_v) * dx

@@ -64,6 +64,8 @@ class Measured:
     steps: list[dict]
     peak: float
     """The most resident bytes of each rank, summed."""
+    busiest: float
+    """The most of any one rank."""
     estimate: float
     kernel_share: float | None
     complete: bool
@@ -81,6 +83,11 @@ class Measured:
     def seconds(self):
         """For the mean step."""
         return self.total("seconds") / len(self.steps)
+
+    @property
+    def processor(self):
+        """Rank 0's processor seconds for the mean step, which other work disturbs less."""
+        return self.total("processor") / len(self.steps)
 
     @property
     def iterations(self):
@@ -135,7 +142,6 @@ def _work(path, out, overrides, stop_after, profile, count):
         handle = MPI.COMM_SELF.Dup()  # MPI reuses freed handles, so only a leak raises them
         state = {"longest": tally.longest, "resident": process.memory_info().rss, **step.row}
         state["rates"] = [rate.real for rate in step.state.decay_rates]
-        counts["processor"] = time.process_time()
         marks.append((counts | {"seconds": time.perf_counter()}, state | {"handle": handle.py2f()}))
         handle.Free()
         tally.longest = 0
@@ -154,7 +160,7 @@ def _work(path, out, overrides, stop_after, profile, count):
     PlainLog.step = mark
     with contextlib.redirect_stdout(io.StringIO()):
         complete = run_job(job, out, stop_requested=stop)
-    peak, traffic = comm.allreduce(_peak_bytes()), []
+    peaks, traffic = comm.allgather(_peak_bytes()), []
     if count:
         steps = job.continuation.max_steps
         first = list({one["bytes"]: one for one in sent}.values())[-1 - steps]
@@ -171,7 +177,7 @@ def _work(path, out, overrides, stop_after, profile, count):
         share = _kernel_share(profiler) if profile else None
         expected = estimate(specify(check_job(job), MPI.COMM_SELF)).memory(comm.size)
         outcome = (complete, status["events"], status["branches"][0]["steps"], grid, traffic)
-        found = Measured(status["nodes"], steps, peak, expected, share, *outcome)
+        found = Measured(status["nodes"], steps, sum(peaks), max(peaks), expected, share, *outcome)
         print(json.dumps(vars(found)))
 
 

@@ -1,10 +1,11 @@
-"""What stability and events cost on a Turing pattern, whose Jacobian is not symmetric."""
+"""What stability and events cost on a Turing pattern, whose Jacobian is not symmetric,
+and on the snake of a localised crystal. Times are the processor's.
+"""
 
-import statistics
 import tempfile
 from pathlib import Path
 
-from _steps import figure, measure
+from _steps import LARGE, continuing, figure, measure
 
 X, Y, Z = (f"cos(sqrt((sqrt(2) - 1)/2) * {axis})" for axis in "xyz")
 SIDE = "sqrt(2)*pi/sqrt(sqrt(2) - 1)"
@@ -23,13 +24,26 @@ BALLS = {
     "graph.depth": 0,
 }
 
-with tempfile.TemporaryDirectory() as folder:
+CRYSTAL = {"domain.cells": [16] * 3, "continuation.max_steps": 120 if LARGE else 12}
+
+
+def compare(job, out, settings, target):
     bare, counted = (
-        measure("schnakenberg/bcc_cube", Path(folder) / str(on), BALLS | {"stability.enabled": on})
-        for on in (False, True)
+        measure(job, out / str(on), settings | {"stability.enabled": on}) for on in (False, True)
     )
-    quickest = statistics.mean(sorted(step["seconds"] for step in counted.steps)[:2])
-    figure(f"{bare.nodes:,} nodes: a step without stability", f"{1e3 * bare.seconds:.0f} ms")
-    figure("over that, the two quickest steps with stability", f"{quickest / bare.seconds:.1f}")
-    label = f"the mean of {len(counted.steps)} steps with {len(counted.events)} events"
-    figure(label, f"{counted.seconds / bare.seconds:.1f}", "6")
+    label = f"{job}, {bare.nodes:,} nodes"
+    figure(f"{label}: seconds a step without stability", f"{bare.processor:.3f}")
+    ratio = counted.total("processor") / bare.total("processor")
+    steps = f"{len(counted.steps)} steps with stability and {len(counted.events)} events"
+    figure(f"{label}: over that, {steps}", f"{ratio:.1f}", target)
+    quickest = min(step["processor"] for step in counted.steps)
+    figure(f"{label}: the quickest of those", f"{quickest / bare.processor:.1f}")
+
+
+with tempfile.TemporaryDirectory() as folder:
+    out, start = Path(folder), {}
+    for across in (3, 6, 12) if LARGE else (3, 6):
+        mesh = {"domain.cells": [across, across, 8 * across]}
+        compare("schnakenberg/bcc_cube", out / str(across), BALLS | mesh | start, "6")
+        start = continuing(out / str(across) / "False", "uniform") | {"start.v": "v"}
+    compare("sh3d/bcc_cluster", out / "crystal", CRYSTAL, "2.5")

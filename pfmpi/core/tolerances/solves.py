@@ -114,6 +114,9 @@ RATE_ERROR = 1e-3
 NEWCOMER_ERROR = 0.1
 """Relative, in a search from noise; a mode of the other sign would have outgrown this."""
 
+UNSYMMETRIC_NEWCOMER_ERROR = 0.02
+"""The same for a Jacobian that is not normal, where a mixture of modes has a small residual."""
+
 COARSE_SHIFT = 1e-4
 """A rate, added to a coarse Jacobian; keeps its inverse from magnifying a rough product's error."""
 
@@ -125,3 +128,6 @@ CROSSING_RATE_ERROR = 3e-3
 
 KERNEL_TOLERANCE = 1e-4
 """Of the modes at an event; times REGULARISATION it is their rates' error, far below NEUTRAL."""
+
+EVEN_DIFFUSION = 0.1
+"""Relative; diffusion that varies less costs the preconditioner no iteration."""

@@ -15,15 +15,24 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import PETSc
 from pfmpi.core.tolerances.rates import REGULARISATION, SMALLEST_MARGIN
+from pfmpi.core.tolerances.solves import EVEN_DIFFUSION
+from pfmpi.core.vectors import extremes
 from pfmpi.fem.box.equations import Side
 from pfmpi.fem.box.jacobian import BoxJacobian
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.dispersion import decay_rates
 from pfmpi.linalg.direct import Factorisers
-from pfmpi.linalg.preconditioners.by_groups import ByGroups
-from pfmpi.linalg.preconditioners.fast_diagonal import FastDiagonal, Splitting, polynomial
+from pfmpi.linalg.preconditioners.by_groups import ByGroups, Scaled
+from pfmpi.linalg.preconditioners.fast_diagonal import (
+    FastDiagonal,
+    Splitting,
+    invert_blocks,
+    polynomial,
+)
 from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles, LeadingTermInverse
 from pfmpi.linalg.shells import coordinate_matrix
+
+_SHORT_WAVE = 0.2  # of the greatest wave number
 
 
 def box_solver(method: str, space: BoxSpace) -> Callable[[BoxJacobian], Inverse]:
@@ -55,7 +64,7 @@ def _by_groups(jacobian: BoxJacobian, invert: Callable[[BoxJacobian, _Group], In
         groups.append(
             _group(jacobian, members if len(members) < count else slice(None), own, diffusion)
         )
-    inverses = [(group.fields, invert(jacobian, group)) for group in groups]
+    inverses = [(one.fields, _evened(jacobian, one, invert(jacobian, one))) for one in groups]
     if not (walls or jacobian.transport):
         return inverses[0][1]
     return ByGroups(
@@ -97,6 +106,30 @@ def _group(
         margin = max(share * variation, -0.5 * slowest, SMALLEST_MARGIN)
         coefficients[0] += max(margin - slowest, 0.0) * np.diag(masses)
     return _Group(fields, walls, coefficients, stretch)
+
+
+def _evened(jacobian: BoxJacobian, group: _Group, inverse: Inverse) -> Inverse:
+    """Where diffusion varies, each node's equations are first scaled to have its mean."""
+    if not jacobian.transport or len(group.coefficients) != 2:
+        return inverse
+    space, (level, mean) = jacobian.space, group.coefficients
+    local = jacobian.transport.nodal_diffusion()
+    if len(jacobian.coefficients) > 1:
+        local += jacobian.coefficients[1][..., None]
+    local = local[group.fields][:, group.fields]
+    # The reactions bound the factors where no diffusion is left.
+    level = np.diag(np.abs(level.diagonal())) / (_SHORT_WAVE * space.wave_numbers[-1]) ** 2
+    with np.errstate(all="ignore"):
+        inverted = invert_blocks(local + level[..., None])
+        if jacobian.is_transposed:
+            factors = np.einsum("ijn,jk->ikn", inverted, mean + level)
+        else:
+            factors = np.einsum("ij,jkn->ikn", mean + level, inverted)
+    least, _ = extremes(space.comm, np.nan_to_num(factors.diagonal(), nan=-1.0))
+    spread = extremes(space.comm, np.abs(factors - np.eye(len(mean))[..., None]))[1]
+    if not (least > 0 and EVEN_DIFFUSION < spread < np.inf):
+        return inverse
+    return Scaled(inverse, factors, first=not jacobian.is_transposed)
 
 
 def _with_regular_level(mean: Array, coefficients: Array, masses: Array, least: float) -> Array:

@@ -56,6 +56,15 @@ class TransportJacobian:
                 means[a, i, j] = np.sum(coefficient * self.points.weights)
         return total(space.comm, means)
 
+    def nodal_diffusion(self) -> Array:
+        """Shape (m, m, nodes): its mean over the axes at each node. Not collective."""
+        points, space = self.points, self.points.space
+        sums = np.zeros((len(space.fields), len(space.fields), space.pencils.size))
+        for ((i, a), (j, b)), coefficient in self.coefficients.items():
+            if a is not None and a == b:
+                sums[i, j] += points.tested(coefficient * points.weights, None)
+        return sums / (space.dimension * space.scale**2)
+
     def frozen(self, direction: Array) -> Array:
         """Shape (3, m, m, points): the factors of 1, i k and k^2 on a wave. Not collective."""
         count = len(self.points.space.fields)

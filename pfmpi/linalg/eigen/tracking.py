@@ -23,6 +23,7 @@ from pfmpi.core.tolerances.solves import (
     COUNTING_TOLERANCE,
     NEWCOMER_ERROR,
     RATE_ERROR,
+    UNSYMMETRIC_NEWCOMER_ERROR,
 )
 from pfmpi.core.vectors import norm, total
 from pfmpi.linalg.eigen.davidson import (
@@ -136,7 +137,8 @@ def _search(
 
 
 def _rough(problem: Eigenproblem) -> Callable[[Array], Array]:
-    return lambda values: np.maximum(problem.tolerance, NEWCOMER_ERROR * np.abs(values.real))
+    share = NEWCOMER_ERROR if problem.symmetric else UNSYMMETRIC_NEWCOMER_ERROR
+    return lambda values: np.maximum(problem.tolerance, share * np.abs(values.real))
 
 
 def _newcomer(problem: Eigenproblem, space: SearchSpace, noise: Array, edge: float) -> Array | None:

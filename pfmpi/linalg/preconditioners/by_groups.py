@@ -11,6 +11,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator, SlowModes
+from pfmpi.linalg.preconditioners.fast_diagonal import multiply_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,3 +67,26 @@ class ByGroups(Inverse):
         solution, image = inverse.solve_and_apply(operator, rhs, error)
         np.copyto(solution, rhs, where=self.held.ravel())
         return solution, image
+
+
+@dataclass(frozen=True, eq=False)
+class Scaled(Inverse):
+    """An inverse with a small matrix at each node, which is applied `first` or else last."""
+
+    inverse: Inverse
+    factors: Array
+    first: bool
+
+    def __post_init__(self) -> None:
+        self.__dict__.update(cheap=self.inverse.cheap)
+
+    @property
+    def name(self) -> str:
+        return self.inverse.name
+
+    def _scaled(self, vector: Array) -> Array:
+        return multiply_blocks(self.factors, vector.reshape(len(self.factors), -1)).ravel()
+
+    def solve(self, rhs: Array) -> Array:
+        solve = self.inverse.solve
+        return solve(self._scaled(rhs)) if self.first else self._scaled(solve(rhs))

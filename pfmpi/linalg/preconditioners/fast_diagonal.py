@@ -41,7 +41,7 @@ def multiply_blocks(blocks: Array, fields: Array | Sequence[Array]) -> Array:
     return result
 
 
-def _invert_blocks(blocks: Array) -> Array:
+def invert_blocks(blocks: Array) -> Array:
     if len(blocks) == 1:
         return 1.0 / blocks
     if len(blocks) == 2:  # LAPACK is twenty times slower on blocks this small
@@ -126,7 +126,7 @@ class Projected(Restriction):
         return image.ravel()
 
     def build_inverse(self) -> Inverse:
-        return _BlockDiagonal(_invert_blocks(self._symbols))
+        return _BlockDiagonal(invert_blocks(self._symbols))
 
 
 class _BlockDiagonal(Inverse):
@@ -179,7 +179,7 @@ class FastDiagonal(Inverse):
     def __init__(self, splitting: Splitting) -> None:
         self.splitting = splitting
         symbols = polynomial(splitting.coefficients, splitting.modes.eigenvalues)
-        self._divide = _Blocks(_invert_blocks(symbols))
+        self._divide = _Blocks(invert_blocks(symbols))
 
     @property
     def slow_modes(self) -> SlowModes:
