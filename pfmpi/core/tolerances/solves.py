@@ -114,8 +114,23 @@ RATE_ERROR = 1e-3
 NEWCOMER_ERROR = 0.1
 """Relative, in a search from noise; a mode of the other sign would have outgrown this."""
 
+UNSYMMETRIC_NEWCOMER_ERROR = 0.02
+"""The same for a Jacobian that is not normal, where a mixture of modes has a small residual."""
+
 COARSE_SHIFT = 1e-4
 """A rate, added to a coarse Jacobian; keeps its inverse from magnifying a rough product's error."""
 
 STALE_FACTORS = 0.4
 """Of a coarse Jacobian's slowest rates; up to this change, its old factors cost few iterations."""
+
+CROSSING_RATE_ERROR = 3e-3
+"""Relative, of a rate while its zero is sought; each trial still gains over two digits."""
+
+KERNEL_TOLERANCE = 1e-4
+"""Of the modes at an event; times REGULARISATION it is their rates' error, far below NEUTRAL."""
+
+EVEN_DIFFUSION = 0.1
+"""Relative; diffusion that varies less costs the preconditioner no iteration."""
+
+BLOCH_TOLERANCE = 1e-10
+"""Of the rates of Bloch waves, so that they equal those of a larger box to eight digits."""
