@@ -12,6 +12,7 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 
 if TYPE_CHECKING:
+    from pfmpi.brillouin import bloch
     from pfmpi.config.loading import load_job
     from pfmpi.config.options.job import Job
     from pfmpi.core.errors import InputError, NumericalError, PfmpiError, StorageError
@@ -50,6 +51,7 @@ __all__ = [
     "Run",
     "Solution",
     "StorageError",
+    "bloch",
     "d_dx",
     "d_dy",
     "d_dz",
@@ -72,6 +74,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "brillouin": ("bloch",),
     "core.errors": ("InputError", "NumericalError", "PfmpiError", "StorageError"),
     "config.loading": ("load_job",),
     "models": ("Model", "integral", "maximum", "mean", "minimum"),

@@ -17,11 +17,12 @@ FUNCTIONS = {
     "plot": f"{CHOICES} format out",
     "write_report": "run pictures out",
     "export": "run selection format linear out",
+    "bloch": "run point axes samples fractions modes groups comm progress",
     "verify": "run selection accuracy comm progress",
 }
 CLASSES = {
     "Run": "branches complete events fields job path solution",
-    "Branch": "columns end events kind name parameter parent solution stored symmetry",
+    "Branch": "columns end events kind name parameter parent solution space_group stored symmetry",
     "Event": "branch details kind measures multiplicity name parameters step",
     "Solution": "decay_rates evaluate fields measures multipliers name parameters phases points "
     "values",

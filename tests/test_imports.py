@@ -16,6 +16,7 @@ LAYERS = [
     "orbits",
     "graph",
     "runner verification",
+    "brillouin",
     "cli",
     "__init__ __main__",
 ]

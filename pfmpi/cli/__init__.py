@@ -127,7 +127,7 @@ def status(
 
 
 def _register(command: Callable[..., None]) -> None:
-    """Under a launcher `verify` and `export` run on every rank, and the others on the first."""
+    """Under a launcher `verify`, `bloch` and `export` run on every rank, others on the first."""
 
     def on_this_rank(arguments: dict[str, Any]) -> int:
         command(**arguments)
@@ -135,7 +135,8 @@ def _register(command: Callable[..., None]) -> None:
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
-        if command is reading.verify or (command is reading.export and launched_world()):
+        collective = command in (reading.verify, reading.bloch)
+        if collective or (command is reading.export and launched_world()):
             _collectively(lambda comm: on_this_rank(arguments))
         elif launcher_rank() == 0:
             command(**arguments)

@@ -1,13 +1,14 @@
-"""The commands that read a run: `plot`, `report`, `export` and `verify`."""
+"""The commands that read a run: `plot`, `report`, `export`, `verify` and `bloch`."""
 
 import sys
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from pfmpi.cli.launcher import launched_world
+from pfmpi.core.errors import InputError, NumericalError
 
 Directory = Annotated[Path, Argument(help="A run directory.")]
 
@@ -19,7 +20,7 @@ def plot(
     ] = None,
     kind: Annotated[
         str | None,
-        Option(help="diagram, solution, spectrum, dispersion, space-time or multipliers."),
+        Option(help="diagram, solution, spectrum, dispersion, space-time, multipliers or bloch."),
     ] = None,
     x: Annotated[str | None, Option("--x", "-x", help="The diagram's horizontal column.")] = None,
     y: Annotated[str | None, Option("--y", "-y", help="The diagram's vertical column.")] = None,
@@ -105,4 +106,46 @@ def verify(
         print(found.model_dump_json(indent=1) if as_json else found.table())
 
 
-COMMANDS = (plot, report, export, verify)
+def bloch(
+    directory: Directory,
+    point: Annotated[str, Argument(help="A stored steady state, such as crystal/end.")],
+    axes: Annotated[
+        str | None,
+        Option(help="Continue it along these, such as xy; by default all that allow it."),
+    ] = None,
+    samples: Annotated[
+        int | None, Option(min=1, help="Steps from the zone's centre to its edge.")
+    ] = None,
+    fractions: Annotated[
+        list[str] | None,
+        Option(metavar="A,B,C", help="Only this wave vector, such as 1/2,0,1/3. Repeatable."),
+    ] = None,
+    modes: Annotated[int, Option(min=1, help="Growth rates at each wave vector.")] = 3,
+    groups: Annotated[
+        int | None, Option(help="Groups of ranks that share the wave vectors; by default chosen.")
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON, and draw no figure.")] = False,
+) -> None:
+    """Find the growth rates of a periodic pattern over its Brillouin zone, and draw them."""
+    from pfmpi.brillouin import bloch
+    from pfmpi.config.expressions import parse_number
+    from pfmpi.core.ranks import on_leader
+    from pfmpi.core.stack import MPI
+    from pfmpi.report.plotting import plot
+
+    try:
+        vectors = [[*map(parse_number, one.split(","))] for one in fractions or ()]
+    except ValueError as error:
+        raise InputError(f"--fractions: {error}") from error
+    progress = partial(print, file=sys.stderr, flush=True)
+    keys: dict[str, Any] = {"axes": axes, "samples": samples, "modes": modes, "groups": groups}
+    found = bloch(directory, point, fractions=vectors, progress=progress, **keys)
+    if MPI.COMM_WORLD.rank == 0:
+        print(found.model_dump_json(indent=1) if as_json else found.summary())
+    if found.stable is None:
+        raise NumericalError("some Bloch rates are missing, so the stability is unknown")
+    if not as_json:
+        on_leader(MPI.COMM_WORLD, lambda: print(*plot(directory, point, kind="bloch")))
+
+
+COMMANDS = (plot, report, export, verify, bloch)

@@ -9,6 +9,7 @@ import itertools
 import math
 import operator
 from collections.abc import Callable, Mapping
+from functools import lru_cache
 from typing import Any
 
 from pfmpi.core.errors import unknown_name
@@ -55,6 +56,23 @@ def parse_expression(
 def parse_number(value: Any) -> Any:
     """A number, from a number or from text such as "sqrt(2)*pi"."""
     return _Builder({}, {}).build(_tree(value)) if isinstance(value, str) else value
+
+
+@lru_cache(maxsize=64)
+def parse_multiple(text: str) -> tuple[float, str | None]:
+    """A number and no name from text such as "2*pi", or a factor and a name from "8*L"."""
+    tree = _tree(text)
+    called = {id(node.func) for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    names = {n.id for n in ast.walk(tree) if isinstance(n, ast.Name) and id(n) not in called}
+    names = {name for name in names if name.lower() != "pi" and name != "π"}
+    if not names:
+        return parse_number(text), None
+    name = names.pop()
+    if not names:
+        one, *others = (_Builder({name: x}, {}).build(tree) / x for x in (1.0, 0.375, 3.0))
+        if all(math.isclose(one, other) for other in others):
+            return one, text.strip() if text.strip().isidentifier() else name
+    raise ValueError(f"'{_shortened(text)}' must be a number, or a multiple of one parameter")
 
 
 def _tree(text: str) -> ast.expr:

@@ -37,7 +37,7 @@ _CAVEATS = {
     "interpolated": "the mesh opens a small gap at the events marked `interpolated`, which have "
     "fewer true digits; choose cells that fit the pattern's period, or a higher degree",
     "unresolved": "the events marked `unresolved` have modes too fine for the mesh, and may be "
-    "false; raise domain.cells or domain.degree",
+    "false; raise domain.cells or domain.degree, or domain.points",
 }
 _NEUTRAL = (
     "a mode stays neutral along the branch, and is no symmetry or conserved total that was "

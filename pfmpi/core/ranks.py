@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from pfmpi.core.errors import PfmpiError
 from pfmpi.core.stack import Comm
 
 
@@ -19,3 +20,16 @@ def on_leader[T](comm: Comm, action: Callable[[], T]) -> T:
     if failure is not None:
         raise failure
     return result
+
+
+def on_each_rank[T](comm: Comm, action: Callable[[], T]) -> T:
+    """If it fails on any rank, it fails on all."""
+    results, failure = [], None
+    try:
+        results.append(action())
+    except PfmpiError as error:
+        failure = error
+    for failed in comm.allgather(failure):
+        if failed is not None:
+            raise failed
+    return results[0]

@@ -4,6 +4,7 @@ With the fields u = U v, the time t = T s and each equation divided by its size 
 `(M U / (T E)) dv/ds = -G(U v, p) / E`. Parameters, and the time among them, keep the user's units.
 """
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -61,6 +62,21 @@ class Setting:
     scales: Scales
     shows_modulus: bool = False
     """The first two fields are the parts of a complex one, whose modulus the measures are of."""
+
+    sides: dict[str, str] = field(default_factory=dict)
+    """By axis, the parameter that stretches the domain along it. The mesh has its value in
+    `parameters`."""
+
+    def shrinkage(self, axis: str, p: Mapping[str, float], power: int, *names: str) -> float:
+        """A power of the mesh's length along an axis over the true one, or its derivative."""
+        side = self.sides.get(axis)
+        if side is None or any(name != side for name in names):
+            return float(not names)
+        value = p.get(side, self.parameters[side])
+        if not value > 0:
+            return math.nan
+        factor = math.prod(-(power + order) / value for order in range(len(names)))
+        return factor * (self.parameters[side] / value) ** power
 
     def unit_of(self, name: str, value: float = 0.0) -> float:
         """`size_of`, or one if that is of the same order."""

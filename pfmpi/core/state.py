@@ -46,6 +46,16 @@ class IsotropyRecord:
 
 
 @dataclass(frozen=True)
+class Level:
+    """A value of a measure."""
+
+    measure: str
+    value: float
+    slope: float
+    """The measure's change for a unit of arclength, on the branch that met it."""
+
+
+@dataclass(frozen=True)
 class EventKind:
     """What a stored event is, for whatever starts from it."""
 
@@ -57,6 +67,7 @@ class EventKind:
     """Angular, of a Hopf point."""
     reconnection: bool = False
     """The branch ends here, on a more symmetric one."""
+    level: Level | None = None
 
 
 @dataclass(frozen=True)
@@ -64,7 +75,7 @@ class CurveKind:
     """What a two-parameter curve is made of."""
 
     kind: str
-    """fold, branch_point or hopf."""
+    """fold, branch_point, hopf or level."""
     multiplicity: int
     parameter: str
     """The one that is solved for."""
@@ -72,6 +83,7 @@ class CurveKind:
     """Its change that counts as unit arclength."""
     frequency: float | None = None
     """Of Hopf points: the angular frequency that the internal one is a multiple of."""
+    level: Level | None = None
 
 
 @dataclass(frozen=True)
@@ -163,7 +175,7 @@ def _by_kind(scalars: Parameters) -> tuple[dict[str, float], dict[str, float]]:
 @dataclass(frozen=True)
 class BranchEvent:
     kind: str
-    """fold, branch_point, hopf, period_doubling or torus; or mark, a requested parameter value."""
+    """fold, branch_point, hopf, period_doubling, torus or level; or mark, a requested value."""
     state: State
     measures: dict[str, float]
     multiplicity: int = 1

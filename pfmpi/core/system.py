@@ -8,7 +8,7 @@ shifts are in units of one over `scales.time`. Methods are collective unless the
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -32,6 +32,17 @@ TIME = "t"
 """The key of the time among the parameters. Where it is absent, the time is zero."""
 
 INITIAL_MESH = "initial"
+
+
+@dataclass(frozen=True)
+class FourierSeries:
+    """The long waves of some fields, without their means. The same on every rank."""
+
+    periods: Array
+    indices: Array
+    """Of each wave, as a row: how often it fits into each period."""
+    coefficients: Array
+    """A row for each wave and a column for each field, whose greatest has the modulus one."""
 
 
 class Space(ABC):
@@ -82,6 +93,10 @@ class Space(ABC):
     def generators(self) -> dict[str, LinearMap]:
         """The domain's continuous symmetries by name, each as the rate of change of a vector."""
         return {}
+
+    def fourier_series(self, vectors: Sequence[Array]) -> FourierSeries | None:
+        """Of the fields of these vectors, continued periodically; None if they cannot be."""
+        return None
 
     def random(self, seed: int) -> Array:
         """Nodal noise in (-1, 1) that does not depend on the number of ranks."""

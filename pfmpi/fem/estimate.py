@@ -114,12 +114,18 @@ def _with_orbit(steady: Estimate, intervals: int) -> Estimate:
 
 
 def _on_box(job: Job, box: Box, equations: BoxEquations) -> Estimate:
-    sides = zip(box.cells, equations.boundaries, strict=True)
-    shape = [cells * box.degree + _END_NODES[boundary] for cells, boundary in sides]
-    method = fastest_method(equations, shape) if job.solver.method == "auto" else job.solver.method
+    sides = zip(box.cells, equations.boundaries, strict=not box.points)
+    shape = [*box.points] or [
+        cells * box.degree + _END_NODES[boundary] for cells, boundary in sides
+    ]
+    method: str = job.solver.method
+    if method == "auto":
+        method = fastest_method(equations, shape, bool(box.points))
     nodes, fields = math.prod(shape), len(equations.pointwise.fields)
     block = equations.symmetric and set(equations.pointwise.mass) == {1.0}
     stiffness = 12.0 * nodes * (1 + len(shape) * (box.degree + 1))
+    if box.points:  # only a factorisation needs the matrix, which is dense along each line
+        stiffness = 12.0 * nodes * (sum(shape) if method == "direct" else 1)
     solved, entries = 1, stiffness / 12
     solver = stiffness * (5 if method == "multigrid" else 1)
     if method == "direct":
@@ -127,8 +133,11 @@ def _on_box(job: Job, box: Box, equations: BoxEquations) -> Estimate:
         solved = fields * max(1 + bool(model.potentials), *model.linear, 1)
         section = nodes / max(shape)
         factors = _factor_bytes(nodes, solved, len(shape), section, equations.symmetric)
+        factors = 16.0 * (nodes * solved) ** 2 if box.points else factors
         solver, entries = 6 * solved * stiffness + factors, solved**2 * entries
     cells, points = math.prod(box.cells), (box.degree + 1) ** len(shape)
+    if box.points:
+        cells, points = nodes, 1
     if equations.has_transport:
         coefficients = 8 * fields * len(equations.transport)
         solver += cells * points * (12 * len(shape) * (box.degree + 1) + 4 * coefficients + 100)

@@ -4,6 +4,7 @@ from pfmpi.config.options.adaptation import Adaptation
 from pfmpi.core.state import State
 from pfmpi.core.tolerances.geometry import UNDER_RESOLVED
 from pfmpi.fem.adaptation.adapter import interpolation_error
+from pfmpi.fem.box.spectral import SpectralSpace
 
 
 def resolution_warnings(state: State, adaptation: Adaptation) -> list[str]:
@@ -11,8 +12,9 @@ def resolution_warnings(state: State, adaptation: Adaptation) -> list[str]:
     limit = max(UNDER_RESOLVED, 3 * adaptation.tolerance) if adaptation.enabled else UNDER_RESOLVED
     if interpolation_error(state) <= limit:
         return []
+    spectral = isinstance(state.system.space, SpectralSpace)
+    keys = "domain.points" if spectral else "domain.cells or domain.degree"
     return [
         f"the pattern is under-resolved: in places the mesh misses more than {100 * limit:g}% of "
-        "its amplitude. Raise domain.cells or domain.degree; `pfmpi verify` gives the errors of "
-        "the events"
+        f"its amplitude. Raise {keys}; `pfmpi verify` gives the errors of the events"
     ]

@@ -9,16 +9,20 @@ from pfmpi.config.loading import CheckedJob
 from pfmpi.config.options.base import is_given
 from pfmpi.config.options.domain import Annulus, Box, Disc, DistortedSquare, Hexagon, MeshFile
 from pfmpi.config.options.job import Job
-from pfmpi.core.errors import InputError
+from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.core.scales import Scales, Setting
 from pfmpi.core.stack import Comm
+from pfmpi.core.state import DRIFT
+from pfmpi.fem.box.choice import require_spectral
 from pfmpi.fem.box.equations import BoxEquations, box_equations
+from pfmpi.fem.box.sides import stretched
 from pfmpi.fem.box.weak_terms import WeakReading, read_weak_form
 from pfmpi.fem.faults.functions import require_usable_functions
 from pfmpi.fem.meshes.description import describe
 from pfmpi.fem.meshes.files import MeshSource, open_mesh_file
 from pfmpi.models import Expr, Model
 from pfmpi.models.calculus import OPERATORS, symbol
+from pfmpi.symbolic.analysis import standard_measures
 from pfmpi.symbolic.statement import Statement, read_model
 
 
@@ -33,6 +37,8 @@ class Specification:
     """By start and field, the size of a solution over that of its guess. Scales heed them."""
     unstructured: bool = False
     """The run has results on an unstructured mesh, although its domain may be a box."""
+    for_bloch_waves: bool = False
+    """Its derivatives will be complex, and so have a slope on every wave of a spectral axis."""
 
     @cached_property
     def parameters(self) -> dict[str, float]:
@@ -48,7 +54,16 @@ class Specification:
             if name := start.second_parameter or "":
                 values.setdefault(name, [])
         ranges = {name: max(one, default=0) - min(one, default=0) for name, one in values.items()}
-        return Setting(self.parameters, ranges, scales, not self.statement.shown.is_Symbol)
+        shows_modulus = not self.statement.shown.is_Symbol
+        return Setting(self.parameters, ranges, scales, shows_modulus, self._sides())
+
+    def _sides(self) -> dict[str, str]:
+        domain, names = self.job.domain, list[str | None]()
+        if isinstance(domain, Box):
+            names = [name for _, name in domain.multiples]
+        elif isinstance(domain, MeshFile):
+            names = [*domain.parameters] * 3
+        return {axis: name for axis, name in zip("xyz", names, strict=False) if name}
 
     @cached_property
     def symbols(self) -> dict[str, Expr]:
@@ -67,7 +82,7 @@ class Specification:
 
     @property
     def mesh_description(self) -> str:
-        return describe(self.job.domain, self.mesh_file, self.dimension)
+        return describe(self.job.domain.at(self.parameters), self.mesh_file, self.dimension)
 
     @cached_property
     def statement(self) -> Statement:
@@ -76,7 +91,16 @@ class Specification:
             name: parse_expression(text, self.symbols, OPERATORS)
             for name, text in self.job.measures.items()
         }
-        return require_usable_functions(read_model(self.model, self.dimension, measures), self.job)
+        statement = read_model(self.model, self.dimension, measures)
+        columns = [*standard_measures(statement.shown, 1), *statement.measures, *self.parameters]
+        columns += [*statement.constraints, "period", "oscillation"]
+        for options in filter(None, map(self.job.continuation_of, self.job.starts)):
+            for name in options.levels:
+                if name not in columns and not name.startswith(DRIFT):
+                    raise InputError(
+                        f"continuation.levels: {unknown_name('measure', name, columns)}"
+                    )
+        return require_usable_functions(statement, self.job)
 
     @cached_property
     def weak_reading(self) -> WeakReading | None:
@@ -84,7 +108,7 @@ class Specification:
         domain = self.job.domain
         if self.statement.reactions or not isinstance(domain, Box):
             return None
-        return read_weak_form(self.statement, domain)
+        return read_weak_form(self.statement, domain.at(self.parameters))
 
     def _off_box(self) -> str | None:
         """What keeps the problem off a box's tensor grid, if anything does."""
@@ -106,9 +130,16 @@ class Specification:
         """The equations, if a box's tensor grid will do for them."""
         domain, cause = self.job.domain, self._off_box()
         if cause is None and isinstance(domain, Box):
-            return box_equations(
-                self.statement, domain, self.weak_reading.terms if self.weak_reading else None
+            weak = self.weak_reading.terms if self.weak_reading else None
+            equations = stretched(
+                box_equations(self.statement, domain, weak), domain, self.parameters
             )
+            if domain.points and not self.for_bloch_waves:
+                require_spectral(self.statement, domain, equations)
+            return equations
+        for key in ("points", "stress_free") if isinstance(domain, Box) else ():
+            if getattr(domain, key):
+                raise InputError(f"domain.{key} cannot be given: {cause}")
         if self.job.solver.method == "fast-diagonal":
             raise InputError(f"solver.method cannot be 'fast-diagonal': {cause}")
         if domain.assembly == "kronecker":

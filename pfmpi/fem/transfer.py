@@ -9,8 +9,8 @@ import numpy as np
 
 from pfmpi.config.options.start import Start
 from pfmpi.core.arrays import Array, Parameters
-from pfmpi.core.errors import InputError, PfmpiError, StorageError
-from pfmpi.core.ranks import on_leader
+from pfmpi.core.errors import InputError, StorageError
+from pfmpi.core.ranks import on_each_rank, on_leader
 from pfmpi.core.stack import MPI, Comm
 from pfmpi.core.state import State
 from pfmpi.core.system import INITIAL_MESH, Space
@@ -18,14 +18,13 @@ from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.lagrange.interpolation import Interpolation
 from pfmpi.fem.meshes.rows import fetched, share_of
 from pfmpi.fem.problem import Discretisation
-from pfmpi.store.geometry.base import Values, apply
+from pfmpi.store.geometry.base import Values
 from pfmpi.store.geometry.box import BoxMesh
+from pfmpi.store.geometry.spectral import read_box
 from pfmpi.store.geometry.unstructured import Cells, MeshShare
 from pfmpi.store.notes import with_notes
 from pfmpi.store.results import open_run
 from pfmpi.store.solution import Solution, StateFile, state_file
-
-_WEIGHTS = 10**6  # of an interpolation, that are held at once
 
 
 def solution_of_other_run(problem: Discretisation, start: Start) -> Solution:
@@ -74,23 +73,10 @@ type _Carrier = Callable[[str], Array]
 """From the name of a stored vector to one of its fields at this rank's nodes. Collective."""
 
 
-def _on_each_rank[T](comm: Comm, action: Callable[[], T]) -> T:
-    """If it fails on any rank, it fails on all."""
-    results, failure = [], None
-    try:
-        results.append(action())
-    except PfmpiError as error:
-        failure = error
-    for failed in comm.allgather(failure):
-        if failed is not None:
-            raise failed
-    return results[0]
-
-
 def _carrier(file: StateFile, parameters: Parameters, space: Space, field: str) -> _Carrier:
     """The field is constant along axes that its mesh lacks."""
     comm = space.comm
-    mesh = _on_each_rank(comm, lambda: _stored_mesh(file, field, parameters, comm))
+    mesh = on_each_rank(comm, lambda: _stored_mesh(file, field, parameters, comm))
     if mesh.dimension > space.dimension:
         raise InputError(
             f"a solution in {mesh.dimension} dimensions cannot start a job in {space.dimension}"
@@ -103,7 +89,7 @@ def _carrier(file: StateFile, parameters: Parameters, space: Space, field: str) 
         with file.reading(field, vector) as values:
             return carry(values)
 
-    return lambda vector: _on_each_rank(comm, partial(read, vector))
+    return lambda vector: on_each_rank(comm, partial(read, vector))
 
 
 def _stored_mesh(
@@ -111,9 +97,9 @@ def _stored_mesh(
 ) -> BoxMesh | MeshShare:
     try:
         with h5py.File(file.mesh_file, "r", locking=False) as stored:
-            if stored.attrs["kind"] == "box":
-                return BoxMesh.read(stored)
             shape = {**file.parameters, **parameters}
+            if box := read_box(stored):
+                return box.stretched(shape)
             return MeshShare.read(stored, field, shape, comm.rank, comm.size)
     except (OSError, KeyError, ValueError) as error:
         raise StorageError(f"{file.mesh_file} is missing or damaged") from error
@@ -135,7 +121,7 @@ def _from_shares(file: StateFile, mesh: MeshShare, space: Space, field: str) -> 
             return np.asarray(values[share_of(comm, size)])
 
     def carry(vector: str) -> Array:
-        share = _on_each_rank(comm, partial(read, vector))
+        share = on_each_rank(comm, partial(read, vector))
         return interpolation(fetched(comm, share, interpolation.needed))
 
     return carry
@@ -144,11 +130,7 @@ def _from_shares(file: StateFile, mesh: MeshShare, space: Space, field: str) -> 
 def _from_box(mesh: BoxMesh, space: Space, field: str) -> Callable[[Values], Array]:
     if not isinstance(space, BoxSpace):
         points = _points(space, field, mesh.dimension)
-        count = len(points) * (mesh.degree + 1) ** mesh.dimension // _WEIGHTS + 1
-        chunks = np.array_split(points, count)
-        return lambda values: np.concatenate(
-            [apply(mesh.interpolation(one)[0], values) for one in chunks]
-        )
+        return lambda values: mesh.at_points(values, points)
     indices = space.pencils.indices()
     local = [
         axis.nodes[indices[slot].ravel()]

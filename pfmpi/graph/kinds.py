@@ -47,7 +47,7 @@ def find_seeds(
         return start_curve(start, state, options, solver)
     if follow == "deflation":
         return start_deflation(problem, state, options, solver, job.deflation)
-    if follow != "orbit" and state.curve and state.curve.kind != "hopf":
+    if follow != "orbit" and state.curve and state.curve.kind not in ("hopf", "level"):
         return leave_curve(problem, start, state, options, solver)
     if follow == "orbit" or state.orbit or state.system.forcing_period is not None:
         return start_orbit(start, state, options, solver)

@@ -11,7 +11,7 @@ from pfmpi.core.errors import NumericalError
 from pfmpi.core.problem import Problem
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import Comm
-from pfmpi.core.state import RECONNECTION, EventKind, Seed, State, Step
+from pfmpi.core.state import RECONNECTION, EventKind, Level, Seed, State, Step
 from pfmpi.core.system import System
 from pfmpi.core.tolerances.states import UNIFORM
 from pfmpi.core.vectors import extremes
@@ -24,6 +24,7 @@ from pfmpi.store.pruning import Thinning
 from pfmpi.store.recorder import BranchRecorder
 from pfmpi.store.records import BranchRecord, Match, SeedRecord, SeedsRecord
 from pfmpi.store.states import load_state, save_state
+from pfmpi.symmetry.crystallography import space_group
 
 
 class JobProblem(Problem, Protocol):
@@ -142,6 +143,8 @@ class Worker:
         name, state = task.prefix + suffix, seed.state
         parameter = task.options.parameter if task.options and seed.kind != "time" else None
         u = state.system.pack(state.fields["u"], state.parameters)
+        space = state.system.space
+        group = space_group(state) if seed.kind == "steady" else ""
         return SeedRecord(
             name=name,
             kind=seed.kind,
@@ -150,7 +153,8 @@ class Worker:
             parent=task.parent,
             parent_event=task.parent_event,
             depth=task.depth,
-            symmetry=seed.symmetry,
+            symmetry=group if group and len(space.periods) == space.dimension else seed.symmetry,
+            space_group=group,
             parameter=parameter,
             parameters=state.parameters,
             measures=seed.measures or state.system.measures(u, state.parameters),
@@ -207,7 +211,8 @@ def _with_labelled_events(step: Step, parameter: str | None) -> Step:
     events = []
     for event in step.events:
         frequency, ends = event.details.get("frequency"), RECONNECTION in event.details
-        about = EventKind(event.kind, event.multiplicity, parameter, frequency, ends)
+        level = Level(**event.details["level"]) if event.kind == "level" else None
+        about = EventKind(event.kind, event.multiplicity, parameter, frequency, ends, level)
         events.append(replace(event, state=replace(event.state, event=about)))
     return replace(step, events=events)
 

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Operator
 from pfmpi.core.state import State
 from pfmpi.core.tolerances.rates import TRAVELLING
@@ -35,6 +36,11 @@ class Frame:
             return None
         speeds = [state.parameters.get(g.name, 0.0) / g.unit for g in candidate_generators(state)]
         moves = MOVING in state.internal or np.abs(speeds).max(initial=0.0) > TRAVELLING
+        if moves and set(state.system.setting.sides) & set(state.system.space.periods):
+            raise NumericalError(
+                "a modulated wave cannot be followed where a periodic side is a parameter; give "
+                "domain.size in numbers"
+            )
         return Frame(state, free) if moves else None
 
     def _all(self, speeds: Array) -> list[tuple[SymmetryGenerator, float]]:

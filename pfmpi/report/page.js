@@ -8,6 +8,7 @@ const MARKERS = {
   hopf: "M0,-5L5,0L0,5L-5,0z",
   period_doubling: "M0,-5L5,4H-5z",
   torus: "M0,-5L4.8,-1.5L3,4H-3L-4.8,-1.5z",
+  level: "M-5,-1.5h3.5v-3.5h3v3.5h3.5v3h-3.5v3.5h-3v-3.5h-3.5z",
 };
 const state = { x: null, y: null, limits: null, hidden: new Set(), branch: null, index: 0 };
 const byId = (id) => document.getElementById(id);

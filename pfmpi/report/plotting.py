@@ -9,6 +9,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from pfmpi.core.errors import InputError, unknown_name
+from pfmpi.report.bands import bloch_figure
 from pfmpi.report.curves import is_uniform, views
 from pfmpi.report.diagram import diagram
 from pfmpi.report.dynamics import multipliers_figure, space_time_figure
@@ -21,7 +22,7 @@ from pfmpi.store.points import labelled_points
 from pfmpi.store.results import Branch, Run, branch_record, matching_branches, opened
 from pfmpi.store.solution import Solution
 
-KINDS = ("diagram", "solution", "spectrum", "dispersion", "space-time", "multipliers")
+KINDS = ("diagram", "solution", "spectrum", "dispersion", "space-time", "multipliers", "bloch")
 FORMATS = ("png", "pdf", "svg")
 _DOTS_AN_INCH = {"png": 200, "pdf": 300, "svg": 200}
 
@@ -133,6 +134,8 @@ def _of_point(run: Run, branch: Branch, solution: Solution, kind: str, look: Loo
         drawn = spectrum_figure(solution, look)
     elif kind == "multipliers":
         drawn = multipliers_figure(solution)
+    elif kind == "bloch":
+        drawn = bloch_figure(run, solution)
     elif kind == "space-time":
         drawn = space_time_figure(branch, solution, look)
         title = caption(branch.name, {}) if branch.kind == "time" else title

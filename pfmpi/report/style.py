@@ -17,6 +17,7 @@ COLOURS = (
     *("#1aa3b8", "#c23b82", "#7a5a3a", "#6f8f16", "#5a6b85"),
 )
 MARKERS = {"fold": "o", "branch_point": "s", "hopf": "D", "period_doubling": "^", "torus": "p"}
+MARKERS["level"] = "P"
 DOUBTS = {
     "unexplained": ("#e5202e", "unexplained change"),
     "uncounted": ("#6b7280", "stability unknown"),

@@ -32,7 +32,7 @@ def status_lines(status: dict[str, Any]) -> Iterator[str]:
         (
             b["name"],
             b["parent"],
-            b["symmetry"],
+            _symmetry(b),
             b["steps"],
             f"{b['seconds']:.1f}",
             b["end"],
@@ -46,7 +46,7 @@ def status_lines(status: dict[str, Any]) -> Iterator[str]:
     varied = {branch["name"]: branch["parameter"] for branch in status["branches"]}
     events = [
         (
-            f"{event['branch']}/{event['label']}",
+            f"{event['branch']}/{event['label']}{_level(event)}",
             event["step"],
             f"{name} = {event['parameters'][name]:.8g}" if name else "",
             f"{event['rms']:.6g}" if event.get("rms") is not None else "",
@@ -58,6 +58,16 @@ def status_lines(status: dict[str, Any]) -> Iterator[str]:
     yield from _table(("event", "step", "at", "rms", "multiplicity"), events)
     if lines := list(remarks(status, every_doubt=True)):
         yield from ("", *lines)
+
+
+def _symmetry(branch: dict[str, Any]) -> str:
+    names = dict.fromkeys(filter(None, (branch["symmetry"], branch.get("space_group"))))
+    return ", ".join(names)
+
+
+def _level(event: dict[str, Any]) -> str:
+    level = event.get("level") if event["kind"] == "level" else None
+    return f" ({level['measure']} = {level['value']:g})" if level else ""
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> Iterator[str]:

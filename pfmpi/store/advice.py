@@ -9,7 +9,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.tolerances.display import CRAWLING
 from pfmpi.store.records import BranchRecord, RunRecord
 
-_FINER_MESH = "the mesh does not resolve the pattern: raise domain.cells or domain.degree"
+_FINER_MESH = "the mesh does not resolve the pattern: raise "
 _ANEW = ", with a new --out"
 _ITERATIVE = "GMRES|multigrid"
 _BY_CAUSE = {
@@ -32,13 +32,15 @@ def advice(record: BranchRecord, values: Array, run: RunRecord) -> str | None:
     if record.end not in ("failed", "max_steps"):
         return None
     coarse = any("under-resolved" in note for note in record.notes)
+    spectral = run.job["domain"].get("points")
+    finer = _FINER_MESH + ("domain.points" if spectral else "domain.cells or domain.degree")
     if record.end == "failed":
         keys = [key for key in _BY_CAUSE if key != _ITERATIVE or run.solver != "direct"]
         causes = (_BY_CAUSE[key] for key in keys if re.search(key, record.cause or ""))
-        return _FINER_MESH + _ANEW if coarse else next(causes, _OTHERWISE)
+        return finer + _ANEW if coarse else next(causes, _OTHERWISE)
     more = f"--set {_budget_key(record, run.job)}={2 * max(record.steps, 1)}"
     if coarse:
-        return f"{_FINER_MESH}{_ANEW}; or go on as it is with {more}"
+        return f"{finer}{_ANEW}; or go on as it is with {more}"
     if _has_stalled(record, values):
         return (
             "the parameter has all but stopped, so the branch may approach an asymptote; if not, "

@@ -1,6 +1,6 @@
 """A state's records, as the JSON under `notes` in its file."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from pfmpi.core.state import (
@@ -8,6 +8,7 @@ from pfmpi.core.state import (
     CurveKind,
     EventKind,
     IsotropyRecord,
+    Level,
     OrbitRecord,
     State,
     Stepping,
@@ -49,7 +50,12 @@ def notes_of(state: State) -> dict[str, Any]:
 
 def _described(point: EventKind | CurveKind) -> dict[str, Any]:
     keys = {"kind": point.kind, "multiplicity": point.multiplicity, "parameter": point.parameter}
-    return keys if point.frequency is None else keys | {"frequency": point.frequency}
+    more = {"frequency": point.frequency, "level": point.level and asdict(point.level)}
+    return keys | {key: one for key, one in more.items() if one is not None}
+
+
+def _level(note: dict[str, Any]) -> Level | None:
+    return Level(**note["level"]) if "level" in note else None
 
 
 def _pairs(values: tuple[complex, ...]) -> list[list[float]]:
@@ -96,12 +102,18 @@ def _event(note: dict[str, Any]) -> EventKind:
         note["parameter"],
         note.get("frequency"),
         reconnection=RECONNECTION in note,
+        level=_level(note),
     )
 
 
 def _curve(note: dict[str, Any]) -> CurveKind:
     return CurveKind(
-        note["kind"], note["multiplicity"], note["parameter"], note["scale"], note.get("frequency")
+        note["kind"],
+        note["multiplicity"],
+        note["parameter"],
+        note["scale"],
+        note.get("frequency"),
+        _level(note),
     )
 
 

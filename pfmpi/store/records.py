@@ -69,6 +69,7 @@ class SeedRecord(Record):
     """An index into the parent's events, if it was switched to there."""
     depth: int = 0
     symmetry: str = ""
+    space_group: str = ""
     parameter: str | None = None
     parameters: dict[str, float] = {}
     measures: dict[str, float] = {}

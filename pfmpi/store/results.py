@@ -26,7 +26,7 @@ class Event:
     """Such as `front-up/fold-2`, which `Run.solution` takes."""
     branch: str
     kind: str
-    """fold, branch_point, hopf, period_doubling or torus."""
+    """fold, branch_point, hopf, period_doubling, torus or level."""
     step: int
     """The first step after it."""
     parameters: dict[str, float]
@@ -44,6 +44,8 @@ class Branch:
     parameter: str | None
     """The one that varies; None for a time integration."""
     symmetry: str
+    space_group: str
+    """Of a periodic pattern on a box, such as Im-3m or p6mm; else empty."""
     parent: str | None
     end: str | None
     """Why it stopped; None while it is unfinished."""
@@ -56,6 +58,7 @@ class Branch:
         seed = record.seed
         self.name, self.kind, self.parameter = seed.name, seed.kind, seed.parameter
         self.symmetry, self.parent, self.end = seed.symmetry, seed.parent, record.end
+        self.space_group = seed.space_group
         self.stored = list(labelled_points(record))
         self.events = [
             Event(

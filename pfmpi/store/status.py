@@ -64,6 +64,7 @@ def _branch(record: BranchRecord, table: dict[str, Array], run: RunRecord) -> di
         "parent": seed.parent,
         "kind": seed.kind,
         "symmetry": seed.symmetry,
+        "space_group": seed.space_group or None,
         "parameter": seed.parameter,
         "end": record.end,
         **({"cause": record.cause} if record.cause else {}),

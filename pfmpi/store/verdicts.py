@@ -28,6 +28,9 @@ class Verdict(BaseModel):
 class Verification(BaseModel):
     degree: int
     refined_degree: int
+    points: tuple[int, ...] = ()
+    refined_points: tuple[int, ...] = ()
+    """Of spectral axes, where they take the place of the degrees."""
     accuracy: float
     events: list[Verdict]
     refinement: float
@@ -37,7 +40,12 @@ class Verification(BaseModel):
     def table(self) -> str:
         if not self.events:
             return "There is no event to verify."
-        rows = [("event", f"degree {self.degree}", f"degree {self.refined_degree}", "error", "")]
+        titles = [f"degree {one}" for one in (self.degree, self.refined_degree)]
+        if self.points:
+            titles = [
+                " x ".join(map(str, one)) + " points" for one in (self.points, self.refined_points)
+            ]
+        rows = [("event", *titles, "error", "")]
         for one in self.events:
             remark = {
                 "confirmed": "",

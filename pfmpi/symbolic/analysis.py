@@ -20,7 +20,7 @@ _RESERVED = {"x", "y", "z", "t", "dimension", "step", "period", *STABILITY_COLUM
 _RESERVED |= {"rms", "min", "max", "l2", "l8"}
 
 
-def standard_measures(field: Expr, volume: float) -> dict[str, Expr]:
+def standard_measures(field: Expr, volume: Expr) -> dict[str, Expr]:
     """What every branch records of its first field."""
     return {
         "rms": sympy.sqrt(mean(field**2)),

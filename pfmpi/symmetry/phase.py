@@ -184,8 +184,14 @@ class PinnedSystem(System):
                 drift += speed * self._weighed(pin.generator.offset)
         return drift
 
+    def _on_mesh(self, p: Parameters, *names: str) -> Array:
+        """The factors from true speeds to those on a stretched mesh, or their derivative."""
+        axes = (pin.generator.name.removeprefix(DRIFT) for pin in self._pins)
+        return np.array([self.setting.shrinkage(axis, p, 1, *names) for axis in axes])
+
     def residual(self, u: Array, p: Parameters) -> Array:
         head, speeds = self._split(u)
+        speeds = speeds * self._on_mesh(p)
         offsets = total(self.comm, self._rows @ (head - self._reference))
         return join_tail(
             self.comm, self.base.residual(head, p) - self._drift(speeds, head), offsets
@@ -194,13 +200,15 @@ class PinnedSystem(System):
     def jacobian(self, u: Array, p: Parameters) -> Operator:
         head, speeds = self._split(u)
         jacobian, count = self.base.jacobian(head, p), len(self._pins)
+        factors = self._on_mesh(p)
+        speeds = speeds * factors
         if any(pin.travels for pin in self._pins) and np.abs(speeds).max() > AT_REST:
             jacobian = self._in_frame(jacobian, speeds)
         columns = np.array([-self._drift(one, head) for one in np.eye(count)])
         lengths = total(self.comm, (np.array([columns, self._forces]) ** 2).sum(axis=2))
         vanished = lengths[0] < VANISHED_VELOCITY**2 * lengths[1]  # where a wave sets off
         columns[vanished] = -self._forces[vanished]
-        return Bordered(jacobian, columns, self._rows, np.zeros((count, count)))
+        return Bordered(jacobian, factors[:, None] * columns, self._rows, np.zeros((count, count)))
 
     def _in_frame(self, jacobian: Operator, speeds: Array) -> Operator:
         """A factorisation can take in translations, which saves hundreds of iterations."""
@@ -222,14 +230,20 @@ class PinnedSystem(System):
         if any(name in self.unknowns for name in names):
             return np.zeros(self.size)
         result = self.base.derivative(head, p, *(vector for vector, _ in vectors), *names)
-        if not names and len(vectors) == 1:
+        factors = self._on_mesh(p, *names)
+        if not factors.any():
+            return join_tail(self.comm, result, tail)
+        if not vectors:
+            result = result - self._drift(factors * speeds, head)
+        elif len(vectors) == 1:
             ((vector, change),) = vectors
-            result = result - self._transport(speeds, vector) - self._drift(change, head)
-            tail = total(self.comm, self._rows @ vector)
-        elif not names and len(vectors) == 2:
+            result = result - self._transport(factors * speeds, vector)
+            result -= self._drift(factors * change, head)
+            tail = tail if names else total(self.comm, self._rows @ vector)
+        elif len(vectors) == 2:
             (first, first_change), (second, second_change) = vectors
-            result = result - self._transport(first_change, second)
-            result -= self._transport(second_change, first)
+            result = result - self._transport(factors * first_change, second)
+            result -= self._transport(factors * second_change, first)
         return join_tail(self.comm, result, tail)
 
     def mass(self, vector: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Discretisation errors of a run's events, from the same events at a higher degree."""
+"""Discretisation errors of a run's events, from the same events on a finer discretisation."""
 
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -25,10 +25,10 @@ from pfmpi.store.results import Event, Run, branch_record, matching_branches, op
 from pfmpi.store.solution import state_file
 from pfmpi.store.verdicts import Verdict, Verification, store_verdict
 from pfmpi.symbolic.catalogue import load_model
-from pfmpi.verification.advice import advice, refinement
+from pfmpi.verification.advice import advice, more_points, refinement
 from pfmpi.verification.search import Sought, find_again
 
-_MORE_DEGREES = 2
+_MORE_DEGREES, _MORE_POINTS = 2, 1.4
 
 
 def verify(
@@ -52,7 +52,8 @@ def verify(
     events = _chosen(found, [selection] if isinstance(selection, str) else selection)
     job = on_leader(comm, lambda: stored_job(directory))
     scales = on_leader(comm, lambda: directory.run().scales)
-    refined = _changed(job, "domain", degree=job.domain.degree + _MORE_DEGREES)
+    points, refined = getattr(job.domain, "points", ()), _refined(job)
+    finer_points = getattr(refined.domain, "points", ())
     fixed = CheckedJob(
         _changed(refined, "adaptation", enabled=False), load_model(job.model, job.folder)
     )
@@ -64,7 +65,10 @@ def verify(
         require_memory(needs, comm, 1)
         require_indices(needs, comm.size, 1)
     except InputError as lack:
-        raise InputError(f"at degree {refined.domain.degree}, {lack}") from lack
+        finer = (
+            f"with {list(finer_points)} points" if points else f"at degree {refined.domain.degree}"
+        )
+        raise InputError(f"{finer}, {lack}") from lack
     problem = Discretisation(spec, comm, directory.meshes, scales)
     verdicts = []
     for number, event in enumerate(events, start=1):
@@ -80,16 +84,25 @@ def verify(
         key=lambda pair: pair[0] / pair[1],
         default=(0.0, accuracy or WANTED_ACCURACY),
     )
-    factor = refinement(job.domain, error, aim)
+    width = max((_width(found, event) for event in events), default=1.0)
+    factor = refinement(job.domain, error, aim, width)
     floor = f"Events are located no closer than {aim:g}.\n" * (aim > (accuracy or aim))
     return Verification(
         degree=job.domain.degree,
         refined_degree=refined.domain.degree,
+        points=points,
+        refined_points=finer_points,
         accuracy=aim,
         events=verdicts,
         refinement=factor,
         advice=floor + advice(job, verdicts, aim, factor),
     )
+
+
+def _refined(job: Job) -> Job:
+    if not (points := getattr(job.domain, "points", ())):
+        return _changed(job, "domain", degree=job.domain.degree + _MORE_DEGREES)
+    return _changed(job, "domain", points=more_points(points, _MORE_POINTS))
 
 
 def _growth(run: Run, events: Sequence[Event]) -> float:
@@ -129,7 +142,9 @@ def _verdict(problem: Discretisation, run: Run, event: Event) -> Verdict:
     options = branch_record(branch).options
     assert options is not None
     parameter = options.parameter
-    options = Continuation(parameter=parameter, range=options.range)
+    level = event.details.get("level")
+    levels = {level["measure"]: level["value"]} if level else {}
+    options = Continuation(parameter=parameter, range=options.range, levels=levels)
     verdict = Verdict(
         event=event.name,
         parameter=parameter,
@@ -140,8 +155,8 @@ def _verdict(problem: Discretisation, run: Run, event: Event) -> Verdict:
     solution, before = on_leader(
         problem.comm, lambda: (run.solution(event.name), branch[parameter][event.step - 1])
     )
-    # A fold shows in the tangent alone, and eigenvalues are most of the cost.
-    watch = event.kind != "fold" and run.job["stability"]["enabled"]
+    # Folds and levels need no eigenvalues, which are most of the cost.
+    watch = event.kind not in ("fold", "level") and run.job["stability"]["enabled"]
     follow = partial(
         follow_branch, _changed(problem.job, "stability", enabled=watch), problem, branch.kind
     )

@@ -12,14 +12,26 @@ from pfmpi.store.verdicts import Verdict
 _MARGIN = 2.0
 
 
-def refinement(domain: Shape, error: float, accuracy: float) -> float:
+def refinement(domain: Shape, error: float, accuracy: float, width: float) -> float:
     """The factor by which cells must shrink.
 
     Like eigenvalues, events converge at twice the degree. Corners and curved cells can spoil
-    that, so only boxes are trusted with it.
+    that, so only boxes are trusted with it. On spectral axes the error falls exponentially, from
+    about the `width` of the parameter's range.
     """
+    if isinstance(domain, Box) and domain.points and error > accuracy:
+        return math.log(_MARGIN * width / accuracy) / max(math.log(width / error), 1.0)
     order = 2 * domain.degree if isinstance(domain, Box) else domain.degree + 1
     return 1.0 if error <= accuracy else (_MARGIN * error / accuracy) ** (1 / order)
+
+
+def more_points(points: Sequence[int], factor: float) -> tuple[int, ...]:
+    """Odd counts stay odd, and the others keep a factor of 2 or 4, and with it their shifts."""
+    finer = []
+    for count in points:
+        step = math.gcd(count, 4) if count % 2 == 0 else 2
+        finer.append(count + step * math.ceil((factor - 1) * count / step))
+    return tuple(finer)
 
 
 def advice(job: Job, verdicts: Sequence[Verdict], accuracy: float, factor: float) -> str:
@@ -37,6 +49,8 @@ def advice(job: Job, verdicts: Sequence[Verdict], accuracy: float, factor: float
 
 
 def _finer(job: Job, factor: float) -> str:
+    if points := getattr(job.domain, "points", ()):
+        return f"more points: --set 'domain.points={list(more_points(points, factor))}'"
     smaller = f"cells {math.ceil(10 * factor) / 10:g} times smaller"
     cells = getattr(job.domain, "cells", None)
     if cells is None or job.adaptation.enabled:

@@ -10,6 +10,7 @@ from pfmpi.config.expressions import parse_expression
 from pfmpi.config.jobfile.inputs import input_files
 from pfmpi.config.jobfile.schema import Fault, faults_in, keys_of, unknown_key
 from pfmpi.config.jobfile.text import Location
+from pfmpi.config.options.box import Box
 from pfmpi.config.options.job import Job
 from pfmpi.config.options.start import Start
 from pfmpi.core.errors import unknown_name
@@ -19,7 +20,7 @@ from pfmpi.models.calculus import OPERATORS, symbol
 from pfmpi.symbolic.analysis import STABILITY_COLUMNS
 
 _COLUMNS = ("step", "rms", "min", "max", *STABILITY_COLUMNS)
-_NUMBERED = ("step", "fold", "branch_point", "hopf", "period_doubling", "torus")
+_NUMBERED = ("step", "fold", "branch_point", "hopf", "period_doubling", "torus", "level")
 
 
 def job_faults(job: Job, model: Model) -> list[Fault]:
@@ -41,6 +42,8 @@ class _Review:
             job.domain.sizes(self._values)
         except ValueError as error:
             yield Fault(("domain",), str(error))
+        if isinstance(job.domain, Box):
+            yield from self._box(job.domain)
         for path in input_files(job).values():
             if not path.is_file():
                 yield Fault(("domain", "file"), f"the file {path} does not exist")
@@ -61,6 +64,15 @@ class _Review:
             yield from self._start(start, at)
             yield from self._source(start, at, earlier)
             yield from self._continuation(start, at)
+
+    def _box(self, box: Box) -> Iterator[Fault]:
+        job = self._job
+        if box.points and job.adaptation.enabled:
+            yield Fault(
+                ("adaptation", "enabled"), "spectral axes cannot adapt; remove domain.points"
+            )
+        if box.points and job.solver.method == "multigrid":
+            yield Fault(("solver", "method"), "multigrid needs elements, and not domain.points")
 
     def _parameter(self, name: str, at: Location) -> Iterator[Fault]:
         if name not in self._parameters:
@@ -125,6 +137,9 @@ class _Review:
                 yield Fault(("continuation",), "is required, with `parameter` and `range`")
             return
         yield from self._parameter(options.parameter, place("parameter"))
+        if options.parameter in getattr(self._job.domain, "stress_free", ()):
+            cause = f"'{options.parameter}' is solved for, since domain.stress_free names it"
+            yield Fault(place("parameter"), cause)
         value = (self._values | start.parameters).get(options.parameter)
         fresh = start.source is None and start.follow == "solution"
         if fresh and value is not None and not options.range[0] <= value <= options.range[1]:

@@ -31,6 +31,9 @@ class Continuation(Section):
     themselves where the branch bends."""
     store_at: tuple[Number, ...] = ()
     """Store the solution wherever the parameter takes one of these values."""
+    levels: dict[str, Number | tuple[Number, ...]] = {}
+    """Locate an [event](crystals.md#maxwell-points) wherever a measure takes a value, or one of
+    several, as in `{ energy = 0 }`."""
 
 
 class Stability(Section):

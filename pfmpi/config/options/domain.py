@@ -1,127 +1,16 @@
 """`[domain]`: the shape and its mesh."""
 
 import math
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field
 
-from pfmpi.config.expressions import parse_number
-from pfmpi.config.options.base import Count, Number, Positive, Section
+from pfmpi.config.options.base import Count
+from pfmpi.config.options.box import Box
+from pfmpi.config.options.shape import Length, Shape
 from pfmpi.core.errors import unknown_name
 
-type Boundary = Literal["neumann", "dirichlet", "periodic"]
 Degree = Annotated[int, Field(ge=1, le=8)]
-
-
-def _number_or_name(value: Any) -> float | str:
-    if isinstance(value, str) and value.isidentifier() and value not in ("pi", "π"):
-        return value
-    number = parse_number(value)
-    if isinstance(number, bool) or not isinstance(number, int | float) or not math.isfinite(number):
-        raise ValueError("must be a finite number or the name of a parameter")
-    return float(number)
-
-
-Length = Annotated[float | str, PlainValidator(_number_or_name)]
-"""A number, or the name of a parameter, in which branches can then be continued."""
-
-
-class Shape(Section):
-    if TYPE_CHECKING:  # each shape has its own bounds and default
-        degree: int
-
-    assembly: Literal["auto", "dolfinx", "kronecker"] = "auto"
-    """What makes the matrices: DOLFINx, or on a box Kronecker products of those of its axes. "auto"
-    takes these where DOLFINx would rule the time or the memory. Results agree to round-off."""
-
-    @property
-    def extent(self) -> tuple[int, int] | None:
-        """The dimension of the cells and about how many nodes there are; None for a file."""
-        return None
-
-    def _extent(self, dimension: int, blocks: float, cut: bool) -> tuple[int, int]:
-        """Of a mesh of squares or cubes, which may be cut into simplices."""
-        return dimension, round(blocks * self.degree**dimension * 2 ** (cut * (dimension - 1)))
-
-    @property
-    def lengths(self) -> dict[str, float | str]:
-        """The keys that may name a parameter. Every coordinate is linear in them."""
-        return {}
-
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        """The parameters that the geometry depends on."""
-        return tuple(dict.fromkeys(v for v in self.lengths.values() if isinstance(v, str)))
-
-    def sizes(self, parameters: Mapping[str, float]) -> dict[str, float]:
-        """The `lengths` as numbers. Raises ValueError if they give no such shape."""
-        for name in self.parameters:
-            if name not in parameters:
-                raise ValueError(f"'{name}' has no value; give it one under [parameters]")
-        sizes = {k: parameters[v] if isinstance(v, str) else v for k, v in self.lengths.items()}
-        self._check(**sizes)
-        return sizes
-
-    def _check(self, **sizes: float) -> None:
-        for key, size in sizes.items():
-            if size <= 0:
-                raise ValueError(f"{key} must be positive, not {size:g}")
-
-    @model_validator(mode="after")
-    def _possible(self) -> Self:
-        if not self.parameters:
-            self.sizes({})
-        return self
-
-
-class Box(Shape):
-    """A line, rectangle or cuboid. Its sides are "left" and "right" along x, "front" and "back"
-    along y in 3D, and "bottom" and "top" along the last axis."""
-
-    shape: Literal["box"] = "box"
-    size: Annotated[tuple[Positive, ...], Field(min_length=1, max_length=3)]
-    """The side lengths; their number is the dimension."""
-    cells: tuple[Count, ...]
-    """Cells along each side."""
-    degree: Annotated[int, Field(ge=1, le=16)] = 4
-    """Of the elements."""
-    origin: tuple[Number, ...] | Literal["corner", "centre"] = "corner"
-    """Where (0, 0, 0) lies, or the coordinates of the lowest corner."""
-    boundary: tuple[Boundary, ...] | Boundary = "neumann"
-    """For all sides, or for each axis. "dirichlet" holds every field at zero."""
-    simplices: bool = False
-    """Cut each cell into 4 triangles or 24 tetrahedra. This keeps the box's symmetries and gives
-    up the fast-diagonal method."""
-
-    @model_validator(mode="after")
-    def _one_entry_an_axis(self) -> Self:
-        for key in ("cells", "origin", "boundary"):
-            value = getattr(self, key)
-            if isinstance(value, tuple) and len(value) != len(self.size):
-                raise ValueError(f"{key} has {len(value)} entries, but size has {len(self.size)}")
-        if any(
-            n * self.degree < 2 and b != "neumann"
-            for n, b in zip(self.cells, self.boundaries, strict=True)
-        ):
-            raise ValueError("an axis that is not Neumann needs at least two cells at degree 1")
-        return self
-
-    @property
-    def extent(self) -> tuple[int, int]:
-        return self._extent(len(self.size), math.prod(self.cells), self.simplices)
-
-    @property
-    def boundaries(self) -> tuple[Boundary, ...]:
-        return (
-            self.boundary if isinstance(self.boundary, tuple) else (self.boundary,) * len(self.size)
-        )
-
-    @property
-    def corner(self) -> tuple[float, ...]:
-        if isinstance(self.origin, tuple):
-            return self.origin
-        return tuple(-side / 2 if self.origin == "centre" else 0.0 for side in self.size)
 
 
 class Hexagon(Shape):

@@ -1,11 +1,12 @@
 """All that happens within one step: events, requested values, and the end of the branch.
 
-Each is a zero of a test function of the place s: `dp/ds` for a fold, `Re mu_k` for a crossing, and
-`p - value` for a mark or a bound. A branch closes where `x(s)` is its first point again.
+Each is a zero of a test function of the place s: `dp/ds` for a fold, `Re mu_k` for a crossing,
+`p - value` for a mark or a bound, and `m - value` for a level of a measure. A branch closes where
+`x(s)` is its first point again.
 """
 
 import contextlib
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pfmpi.continuation.arclength import Curve, Point, StepRejected
 from pfmpi.continuation.detection.collisions import collisions
 from pfmpi.continuation.detection.crossings import Crossing, CrossingSearch, crossing_at_end
 from pfmpi.continuation.detection.folds import Turn, find_turn
+from pfmpi.continuation.detection.levels import level_crossings
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.errors import EigenError, NumericalError
 from pfmpi.core.state import AT_END, RECONNECTION
@@ -154,6 +156,8 @@ def _events(
         events.append(LocatedEvent(turn.place, "fold", turn.point, details=doubts))
     for value in options.store_at:
         events += [LocatedEvent(s, "mark", point) for s, point in _at_value(segment, turn, value)]
+    for place, point, level in level_crossings(segment, turn, options.levels):
+        events.append(LocatedEvent(place, "level", point, details={"level": asdict(level)}))
     if segment.start.spectrum and segment.end.spectrum:
         with contextlib.suppress(EigenError):  # the audit marks what is missed
             events += _crossing_events(segment, turn, probe)

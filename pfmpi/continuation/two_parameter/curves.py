@@ -17,6 +17,7 @@ from pfmpi.continuation.family import Family
 from pfmpi.continuation.starts import both_ways
 from pfmpi.continuation.two_parameter.extended import CurveFamily, curve_of, packed
 from pfmpi.continuation.two_parameter.hopf_curve import follow_hopf_curve, start_hopf_curve
+from pfmpi.continuation.two_parameter.level_curve import LevelFamily
 from pfmpi.continuation.two_parameter.singular_points import LENGTH, SingularPoints, null_pair
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import InputError, NumericalError, unknown_name
@@ -95,6 +96,8 @@ def follow_curve(
 ) -> Steps:
     if curve_of(state).kind == "hopf":
         return follow_hopf_curve(state, origin, options, solver)
+    if curve_of(state).kind == "level":
+        return LevelFamily(state, options.parameter, solver).follow(state, origin, options)
     resumed = state.stepping.step is not None
     return SingularFamily(state, solver, resumed).follow(state, origin, options)
 
@@ -105,6 +108,8 @@ def start_curve(start: Start, state: State, options: Continuation, solver: Solve
     if about.kind == "hopf":
         return start_hopf_curve(replace(state, curve=about), options, solver)
     plain = state.solution()
+    if about.kind == "level":
+        return Seeds(both_ways("curve", replace(plain, curve=about), options))
     system, p = pinned(plain), state.parameters
     u = system.pack(state.fields["u"], p)
     basis = kernel_basis(system, u, p, about.multiplicity, solver.stability)
@@ -132,10 +137,11 @@ def _description(start: Start, state: State, options: Continuation) -> CurveKind
     """Of a start's curves; raises InputError if it can have none."""
     where = f"start '{start.name}'"
     event = state.curve or state.event
-    if event is None or event.kind not in ("fold", "branch_point", "hopf") or state.orbit:
+    if event is None or event.kind not in ("fold", "branch_point", "hopf", "level") or state.orbit:
         raise InputError(
-            f"{where}: follow = 'event' needs `from` to name a fold, branch point or Hopf point of "
-            "a steady branch, such as 'main/fold-1', and takes no other fields or parameters"
+            f"{where}: follow = 'event' needs `from` to name a fold, branch point, Hopf point or "
+            "level of a steady branch, such as 'main/fold-1', and takes no other fields or "
+            "parameters"
         )
     solved = start.second_parameter or event.parameter or ""
     if options.parameter == solved:
@@ -153,7 +159,7 @@ def _description(start: Start, state: State, options: Continuation) -> CurveKind
         if scale and solved == event.parameter
         else state.system.setting.unit_of(solved, state.parameters[solved])
     )
-    return CurveKind(event.kind, event.multiplicity, solved, scale, event.frequency)
+    return CurveKind(event.kind, event.multiplicity, solved, scale, event.frequency, event.level)
 
 
 def _first_state(

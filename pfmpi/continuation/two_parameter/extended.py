@@ -93,6 +93,9 @@ class CurveFamily(Family):
     def follow(self, state: State, origin: State, options: Continuation) -> Steps:
         """The curve, with the count of the unstable modes besides the critical ones."""
         stability, spectrum, before = self.solver.stability, None, None
+        if level := self.curve.level:  # it is met all along
+            others = {name: one for name, one in options.levels.items() if name != level.measure}
+            options = options.model_copy(update={"levels": others})
         for step in trace(self, state, origin, options):
             if not stability.enabled:
                 yield step

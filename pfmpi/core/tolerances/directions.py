@@ -76,3 +76,6 @@ REAL_MULTIPLIER = 1e-3
 
 HOMING_COSINE = 0.95
 """Between the tangent and the way home; a step that turns more is rejected."""
+
+NEW_BLOCH_MODE = 1e-3
+"""Of a mode; a smaller part outside the span of those before it is the error of a repeat."""

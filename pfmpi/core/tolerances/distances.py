@@ -80,3 +80,6 @@ FINEST_AUDIT = 5e-4
 
 EDGE_SECANT = 1e-6
 """Of the range; a secant this short stands in for a tangent that is not finite."""
+
+AT_LEVEL = 1e-3
+"""Of a measure's distance from its level a step before; nearer than this, it may be there."""

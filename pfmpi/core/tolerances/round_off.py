@@ -98,3 +98,6 @@ DEPENDENT = 1e-7
 
 INFINITE_GAIN = 1e-4
 """Of a resolvent; round-off gives a constraint's double zero a smaller one."""
+
+MEASURE_STEP = 1e-5
+"""Of the scales, in a central difference of a measure; its error and round-off are both 1e-10."""

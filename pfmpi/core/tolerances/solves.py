@@ -131,3 +131,6 @@ KERNEL_TOLERANCE = 1e-4
 
 EVEN_DIFFUSION = 0.1
 """Relative; diffusion that varies less costs the preconditioner no iteration."""
+
+BLOCH_TOLERANCE = 1e-10
+"""Of the rates of Bloch waves, so that they equal those of a larger box to eight digits."""

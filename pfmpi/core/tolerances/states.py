@@ -57,3 +57,6 @@ LEAST_FORCED_EXCURSION = 1e-6
 
 OVERSIZED = 10.0
 """A guess this many times its solution would make the steps jump over folds."""
+
+UNFOLDED_RESIDUAL = 1e-4
+"""Of the scales, after smoothing; a drift that a mesh causes leaves up to this much."""

@@ -92,3 +92,12 @@ SAME_UNIFORM_COPY = 2e-3
 
 MIRRORED_TURN = 0.05
 """Of the step; the cubic through its ends misses a symmetric point by less."""
+
+CRYSTAL_MATCH = 2e-3
+"""Of a pattern's greatest Fourier coefficient; above a mesh's anisotropy, and below the eye's."""
+
+SAME_LATTICE = 1e-3
+"""Of a cell's size; a job gives a ratio of sides such as sqrt(3) to four digits or more."""
+
+SAME_SHIFT = 1e-2
+"""Of a cell's size; shifts come from phases that are only as good as CRYSTAL_MATCH."""

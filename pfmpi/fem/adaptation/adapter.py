@@ -16,6 +16,7 @@ from pfmpi.fem.adaptation import graded, simplices
 from pfmpi.fem.adaptation.remesher import Profiles, Remesher
 from pfmpi.fem.adaptation.sizing import error_of
 from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.box.spectral import SpectralSpace
 from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.fem.specification import Specification
@@ -77,11 +78,13 @@ class Adapter:
 
 
 def interpolation_error(state: State) -> float:
-    """An estimate for the worst cell, as a share of the field's amplitude. Collective."""
+    """An estimate for the worst cell or axis, as a share of the field's amplitude. Collective."""
     space = state.system.space
     profiles = _profiles(space, state.fields["u"], 1.0)
     if not profiles:
         return 0.0
+    if isinstance(space, SpectralSpace):
+        return max(space.truncation_error(rows[0]) for rows in profiles.values())
     if isinstance(space, BoxSpace):
         return error_of(graded.largest_phase(space, profiles), space.axes[0].degree)
     assert isinstance(space, FormSpace)

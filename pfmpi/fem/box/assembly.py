@@ -58,10 +58,13 @@ class AssembledBox:
         nodes[dofs.list] = self._cells[:, None] * self._degree + self._within_cell(self._functions)
         return nodes
 
-    def stiffness(self) -> tuple[Array, Array, Array]:
-        """Row nodes, column nodes and values of `integral grad u . grad v`, where repeats add."""
+    def stiffness(self, axes: Sequence[int]) -> tuple[Array, Array, Array]:
+        """Row nodes, column nodes and values of `integral grad u . grad v`, where repeats add.
+
+        The gradients are along these axes.
+        """
         u, v = ufl.TrialFunction(self._functions), ufl.TestFunction(self._functions)
-        rows, columns, values = _entries(ufl.inner(ufl.grad(u), ufl.grad(v)) * self._measure)
+        rows, columns, values = _entries(sum(u.dx(n) * v.dx(n) for n in axes) * self._measure)
         nodes = self._nodes
         differences = sum(axis[rows] != axis[columns] for axis in nodes.T.astype(np.int32)) <= 1
         return nodes[rows[differences]], nodes[columns[differences]], values[differences]

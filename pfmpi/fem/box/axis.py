@@ -23,6 +23,7 @@ class Axis:
 
     edges: Array
     degree: int
+    """Zero on a spectral axis, which has one node in each cell and no matrices."""
     boundary: str
     """"neumann", "dirichlet" (its end nodes are zero and dropped) or "periodic" (the last is)."""
     nodes: Array
@@ -30,6 +31,20 @@ class Axis:
     """Quadrature weights over the axis's length."""
     stiffness: Any
     derivative: Any
+
+    @property
+    def length(self) -> float:
+        return float(self.edges[-1] - self.edges[0])
+
+    @property
+    def drops_ends(self) -> bool:
+        return self.boundary == "dirichlet" and self.degree > 0
+
+
+def spectral_axis(edges: Array, boundary: str) -> Axis:
+    """For equal cells."""
+    nodes = edges[:-1] if boundary == "periodic" else (edges[:-1] + edges[1:]) / 2
+    return Axis(edges, 0, boundary, nodes, np.full(len(nodes), 1 / len(nodes)), None, None)
 
 
 def flat_axis() -> Axis:

@@ -11,16 +11,20 @@ from pfmpi.config.options.domain import Box
 from pfmpi.core.arrays import Array
 from pfmpi.core.scales import Scales
 from pfmpi.core.stack import Comm
-from pfmpi.fem.box.axis import build_axis
+from pfmpi.fem.box.axis import build_axis, spectral_axis
 from pfmpi.fem.box.choice import fastest_method, suitable_assembly
+from pfmpi.fem.box.free_cell import FreeCell
 from pfmpi.fem.box.nested import NestedSystem
 from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.box.spectral import SpectralSpace
 from pfmpi.fem.box.system import BoxSystem
+from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.faults.on_box import check_on_box
 from pfmpi.fem.scaling.derive import derive_scales
 from pfmpi.fem.scaling.integrands import stated_integrands
 from pfmpi.fem.scaling.weak_forms import add_weak_form
 from pfmpi.fem.specification import Specification
+from pfmpi.store.geometry.box import Stretching
 
 
 def box_edges(spec: Specification, stored_mesh: Path | None) -> list[Array]:
@@ -28,7 +32,8 @@ def box_edges(spec: Specification, stored_mesh: Path | None) -> list[Array]:
     box = spec.job.domain
     assert isinstance(box, Box)
     if stored_mesh is None:
-        sides = zip(box.corner, box.size, box.cells, strict=True)
+        box = box.at(spec.parameters)
+        sides = zip(box.corner, box.sides, box.points or box.cells, strict=True)
         return [np.linspace(low, low + size, cells + 1) for low, size, cells in sides]
     with h5py.File(stored_mesh, "r", locking=False) as file:
         return [file[name]["edges"][:] for name in "xyz"[: len(box.size)]]
@@ -36,22 +41,33 @@ def box_edges(spec: Specification, stored_mesh: Path | None) -> list[Array]:
 
 def box_system(
     spec: Specification, comm: Comm, edges: Sequence[Array], key: str, scales: Scales | None
-) -> BoxSystem:
+) -> FieldSystem:
     """On the mesh with these edges, which `key` names. Collective."""
     box, equations = spec.job.domain, spec.on_box
     assert isinstance(box, Box) and equations is not None
     sides = zip(edges, equations.boundaries, strict=True)
-    axes = [build_axis(one, box.degree, kind) for one, kind in sides]
+    axes = [
+        spectral_axis(one, kind) if box.points else build_axis(one, box.degree, kind)
+        for one, kind in sides
+    ]
+    stretching = {
+        axis: Stretching(name, spec.parameters[name], fixed)
+        for axis, (_, name), fixed in zip("xyz", box.multiples, box.anchor, strict=False)
+        if name
+    }
     assembly = suitable_assembly(box, math.prod(len(one) - 1 for one in edges))
-    space = BoxSpace(comm, axes, tuple(spec.model.fields), key, assembly)
+    space = (SpectralSpace if box.points else BoxSpace)(
+        comm, axes, tuple(spec.model.fields), key, assembly, stretching
+    )
     check_on_box(spec, space)
     method: str = spec.job.solver.method
     if method == "auto":
-        method = fastest_method(equations, [len(axis.nodes) for axis in axes])
+        method = fastest_method(equations, [len(axis.nodes) for axis in axes], bool(box.points))
     if scales is None:
         integrands = stated_integrands(spec.statement, "dirichlet" in box.boundaries, space.volume)
         if weak := spec.weak_reading:
             add_weak_form(integrands, weak.forms, weak.symbols)
         scales = derive_scales(spec, space, integrands)
     kind = NestedSystem if equations.pointwise.potentials else BoxSystem
-    return kind(equations, space, method, spec.setting(scales))
+    system = kind(equations, space, method, spec.setting(scales))
+    return FreeCell(system, spec.statement, box) if box.stress_free else system

@@ -12,7 +12,9 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.stack import PETSc
 from pfmpi.fem.box.axis import unit_cell
 from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.box.spectral import SpectralSpace
 from pfmpi.linalg.shells import coordinate_matrix, sharing
+from pfmpi.linalg.waves import Slope, matrix_of
 
 
 class CellPoints:
@@ -72,6 +74,12 @@ class CellPoints:
         widths = np.diff(self.space.axes[axis].edges)[cells, None]
         return self.space.position(indices), self._unit_derivative[places] / widths
 
+    def offsets(self, axis: int) -> Array:
+        """How far along the axis each node of `lines` lies from its point. Not collective."""
+        cells, places = np.divmod(self._points[axis], self._degree + 1)
+        widths = np.diff(self.space.axes[axis].edges)[cells, None]
+        return widths * (self._unit_nodes - self._unit_nodes[places, None])
+
     @cached_property
     def _partials(self) -> list[Any]:
         """From nodal values to derivatives at the points."""
@@ -130,3 +138,37 @@ class CellPoints:
             own = self._first_node + self.nodes[:, None], np.ones((self.size, 1))
             self._stencils[axis] = own if axis is None else self.lines(axis)
         return self._stencils[axis]
+
+
+class CollocationPoints(CellPoints):
+    """Of spectral axes: the nodes themselves, since a series has no kinks."""
+
+    space: SpectralSpace
+
+    def __init__(self, space: SpectralSpace) -> None:
+        self.space, self.size, self.weights = space, space.pencils.size, space.scale**2
+        self.nodes, self._stencils = np.arange(self.size), {}
+        self._first_node = space.comm.exscan(self.size) or 0
+
+    def coordinate(self, axis: int) -> Array:
+        return self.space.coordinate(axis)
+
+    def lines(self, axis: int) -> tuple[Array, Array]:
+        space, pencils = self.space, self.space.pencils
+        own = [
+            np.broadcast_to(pencils.indices()[s], pencils.local_shape).ravel() for s in space.slots
+        ]
+        indices, waves = [one[:, None] for one in own], space.waves[axis]
+        indices[axis] = np.arange(waves.nodes)
+        positions = np.broadcast_to(space.position(indices), (self.size, waves.nodes))
+        return positions, matrix_of(Slope(waves)).T[own[axis]]
+
+    def values(self, nodal: Array, axis: int | None) -> Array:
+        return nodal if axis is None else self.space.differentiate(axis, nodal[None])[0]
+
+    def tested(self, values: Array, axis: int | None) -> Array:
+        return values if axis is None else self.space.differentiate(axis, values[None], True)[0]
+
+
+def quadrature_points(space: BoxSpace) -> CellPoints:
+    return CollocationPoints(space) if isinstance(space, SpectralSpace) else CellPoints(space)

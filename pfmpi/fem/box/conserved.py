@@ -22,7 +22,10 @@ class ConservedFlow(Similarity):
 
     def __init__(self, potential: BoxJacobian, area: float, decay: float) -> None:
         self.potential, self.area, self.decay = potential, area, decay
-        self.modes = potential.space.modes(frozenset(), (1.0,) * potential.space.dimension)
+
+    @cached_property
+    def modes(self) -> Modes:
+        return self.preconditioner.splitting.modes
 
     @property
     def preconditioner(self) -> FastDiagonal:
@@ -66,7 +69,7 @@ class _Factored(Inverse):
         flow, potential = self._flow, self._flow.potential
         force = flow.weighed(rhs, -2)
         solution, image = flow.preconditioner.solve_and_apply(potential, force, 0.0)
-        return solution, flow.area * potential.space.minus_laplacian(image[None])[0]
+        return solution, flow.area * potential.minus_laplacian(image[None])[0]
 
 
 class _OnModes(Restriction):

@@ -50,6 +50,7 @@ class BoxEquations:
     influx: tuple[Wall, ...]
     boundaries: tuple[str, ...]
     """Of the axes. Only "dirichlet" drops its end nodes; a wall keeps them."""
+    volume: Expr
 
     @property
     def has_transport(self) -> bool:
@@ -94,7 +95,8 @@ def slopes(fields: Iterable[str], dimension: int) -> dict[Slot, Expr]:
 def box_equations(statement: Statement, box: Box, weak: WeakTerms | None) -> BoxEquations:
     """`weak` is the model's weak form, if it has one."""
     fields, dimension = statement.model.fields, statement.dimension
-    volume, derivatives = float(sympy.prod(box.size)), slopes(fields, dimension).values()
+    volume = sympy.prod(factor * (symbol(name) if name else 1) for factor, name in box.multiples)
+    derivatives = slopes(fields, dimension).values()
     influx, linear = _walls(statement, box, "influx"), statement.linear
     general = statement.extra_feature or (
         statement.needs_wall_nodes and "dirichlet" in box.boundaries
@@ -129,7 +131,7 @@ def box_equations(statement: Statement, box: Box, weak: WeakTerms | None) -> Box
     )
     transport: dict[Slot, Expr] = {(i, None): one for i, (_, one) in enumerate(equations)} | fluxes
     dirichlet, boundaries = _walls(statement, box, "dirichlet"), tuple[str, ...](box.boundaries)
-    if general:
+    if general and not box.points:
         held = [
             (a, end) for a, kind in enumerate(boundaries) if kind == "dirichlet" for end in (0, -1)
         ]
@@ -142,10 +144,11 @@ def box_equations(statement: Statement, box: Box, weak: WeakTerms | None) -> Box
         tuple(dirichlet),
         tuple(influx),
         boundaries,
+        volume,
     )
 
 
-def _as_means(expression: Expr, volume: float) -> Expr:
+def _as_means(expression: Expr, volume: Expr) -> Expr:
     return expression.replace(integral, lambda one: volume * mean(one))
 
 

@@ -15,38 +15,12 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator
 from pfmpi.core.stack import PETSc
 from pfmpi.core.vectors import total
-from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.box.space import BoxSpace, Stretch
 from pfmpi.fem.box.transport import TransportJacobian
 from pfmpi.fem.box.triplets import Triplets, second_order_fields
 from pfmpi.fem.box.walls import Walls
 from pfmpi.linalg.preconditioners.fast_diagonal import multiply_blocks, polynomial
 from pfmpi.linalg.shells import coordinate_matrix
-
-
-def apply_powers(space: BoxSpace, coefficients: Array, fields: Array, walls: Walls | None) -> Array:
-    """`sum_k coefficients[k] A^k fields` over k > 0."""
-    if len(coefficients) < 2:
-        return np.zeros_like(fields)
-    inner = _mixed(coefficients[1], fields)
-    for matrix in coefficients[2:]:
-        fields = space.minus_laplacian(fields)
-        if walls:
-            fields *= walls.free
-        inner += _mixed(matrix, fields)
-    return space.minus_laplacian(inner)
-
-
-def _transposed_powers(space: BoxSpace, coefficients: Array, fields: Array, walls: Walls) -> Array:
-    if len(coefficients) < 2:
-        return np.zeros_like(fields)
-    outer, result = space.minus_laplacian(fields), np.zeros_like(fields)
-    for matrix in coefficients[:1:-1]:
-        result = space.minus_laplacian(walls.free * (result + matrix @ outer))
-    return result + coefficients[1] @ outer
-
-
-def _mixed(matrix: Array, fields: Array) -> Array:
-    return matrix[0, 0] * fields if len(matrix) == 1 else matrix @ fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +42,7 @@ class BoxJacobian(Operator):
     shift: float = 0.0
     """The multiple of the mass that `blocks` includes."""
     is_transposed: bool = False
+    stretch: Stretch = None
 
     def __post_init__(self) -> None:
         self.__dict__.update(comm=self.space.comm, size=self.space.size)
@@ -89,15 +64,27 @@ class BoxJacobian(Operator):
         fields, walls = self.space.split(vector), self.walls
         inner = fields * self._masks(walls)[1] if walls else fields
         if walls and self.is_transposed:
-            image = _transposed_powers(self.space, self.coefficients, inner, walls)
+            image = self._transposed_powers(inner, walls)
         else:
-            image = apply_powers(self.space, self.coefficients, inner, walls)
+            free = walls.free if walls else None
+            image = self.space.apply_powers(self.coefficients, inner, free, self.stretch)
         if self.transport:
             image += self.transport.apply(inner)
         if walls:
             image *= self._masks(walls)[0]
         image += multiply_blocks(self.pointwise, fields)
         return image.ravel()
+
+    def minus_laplacian(self, fields: Array) -> Array:
+        return self.space.minus_laplacian(fields, self.stretch)
+
+    def _transposed_powers(self, fields: Array, walls: Walls) -> Array:
+        if len(self.coefficients) < 2:
+            return np.zeros_like(fields)
+        outer, result = self.minus_laplacian(fields), np.zeros_like(fields)
+        for matrix in self.coefficients[:1:-1]:
+            result = self.minus_laplacian(walls.free * (result + matrix @ outer))
+        return result + self.coefficients[1] @ outer
 
     def build_inverse(self) -> Inverse:
         return self.solver(self)
@@ -169,7 +156,9 @@ class BoxJacobian(Operator):
         return self._untransposed_entries()
 
     def _untransposed_entries(self) -> tuple[Array, Array, Array]:
-        return self.triplets(self.coefficients, self.pointwise, self.transport, self.walls)
+        return self.triplets(
+            self.coefficients, self.pointwise, self.transport, self.walls, self.stretch
+        )
 
     @cached_property
     def moments(self) -> tuple[Array, Array]:
@@ -179,6 +168,24 @@ class BoxJacobian(Operator):
         first, second = total(self.comm, local) / total(self.comm, [weights.sum()])
         return first, np.sqrt(np.maximum(second - first**2, 0.0))
 
+    @property
+    def averaged(self) -> "BoxJacobian":
+        """The operator that its preconditioner is built from."""
+        return self
+
+    @property
+    def factors(self) -> Array:
+        """The stretch, or ones."""
+        return np.array(self.stretch or (1.0,) * self.space.dimension)
+
+    @cached_property
+    def wave_numbers(self) -> Array:
+        """The space's, over the range that they have once it is stretched."""
+        numbers = self.space.wave_numbers
+        if self.stretch is None:
+            return numbers
+        return numbers * np.linspace(self.factors.min(), self.factors.max(), len(numbers)) ** 0.5
+
     def waves(self, block: Array) -> Array:
         """Its powers on each of a range of waves, plus a pointwise block."""
-        return polynomial(self.coefficients, self.space.wave_numbers**2).transpose(2, 0, 1) + block
+        return polynomial(self.coefficients, self.wave_numbers**2).transpose(2, 0, 1) + block

@@ -42,12 +42,13 @@ class NestedSystem(BoxSystem):
                 self._coordinates[name] = space.coordinate(axis)
 
     def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
-        result = super().derivative(u, p, *directions)
-        potentials = self._rows(
-            self._potentials(self._values(self._nodal(u), p), *self._along(directions))
-        )
-        potentials *= self.space.scale * self._weights
-        return result + self.space.minus_laplacian(potentials).ravel()
+        result, values = super().derivative(u, p, *directions), self._values(self._nodal(u), p)
+        for of_sides, rest in self._sides.divisions(directions):
+            potentials = self._rows(self._potentials(values, *self._along(rest)))
+            potentials *= self.space.scale * self._weights
+            stretch = self._sides.stretch(p, *of_sides)
+            result += self.space.minus_laplacian(potentials, stretch).ravel()
+        return result
 
     def jacobian(self, u: Array, p: Parameters) -> "_NestedJacobian":
         plain = super().jacobian(u, p)
@@ -69,12 +70,12 @@ class NestedSystem(BoxSystem):
         if self.size:
             entries = np.concatenate([jacobian.blocks, jacobian.slopes])
             entries = entries.reshape(-1, self.space.pencils.size)
-            squares = self.space.wave_numbers[:, None, None] ** 2
+            squares = jacobian.wave_numbers[:, None, None] ** 2
             samples += [
                 jacobian.waves(jacobian.blocks[..., node]) + squares * jacobian.slopes[..., node]
                 for node in {*entries.argmin(axis=1), *entries.argmax(axis=1)}
             ]
-        return rate_bounds(self.comm, samples, self._masses, self.space.wave_numbers)
+        return rate_bounds(self.comm, samples, self._masses, jacobian.wave_numbers)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -89,7 +90,7 @@ class _NestedJacobian(BoxJacobian):
     """It is the Jacobian of a conserved flow."""
 
     def term(self, slopes: Array, vector: Array) -> Array:
-        rows, laplacian = self.space.split(vector), self.space.minus_laplacian
+        rows, laplacian = self.space.split(vector), self.minus_laplacian
         if self.is_transposed:
             return multiply_blocks(slopes, laplacian(rows)).ravel()
         return laplacian(multiply_blocks(slopes, rows)).ravel()
@@ -110,7 +111,7 @@ class _NestedJacobian(BoxJacobian):
         return None
 
     def _untransposed_entries(self) -> tuple[Array, Array, Array]:
-        return self.triplets.of_system(*_horner(self))
+        return self.triplets.of_system(*_horner(self), self.stretch)
 
     @property
     def second_order_size(self) -> int:

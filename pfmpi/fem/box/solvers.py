@@ -43,7 +43,7 @@ def box_solver(method: str, space: BoxSpace) -> Callable[[BoxJacobian], Inverse]
 
 
 @dataclass(frozen=True)
-class _Group:
+class ConstantPart:
     """Fields with the same walls, and the operator of constant coefficients that is near theirs."""
 
     fields: list[int] | slice
@@ -54,7 +54,7 @@ class _Group:
     """The factor on each axis's part of A."""
 
 
-def _by_groups(jacobian: BoxJacobian, invert: Callable[[BoxJacobian, _Group], Inverse]) -> Inverse:
+def constant_parts(jacobian: BoxJacobian) -> list[ConstantPart]:
     count, walls = len(jacobian.masses), jacobian.walls
     diffusion = jacobian.transport.diffusion() if jacobian.transport else None
     sides = walls.sides if walls else [frozenset[Side]()] * count
@@ -64,6 +64,13 @@ def _by_groups(jacobian: BoxJacobian, invert: Callable[[BoxJacobian, _Group], In
         groups.append(
             _group(jacobian, members if len(members) < count else slice(None), own, diffusion)
         )
+    return groups
+
+
+def _by_groups(
+    jacobian: BoxJacobian, invert: Callable[[BoxJacobian, ConstantPart], Inverse]
+) -> Inverse:
+    count, walls, groups = len(jacobian.masses), jacobian.walls, constant_parts(jacobian)
     inverses = [(one.fields, _evened(jacobian, one, invert(jacobian, one))) for one in groups]
     if not (walls or jacobian.transport):
         return inverses[0][1]
@@ -82,43 +89,43 @@ def _group(
     fields: list[int] | slice,
     walls: frozenset[Side],
     diffusion: Array | None,
-) -> _Group:
+) -> ConstantPart:
     def own(matrices: Array) -> Array:
         return matrices[..., fields, :][..., fields]
 
-    space, masses = jacobian.space, jacobian.masses[fields]
-    coefficients, stretch = own(jacobian.coefficients).copy(), (1.0,) * space.dimension
+    masses = jacobian.masses[fields]
+    coefficients, stretch = own(jacobian.coefficients).copy(), jacobian.factors
     if diffusion is not None:
         coefficients = np.pad(coefficients, ((0, max(2 - len(coefficients), 0)), (0, 0), (0, 0)))
-        along = coefficients[1] + own(diffusion)
+        along = coefficients[1] + own(diffusion) / stretch[:, None, None]
         coefficients[1] = along.mean(axis=0)
         sizes = np.abs(along).max(axis=(1, 2))
         if len(coefficients) == 2 and sizes.all() and np.isfinite(sizes).all():
-            stretch = tuple(2 ** np.round(np.log2(sizes / sizes.mean())))
+            stretch = stretch * 2 ** np.round(np.log2(sizes / sizes.mean()))
     mean, deviation = map(own, jacobian.moments)
-    coefficients[0] = _with_regular_level(mean, coefficients, masses, space.wave_numbers[1] ** 2)
+    coefficients[0] = _with_regular_level(mean, coefficients, masses, jacobian.wave_numbers[1] ** 2)
     if (dynamic := masses > 0).any():
-        waves = polynomial(coefficients, space.wave_numbers**2).transpose(2, 0, 1)
+        waves = polynomial(coefficients, jacobian.wave_numbers**2).transpose(2, 0, 1)
         slowest = decay_rates(waves, masses).real.min()
         variation = (deviation.diagonal()[dynamic] / masses[dynamic]).min()
         # Measured: one field hardly minds a larger shift, but a system pays for it in iterations.
         share = 0.7 if len(jacobian.masses) == 1 else 0.15
         margin = max(share * variation, -0.5 * slowest, SMALLEST_MARGIN)
         coefficients[0] += max(margin - slowest, 0.0) * np.diag(masses)
-    return _Group(fields, walls, coefficients, stretch)
+    return ConstantPart(fields, walls, coefficients, tuple(stretch.tolist()))
 
 
-def _evened(jacobian: BoxJacobian, group: _Group, inverse: Inverse) -> Inverse:
+def _evened(jacobian: BoxJacobian, group: ConstantPart, inverse: Inverse) -> Inverse:
     """Where diffusion varies, each node's equations are first scaled to have its mean."""
     if not jacobian.transport or len(group.coefficients) != 2:
         return inverse
     space, (level, mean) = jacobian.space, group.coefficients
-    local = jacobian.transport.nodal_diffusion()
+    local = jacobian.transport.nodal_diffusion(jacobian.factors.tolist())
     if len(jacobian.coefficients) > 1:
         local += jacobian.coefficients[1][..., None]
     local = local[group.fields][:, group.fields]
     # The reactions bound the factors where no diffusion is left.
-    level = np.diag(np.abs(level.diagonal())) / (_SHORT_WAVE * space.wave_numbers[-1]) ** 2
+    level = np.diag(np.abs(level.diagonal())) / (_SHORT_WAVE * jacobian.wave_numbers[-1]) ** 2
     with np.errstate(all="ignore"):
         inverted = invert_blocks(local + level[..., None])
         if jacobian.is_transposed:
@@ -141,7 +148,7 @@ def _with_regular_level(mean: Array, coefficients: Array, masses: Array, least: 
     return mean + np.diag(np.where(free, np.where(longest != 0, longest, 1.0), 0.0))
 
 
-def _fast_diagonal(jacobian: BoxJacobian, group: _Group) -> Inverse:
+def _fast_diagonal(jacobian: BoxJacobian, group: ConstantPart) -> Inverse:
     blocks = jacobian.blocks if jacobian.influx is None else jacobian.blocks + jacobian.influx
     remainder = blocks[group.fields][:, group.fields] - group.coefficients[0][..., None]
     if jacobian.walls:
@@ -165,7 +172,7 @@ class _Multigrid:
             self._cycles[walls] = HelmholtzCycles(stiffness, None, space.scale)
         return self._cycles[walls]
 
-    def __call__(self, jacobian: BoxJacobian, group: _Group) -> Inverse:
+    def __call__(self, jacobian: BoxJacobian, group: ConstantPart) -> Inverse:
         coefficients, count = group.coefficients, group.coefficients.shape[1]
         orders = [int(np.flatnonzero(coefficients[:, :, j].any(axis=1))[-1]) for j in range(count)]
         leading = np.array([coefficients[order, :, j] for j, order in enumerate(orders)]).T
@@ -173,7 +180,7 @@ class _Multigrid:
             leading = np.diag(np.abs(leading).max(axis=0))
         relative = np.abs(np.linalg.solve(leading, coefficients[0]).diagonal())
         shifts = np.nan_to_num(relative, nan=1.0, posinf=1.0) ** (1 / np.maximum(orders, 1))
-        shifts = np.maximum(shifts, jacobian.space.wave_numbers[1] ** 2)
+        shifts = np.maximum(shifts, jacobian.wave_numbers[1] ** 2)
         return LeadingTermInverse(self._cycles_within(group.walls), leading, orders, shifts)
 
 

@@ -6,28 +6,36 @@ Minus the Laplacian is assembled by DOLFINx, or else built as the Kronecker sum 
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import asdict
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
-import scipy.sparse
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm, PETSc
-from pfmpi.core.system import LinearMap, Space
-from pfmpi.core.vectors import total
+from pfmpi.core.system import FourierSeries, LinearMap, Space
+from pfmpi.core.vectors import extremes, total
 from pfmpi.fem.box.assembly import AssembledBox
 from pfmpi.fem.box.axis import Axis, flat_axis
+from pfmpi.fem.box.fourier import fourier_series
+from pfmpi.fem.box.kronecker import kronecker_sum
 from pfmpi.fem.box.symmetry import BoxSymmetries
 from pfmpi.linalg.preconditioners.modes import Modes, all_modes
 from pfmpi.linalg.preconditioners.pencils import Pencils
 from pfmpi.linalg.shells import coordinate_matrix, sharing, wrap
+from pfmpi.store.geometry.box import Stretching
+
+type Stretch = tuple[float, ...] | None
+"""A factor on each axis's part of the Laplacian, for sides that are parameters."""
 
 
 class BoxSpace(Space):
     """A vector holds one field after the other, each as this rank's block in C order."""
+
+    KIND = "box"
 
     def __init__(
         self,
@@ -36,9 +44,11 @@ class BoxSpace(Space):
         fields: tuple[str, ...],
         key: str,
         assembly: str = "kronecker",
+        sides: Mapping[str, Stretching] | None = None,
     ) -> None:
-        self.assembly = assembly
-        self.volume = math.prod(float(axis.edges[-1] - axis.edges[0]) for axis in axes)
+        """`sides` are those that are parameters, by axis."""
+        self.assembly, self.sides = assembly, sides or {}
+        self.volume = math.prod(axis.length for axis in axes)
         self._modes: dict[Hashable, Modes] = {}
         self.comm, self.axes, self.fields, self.key = comm, tuple(axes), fields, key
         self.dimension = len(axes)
@@ -122,11 +132,13 @@ class BoxSpace(Space):
         if self.comm.rank != 0:
             return
         with h5py.File(path, "w", locking=False) as file:
-            file.attrs.update(kind="box", dimension=self.dimension)
+            file.attrs.update(kind=self.KIND, dimension=self.dimension)
             for name, axis in zip("xyz", self.axes, strict=False):
                 group = file.create_group(name)
                 group.attrs.update(degree=axis.degree, boundary=axis.boundary)
                 group["edges"], group["nodes"] = axis.edges, axis.nodes
+                if side := self.sides.get(name):
+                    group.attrs.update(asdict(side))
 
     def generators(self) -> dict[str, LinearMap]:
         return {
@@ -135,35 +147,52 @@ class BoxSpace(Space):
             if axis.boundary == "periodic"
         }
 
+    def fourier_series(self, vectors: Sequence[Array]) -> FourierSeries | None:
+        return fourier_series(self, vectors)
+
     @cached_property
     def symmetries(self) -> BoxSymmetries:
         return BoxSymmetries(self)
 
-    def modes(self, walls: frozenset[tuple[int, int]], stretch: tuple[float, ...]) -> Modes:
-        """Those that vanish on some sides, of minus the Laplacian with a factor on each axis."""
-        if (walls, stretch) not in self._modes:
-            factors = [axis.stiffness for axis in self._padded]
-            free = [np.ones(factor.shape[0], bool) for factor in factors]
-            for slot, factor in zip(self.slots, stretch, strict=True):
-                factors[slot] = factor * factors[slot]
-            for number, end in walls:
-                free[self.slots[number]][end] = False
-            self._modes[walls, stretch] = all_modes(self.pencils, factors, free)
-        return self._modes[walls, stretch]
+    def modes(self, walls: frozenset[tuple[int, int]], stretch: Stretch = None) -> Modes:
+        """Those that vanish on some sides, of minus the Laplacian."""
+        if walls not in self._modes:
+            self._modes[walls] = self._all_modes(walls)
+        factors = np.ones(3)
+        factors[list(self.slots)] = stretch or 1.0
+        return self._modes[walls].stretched(factors.tolist())
+
+    def _all_modes(self, walls: frozenset[tuple[int, int]]) -> Modes:
+        free = [np.ones(len(axis.nodes), bool) for axis in self._padded]
+        for number, end in walls:
+            free[self.slots[number]][end] = False
+        return all_modes(self.pencils, [axis.stiffness for axis in self._padded], free)
 
     @cached_property
     def wave_numbers(self) -> Array:
         """Zero, then a sample from the longest wave that fits to the shortest that the mesh has."""
-        longest = max(axis.edges[-1] - axis.edges[0] for axis in self.axes)
-        highest = sum(abs(axis.stiffness).sum(axis=1).max() for axis in self.axes)
+        longest, highest = max(axis.length for axis in self.axes), self._highest_eigenvalue()
         return np.concatenate([[0.0], np.geomspace(np.pi / longest, np.sqrt(highest), 160)])
+
+    def _highest_eigenvalue(self) -> float:
+        return float(sum(abs(axis.stiffness).sum(axis=1).max() for axis in self.axes))
 
     @cached_property
     def stiffness(self) -> Any:
         """Minus the Laplacian of one field, as a PETSc matrix."""
+        return self._stiffness(range(self.dimension))
+
+    @cached_property
+    def stiffness_parts(self) -> list[Any]:
+        """The same, axis by axis."""
+        return [self._stiffness([axis]) for axis in range(self.dimension)]
+
+    def _stiffness(self, axes: Sequence[int]) -> Any:
         if self.assembled is None:
-            return self._kronecker_sum({slot: self._padded[slot].stiffness for slot in self.slots})
-        *nodes, values = self.assembled.stiffness()
+            return kronecker_sum(
+                self.pencils, {self.slots[n]: self.axes[n].stiffness for n in axes}
+            )
+        *nodes, values = self.assembled.stiffness(axes)
         rows, columns = (self.wrapped(one.T) for one in nodes)
         kept = (rows >= 0).all(axis=0) & (columns >= 0).all(axis=0)
         rows, columns = (self.position(list(one[:, kept])) for one in (rows, columns))
@@ -180,64 +209,58 @@ class BoxSpace(Space):
 
     @cached_property
     def _partials(self) -> list[Any]:
-        return [self._kronecker_sum({slot: self._padded[slot].derivative}) for slot in self.slots]
+        return [
+            kronecker_sum(self.pencils, {slot: self._padded[slot].derivative})
+            for slot in self.slots
+        ]
 
     @cached_property
-    def _work(self) -> tuple[Any, Any]:
-        return self.stiffness.createVecs()
+    def _work(self) -> tuple[Any, ...]:
+        return tuple(wrap(self.comm, np.empty(self.pencils.size)) for _ in range(2))
 
-    def _multiply(self, matrix: Any, vector: Array, count: int) -> Array:
+    def _multiply(self, multiply: Any, vector: Array, count: int) -> Array:
         result = np.empty((count, self.pencils.size))
         for field, image in zip(vector.reshape(result.shape), result, strict=True):
             with sharing(self._work, (np.require(field, float, ["C", "W"]), image)):
-                matrix.mult(*self._work)
+                multiply(*self._work)
         return result.reshape(vector.shape)
 
-    def minus_laplacian(self, fields: Array) -> Array:
+    def minus_laplacian(self, fields: Array, stretch: Stretch = None) -> Array:
         """Of fields given as rows."""
-        return self._multiply(self.stiffness, fields, len(fields))
+        if stretch is None:
+            return self._multiply(self.stiffness.mult, fields, len(fields))
+        image = np.zeros_like(fields)
+        for factor, part in zip(stretch, self.stiffness_parts, strict=True):
+            if factor:
+                image += factor * self._multiply(part.mult, fields, len(fields))
+        return image
 
-    def differentiate(self, axis: int, vector: Array) -> Array:
+    def apply_powers(
+        self, coefficients: Array, fields: Array, free: Array | None, stretch: Stretch
+    ) -> Array:
+        """`sum_k coefficients[k] A^k fields` over k > 0. Inner Laplacians vanish unless `free`."""
+        if len(coefficients) < 2:
+            return np.zeros_like(fields)
+        inner = _mixed(coefficients[1], fields)
+        for matrix in coefficients[2:]:
+            fields = self.minus_laplacian(fields, stretch)
+            if free is not None:
+                fields *= free
+            inner += _mixed(matrix, fields)
+        return self.minus_laplacian(inner, stretch)
+
+    def extreme(self, nodal: Array, greatest: bool) -> float:
+        """A field's greatest or least value."""
+        return extremes(self.comm, nodal)[greatest]
+
+    def differentiate(self, axis: int, vector: Array, transposed: bool = False) -> Array:
         """The projected derivative along an axis, of a whole vector or of fields as rows."""
         if axis >= self.dimension:
             return np.zeros_like(vector)
         count = len(vector) if vector.ndim == 2 else len(self.fields)
-        return self._multiply(self._partials[axis], vector, count)
+        matrix = self._partials[axis]
+        return self._multiply(matrix.multTranspose if transposed else matrix.mult, vector, count)
 
-    def _kronecker_sum(self, factors: Mapping[int, Any]) -> Any:
-        """The sum of one-dimensional matrices, each acting along its array axis."""
-        pencils = self.pencils
-        room = sum(
-            factor[span.start : span.stop].nnz * pencils.size // max(len(span), 1)
-            for slot, factor in factors.items()
-            for span in [pencils.ranges[slot]]
-        )
-        starts = np.zeros(pencils.size + 1, PETSc.IntType)
-        columns, entries, row = np.empty(room, PETSc.IntType), np.empty(room), 0
-        for plane in pencils.ranges[0]:
-            block, first = self._rows(factors, plane), starts[row]
-            starts[row : row + len(block.indptr)] = first + block.indptr
-            row += block.shape[0]
-            columns[first : starts[row]], entries[first : starts[row]] = block.indices, block.data
-        columns, entries = columns[: starts[-1]], entries[: starts[-1]]
-        sizes = (pencils.size, self.nodes)
-        return PETSc.Mat().createAIJ((sizes, sizes), csr=(starts, columns, entries), comm=self.comm)
 
-    def _rows(self, factors: Mapping[int, Any], plane: int) -> Any:
-        """This rank's rows within one plane; working by planes bounds the memory."""
-        spans = (range(plane, plane + 1), *self.pencils.ranges[1:])
-        shape = tuple(len(span) for span in spans)
-        parts = []
-        for slot, factor in factors.items():
-            entries = factor[spans[slot].start : spans[slot].stop].tocoo()
-            local = [np.arange(length) for length in shape]
-            target = [np.arange(span.start, span.stop) for span in spans]
-            local[slot], target[slot] = entries.row, entries.col
-            i, j, k = np.ix_(*local)
-            rows = (i * shape[1] + j) * shape[2] + k
-            values = entries.data.reshape([-1 if axis == slot else 1 for axis in range(3)])
-            columns = self.pencils.position(*np.ix_(*target))
-            parts.append([part.ravel() for part in np.broadcast_arrays(values, rows, columns)])
-        values, rows, columns = (np.concatenate(part) for part in zip(*parts, strict=True))
-        where = (rows.astype(PETSc.IntType), columns.astype(PETSc.IntType))
-        return scipy.sparse.csr_array((values, where), shape=(math.prod(shape), self.nodes))
+def _mixed(matrix: Array, fields: Array) -> Array:
+    return matrix[0, 0] * fields if len(matrix) == 1 else matrix @ fields

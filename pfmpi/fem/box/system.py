@@ -15,8 +15,9 @@ from pfmpi.core.scales import Setting
 from pfmpi.core.system import Direction, RateBounds
 from pfmpi.fem.box.closure import Closure
 from pfmpi.fem.box.equations import BoxEquations
-from pfmpi.fem.box.jacobian import BoxJacobian, apply_powers
+from pfmpi.fem.box.jacobian import BoxJacobian
 from pfmpi.fem.box.measures import BoxMeasures
+from pfmpi.fem.box.sides import Sides
 from pfmpi.fem.box.solvers import box_solver
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.box.transport import Transport
@@ -61,9 +62,10 @@ class BoxSystem(FieldSystem):
         self._gradients = Pointwise(
             [one.diff(field) for one in model.conditions.values() for field in model.fields]
         )
-        drops = "dirichlet" in equations.boundaries and (model.measures or model.conditions)
+        self._sides = Sides(setting, space)
+        drops = any(axis.drops_ends for axis in space.axes) and (model.measures or model.conditions)
         self._closure = Closure(space) if drops else None
-        self._measures = BoxMeasures(space, model, self._walls, self._closure)
+        self._measures = BoxMeasures(space, equations, self._walls, self._closure)
         used = self._reactions.symbols | self._conditions.symbols | self._measures.symbols
         self._coordinates = {
             name: space.coordinate(axis) for axis, name in enumerate(COORDINATES) if name in used
@@ -100,8 +102,9 @@ class BoxSystem(FieldSystem):
 
     def _nodal(self, vector: Array) -> Array:
         """In the user's units."""
-        nodal = self.space.split(vector) / self.space.scale
-        nodal *= self._units
+        with np.errstate(over="ignore"):  # the solvers report values that are not finite
+            nodal = self.space.split(vector) / self.space.scale
+            nodal *= self._units
         return nodal
 
     def _along(self, directions: tuple[Direction, ...]) -> list[Any]:
@@ -130,10 +133,13 @@ class BoxSystem(FieldSystem):
             result -= self._transport.derivative(nodal, scalars, along)
         result *= -self._weights
         vectors = [one for one in directions if not isinstance(one, str)]
-        coefficients = self._coefficients(p, *(one for one in directions if isinstance(one, str)))
-        if len(vectors) <= 1 and coefficients.any():
+        if len(vectors) <= 1:
             fields = self.space.split(self._within(vectors[0] if vectors else u, not vectors))
-            result += apply_powers(self.space, coefficients, fields, self._walls)
+            free = self._walls.free if self._walls else None
+            names = tuple(one for one in directions if isinstance(one, str))
+            for of_sides, rest in self._sides.divisions(names):
+                if (coefficients := self._coefficients(p, *map(str, rest))).any():
+                    result += self._sides.apply_powers(coefficients, fields, free, p, of_sides)
         if walls := self._walls:
             defects = walls.defects.derivative(self._nodal(u), scalars, self._along(directions))
             result = np.where(walls.held, defects * self.space.scale / self._units, result)
@@ -163,6 +169,7 @@ class BoxSystem(FieldSystem):
             influx,
             self._walls,
             wall_blocks,
+            stretch=self._sides.stretch(p),
         )
 
     def mass(self, vector: Array) -> Array:
@@ -194,8 +201,8 @@ class BoxSystem(FieldSystem):
         return (rows * self._units).reshape(count, self.size)
 
     def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
-        waves = frozen_waves(self.jacobian(u, p))
-        return rate_bounds(self.comm, waves, self._masses, self.space.wave_numbers)
+        jacobian = self.jacobian(u, p)
+        return rate_bounds(self.comm, frozen_waves(jacobian), self._masses, jacobian.wave_numbers)
 
     def measures(self, u: Array, p: Parameters) -> dict[str, float]:
-        return self._measures(self._values(self._nodal(u), p))
+        return self._measures(self._values(self._nodal(u), p), self._sides.stretch(p))

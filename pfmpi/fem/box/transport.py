@@ -14,7 +14,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.vectors import total
-from pfmpi.fem.box.cell_points import CellPoints
+from pfmpi.fem.box.cell_points import CellPoints, quadrature_points
 from pfmpi.fem.box.equations import BoxEquations, Slot, slopes
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.pointwise import Pointwise, Values
@@ -56,13 +56,13 @@ class TransportJacobian:
                 means[a, i, j] = np.sum(coefficient * self.points.weights)
         return total(space.comm, means)
 
-    def nodal_diffusion(self) -> Array:
-        """Shape (m, m, nodes): its mean over the axes at each node. Not collective."""
+    def nodal_diffusion(self, stretch: Sequence[float]) -> Array:
+        """Shape (m, m, nodes): its mean over the axes, each over its stretch. Not collective."""
         points, space = self.points, self.points.space
         sums = np.zeros((len(space.fields), len(space.fields), space.pencils.size))
         for ((i, a), (j, b)), coefficient in self.coefficients.items():
             if a is not None and a == b:
-                sums[i, j] += points.tested(coefficient * points.weights, None)
+                sums[i, j] += points.tested(coefficient * points.weights, None) / stretch[a]
         return sums / (space.dimension * space.scale**2)
 
     def frozen(self, direction: Array) -> Array:
@@ -105,7 +105,7 @@ class Transport:
     """Takes nodal values in the user's units, with a row for each field. Collective."""
 
     def __init__(self, equations: BoxEquations, space: BoxSpace) -> None:
-        self._points, self._rows = CellPoints(space), list(equations.transport)
+        self._points, self._rows = quadrature_points(space), list(equations.transport)
         terms, conditions = list(equations.transport.values()), equations.conditions
         offered: dict[Slot, Expr] = slopes(space.fields, space.dimension)
         offered |= {(i, None): field for i, field in enumerate(equations.pointwise.fields)}

@@ -10,8 +10,8 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import PETSc
-from pfmpi.fem.box.cell_points import CellPoints
-from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.box.cell_points import CellPoints, quadrature_points
+from pfmpi.fem.box.space import BoxSpace, Stretch
 from pfmpi.fem.box.transport import TransportJacobian
 from pfmpi.fem.box.walls import Walls
 from pfmpi.fem.lagrange.exchange import Exchange
@@ -30,17 +30,25 @@ class Triplets:
     @cached_property
     def moving_points(self) -> CellPoints | None:
         """For the term of a moving frame, if that can join the factors."""
-        drops_nodes = any(axis.boundary == "dirichlet" for axis in self._space.axes)
-        return CellPoints(self._space) if self._factored and not drops_nodes else None
+        drops_nodes = any(axis.drops_ends for axis in self._space.axes)
+        return quadrature_points(self._space) if self._factored and not drops_nodes else None
 
     @cached_property
-    def _stiffness(self) -> tuple[Array, Array, Array]:
-        starts, columns, entries = self._space.stiffness.getValuesCSR()
-        return np.repeat(self._nodes, np.diff(starts)), columns, entries
+    def _stiffness(self) -> tuple[Array, Array, list[Array]]:
+        """Where sides are parameters, the entries are those of each axis in turn."""
+        space = self._space
+        matrices = space.stiffness_parts if space.sides else [space.stiffness]
+        starts, columns, entries = zip(*(one.getValuesCSR() for one in matrices), strict=True)
+        rows = [np.repeat(self._nodes, np.diff(one)) for one in starts]
+        return np.concatenate(rows), np.concatenate(columns), list(entries)
+
+    @cached_property
+    def _owners(self) -> Array:
+        return np.cumsum([0, *self._space.comm.allgather(self._space.pencils.size)])
 
     @cached_property
     def _nodes(self) -> Array:
-        return np.arange(*self._space.stiffness.getOwnershipRange())
+        return np.arange(*self._owners[self._space.comm.rank :][:2])
 
     def __call__(
         self,
@@ -48,16 +56,18 @@ class Triplets:
         blocks: Array,
         transport: TransportJacobian | None,
         walls: Walls | None,
+        stretch: Stretch,
     ) -> tuple[Array, Array, Array]:
         diffusion, signs, sources = _second_order(coefficients)
         count, pointwise = len(blocks), np.zeros((*diffusion.shape, blocks.shape[2]))
         pointwise[:count, :count], pointwise[count:, count:] = blocks, signs[..., None]
-        return self.of_system(diffusion, pointwise, transport, walls, sources)
+        return self.of_system(diffusion, pointwise, stretch, transport, walls, sources)
 
     def of_system(
         self,
         diffusion: Array,
         pointwise: Array,
+        stretch: Stretch,
         transport: TransportJacobian | None = None,
         walls: Walls | None = None,
         sources: tuple[int, ...] = (),
@@ -68,7 +78,9 @@ class Triplets:
         if key not in self._patterns:
             self._patterns[key] = self._pattern(coupled, sources, transport, walls)
         rows, columns, factors = self._patterns[key]
-        spread = np.outer(diffusion[coupled], self._stiffness[2]).ravel()
+        parts = zip(stretch or (1.0,), self._stiffness[2], strict=True)
+        entries = np.concatenate([factor * part for factor, part in parts])
+        spread = np.outer(diffusion[coupled], entries).ravel()
         if transport:
             spread = np.concatenate([spread, transport.values()])
         return rows, columns, np.concatenate([factors * spread, pointwise.ravel()])
@@ -82,7 +94,7 @@ class Triplets:
     ) -> tuple[Array, Array, Array | float]:
         """With the factors that scale the transport, and leave out what the walls replace."""
         space, count, nodes = self._space, len(coupled), self._nodes
-        owners = space.stiffness.getOwnershipRanges().astype(np.int64)
+        owners = self._owners
 
         def position(field: int, node: Array) -> Array:
             rank = np.searchsorted(owners, node, side="right") - 1

@@ -1,5 +1,7 @@
 """The dispersion relation of a box's Jacobian, with its coefficients frozen at a few places."""
 
+import numpy as np
+
 from pfmpi.core.arrays import Array
 from pfmpi.core.vectors import total
 from pfmpi.fem.box.jacobian import BoxJacobian
@@ -15,13 +17,13 @@ def frozen_waves(jacobian: BoxJacobian) -> list[Array]:
         blocks = blocks + jacobian.influx / (degree * (degree + 1))  # spread over its cell
     if transport is None:
         return [jacobian.waves(one) for one in (jacobian.moments[0], *_extremes(blocks, blocks))]
-    factors = transport.frozen(wave_direction(space.dimension))
+    factors = transport.frozen(wave_direction(space.dimension) / np.sqrt(jacobian.factors))
     factors[0] += blocks[..., transport.points.nodes]
     samples = [
         total(space.comm, factors @ transport.points.weights),
         *_extremes(factors, factors[:2]),
     ]
-    k = space.wave_numbers[:, None, None]
+    k = jacobian.wave_numbers[:, None, None]
     return [
         jacobian.waves(reaction) + k**2 * diffusion + (1j * k * advection if advection.any() else 0)
         for reaction, advection, diffusion in samples

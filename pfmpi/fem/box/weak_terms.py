@@ -26,12 +26,12 @@ class _OneCell(FormSpace):
     """Enough of a space to write forms in. Nothing is compiled for it."""
 
     def __init__(self, box: Box, fields: tuple[str, ...]) -> None:
-        cell = Box(size=box.size, cells=(1,) * len(box.size), degree=1)
+        cell = Box(size=box.sides, cells=(1,) * len(box.size), degree=1)
         geometry = build_mesh(cell, MPI.COMM_SELF, {})
         regions = Regions(geometry)
         self.layout = Layout(geometry, regions, dict.fromkeys(fields, regions.find(WHOLE, "")))
         self.symbols, self.moving_mesh = Symbols(self.layout), MovingMesh(geometry)
-        self.volumes = dict.fromkeys(fields, float(np.prod(box.size)))
+        self.volumes = dict.fromkeys(fields, float(np.prod(box.sides)))
 
 
 @dataclass(frozen=True)

@@ -104,7 +104,8 @@ def _require_inflow(spec: Specification, box: Box, row: int, axis: int) -> None:
         held = box.boundaries[axis] == "dirichlet"
         held |= any(name in statement.dirichlet.get(one, {}) for one in walls)
         values = {symbol(k): v for k, v in (spec.parameters | spec.job.start.parameters).items()}
-        values[COORDINATES[axis]] = box.corner[axis] + end * box.size[axis]
+        placed = box.at(spec.parameters)
+        values[COORDINATES[axis]] = placed.corner[axis] + end * placed.sides[axis]
         inward = sympy.S((1 - 2 * end) * velocity).subs(values)
         fed = any(name in statement.influx.get(one, {}) for one in walls)
         if fed or not (inward.is_number and inward.is_real) or inward == 0:

@@ -48,5 +48,5 @@ def check_on_box(spec: Specification, space: BoxSpace) -> None:
 
 def _residual(spec: Specification) -> tuple[Symbols, Any]:
     assert isinstance(spec.job.domain, Box)
-    weak = spec.weak_reading or read_weak_form(spec.statement, spec.job.domain)
+    weak = spec.weak_reading or read_weak_form(spec.statement, spec.job.domain.at(spec.parameters))
     return weak.symbols, weak.forms.residual

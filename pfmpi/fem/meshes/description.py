@@ -20,19 +20,28 @@ _MOST_NAMES = 12  # of each kind
 
 def describe(domain: Shape, file: MeshSource | None, space_dimension: int) -> str:
     """`file` is the domain's, if it has one."""
+    if isinstance(domain, Box) and domain.points:
+        first = (
+            f"a {len(domain.points)}D grid of {' x '.join(map(str, domain.points))} spectral points"
+        )
+        return "; ".join([first, *_parts(domain, file)])
     count = count_cells(domain, file)
     cell = _CELLS[count.dimension][count.simplices]
     cells = cell if count.cells == 1 else _PLURALS.get(cell, f"{cell}s")
     embedded = count.dimension < space_dimension
     kind = {1: "curve", 2: "surface"}[count.dimension] if embedded else "mesh"
     parts = [f"a {count.dimension}D {kind} of {count.cells:,} {cells}"]
+    return "; ".join([*parts, *_parts(domain, file)])
+
+
+def _parts(domain: Shape, file: MeshSource | None) -> list[str]:
     names = (file.regions, file.boundaries) if file else part_names(domain)
     titled = zip(("regions", "boundaries"), names, strict=True)
-    parts += [f"{title} {_listed(one)}" for title, one in titled if one] or ["no named parts"]
+    parts = [f"{title} {_listed(one)}" for title, one in titled if one] or ["no named parts"]
     if shifts := file.shifts if file else _shifts(domain):
         vectors = (", ".join(f"{x:.6g}" for x in one) for one in shifts)
         parts.append(f"periodic by {' and '.join(f'({one})' for one in vectors)}")
-    return "; ".join(parts)
+    return parts
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -43,5 +52,5 @@ def _listed(names: Sequence[str]) -> str:
 def _shifts(domain: Shape) -> Sequence[Sequence[float]]:
     if not isinstance(domain, Box):
         return ()
-    sides = zip(np.diag(domain.size).tolist(), domain.boundaries, strict=True)
+    sides = zip(np.diag(domain.sides).tolist(), domain.boundaries, strict=True)
     return [side for side, kind in sides if kind == "periodic"]

@@ -93,7 +93,9 @@ def build_mesh(
         if stored:
             with h5py.File(stored, "r", locking=False) as file:
                 return MeshData.of_tables(file[".source"].attrs, file[".source"])
-        return mesh_file.take().scaled(sizes["scale"]) if mesh_file else _shape_mesh(domain, sizes)
+        if mesh_file:
+            return mesh_file.take().scaled(sizes["scale"])
+        return _shape_mesh(domain.at(parameters), sizes)
 
     return distribute(domain, comm, parameters, mesh_file, make, adapted=bool(stored))
 
@@ -133,14 +135,15 @@ def distribute(
     whole: dict[str, Array] = {}
 
     def prepare() -> _Outline:
-        data = with_box_joins(domain, make()) if isinstance(domain, Box) else make()
+        box = domain.at(parameters) if isinstance(domain, Box) else None
+        data = with_box_joins(box, make()) if box else make()
         attributes, tables = data.tables()
         boundaries, marks = _marks(data)
         whole.update(tables, marks=marks)
         for name in domain.parameters:
             whole[f"velocity/{name}"] = _velocity(domain, parameters, name, data, adapted)
         shifts, bounds = [one.shift for one in data.joins], bounding_box(data.points)
-        periods = _periods(domain) if isinstance(domain, Box) else box_periods(data)
+        periods = _periods(box) if box else box_periods(data)
         return _Outline(attributes, list(whole), boundaries, shifts, bounds, periods, drifts(data))
 
     outline = on_leader(comm, prepare)
@@ -230,13 +233,20 @@ def _dirichlet(domain: Shape, known: list[str]) -> tuple[str, ...]:
 
 
 def _periods(box: Box) -> dict[int, tuple[float, float]]:
-    axes = enumerate(zip(box.corner, box.size, box.boundaries, strict=True))
+    axes = enumerate(zip(box.corner, box.sides, box.boundaries, strict=True))
     return {axis: (low, low + size) for axis, (low, size, kind) in axes if kind == "periodic"}
 
 
 def _velocity(
     domain: Shape, parameters: Parameters, name: str, data: MeshData, adapted: bool
 ) -> Array:
+    if isinstance(domain, Box):
+        moved = np.zeros_like(data.points)
+        for axis, ((_, side), fixed) in enumerate(
+            zip(domain.multiples, domain.anchor, strict=True)
+        ):
+            moved[:, axis] = (side == name) * (data.points[:, axis] - fixed) / parameters[name]
+        return moved
     if len(domain.lengths) == 1:  # a pure scale
         return data.points / parameters[name]
     own = shape_mesh(domain, domain.sizes(parameters)) if adapted else data

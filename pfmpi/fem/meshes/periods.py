@@ -13,7 +13,7 @@ from pfmpi.fem.meshes.shapes import BOX_SIDES
 
 
 def with_box_joins(box: Box, data: MeshData) -> MeshData:
-    axes = zip(np.eye(3), box.size, BOX_SIDES[len(box.size)], box.boundaries, strict=False)
+    axes = zip(np.eye(3), box.sides, BOX_SIDES[len(box.size)], box.boundaries, strict=False)
     joins = tuple(
         Join(size * direction, *(data.boundaries[side] for side in sides))
         for direction, size, sides, kind in axes

@@ -89,7 +89,7 @@ def _boundaries(shape: Shape, data: MeshData) -> dict[str, Array]:
 
 
 def _box(box: Box) -> list[Patch]:
-    corner, size = np.array(box.corner)[:, None], np.array(box.size)[:, None]
+    corner, size = np.array(box.corner)[:, None], np.array(box.sides)[:, None]
     return [Patch(grid(box.cells, box.simplices), lambda s: corner + size * s)]
 
 

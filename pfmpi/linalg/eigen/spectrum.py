@@ -52,6 +52,8 @@ class Eigenproblem:
     """Of a nearby state, to start from."""
     symmetric: bool = False
     """The Jacobian is, and the mass is the identity."""
+    throughout: bool = False
+    """Every rate is wanted to the tolerance, and not only those near zero."""
 
     def wanted(self, values: Array) -> int:
         return int((values.real <= self.near).sum()) + self.guard

@@ -84,7 +84,7 @@ class _Shifts:
 
 
 def _allowed(problem: Eigenproblem, values: Array) -> Array:
-    distances = np.abs(values.real)
+    distances = np.abs(values.real) * (not problem.throughout)
     return np.maximum(
         problem.tolerance, RATE_ERROR * distances * np.minimum(distances / NEAR_EVENT, 1)
     )
@@ -152,6 +152,8 @@ def _newcomer(problem: Eigenproblem, space: SearchSpace, noise: Array, edge: flo
 
 
 def _is_new(problem: Eigenproblem, found: Ritz, edge: float) -> bool:
+    if problem.throughout:
+        return bool(found.values[0].real <= edge + NEWCOMER_ERROR * abs(edge))
     return bool(found.values[0].real <= max(problem.near, (1 - 2 * NEWCOMER_ERROR) * edge))
 
 

@@ -4,6 +4,7 @@ If `A_i v_i = l_i v_i` along each axis, then `v_0 (x) v_1 (x) v_2` is an eigenve
 with the eigenvalue `l_0 + l_1 + l_2`.
 """
 
+import copy
 import math
 from collections.abc import Sequence
 from functools import cached_property
@@ -29,7 +30,7 @@ class Modes:
         self, pencils: Pencils, values: Sequence[Array], bases: Sequence[Array | Basis]
     ) -> None:
         """Each basis has a column for each of its axis's `values`, and maybe more."""
-        self.comm, self._pencils, self._values = pencils.comm, pencils, values
+        self.comm, self._pencils = pencils.comm, pencils
         self._bases = [as_basis(basis) for basis in bases]
         pairs = list(zip(self._bases, map(len, values), strict=True))
         self._transforms = {
@@ -39,7 +40,12 @@ class Modes:
         self._subsets: dict[tuple[int, ...], Modes] = {}
         self.count = math.prod(len(one) for one in values)
         """Over all ranks."""
-        self.highest = sum(float(one[-1]) for one in values)
+        self._unstretched: Modes | None = None
+        self._factors: Sequence[float] = ()
+        self._weigh(values)
+
+    def _weigh(self, values: Sequence[Array]) -> None:
+        self._values, self.highest = values, sum(float(one[-1]) for one in values)
         self.eigenvalues = self._transforms[np.dtype(float)].outer_sum(values)
         """Of this rank's modes."""
 
@@ -57,6 +63,25 @@ class Modes:
         counts = tuple(_count_up_to(values, limit) for values in self._values)
         if math.prod(counts) == self.count:
             return self
+        if self._unstretched:
+            return self._unstretched._first(counts).stretched(self._factors)
+        return self._first(counts)
+
+    def stretched(self, factors: Sequence[float]) -> "Modes":
+        """Of the sum with a factor on each axis's matrix. Not collective."""
+        if all(factor == 1 for factor in factors):
+            return self
+        modes = copy.copy(self)
+        modes._unstretched, modes._factors = self, factors
+        modes._weigh([factor * one for factor, one in zip(factors, self._values, strict=True)])
+        return modes
+
+    def along(self, axis: int) -> Array:
+        """The place of each of this rank's modes among those of an axis."""
+        places = [np.arange(len(one)) * (n == axis) for n, one in enumerate(self._values)]
+        return self._transforms[np.dtype(float)].outer_sum(places)
+
+    def _first(self, counts: tuple[int, ...]) -> "Modes":
         if counts not in self._subsets:
             if len(self._subsets) == _KEPT_SUBSETS:
                 del self._subsets[next(iter(self._subsets))]
@@ -66,7 +91,7 @@ class Modes:
 
     def coarsened(self, coefficient: Array) -> tuple["Modes", Array]:
         """These modes and a nodal coefficient on fewer points, with nearly the same products."""
-        modes, restriction, placement = self._coarse_grid
+        modes, restriction, placement = (self._unstretched or self)._coarse_grid
         return modes, placement.backward(restriction.forward(coefficient))
 
     @cached_property

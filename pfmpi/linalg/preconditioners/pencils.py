@@ -22,6 +22,7 @@ LONG_AXIS = 700
 _MERGED_ENTRIES = 7000
 _IN_ORDER = (0, 1, 2)
 _ENTRIES = {np.dtype(np.float32): MPI.FLOAT, np.dtype(np.float64): MPI.DOUBLE}
+_ENTRIES[np.dtype(complex)] = MPI.C_DOUBLE_COMPLEX
 # Over the work on as many nodes: that of an exchange, of reordering the axes, and of taking a long
 # axis before the others have thinned its lines. A partner's messages cost as much as so many nodes.
 _EXCHANGING, _REORDERING, _LONG_FIRST, _PARTNER = 0.2, 0.1, 1.0, 80
@@ -206,7 +207,7 @@ class Transform:
         (last, middle, first), (rows, width, depth) = self._bases, self._block
         if self._across is not None:
             return first.forward(
-                np.dot(self._across.T, block.reshape(-1, depth))[..., None]
+                np.dot(self._across.T.conj(), block.reshape(-1, depth))[..., None]
             ).ravel()
         data = block.reshape(self._pencils.local_shape).transpose(self._pencils.order)
         data = first.forward(data.reshape(rows * width, depth, 1))

@@ -10,7 +10,7 @@ import h5py
 from pfmpi.core.arrays import Parameters
 from pfmpi.core.errors import StorageError
 from pfmpi.store.geometry.base import Piece, StoredMesh
-from pfmpi.store.geometry.box import BoxMesh
+from pfmpi.store.geometry.spectral import read_box
 
 
 def read_mesh(path: Path, field: str, parameters: Parameters) -> StoredMesh:
@@ -24,8 +24,8 @@ def read_mesh(path: Path, field: str, parameters: Parameters) -> StoredMesh:
 @lru_cache(maxsize=8)
 def _read(path: Path, _modified: int, field: str) -> StoredMesh:
     with h5py.File(path, "r", locking=False) as file:
-        if file.attrs["kind"] == "box":
-            return BoxMesh.read(file)
+        if box := read_box(file):
+            return box
         from pfmpi.store.geometry.unstructured import UnstructuredMesh  # boxes need no Basix
 
         return UnstructuredMesh.read(file, field)
@@ -49,6 +49,8 @@ def read_pieces(
 @lru_cache(maxsize=8)
 def _shape_names(path: Path, _modified: int, field: str) -> list[str]:
     with h5py.File(path, "r", locking=False) as file:
+        if box := read_box(file):
+            return [axis.stretching.parameter for axis in box.axes if axis.stretching]
         return list(file.get(f"{field}/stretch", ()))
 
 
@@ -57,9 +59,8 @@ def _pieces(
     path: Path, modified: int, field: str, shape: tuple[tuple[str, float], ...], nodes: int
 ) -> tuple[int, Sequence[Piece]]:
     with h5py.File(path, "r", locking=False) as file:
-        if file.attrs["kind"] == "box":
-            box = BoxMesh.read(file)
-            return box.size, box.pieces(nodes)
+        if box := read_box(file):
+            return box.size, box.stretched(dict(shape)).pieces(nodes)
         from pfmpi.store.geometry.pieces import CellRange, piece_count, stored_size
 
         count, cells = piece_count(file, nodes), len(file[field]["cells"])

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any, Self
 
@@ -11,10 +11,23 @@ import numpy as np
 import scipy.sparse
 from numpy.polynomial import legendre
 
-from pfmpi.core.arrays import Array
+from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.tolerances.geometry import INSIDE_BOX
-from pfmpi.store.geometry.base import Lattice, StoredMesh, Values, columns_used
+from pfmpi.store.geometry.base import Lattice, StoredMesh, Values, apply, columns_used
 from pfmpi.store.geometry.reference import CUBES, lattice
+
+_WEIGHTS = 10**6  # of an interpolation, that are held at once
+
+
+@dataclass(frozen=True)
+class Stretching:
+    """Of an axis whose length is a multiple of a parameter."""
+
+    parameter: str
+    value: float
+    """That the stored coordinates belong to."""
+    anchor: float
+    """The coordinate that stays in place."""
 
 
 @dataclass(frozen=True)
@@ -24,6 +37,17 @@ class StoredAxis:
     boundary: str
     nodes: Array
     """Those that are stored: without a Dirichlet axis's ends, or a periodic one's last."""
+
+    stretching: Stretching | None = None
+
+    def stretched(self, parameters: Parameters) -> Self:
+        if (side := self.stretching) is None or side.parameter not in parameters:
+            return self
+        value = parameters[side.parameter]
+        edges, nodes = (
+            side.anchor + value / side.value * (x - side.anchor) for x in (self.edges, self.nodes)
+        )
+        return replace(self, edges=edges, nodes=nodes, stretching=replace(side, value=value))
 
     @property
     def length(self) -> float:
@@ -74,18 +98,35 @@ class BoxMesh(StoredMesh):
 
     @classmethod
     def read(cls, file: Any) -> Self:
-        groups = [file[name] for name in "xyz"[: file.attrs["dimension"]]]
-        return cls(
-            [
-                StoredAxis(
-                    one["edges"][:],
-                    int(one.attrs["degree"]),
-                    one.attrs["boundary"],
-                    one["nodes"][:],
-                )
-                for one in groups
-            ]
+        return cls([cls._axis(file[name]) for name in "xyz"[: file.attrs["dimension"]]])
+
+    @staticmethod
+    def _axis(group: Any) -> StoredAxis:
+        keys, side = group.attrs, None
+        if "parameter" in keys:
+            side = Stretching(keys["parameter"], float(keys["value"]), float(keys["anchor"]))
+        return StoredAxis(
+            group["edges"][:], int(keys["degree"]), keys["boundary"], group["nodes"][:], side
         )
+
+    def stretched(self, parameters: Parameters) -> Self:
+        if not any(axis.stretching for axis in self.axes):
+            return self
+        return type(self)([axis.stretched(parameters) for axis in self.axes])
+
+    def at_points(self, values: Values, points: Array) -> Array:
+        """At points (n, 3), of which one outside takes the value at the nearest side."""
+        count = len(points) * (self.degree + 1) ** self.dimension // _WEIGHTS + 1
+        chunks = np.array_split(points, count)
+        return np.concatenate([apply(self.interpolation(one)[0], values) for one in chunks])
+
+    def evaluate(self, values: Values, points: Array) -> Array:
+        return np.where(self._inside(points), self.at_points(values, points), np.nan)
+
+    def _inside(self, points: Array) -> Array:
+        slack = INSIDE_BOX * np.ptp(self.bounds, axis=0).max()
+        inside = (points >= self.bounds[0] - slack) & (points <= self.bounds[1] + slack)
+        return np.asarray(inside.all(axis=1))
 
     def points(self) -> Array:
         return _grid_points([axis.nodes for axis in self.axes])
@@ -98,9 +139,7 @@ class BoxMesh(StoredMesh):
             shape = (count, index.shape[1] * along.shape[1])
             index = (index[:, :, None] * len(axis.nodes) + along[:, None]).reshape(shape)
             weights = (weights[:, :, None] * factors[:, None]).reshape(shape)
-        slack = INSIDE_BOX * np.ptp(self.bounds, axis=0).max()
-        inside = (points >= self.bounds[0] - slack) & (points <= self.bounds[1] + slack)
-        return _sparse(index, weights, self.size), inside.all(axis=1)
+        return _sparse(index, weights, self.size), self._inside(points)
 
     def on_grid(self, values: Values, coordinates: Sequence[Array]) -> Array:
         """At all combinations of coordinates. Reads, plane by plane, only the rows it needs."""

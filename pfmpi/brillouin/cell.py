@@ -1,0 +1,137 @@
+"""The periodic cell of a stored pattern: its box, doubled across each pair of mirrors."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import sympy
+
+from pfmpi.config.options.box import Box
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import InputError
+from pfmpi.core.ranks import on_each_rank, on_leader
+from pfmpi.core.scales import Scales
+from pfmpi.core.stack import Comm
+from pfmpi.core.state import State
+from pfmpi.core.system import INITIAL_MESH, TIME, System
+from pfmpi.core.tolerances.rates import DRIFTING
+from pfmpi.core.tolerances.states import UNFOLDED_RESIDUAL
+from pfmpi.core.vectors import norm
+from pfmpi.fem.box.build import box_system
+from pfmpi.fem.box.space import BoxSpace
+from pfmpi.fem.problem import Discretisation
+from pfmpi.fem.specification import Specification
+from pfmpi.store.geometry.box import BoxMesh, StoredAxis
+from pfmpi.store.solution import Solution, state_file
+from pfmpi.symbolic.analysis import COORDINATES
+from pfmpi.symmetry.continuous import candidate_generators
+
+
+@dataclass(frozen=True)
+class Cell:
+    state: State
+    axes: list[int]
+    """Those along which the pattern repeats."""
+    periods: Array
+    """Along each of them."""
+
+
+def periodic_cell(
+    spec: Specification, solution: Solution, scales: Scales, axes: str | None, comm: Comm
+) -> Cell:
+    """By default along all axes that allow it. Raises InputError. Collective."""
+    box, file = spec.job.domain, state_file(solution)
+    mesh = on_leader(comm, lambda: file.mesh(solution.fields[0]))
+    if not (isinstance(box, Box) and isinstance(mesh, BoxMesh) and spec.on_box):
+        raise InputError("Bloch waves need a run on a box's tensor grid")
+    if len(solution.phases) or spec.statement.forcing_period is not None or TIME in file.parameters:
+        raise InputError(f"{solution.name} is not a steady state, which Bloch waves need")
+    chosen = _chosen_axes(spec, box, axes)
+    mirrored = [axis for axis in chosen if box.boundaries[axis] != "periodic"]
+    edges = [_edges(axis, number in mirrored, box) for number, axis in enumerate(mesh.axes)]
+    if box.points:
+        edges = [
+            np.linspace(one[0], one[-1], (1 + (n in mirrored)) * box.points[n] + 1)
+            for n, one in enumerate(edges)
+        ]
+    keys = {
+        "size": tuple(float(np.ptp(one)) for one in edges),
+        "origin": tuple(float(one[0]) for one in edges),
+        "boundary": tuple(
+            "periodic" if n in chosen else one for n, one in enumerate(box.boundaries)
+        ),
+        "stress_free": (),
+        "assembly": "kronecker",
+    }
+    solver = spec.job.solver.model_copy(update={"method": "fast-diagonal"})
+    parameters = {name: file.parameters[name] for name in spec.parameters}
+    changes = {"domain": box.model_copy(update=keys), "solver": solver, "parameters": parameters}
+    whole = Specification(
+        spec.job.model_copy(update=changes), spec.model, None, for_bloch_waves=True
+    )
+    problem = Discretisation(whole, comm, scales=scales)
+    system = problem.adopt(box_system(whole, comm, edges, INITIAL_MESH, scales))
+    fields = _unfolded(system, solution, mesh, mirrored)
+    state = problem.completed(State(system, dict(file.parameters), {"u": fields}))
+    _require_steady(state, solution)
+    return Cell(state, chosen, np.array([np.ptp(edges[axis]) for axis in chosen]))
+
+
+def _chosen_axes(spec: Specification, box: Box, names: str | None) -> list[int]:
+    equations, causes = spec.on_box, {}
+    assert equations is not None
+    model, walls = equations.pointwise, (*equations.dirichlet, *equations.influx)
+    terms = sympy.Tuple(*model.reactions, *model.potentials, *equations.transport.values())
+    terms += sympy.Tuple(*(wall.expression for wall in walls))
+    for axis, (kind, x) in enumerate(zip(box.boundaries, COORDINATES, strict=False)):
+        if kind == "dirichlet" or any(wall.side[0] == axis for wall in walls):
+            causes[axis] = "its sides are walls, and not mirrors"
+        elif kind != "periodic" and terms.has(x):
+            causes[axis] = "the equations vary along it, so its sides are no mirrors"
+    known = "xyz"[: len(box.size)]
+    if names is None:
+        names = "".join(name for axis, name in enumerate(known) if axis not in causes) or known[0]
+    if not names or not set(names) <= set(known):
+        raise InputError(f"axes takes some of the letters '{known}', not '{names}'")
+    chosen = sorted(map(known.index, set(names)))
+    for axis in (one for one in chosen if one in causes):
+        raise InputError(f"the pattern cannot be continued along {known[axis]}: {causes[axis]}")
+    return chosen
+
+
+def _edges(axis: StoredAxis, mirrored: bool, box: Box) -> Array:
+    if not mirrored:
+        return axis.edges
+    doubled = np.concatenate([axis.edges, 2 * axis.edges[-1] - axis.edges[-2::-1]])
+    # The points of a periodic axis begin at its end, and those between mirrors half a step in.
+    return doubled + (axis.nodes[0] - axis.edges[0]) * bool(box.points)
+
+
+def _unfolded(system: System, solution: Solution, mesh: BoxMesh, mirrored: list[int]) -> Array:
+    space = system.space
+    assert isinstance(space, BoxSpace)
+    places = []
+    for number, (axis, stored) in enumerate(zip(space.axes, mesh.axes, strict=True)):
+        x, end = axis.nodes[space.pencils.indices()[space.slots[number]].ravel()], stored.edges[-1]
+        places.append(end - np.abs(x - end) if number in mirrored else x)
+
+    def read(field: str) -> Array:
+        with state_file(solution).reading(field) as values:
+            return mesh.on_grid(values, places).ravel()
+
+    values = {field: on_each_rank(space.comm, partial(read, field)) for field in space.fields}
+    return space.vector(system.scales.relative(values))
+
+
+def _require_steady(state: State, solution: Solution) -> None:
+    system, p = state.system, state.parameters
+    for generator in candidate_generators(state):
+        if abs(p.get(generator.name, 0.0)) > DRIFTING * generator.unit:
+            raise InputError(f"{solution.name} travels, and Bloch waves need a pattern at rest")
+    u = system.pack(state.fields["u"], p)
+    smoothed = system.jacobian(u, p).shifted(1.0).inverse.solve(system.residual(u, p))
+    if not norm(system.comm, smoothed) <= UNFOLDED_RESIDUAL:
+        raise InputError(
+            f"the mirror images of {solution.name} do not solve the equations, so these have no "
+            "such mirrors; leave those axes out, or compute the pattern in a periodic box"
+        )

@@ -1,0 +1,123 @@
+"""`[domain]` with `shape = "box"`."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from pfmpi.config.expressions import parse_multiple
+from pfmpi.config.options.base import Count, Number
+from pfmpi.config.options.shape import Shape
+
+type Boundary = Literal["neumann", "dirichlet", "periodic"]
+
+
+def _side(value: Any) -> float | str:
+    factor, name = parse_multiple(value) if isinstance(value, str) else (value, None)
+    if isinstance(factor, bool) or not isinstance(factor, int | float):
+        raise ValueError("must be a number")
+    if not math.isfinite(factor):
+        raise ValueError(f"must be a finite number, not {factor!r}")
+    if factor <= 0:
+        raise ValueError(f"must be greater than 0, not {value!r}")
+    return value if name else float(factor)
+
+
+Side = Annotated[float | str, PlainValidator(_side)]
+
+
+class Box(Shape):
+    """A line, rectangle or cuboid. Its sides are "left" and "right" along x, "front" and "back"
+    along y in 3D, and "bottom" and "top" along the last axis."""
+
+    shape: Literal["box"] = "box"
+    size: Annotated[tuple[Side, ...], Field(min_length=1, max_length=3)]
+    """The side lengths; their number is the dimension. Each is a number, or a parameter or a
+    multiple of one, such as "8*L"."""
+    cells: tuple[Count, ...] = ()
+    """Cells along each side. Required, unless `points` is given."""
+    degree: Annotated[int, Field(ge=1, le=16)] = 4
+    """Of the elements."""
+    points: tuple[Annotated[int, Field(ge=2)], ...] = ()
+    """Makes the axes [spectral](crystals.md#spectral-axes), with so many points each, in place of
+    `cells` and `degree`."""
+    origin: tuple[Number, ...] | Literal["corner", "centre"] = "corner"
+    """Where (0, 0, 0) lies, or the coordinates of the lowest corner."""
+    boundary: tuple[Boundary, ...] | Boundary = "neumann"
+    """For all sides, or for each axis. "dirichlet" holds every field at zero."""
+    stress_free: tuple[str, ...] = ()
+    """Parameters of `size` that are solved for, so that the measure `energy` is
+    [stationary](crystals.md#free-cells) in them."""
+    simplices: bool = False
+    """Cut each cell into 4 triangles or 24 tetrahedra. This keeps the box's symmetries and gives
+    up the fast-diagonal method."""
+
+    @model_validator(mode="after")
+    def _one_entry_an_axis(self) -> Self:
+        if not (self.cells or self.points):
+            raise ValueError("cells is required, or points for spectral axes")
+        for key in ("points" if self.points else "cells", "origin", "boundary"):
+            value = getattr(self, key)
+            if isinstance(value, tuple) and len(value) != len(self.size):
+                raise ValueError(f"{key} has {len(value)} entries, but size has {len(self.size)}")
+        if self.points and (self.simplices or self.assembly == "dolfinx"):
+            raise ValueError(
+                'points gives no elements, so neither simplices nor assembly = "dolfinx"'
+            )
+        if not self.points and any(
+            n * self.degree < 2 and b != "neumann"
+            for n, b in zip(self.cells, self.boundaries, strict=True)
+        ):
+            raise ValueError("an axis that is not Neumann needs at least two cells at degree 1")
+        for name in self.stress_free:
+            if name not in self.parameters or self.stress_free.count(name) > 1:
+                raise ValueError(
+                    f"stress_free must name parameters of size, each once; not '{name}'"
+                )
+        return self
+
+    @property
+    def extent(self) -> tuple[int, int]:
+        if self.points:
+            return len(self.size), math.prod(self.points)
+        return self._extent(len(self.size), math.prod(self.cells), self.simplices)
+
+    @property
+    def boundaries(self) -> tuple[Boundary, ...]:
+        return (
+            self.boundary if isinstance(self.boundary, tuple) else (self.boundary,) * len(self.size)
+        )
+
+    @property
+    def multiples(self) -> tuple[tuple[float, str | None], ...]:
+        """Each side as a factor and the parameter that it multiplies, if any."""
+        return tuple(parse_multiple(s) if isinstance(s, str) else (s, None) for s in self.size)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for _, name in self.multiples if name))
+
+    def sizes(self, parameters: Mapping[str, float]) -> dict[str, float]:
+        super().sizes(parameters)
+        self._check(**{name: parameters[name] for name in self.parameters})
+        return {}
+
+    def at(self, parameters: Mapping[str, float]) -> Self:
+        size = tuple(factor * (parameters[name] if name else 1) for factor, name in self.multiples)
+        return self.model_copy(update={"size": size, "stress_free": ()})
+
+    @property
+    def sides(self) -> tuple[float, ...]:
+        """Of a box that depends on no parameter."""
+        return tuple(map(float, self.size))
+
+    @property
+    def anchor(self) -> tuple[float, ...]:
+        """The point that stays in place as the sides change."""
+        return self.origin if isinstance(self.origin, tuple) else (0.0,) * len(self.size)
+
+    @property
+    def corner(self) -> tuple[float, ...]:
+        """Of a box that depends on no parameter."""
+        return tuple(-side / 2 for side in self.sides) if self.origin == "centre" else self.anchor

@@ -1,0 +1,126 @@
+"""Points where a measure m keeps a value, such as Maxwell points, followed in a second parameter.
+
+    G(u, c) = 0        (m(u, c) - value) / slope = 0
+
+The parameter c is among the unknowns. A measure is any function of the fields, so its derivatives
+are central differences. They only steer Newton's method and the tangent.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from pfmpi.continuation.family import Family
+from pfmpi.continuation.two_parameter.extended import CurveFamily, Extended, curve_of
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.operators import Inverse, Operator
+from pfmpi.core.state import CurveKind, State
+from pfmpi.core.system import Direction, System
+from pfmpi.core.tolerances.round_off import MEASURE_STEP
+from pfmpi.core.vectors import norm
+from pfmpi.solvers.options import SolverOptions
+from pfmpi.symmetry.continuous import variation
+from pfmpi.symmetry.isotropy import isotropy
+from pfmpi.symmetry.phase import pinned
+
+
+class LevelPoints(Extended):
+    def __init__(self, system: System, about: CurveKind) -> None:
+        super().__init__(system, ("u",), (about.parameter,), about.parameter_scale)
+        assert about.level is not None
+        self._level = about.level
+
+    def _excess(self, x: Array, p: Parameters) -> float:
+        (u,), scalars = self.parts(x)
+        p, level = self.parameters(scalars, p), self._level
+        row = self.system.unpack(u, p)[1] | self.system.measures(u, p)
+        return (row[level.measure] - level.value) / level.slope
+
+    def excess_along(self, x: Array, p: Parameters, change: Array) -> float:
+        if not (length := norm(self.comm, change)):
+            return 0.0
+        above, below = (
+            self._excess(x + way * MEASURE_STEP / length * change, p) for way in (1, -1)
+        )
+        return (above - below) * length / (2 * MEASURE_STEP)
+
+    def residual(self, u: Array, p: Parameters) -> Array:
+        (state,), scalars = self.parts(u)
+        residual = self.system.residual(state, self.parameters(scalars, p))
+        return self.whole([residual], [self._excess(u, p)])
+
+    def jacobian(self, u: Array, p: Parameters) -> Operator:
+        (state,), scalars = self.parts(u)
+        solved = self.parameters(scalars, p)
+        column = self.scale * self.system.derivative(state, solved, self.scalars[0])
+        last_row = partial(self.excess_along, u.copy(), dict(p))
+        return _Jacobian(self, self.system.jacobian(state, solved), column, last_row)
+
+    def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
+        (name,), ((state,), scalars) = directions, self.parts(u)
+        assert isinstance(name, str)
+        step = MEASURE_STEP * self.system.setting.size_of(name, p[name])
+        above, below = (self._excess(u, {**p, name: p[name] + way * step}) for way in (1, -1))
+        slope = self.system.derivative(state, self.parameters(scalars, p), name)
+        return self.whole([slope], [(above - below) / (2 * step)])
+
+
+class _Jacobian(Operator):
+    def __init__(
+        self,
+        points: LevelPoints,
+        block: Operator,
+        column: Array,
+        last_row: Callable[[Array], float],
+    ) -> None:
+        self.comm, self.size = points.comm, points.size
+        self._points, self._block, self._column, self._last_row = points, block, column, last_row
+
+    def apply(self, vector: Array) -> Array:
+        (change,), (scalar,) = self._points.parts(vector)
+        image = self._block.apply(change) + scalar * self._column
+        return self._points.whole([image], [self._last_row(vector)])
+
+    def build_inverse(self) -> Inverse:
+        return _WithoutBorder(self._points, self._block.inverse)
+
+
+class _WithoutBorder(Inverse):
+    """GMRES makes up for the one row and column in two more iterations."""
+
+    def __init__(self, points: LevelPoints, block: Inverse) -> None:
+        self._points, self._block = points, block
+
+    def solve(self, rhs: Array) -> Array:
+        (head,), scalars = self._points.parts(rhs)
+        return self._points.whole([self._block.solve(head)], scalars)
+
+
+class LevelFamily(CurveFamily):
+    """Keeps the symmetry of a state, and refers any phase conditions to it."""
+
+    def __init__(self, state: State, parameter: str, solver: SolverOptions) -> None:
+        plain = state.solution()
+        super().__init__(state, solver, LevelPoints(pinned(plain), curve_of(state)))
+        self._parameter, self._reference = parameter, state.fields["u"]
+        self._isotropy = isotropy(
+            replace(plain, isotropy=state.isotropy), parameter, self.curve.parameter
+        )
+
+    @property
+    def critical(self) -> int:
+        return 0
+
+    def described(self, state: State) -> State:
+        return replace(super().described(state), isotropy=self._isotropy.record)
+
+    def project(self, u: Array) -> Array:
+        return self._isotropy.project_unknowns(u)
+
+    def rebuilt(self, state: State) -> tuple[Family, State] | None:
+        """Once the solution has moved far from what the phase conditions refer to."""
+        moved = norm(self.system.comm, state.fields["u"] - self._reference)
+        far = moved > 0.5 * variation(self.system.space, self._reference)
+        if self.equations.system is self.system or not far:
+            return None
+        return LevelFamily(state, self._parameter, self.solver), state

@@ -1,0 +1,169 @@
+"""Sides L that are solved for, by the condition of zero stress: `dE/dL = 0`.
+
+E is the model's mean energy density, and the fields keep their values as the cell is stretched.
+Its derivatives of the fields are written in those on the mesh, which makes it pointwise in L.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import sympy
+
+from pfmpi.config.options.box import Box
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import InputError
+from pfmpi.core.operators import Operator
+from pfmpi.core.system import TIME, Direction, RateBounds
+from pfmpi.fem.box.sides import stretches, true_coordinates
+from pfmpi.fem.box.system import BoxSystem
+from pfmpi.fem.constrained import FieldSystem
+from pfmpi.fem.pointwise import Pointwise
+from pfmpi.models import Expr
+from pfmpi.models.calculus import OPERATORS, PARTIALS, integral, lap, mean, symbol
+from pfmpi.symbolic.analysis import COORDINATES
+from pfmpi.symbolic.statement import Statement
+
+type _Orders = tuple[int, tuple[int, ...]]
+"""A field's number, and the order of its derivative along each axis."""
+
+
+class FreeCell(FieldSystem):
+    """Collective."""
+
+    def __init__(self, inner: BoxSystem, statement: Statement, box: Box) -> None:
+        self._inner, self.comm, self.space, self.size = inner, inner.comm, inner.space, inner.size
+        self.method, self.unit_mass = inner.method, inner.unit_mass
+        self.forcing_period = inner.forcing_period
+        self.conditioned = (*inner.conditioned, *box.stress_free)
+        if statement.dirichlet or statement.influx or "dirichlet" in box.boundaries:
+            raise InputError("domain.stress_free needs a cell whose sides are Neumann or periodic")
+        reference, scales = inner.setting.parameters, inner.scales
+        energy = _Density(statement, box, reference)
+        stresses = [energy.expression.diff(symbol(name)) for name in box.stress_free]
+        used = {
+            key: one for key, one in energy.variables.items() if sympy.Tuple(*stresses).has(one)
+        }
+        self._orders, self._variables = list(used), list(used.values())
+        self._stresses = Pointwise(stresses, self._variables)
+        self._gradients = Pointwise([one.diff(v) for one in stresses for v in self._variables])
+        self._units = scales.of(self.space.fields)
+        self._places = {x: inner.space.coordinate(axis) for axis, x in enumerate(COORDINATES)}
+        typical = {symbol(name): value for name, value in reference.items()}
+        typical |= dict.fromkeys(COORDINATES, scales.length)
+        for (field, orders), variable in energy.variables.items():
+            typical[variable] = self._units[field] / scales.length ** sum(orders)
+        sizes = {}
+        for name, stress in zip(box.stress_free, stresses, strict=True):
+            terms = sympy.Add.make_args(stress.expand())
+            sizes[name] = float(max(abs(term.xreplace(typical)) for term in terms))
+            if not sizes[name]:
+                raise InputError(f"domain.stress_free: the energy does not depend on '{name}'")
+        lengths = {name: reference[name] for name in box.stress_free}
+        scales = replace(
+            scales, unknowns=scales.unknowns | lengths, equations=scales.equations | sizes
+        )
+        self.setting = replace(inner.setting, scales=scales)
+
+    def _derivative(self, rows: Array, orders: tuple[int, ...], transposed: bool = False) -> Array:
+        space, odd = self._inner.space, [axis for axis, order in enumerate(orders) if order % 2]
+        for axis in odd if transposed else ():
+            rows = space.differentiate(axis, rows, transposed=True)
+        for axis, order in enumerate(orders):
+            for _ in range(order // 2):
+                rows = -space.minus_laplacian(rows, tuple(np.eye(len(orders))[axis].tolist()))
+        for axis in () if transposed else odd:
+            rows = space.differentiate(axis, rows)
+        return rows
+
+    def _nodal(self, vector: Array) -> list[Array]:
+        """The values of the density's variables."""
+        space = self._inner.space
+        fields = space.split(vector) * self._units[:, None]
+        return [
+            self._derivative(fields[[i]], orders)[0] / space.scale for i, orders in self._orders
+        ]
+
+    def _values(self, u: Array, p: Parameters) -> dict[Expr, Any]:
+        known = {symbol(k): np.float64(p.get(k, 0.0)) for k in (*self.setting.parameters, TIME)}
+        return known | self._places | dict(zip(self._variables, self._nodal(u), strict=True))
+
+    def conditions(self, u: Array, p: Parameters, *directions: Direction) -> Array:
+        along = [symbol(one) if isinstance(one, str) else self._nodal(one) for one in directions]
+        stresses = self._inner.space.means(self._stresses(self._values(u, p), *along))
+        return np.concatenate([self._inner.conditions(u, p, *directions), stresses])
+
+    def condition_gradients(self, u: Array, p: Parameters) -> Array:
+        space, count = self._inner.space, len(self.conditioned) - len(self._inner.conditioned)
+        rows = np.zeros((count, len(space.fields), space.pencils.size))
+        for number, slope in enumerate(self._gradients(self._values(u, p))):
+            row, variable = divmod(number, len(self._orders))
+            field, orders = self._orders[variable]
+            weighed = (self._units[field] * slope * space.scale)[None]
+            rows[row, field] += self._derivative(weighed, orders, transposed=True)[0]
+        return np.vstack([self._inner.condition_gradients(u, p), rows.reshape(count, self.size)])
+
+    def residual(self, u: Array, p: Parameters) -> Array:
+        return self._inner.residual(u, p)
+
+    def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
+        return self._inner.derivative(u, p, *directions)
+
+    def jacobian(self, u: Array, p: Parameters) -> Operator:
+        return self._inner.jacobian(u, p)
+
+    def mass(self, vector: Array) -> Array:
+        return self._inner.mass(vector)
+
+    def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
+        return self._inner.rate_bounds(u, p)
+
+    def measures(self, u: Array, p: Parameters) -> dict[str, float]:
+        return self._inner.measures(u, p)
+
+
+class _Density:
+    """The integrand of the energy, in the sides and the fields' derivatives on the mesh."""
+
+    def __init__(self, statement: Statement, box: Box, reference: Parameters) -> None:
+        if (energy := statement.measures.get("energy")) is None:
+            raise InputError(
+                "domain.stress_free needs a measure 'energy', the mean of the energy density; give "
+                f"one in {statement.title}.measures or under [measures]"
+            )
+        self._stretches, self.variables = stretches(box, reference), dict[_Orders, Expr]()
+        self._coordinates = true_coordinates(box, reference)
+        self._fields = {symbol(name): i for i, name in enumerate(statement.model.fields)}
+        means = {one: sympy.Dummy() for one in energy.atoms(mean)}
+        outer = energy.xreplace(means)
+        if not means or any(outer.diff(one).has(*means.values()) for one in means.values()):
+            raise InputError("domain.stress_free: the measure 'energy' must be linear in mean(...)")
+        self.expression = self._written_out(energy.replace(mean, lambda one: one))
+
+    def _variable(self, field: int, orders: tuple[int, ...]) -> Expr:
+        return self.variables.setdefault((field, orders), sympy.Dummy(real=True))
+
+    def _written_out(self, expression: Expr) -> Expr:
+        if expression in self._fields:
+            return self._variable(self._fields[expression], (0,) * len(self._stretches))
+        if not expression.args:
+            return self._coordinates.get(expression, expression)
+        inner = [self._written_out(one) for one in expression.args]
+        if expression.func in PARTIALS:
+            return self._along(PARTIALS.index(expression.func), inner[0])
+        if expression.func == lap:
+            return sum(self._along(a, self._along(a, inner[0])) for a in range(3))
+        if expression.func in (*OPERATORS.values(), integral):
+            raise InputError(f"domain.stress_free: the energy cannot hold {expression.func}(...)")
+        return expression.func(*inner)
+
+    def _along(self, axis: int, expression: Expr) -> Expr:
+        """By the chain rule."""
+        if axis >= len(self._stretches):
+            return sympy.S.Zero
+        slope = expression.diff(COORDINATES[axis])
+        for (field, orders), variable in list(self.variables.items()):
+            if expression.has(variable):
+                higher = tuple(order + (n == axis) for n, order in enumerate(orders))
+                slope += expression.diff(variable) * self._variable(field, higher)
+        return slope / self._stretches[axis]

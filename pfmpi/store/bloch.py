@@ -1,0 +1,84 @@
+"""bloch/POINT.json: the growth rates of a stored pattern's Bloch waves."""
+
+from pathlib import Path
+
+from pydantic import BaseModel, ValidationError
+
+from pfmpi.core.errors import InputError, StorageError
+from pfmpi.store.directory import RunDirectory, write_record
+
+_MOST_ROWS = 12
+
+
+class BlochWave(BaseModel):
+    fractions: list[float]
+    """Its wave vector over the cell's reciprocal vectors. The zone's edge is at one half."""
+    wave_vector: list[float]
+    growth_rates: list[float]
+    """The greatest, in descending order. Empty if no eigensolver converged."""
+    frequencies: list[float]
+    """Angular, of the same modes."""
+
+
+class BlochStability(BaseModel):
+    point: str
+    axes: str
+    """Those along which the pattern was continued."""
+    periods: list[float]
+    neutral: float
+    """A slower growth is not counted: the mesh gives a pattern's translations as much."""
+    waves: list[BlochWave]
+
+    @property
+    def fastest(self) -> BlochWave | None:
+        found = [one for one in self.waves if one.growth_rates]
+        return max(found, key=lambda one: one.growth_rates[0], default=None)
+
+    @property
+    def stable(self) -> bool | None:
+        """Against the waves that were tried; None if some failed and no other grows."""
+        if (fastest := self.fastest) and fastest.growth_rates[0] > self.neutral:
+            return False
+        return True if all(one.growth_rates for one in self.waves) else None
+
+    def summary(self) -> str:
+        count, fastest = len(self.waves), self.fastest
+        tried = f"{count} wave vector{'s' * (count != 1)} along {self.axes}"
+        if self.stable is None or fastest is None:
+            failed = sum(not one.growth_rates for one in self.waves)
+            return (
+                f"{self.point}: STABILITY UNKNOWN: no eigensolver converged at {failed} of {tried}"
+            )
+        lines = [f"{self.point}: no wave grows at the {tried} that were tried"]
+        if not self.stable:
+            growing = sum(max(one.growth_rates, default=0.0) > self.neutral for one in self.waves)
+            lines = [f"{self.point}: UNSTABLE at {growing} of {tried}"]
+        shown = self.waves if count <= _MOST_ROWS else [fastest]
+        lines += [_described(one, "greatest: " * (count > _MOST_ROWS)) for one in shown]
+        return "\n".join(lines)
+
+
+def _described(wave: BlochWave, prefix: str) -> str:
+    q, fractions = (", ".join(f"{x:.6g}" for x in v) for v in (wave.wave_vector, wave.fractions))
+    pairs = zip(wave.growth_rates, wave.frequencies, strict=True)
+    rates = ", ".join(f"{rate:.8g}" + f" +- {turn:.8g}i" * bool(turn) for rate, turn in pairs)
+    return f"  {prefix}q = ({q}), fractions ({fractions}): growth rates {rates or 'unknown'}"
+
+
+def _path(directory: RunDirectory, state: Path) -> Path:
+    return directory.path / "bloch" / f"{state.parent.name}.{state.stem}.json"
+
+
+def store_bloch(directory: RunDirectory, state: Path, found: BlochStability) -> None:
+    """`state` is the file of the point, which several labels may name."""
+    write_record(_path(directory, state), found)
+
+
+def stored_bloch(directory: RunDirectory, state: Path, point: str) -> BlochStability:
+    path = _path(directory, state)
+    try:
+        return BlochStability.model_validate_json(path.read_bytes())
+    except FileNotFoundError:
+        raise InputError(f"{point} has no Bloch rates yet; run pfmpi bloch on it first") from None
+    except ValidationError as error:
+        raise StorageError(f"{path} is damaged; run pfmpi bloch again") from error

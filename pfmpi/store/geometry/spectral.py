@@ -1,0 +1,53 @@
+"""Stored fields on spectral axes. They are evaluated as series, and exported on elements."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.linalg.waves import Waves
+from pfmpi.store.geometry.base import Values
+from pfmpi.store.geometry.box import BoxMesh, StoredAxis
+
+_DEGREE, _POINTS_A_CELL = 4, 2  # of the elements for export: eight nodes to the shortest wave
+_ENTRIES = 4 * 10**6  # that are held at once
+
+
+@dataclass(frozen=True)
+class SeriesAxis(StoredAxis):
+    def stencil(self, x: Array) -> tuple[Array, Array]:
+        waves = Waves(self.boundary, len(self.nodes), self.length)
+        weights = waves.interpolation(np.clip(x - self.edges[0], 0, self.length))
+        return np.broadcast_to(np.arange(len(self.nodes)), weights.shape), weights
+
+
+class SpectralMesh(BoxMesh):
+    @staticmethod
+    def _axis(group: Any) -> StoredAxis:
+        axis = BoxMesh._axis(group)
+        cells = math.ceil(len(axis.nodes) / _POINTS_A_CELL)
+        edges = np.linspace(axis.edges[0], axis.edges[-1], cells + 1)
+        return SeriesAxis(edges, _DEGREE, axis.boundary, axis.nodes, axis.stretching)
+
+    def at_points(self, values: Values, points: Array) -> Array:
+        """Every value counts at every point, so the field is read in slabs."""
+        result, plane = np.zeros(len(points)), self.size // self.shape[0]
+        slabs, chunk = max(_ENTRIES // plane, 1), max(_ENTRIES // max(plane, *self.shape), 1)
+        for first in range(0, self.shape[0], slabs):
+            slab = values[first * plane : (first + slabs) * plane].reshape(-1, plane)
+            for start in range(0, len(points), chunk):
+                places = points[start : start + chunk].T
+                along, *others = (a.stencil(x)[1] for a, x in zip(self.axes, places, strict=False))
+                found = along[:, first : first + slabs] @ slab
+                for weights in others:
+                    found = np.einsum("pi,pij->pj", weights, found.reshape(*weights.shape, -1))
+                result[start : start + chunk] += found[:, 0]
+        return result
+
+
+def read_box(file: Any) -> BoxMesh | None:
+    """None if the mesh is no box."""
+    kind = {"box": BoxMesh, "spectral": SpectralMesh}.get(file.attrs["kind"])
+    return kind.read(file) if kind else None

@@ -1,0 +1,146 @@
+"""The space, plane or line group of a periodic pattern, from its Fourier coefficients c(h).
+
+The whole vectors h of the waves span the reciprocal lattice. A rotation R of that lattice and a
+shift t are a symmetry if `c(R^T h) = c(h) exp(2 pi i h . t)` for every h. spglib names the group.
+"""
+
+import itertools
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.ranks import on_leader
+from pfmpi.core.state import State
+from pfmpi.core.system import FourierSeries
+from pfmpi.core.tolerances.states import FAINTEST_PATTERN, MEAN_SHARE
+from pfmpi.core.tolerances.symmetries import CRYSTAL_MATCH, SAME_LATTICE, SAME_SHIFT
+from pfmpi.core.vectors import norm
+from pfmpi.symmetry.continuous import variation
+
+_PLANE_GROUPS = {1: "p1", 3: "p2", 6: "pm", 7: "pg", 8: "cm", 25: "p2mm", 28: "p2mg", 32: "p2gg"}
+_PLANE_GROUPS |= {35: "c2mm", 75: "p4", 99: "p4mm", 100: "p4gm", 143: "p3", 156: "p3m1"}
+_PLANE_GROUPS |= {157: "p31m", 168: "p6", 183: "p6mm"}
+"""By the number of the space group that does nothing to the third axis."""
+_MOST_WAVES, _MOST_SHIFTS = 400, 512
+
+
+def crystal_group(series: FourierSeries) -> tuple[str, int]:
+    """Its Hermann-Mauguin symbol, and how often the pattern repeats in the series's cell.
+
+    A pattern that is constant along a direction gets the group of its cross-section. The symbol is
+    empty for one that is uniform.
+    """
+    sizes = np.abs(series.coefficients).max(axis=1)
+    order = np.argsort(-sizes, kind="stable")[: int((sizes > CRYSTAL_MATCH).sum())]
+    if not len(order):
+        return "", 1
+    # Waves that are fainter than those kept may be missing among the images.
+    floor = sizes[order[_MOST_WAVES]] if len(order) > _MOST_WAVES else 0.0
+    basis = _lattice_basis(series.indices[order])
+    indices = np.rint(np.linalg.lstsq(basis.T, series.indices[order].T)[0].T).astype(int)
+    repeats = int(
+        np.gcd.reduce(
+            [
+                round(abs(np.linalg.det(basis[:, list(axes)])))
+                for axes in itertools.combinations(range(basis.shape[1]), len(basis))
+            ]
+        )
+    )
+    pattern = _Pattern(indices, series.coefficients[order], int((sizes[order] > floor).sum()))
+    if len(basis) == 1:
+        return "p1m" if pattern.shift(-np.eye(1, dtype=int)) is not None else "p1", repeats
+    return _named(pattern, basis / series.periods), repeats
+
+
+def _lattice_basis(vectors: Array) -> Array:
+    """Rows of whole numbers that generate the same lattice, by Euclid's algorithm."""
+    basis, rows = [], vectors.copy()
+    for column in range(vectors.shape[1]):
+        while (sizes := np.abs(rows[:, column])).any():
+            pivot = rows[np.where(sizes > 0, sizes, sizes.max() + 1).argmin()].copy()
+            rows -= np.outer(rows[:, column] // pivot[column], pivot)
+            if not rows[:, column].any():
+                basis.append(pivot)
+            else:
+                rows = np.vstack([rows, pivot])
+    return np.array(basis)
+
+
+class _Pattern:
+    """Waves by descending size, of which the first `tried` must have their images."""
+
+    def __init__(self, indices: Array, coefficients: Array, tried: int) -> None:
+        self._known = dict(zip(map(tuple, indices.tolist()), coefficients, strict=True))
+        self._indices, self._coefficients = indices[:tried], coefficients[:tried]
+        self._leading: list[int] = []
+        for row in range(len(self._indices)):
+            if np.linalg.matrix_rank(indices[[*self._leading, row]]) > len(self._leading):
+                self._leading.append(row)
+            if len(self._leading) == indices.shape[1]:
+                break
+
+    def shift(self, rotation: Array) -> Array | None:
+        """That makes a symmetry of the rotation, in fractions of the primitive cell; if any."""
+        own, nothing = self._coefficients, 0 * self._coefficients[0]
+        turned = (self._indices @ rotation).tolist()
+        images = np.array([self._known.get(tuple(one), nothing) for one in turned])
+        leading, rank = self._indices[self._leading], len(rotation)
+        if len(leading) < rank or np.abs(np.abs(images) - np.abs(own)).max() > 2 * CRYSTAL_MATCH:
+            return None
+        phases = np.angle((images * own.conj()).sum(axis=1))[self._leading] / (2 * np.pi)
+        count = min(round(abs(np.linalg.det(leading))), round(_MOST_SHIFTS ** (1 / rank)))
+        for whole in itertools.product(range(count), repeat=rank):
+            shift = np.linalg.solve(leading, phases + whole)
+            moved = own * np.exp(2j * np.pi * self._indices @ shift)[:, None]
+            if np.abs(images - moved).max() <= 2 * CRYSTAL_MATCH:
+                return np.asarray(shift % 1)
+        return None
+
+
+def _named(pattern: _Pattern, reciprocal: Array) -> str:
+    """`reciprocal` has the basis of the wave vectors as rows, without their factor 2 pi."""
+    import spglib  # only periodic patterns need it
+
+    rank = len(reciprocal)
+    metric = np.linalg.inv(reciprocal @ reciprocal.T)
+    lattice = np.eye(3) * np.pi
+    lattice[:rank, :rank] = np.linalg.cholesky(metric) / np.linalg.det(metric) ** (0.5 / rank)
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        found = spglib.get_symmetry((lattice, [[0, 0, 0]], [1]), symprec=SAME_LATTICE)
+        rotations, shifts = [], []
+        for rotation in found["rotations"] if found else ():
+            if rank == 3 or (rotation[2] == (0, 0, 1)).all():
+                shift = pattern.shift(rotation[:rank, :rank])
+                if shift is not None:
+                    rotations.append(rotation)
+                    shifts.append(np.append(shift, np.zeros(3 - rank)))
+        group = (
+            spglib.get_spacegroup_type_from_symmetry(rotations, shifts, lattice, SAME_SHIFT)
+            if rotations
+            else None
+        )
+    if group is None:  # near a more symmetric pattern, those that pass may be no group
+        return ""
+    return str(group.international_short) if rank == 3 else _PLANE_GROUPS.get(group.number, "")
+
+
+def space_group(state: State) -> str:
+    """Of a state together with its tangent, if it is a periodic pattern. Collective.
+
+    Between mirrors that asks for a repeat within the mirrored box, which any state would have.
+    """
+    space, vectors = state.system.space, [state.fields["u"]]
+    if state.stepping.singular and "u" in state.tangent_fields:
+        vectors.append(state.tangent_fields["u"])
+    floors = [FAINTEST_PATTERN + MEAN_SHARE * norm(space.comm, one) for one in vectors]
+    patterns = [v for v, floor in zip(vectors, floors, strict=True) if variation(space, v) > floor]
+    series = space.fourier_series(patterns) if patterns else None
+    if series is None:
+        return ""
+    setting, p = state.system.setting, state.parameters
+    shrinkages = [setting.shrinkage(axis, p, 1) for axis in "xyz"[: space.dimension]]
+    series = replace(series, periods=series.periods / shrinkages)
+    name, repeats = on_leader(space.comm, lambda: crystal_group(series))
+    return name if repeats > 1 or len(space.periods) == space.dimension else ""
