@@ -78,6 +78,10 @@ class Run:
         """The same job with other `--set` values."""
         return Run(self.job, self.out / "variants" / name, self._launcher, overrides)
 
+    def other(self, job, *overrides):
+        """Another job, to compare with."""
+        return Run(job, self.out / "variants" / Path(job).name, self._launcher, overrides)
+
     def events(self, kind=None, branch=None):
         return [
             event
