@@ -5,7 +5,7 @@ diagonalisation inverts the constant part of a Jacobian exactly.
 """
 
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -95,7 +95,7 @@ class SpectralSpace(BoxSpace):
             )
         height, node = max(self.comm.allgather(offer))
         centres = [one.places[node[slot]] for slot, one in zip(self.slots, self.waves, strict=True)]
-        block = block.reshape([block.shape[slot] for slot in self.slots]) if nodal.size else block
+
         for zoom in range(_ZOOMS if np.isfinite(height) else 0):
             lines = [
                 centre + _ACROSS * one.length / one.nodes / 4**zoom
@@ -105,12 +105,9 @@ class SpectralSpace(BoxSpace):
             for slot, waves, x in (
                 zip(self.slots, self.waves, lines, strict=True) if nodal.size else ()
             ):
-                inside = x if waves.boundary == "periodic" else np.clip(x, 0, waves.length)
-                span = self.pencils.ranges[slot]
-                patch = np.tensordot(
-                    patch, waves.interpolation(inside)[:, span.start : span.stop], (0, 1)
-                )
-            patch = total(self.comm, patch)
+                span, weights = self.pencils.ranges[slot], _weights(waves, tuple(x.tolist()))
+                patch = patch.reshape(len(span), -1).T @ weights[:, span.start : span.stop].T
+            patch = total(self.comm, patch.reshape((len(_ACROSS),) * self.dimension))
             best = np.unravel_index(patch.argmax(), patch.shape)
             height, centres = patch[best], [x[i] for x, i in zip(lines, best, strict=True)]
         return float(height)
@@ -134,3 +131,10 @@ class SpectralSpace(BoxSpace):
                     worst, envelope[peak] * ((envelope[tail] / envelope[peak]) ** powers).max()
                 )
         return float(worst * 2 ** (self.dimension / 2))
+
+
+@lru_cache(maxsize=64)
+def _weights(waves: Waves, places: tuple[float, ...]) -> Array:
+    """A peak stays near one node for many steps."""
+    x = np.array(places)
+    return waves.interpolation(x if waves.boundary == "periodic" else np.clip(x, 0, waves.length))
