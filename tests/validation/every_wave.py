@@ -80,7 +80,7 @@ def test_vegetation_bands_reach_the_end_of_the_range(comm, shared_path):
         f"{__file__}:Hillside",
         domain={"size": [20], "cells": [10], "boundary": "periodic"},
         start={"n": 7.6, "w": 0.06},
-        continuation={"parameter": "a", "range": [0.2, 3.5], "max_steps": 130},
+        continuation={"parameter": "a", "range": [0.2, 3.5]},
     )
     run(job, shared_path, comm, groups=comm.size)
     found = Diagram(job, shared_path, comm)
