@@ -1,4 +1,4 @@
-"""FollowBranch a page of the manual as its reader would: save its files, and run its commands.
+"""Follow a page of the manual as its reader would: save its files, and run its commands.
 
 From `tests/`: python -m guides PAGE FOLDER
 """

@@ -29,6 +29,7 @@ from pfmpi.solvers.stability import steady_spectrum
 from pfmpi.solvers.steady import polish
 from pfmpi.symmetry.phase import pinned
 
+_PROBES = 3
 _PROBE_LENGTH = 0.05  # along the kernel, to see whether there are solutions too
 
 
@@ -68,14 +69,18 @@ def with_singular_tangent(
 
 
 def _nullity(system: System, u: Array, p: Parameters, solver: SolverOptions) -> int:
-    """One solve shows most starts to be regular, which spares them the eigenvalues."""
+    """Inverse iteration shows most starts to be regular, which spares them the eigenvalues.
+
+    It keeps a kernel's share of some noise, and shrinks all else.
+    """
     space = system.space
     noise = system.pack(space.random(5) + long_waves(space, np.random.default_rng(5)), {})
     with contextlib.suppress(NumericalError):
         shifted = system.jacobian(u, p).shifted(KERNEL_AT_START)
-        response = solve(shifted, system.mass(noise), tolerance=ROUGH_TOLERANCE)
-        if norm(system.comm, response) * KERNEL_AT_START < 0.01 / np.sqrt(space.nodes):
-            return 0
+        for _ in range(_PROBES):
+            noise = KERNEL_AT_START * solve(shifted, system.mass(noise), tolerance=ROUGH_TOLERANCE)
+            if norm(system.comm, noise) < 0.01 / np.sqrt(space.nodes):
+                return 0
     try:
         rates = steady_spectrum(system, u, p, solver.stability, precise=True).values
     except EigenError:

@@ -14,6 +14,7 @@ from pfmpi import open_run
         ["docs/own-model.md"],
         ["docs/branches.md"],
         ["docs/meshes.md"],
+        ["docs/crystals.md"],
     ],
     ids=" ".join,
 )
