@@ -54,23 +54,24 @@ def test_measures_of_one_wave_are_exact(comm, monkeypatch, dense):
 def rolls(points, **sections):
     return make_job(
         parameters={"lam": -0.3, "nu": 2},
-        domain={"size": ["pi"], "points": [points]},
+        domain={"size": ["2*pi"], "points": [points]},
         start={"u": "0.3 + cos(x)"},
         continuation={"parameter": "lam", "range": [-0.6, -0.3], "direction": "down"},
+        stability={"enabled": False},
         **sections,
     )
 
 
 def test_a_fold_converges_exponentially_and_the_tail_and_verify_say_so(tmp_path):
     errors = {}
-    for points in (2, 4, 9):
+    for points in (6, 8, 18):
         status = run(rolls(points), tmp_path / str(points))
         errors[points] = abs(event_values(status, "fold")[0] - PERIODIC_FOLD)
-        assert any("Raise domain.points" in note for note in status["notes"]) == (points == 2)
-    assert errors[2] > 1e-2 and errors[4] < errors[2] / 100 and errors[9] < 1e-7
-    checked = pfmpi.verify(tmp_path / "4")
-    assert checked.events[0].error == pytest.approx(errors[4], rel=0.02)
-    assert "8 points" in checked.table() and "domain.points=" in checked.advice
+        assert any("Raise domain.points" in note for note in status["notes"]) == (points == 6)
+    assert errors[6] > 5e-4 and errors[8] < errors[6] / 20 and errors[18] < 1e-7
+    checked = pfmpi.verify(tmp_path / "8")
+    assert checked.events[0].error == pytest.approx(errors[8], rel=0.02)
+    assert "12 points" in checked.table() and "domain.points=" in checked.advice
 
 
 @pytest.mark.ranks(2)

@@ -76,7 +76,7 @@ def bcc_snake(run):
     yield from confirmed(run, folds, 1e-4)
 
 
-@reference("schnakenberg/bcc_front")
+@reference("schnakenberg/bcc_balls_front")
 def schnakenberg_bcc_front(run):
     yield from snakes(run, "front", "lam", least=5)
     yield equal("it ends on the crystal", run.branches["front"]["end"], "reconnected")
