@@ -14,8 +14,8 @@ from pfmpi.core.state import BranchEvent, State, Stepping, Steps
 from pfmpi.core.tolerances.distances import FARTHEST_EVENT
 from pfmpi.core.vectors import dot
 
-_LEADS = (0.004, 0.0005)
-"""How far before the old event to set off, in arclength. The second is for sharp turns."""
+_LEAD = 0.004
+"""How far before the old event to set off, in arclength."""
 _MOST_STEPS = 25
 type Follower = Callable[[State, State, Continuation], Steps]
 """Takes the state to go on from, then the branch's first state."""
@@ -35,10 +35,14 @@ def find_again(
     lower, upper = options.range
     wider = {"range": (2 * lower - upper, 2 * upper - lower), "store_at": ()}
     search = _Search(follow, state, options.model_copy(update=wider), sought)
+    lead = _LEAD
+    if sought.kind == "fold":
+        # A hairpin's tangent soon meets other branches. The run's step there shows how soon.
+        lead = min(lead, state.stepping.step_size or lead)
     try:
-        return search.nearest(_LEADS[0])
+        return search.nearest(lead)
     except NumericalError:
-        return search.nearest(_LEADS[1])
+        return search.nearest(lead / 8)
 
 
 class _Search:

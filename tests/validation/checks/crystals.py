@@ -26,7 +26,7 @@ def bcc_maxwell(run):
     free = run.variant("free", 'domain.stress_free=["L"]', "branch=[]")
     yield close("in a free cell", free.values("level", "lam")[0], -0.2938812, 1e-7)
     yield close("its stretch", free.values("level", "L")[0] / (np.sqrt(2) * np.pi), 1.019750, 1e-6)
-    front = run.other("sh3d/bcc_pinning", FRONT_POINTS, "stability.enabled=false")
+    front = run.other("sh3d/bcc_pinning", FRONT_POINTS, "continuation.max_steps=24")
     for name in ("front-down", "front-up"):
         yield close(
             f"{name}, on cosine axes", front.values("fold", "lam", name)[0], FOLDS[name][0], 1e-7
@@ -73,7 +73,7 @@ def bcc_snake(run):
     yield holds("at least 20 folds", len(folds) >= 20, len(folds))
     yield equal("stretches in doubt", run.branches["cluster"]["doubts"], [])
     yield holds("it has stable parts", (run.curve("cluster", "unstable")[0] == 0).any())
-    yield from confirmed(run, folds, 1e-4)
+    yield from confirmed(run, folds, 1e-5)
 
 
 @reference("schnakenberg/bcc_balls_front")
