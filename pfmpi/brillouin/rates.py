@@ -17,9 +17,7 @@ from pfmpi.fem.box.bloch_waves import BlochJacobian, as_complex, as_real
 from pfmpi.fem.box.jacobian import BoxJacobian
 from pfmpi.linalg.eigen.dense import dense_spectrum
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
-from pfmpi.linalg.eigen.tracking import tracked_spectrum
-
-_FEW_UNKNOWNS = 400  # the search spaces of tracking would exhaust fewer
+from pfmpi.linalg.eigen.tracking import FEW_UNKNOWNS, tracked_spectrum
 
 
 class BlochRates:
@@ -76,7 +74,7 @@ class BlochRates:
     def _spectrum(self, problem: Eigenproblem, dynamic: int) -> Spectrum:
         bounds = replace(self._bounds, frequency=0.0) if self._gradient else self._bounds
         reach = max(bounds.growth, 1.2 * bounds.frequency)
-        if dynamic <= _FEW_UNKNOWNS:
+        if dynamic <= FEW_UNKNOWNS:
             return dense_spectrum(problem, reach)
         return tracked_spectrum(problem, bounds)
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import MPI, Comm
+from pfmpi.core.tolerances.round_off import DEPENDENT
 
 
 def total(comm: Comm, local: ArrayLike, operation: MPI.Op = MPI.SUM) -> Array:
@@ -57,8 +58,10 @@ def split_tail(comm: Comm, vector: Array, count: int) -> tuple[Array, Array]:
     return head, scalars
 
 
-def orthonormal(comm: Comm, vectors: Array, count: int) -> Array:
-    """Rows that span the `count` directions which the vectors have most of."""
+def orthonormal(comm: Comm, vectors: Array, count: int | None = None) -> Array:
+    """Rows that span the `count` directions which the vectors have most of, or else all."""
     lengths, mixtures = comm.bcast(np.linalg.eigh(total(comm, vectors @ vectors.T)))
+    if count is None:
+        count = int((lengths > DEPENDENT**2 * lengths[-1]).sum())
     kept = slice(len(vectors) - count, None)
     return (mixtures[:, kept] / np.sqrt(lengths[kept])).T @ vectors

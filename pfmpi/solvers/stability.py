@@ -34,10 +34,9 @@ from pfmpi.linalg.eigen.shift_invert import (
 )
 from pfmpi.linalg.eigen.similar import similar_spectrum
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
-from pfmpi.linalg.eigen.tracking import tracked_spectrum
+from pfmpi.linalg.eigen.tracking import FEW_UNKNOWNS, tracked_spectrum
 
 _GUARD, _FIRST_GUARD = 2, 4
-_FEW_UNKNOWNS = 400  # the search spaces of tracking would exhaust fewer
 _RADIUS = 1.0  # of the disc about zero that is searched where the whole half-plane cannot be
 
 
@@ -99,7 +98,7 @@ def steady_spectrum(
     methods = [*(methods[::-1] if can_block and prefers_block else methods), near_zero]
 
     tracks = options.method == "auto" and prefers_block and (previous or not can_block)
-    if tracks and dynamic > _FEW_UNKNOWNS:
+    if tracks and dynamic > FEW_UNKNOWNS:
         methods.insert(0, tracked)
     similar = prefers_block and system.unit_mass and jacobian().pde_block.similarity
     if similar:
@@ -142,7 +141,7 @@ def interpolated_spectrum(
     share: float,
 ) -> Spectrum | None:
     """From those of two states on either side; None if it must be computed anew. Collective."""
-    small = system.comm.allreduce(system.size) <= _FEW_UNKNOWNS
+    small = system.comm.allreduce(system.size) <= FEW_UNKNOWNS
     if small or options.method != "auto" or not all(one.complete for one in ends):
         return None
     jacobian, limit = system.jacobian(u, p), options.max_modes

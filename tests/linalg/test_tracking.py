@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from problems import make_job, make_state
+from problems import doubts, make_job, make_state, run
 
 from pfmpi.core.stack import MPI
 from pfmpi.solvers import stability
@@ -68,3 +68,28 @@ def test_no_mode_is_lost(comm, monkeypatch, case):
             assert part(spectrum.values[:count]) == pytest.approx(expected, rel=3e-3, abs=1e-4)
         counts.append(count)
     assert counts[0] < counts[-1]
+
+
+@pytest.mark.parametrize(
+    "case", ["double Hopf pairs", pytest.param("a constraint", marks=pytest.mark.ranks(2))]
+)
+def test_events_lie_where_dense_rates_cross(comm, shared_path, case):
+    model, domain, start, name, ends = CASES[case]
+    job = make_job(
+        model,
+        domain=domain,
+        start=start,
+        parameters={name: ends[0]},
+        continuation={"parameter": name, "range": ends},
+        solver={"method": "fast-diagonal"},
+        graph={"depth": 0},
+    )
+    status = run(job, shared_path, comm)
+    events = status["events"]
+    first, at_event, last = (
+        dense_rates(*linearised(job, MPI.COMM_SELF, name, value)).real
+        for value in (ends[0], events[-1]["parameters"][name], ends[1])
+    )
+    crossings = [one["multiplicity"] * (1 + (one["kind"] == "hopf")) for one in events]
+    assert sum(crossings) == (last < 0).sum() - (first < 0).sum() and not doubts(status)
+    assert (np.abs(at_event) < 1e-7).sum() == crossings[-1]

@@ -12,9 +12,8 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.stack import Comm
 from pfmpi.core.tolerances.rates import OSCILLATING, REGULARISATION, SMALLEST_SHIFT
-from pfmpi.core.tolerances.round_off import DEPENDENT
 from pfmpi.core.tolerances.solves import CROSSING_RATE_ERROR
-from pfmpi.core.vectors import total
+from pfmpi.core.vectors import orthonormal, total
 from pfmpi.linalg.eigen.davidson import Pencil, Ritz, converged, search_space
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 
@@ -60,15 +59,9 @@ def spectrum_between(
     return replace(ends[share > 0.5], values=spectrum.values, vectors=spectrum.vectors)
 
 
-def _orthonormal(comm: Comm, rows: Array) -> Array:
-    squares, mixtures = comm.bcast(np.linalg.eigh(total(comm, rows @ rows.T)))
-    kept = squares > DEPENDENT**2 * squares[-1]
-    return (mixtures[:, kept] / np.sqrt(squares[kept])).T @ rows
-
-
 def _span(comm: Comm, spectrum: Spectrum) -> Array:
     turns = spectrum.values.imag
-    return _orthonormal(
+    return orthonormal(
         comm, np.vstack([spectrum.vectors[turns >= 0].real, spectrum.vectors[turns > 0].imag])
     )
 

@@ -37,6 +37,7 @@ from pfmpi.linalg.eigen.davidson import (
 from pfmpi.linalg.eigen.restricted import around
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 
+FEW_UNKNOWNS = 400  # the search spaces would exhaust fewer
 _SCOUTING_STEPS = 16  # an oscillation that stands apart gains a factor of two in each
 _WIDENING = 1.6  # of the squared wave number
 _LEAST_ROOM = 24

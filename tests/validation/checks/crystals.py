@@ -47,7 +47,7 @@ def bcc_maxwell(run):
     )
 
 
-@reference("gyroid", "continuation.max_steps=1")
+@reference("gyroid", "continuation.max_steps=1", "stability.enabled=false")
 def gyroid(run):
     yield equal("space group", run.branches["gyroid"]["symmetry"], "Ia-3d")
     yield close("energy on 64^3 points", run.rows("gyroid")[0]["energy"], -12.9429131, 1e-7)
