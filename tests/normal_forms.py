@@ -60,6 +60,16 @@ class Crossings(Model):
         return stirred((u, (lam - a) * u), (v, (lam - b) * v), (w, (c - lam) * w))
 
 
+class NearTakens(Model):
+    """Zero's matrix has the determinant lam - 0.31 and the trace 0.3103 - lam."""
+
+    fields = ("u", "v")
+    parameters = {"lam": 0.0}
+
+    def rates(self, u, v, lam):
+        return stirred((u, v), (v, (0.31 - lam) * u + (0.3103 - lam) * v))
+
+
 class Graze(Model):
     """Zero is unstable only for lam within 0.012 of 0.4."""
 

@@ -75,7 +75,7 @@ class StepControl:
                 if hidden and length > shortest_first:
                     length /= 2
                     continue
-                segment = Segment(curve, replace(point, spectrum=None) if singular else point, new)
+                segment = Segment(curve, self._departure(new) if singular else point, new)
                 share = 2 * curve.family.merge_distance / length
                 if (
                     stretches < 2
@@ -110,6 +110,17 @@ class StepControl:
     def _zero(self) -> float:
         """The rates of a singular point's kernel are below this."""
         return SPLITTING_MARGIN * self.curve.family.merge_distance
+
+    def _departure(self, new: Point) -> Point:
+        """A singular point as the start of the step to `new`.
+
+        Its tangent may be the secant of a longer step, with which the cubic would show two folds.
+        """
+        point = replace(self.point, spectrum=None)
+        secant = self.curve.point(point.x, new.x - point.x)
+        if point.slope * secant.slope > 0 and abs(point.slope) > 1.5 * abs(secant.slope):
+            return replace(point, tangent=secant.tangent, slope=secant.slope)
+        return point
 
     def _advanced(self, length: float) -> tuple[Point, float]:
         """If the model is undefined past the range, a step that fails there stops at its end."""
@@ -179,10 +190,10 @@ def _trial_lengths(length: float, leap: float) -> Iterator[float]:
     """Halve the step, but first try the `leap` that has the next crossing at its middle.
 
     A mesh may open a small gap at a branch point. Ever shorter steps would creep into it, and
-    come out on the other branch.
+    come out on the other branch. The gap bends the branch up to two steps before the crossing.
     """
     yield length
-    if length / 2 < leap < 3 * length:
+    if length / 2 < leap < 4 * length:
         yield 2 ** (round(8 * np.log2(leap)) / 8)
     while True:
         length /= 2

@@ -67,6 +67,13 @@ def test_a_pitchfork_met_along_its_side_branch_is_no_fold(step):
     assert steps[-1].end == "reconnected"
 
 
+@pytest.mark.ranks(2)
+def test_a_real_rate_and_a_complex_pair_cross_in_opposite_ways_within_a_step():
+    steps = follow(normal_form("NearTakens", [0, 1]))
+    assert events(steps) == [("branch_point", 0.31, 1), ("hopf", 0.3103, 1)]
+    assert not any(step.row["unstable_unexplained"] for step in steps)
+
+
 def test_the_corrector_does_not_jump_to_a_neighbouring_branch():
     job = normal_form("Neighbours", [0, 0.2], stability={"enabled": False})
     for step in follow(job):

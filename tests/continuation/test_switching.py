@@ -275,3 +275,19 @@ def test_a_step_that_falls_back_to_the_parent_is_noticed(monkeypatch):
 def test_a_crossing_within_the_first_step_of_a_new_branch_is_found(shared_path):
     status = run(normal_form("CloseBehind", [-0.1, 0.1], graph={"depth": 1}), shared_path)
     assert sorted(event_values(status, "branch_point")) == pytest.approx([0, 0.001], abs=1e-8)
+
+
+def test_a_first_step_that_an_early_crossing_shortens_shows_no_false_folds(shared_path):
+    """Stripes lose a side band well within the amplitude that the first step aims at."""
+    job = make_job(
+        parameters={"lam": -0.01, "nu": 1.3},
+        domain={"size": ["8*pi", "4*pi/sqrt(3)"], "points": [24, 4]},
+        start={"name": "zero", "depth": 0, "continuation": {"range": [-0.01, 0.001]}},
+        branch=[
+            {"name": "stripes", "from": "zero/branch_point-1", "follow": "switch", "along": "cos(x)"}
+        ],
+        continuation={"parameter": "lam", "range": [-0.001, 0.6], "max_step_size": 0.3},
+    )
+    status = run(job, shared_path)
+    assert [branch["end"] for branch in status["branches"]] == ["range", "range"]
+    assert event_values(status, "fold") == []

@@ -15,7 +15,7 @@ from pfmpi.core.errors import EigenError
 from pfmpi.core.stack import Comm
 from pfmpi.core.tolerances.directions import SAME_SUBSPACE
 from pfmpi.core.tolerances.distances import NARROWEST_BRACKET, ROOT_PRECISION
-from pfmpi.core.tolerances.rates import CLEAR_OF_NEUTRAL, LOCATED_RATE, NEUTRAL
+from pfmpi.core.tolerances.rates import CLEAR_OF_NEUTRAL, LOCATED_RATE, NEUTRAL, OSCILLATING
 from pfmpi.core.vectors import total
 from pfmpi.linalg.eigen.spectrum import Spectrum
 
@@ -104,7 +104,14 @@ class CrossingSearch:
             middle = self._clear_place(left, right, 0.48)  # symmetry may put a crossing at a half
             return self._between(left, middle) + self._between(middle, right)
         ends = (left, right) if first.unstable < last.unstable else (right, left)
-        return sorted(self._one_way(*ends), key=lambda crossing: crossing.place)
+        found = self._one_way(*ends)
+        # Half of a complex pair means that a real rate crosses the other way, as it does near a
+        # Bogdanov-Takens point, where the modes are too alike to show that they swap.
+        halves = [one for one in found if (np.abs(one.rates.imag) > OSCILLATING).sum() % 2]
+        if halves and right - left > max(2 * self._merge, NARROWEST_BRACKET):
+            middle = self._clear_place(left, right, 0.48)
+            return self._between(left, middle) + self._between(middle, right)
+        return sorted(found, key=lambda crossing: crossing.place)
 
     def _clear_place(self, left: float, right: float, share: float) -> float:
         """A place between two others that is not on a crossing, which neither half would own."""
