@@ -1,33 +1,159 @@
-"""Swift-Hohenberg by cosine collocation in a rectangle, with nothing of pfmpi in it."""
+"""Steady states in a box with Neumann sides by cosine collocation, with nothing of pfmpi in it.
+
+An equation gives du/dt on the midpoints of a grid. Newton's method solves rates = 0 with GMRES and
+complex-step derivatives. A fold is where the parameter is stationary in the pseudo-arclength. A run
+supplies only the first guess.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.fft
 import scipy.optimize
+from scipy.sparse.linalg import LinearOperator, gmres
 
 
-def hexagons_lose_stability(nu, bracket, counts=(36, 22)):
-    """The lam at which up-hexagons do so, in their smallest rectangle."""
-    sides = (2 * np.pi, 2 * np.pi / np.sqrt(3))
-    x, y = np.meshgrid(
-        *((np.arange(n) + 0.5) * side / n for n, side in zip(counts, sides, strict=True)),
-        indexing="ij",
-    )
-    waves = np.kron(*(scipy.fft.dct(np.eye(n), axis=0, norm="ortho") for n in counts))
-    squares = np.add.outer(
-        *((np.arange(n) * np.pi / side) ** 2 for n, side in zip(counts, sides, strict=True))
-    )
-    linear = waves.T * (1 - squares.ravel()) ** 2 @ waves
-    guess = 0.3 + 0.8 * (np.cos(x) + 2 * np.cos(x / 2) * np.cos(np.sqrt(3) * y / 2)).ravel()
+class Box:
+    """Arrays have an axis for the fields, and then those of the grid."""
 
-    def rate(lam):
-        u = guess
-        for _ in range(8):
-            jacobian = linear - np.diag(lam + 2 * nu * u - 3 * u**2)
-            u = u - np.linalg.solve(jacobian, linear @ u - lam * u - nu * u**2 + u**3)
-        return np.linalg.eigvalsh(jacobian)[0]
+    def __init__(self, lowest, highest, counts):
+        sides = np.subtract(highest, lowest)
+        lines = [(np.arange(n) + 0.5) / n for n in counts]
+        self.points = lowest + sides * np.stack(np.meshgrid(*lines, indexing="ij"), axis=-1)
+        waves = [(np.arange(n) * np.pi / side) ** 2 for n, side in zip(counts, sides, strict=True)]
+        self.squares = sum(np.ix_(*waves))
+        self._axes = tuple(range(-len(counts), 0))
 
-    # Newton's method is singular at the crossing itself, so interpolate from around it.
-    lams = np.linspace(*bracket, 4)
-    return scipy.optimize.brentq(
-        np.polynomial.Polynomial.fit(lams, [*map(rate, lams)], 3), *bracket
-    )
+    def filtered(self, symbol, u):
+        return scipy.fft.idctn(symbol * scipy.fft.dctn(u, axes=self._axes), axes=self._axes)
+
+    def lap(self, u):
+        return self.filtered(-self.squares, u)
+
+
+@dataclass(frozen=True)
+class Equation:
+    rates: Callable
+    """Of the box, the fields and the parameter that varies."""
+    damping: Callable
+    """Of k^2: a positive symbol for each field, like that of -rates. It only preconditions."""
+    parameter: str = "lam"
+
+
+def swift_hohenberg(nu, gamma=0):
+    def rates(box, u, lam):
+        linear = box.filtered((1 - box.squares) ** 2, u)
+        return (lam - gamma * np.mean(u**2)) * u + nu * u**2 - u**3 - linear
+
+    return Equation(rates, lambda k2: [0.3 + (1 - k2) ** 2])
+
+
+def schnakenberg(sigma, d=60):
+    def rates(box, fields, lam):
+        u, v = fields
+        conversion = u**2 * v + sigma * (u - 1 / v) ** 2
+        return np.array([box.lap(u) - u + conversion, d * box.lap(v) + lam - conversion])
+
+    return Equation(rates, lambda k2: [1 + k2, 10 + d * k2])
+
+
+def cahn_hilliard(eps):
+    def rates(box, u, m):
+        held = u - u.mean() + m  # which makes the Jacobian symmetric
+        force = eps * box.lap(u) + held - held**3
+        return force - force.mean() + m - u.mean()
+
+    return Equation(rates, lambda k2: [1 + eps * k2], "m")
+
+
+def chemotaxis(d=0.25, r=1.52):
+    def rates(box, fields, lam):
+        u, v = fields
+        drift = (box.lap(u * v) + u * box.lap(v) - v * box.lap(u)) / 2  # div(u grad v)
+        return np.array(
+            [d * box.lap(u) - lam * drift + r * u * (1 - u), box.lap(v) + u / (1 + u) - v]
+        )
+
+    return Equation(rates, lambda k2: [r + d * k2, 1 + k2])
+
+
+class Problem:
+    """A point is one vector: the fields, scaled to have their rms as norm, and the parameter."""
+
+    def __init__(self, equation, box):
+        self._equation, self.box = equation, box
+        self._damping = np.array(equation.damping(box.squares))
+        self._scale = np.sqrt(box.squares.size)
+        self._upwards = np.append(np.zeros(self._damping.size), 1)
+
+    def point(self, fields, parameter):
+        return np.append(np.ravel(fields) / self._scale, parameter)
+
+    def fields(self, point):
+        return point[:-1].reshape(self._damping.shape) * self._scale
+
+    def rms(self, point):
+        return np.sqrt(np.mean(self.fields(point)[0] ** 2))
+
+    def steady(self, guess, normal=None):
+        """Newton's method in the plane through the guess; by default at a fixed parameter."""
+        normal, point = self._upwards if normal is None else normal, guess
+        for _ in range(12):
+            change = self._solve(point, normal, np.append(self._defect(point), 0))
+            point = point - change
+            if np.linalg.norm(change) < 1e-9:
+                return point
+        raise ArithmeticError("Newton's method does not converge")
+
+    def fold_near(self, guess, reach=2e-3):
+        """One step of inverse iteration finds the direction in which the branch passes it."""
+        push = np.append(guess[:-1] - guess[:-1].mean(), 0)
+        tangent = self._tangent(guess, push / np.linalg.norm(push))
+
+        def slope(distance):
+            return self._step(guess, tangent, distance)[1][-1]
+
+        return self._step(guess, tangent, scipy.optimize.brentq(slope, -reach, reach, xtol=1e-6))[0]
+
+    def crossing(self, guess, reach):
+        """The parameter, within reach of the guess's, at which a real eigenvalue changes sign.
+
+        Newton's method is singular there, so this interpolates from around it. The Jacobian must
+        be symmetric.
+        """
+        shifts = np.linspace(-reach, reach, 4)
+        points = [self.steady(guess + shift * self._upwards) for shift in shifts]
+        spectra = np.array([np.linalg.eigvalsh(self._jacobian(point)) for point in points])
+        (changing,) = np.nonzero(spectra[0] * spectra[-1] < 0)
+        rate = np.polynomial.Polynomial.fit(shifts, spectra[:, changing[0]], 3)
+        return guess[-1] + scipy.optimize.brentq(rate, -reach, reach)
+
+    def _rates(self, point):
+        return self._equation.rates(self.box, self.fields(point), point[-1])
+
+    def _defect(self, point):
+        return self.box.filtered(1 / self._damping, self._rates(point)).ravel() / self._scale
+
+    def _jacobian(self, point):
+        return [
+            self._rates(point + 1e-30j * one).imag.ravel() * 1e30 for one in np.eye(point.size)[:-1]
+        ]
+
+    def _solve(self, point, normal, right):
+        def product(one):
+            return np.append(self._defect(point + 1e-30j * one).imag * 1e30, normal @ one)
+
+        matrix = LinearOperator((point.size, point.size), product, dtype=float)
+        solution, failed = gmres(matrix, right, rtol=1e-7, atol=1e-14, restart=400, maxiter=3)
+        if failed:
+            raise ArithmeticError("GMRES does not converge")
+        return solution
+
+    def _tangent(self, point, previous):
+        tangent = self._solve(point, previous, self._upwards)
+        return tangent / np.linalg.norm(tangent)
+
+    def _step(self, point, tangent, length):
+        ahead = self.steady(point + length * tangent, tangent)
+        return ahead, self._tangent(ahead, tangent)

@@ -107,6 +107,19 @@ class Run:
     def children(self, prefix):
         return [name for name in self.branches if name.startswith(prefix)]
 
+    def names(self, kind, branch):
+        """Of a branch's events, as `solution` takes them."""
+        return [f"{branch}/{event['label']}" for event in self.events(kind, branch)]
+
+    def turns(self, branch):
+        """The events that lie between a stable step and an unstable one, leaving out the first."""
+        stable = self.curve(branch, "unstable")[0] == 0
+        return [
+            event | {"name": f"{branch}/{event['label']}"}
+            for event in self.events(branch=branch)
+            if event["step"] > 1 and stable[event["step"] - 1] != stable[event["step"]]
+        ]
+
     def solution(self, name):
         return open_run(self.out).solution(name)
 
@@ -136,6 +149,19 @@ def refines(run, overrides, exact, value):
     """`value` of a run errs more on the coarser mesh that the overrides give."""
     coarse, fine = (abs(value(one) - exact) for one in (run.variant("coarse", *overrides), run))
     return holds("the error falls under refinement", fine < coarse / 2, f"{coarse:.0e}, {fine:.0e}")
+
+
+def joins(run, branch, other, parameter="lam", tolerance=TOLERANCE):
+    """The branch ends on, or passes through, a branch point of the other."""
+    gaps = [
+        max(
+            abs(own["parameters"][parameter] - one["parameters"][parameter]),
+            abs(own["rms"] - one["rms"]),
+        )
+        for own in run.events("branch_point", branch)
+        for one in run.events("branch_point", other)
+    ]
+    return close(f"{branch} joins {other}: the gap", min(gaps), 0, tolerance)
 
 
 def snakes(run, branch, parameter, least=6):

@@ -11,6 +11,7 @@ from validation.reference import (
     equal,
     everywhere,
     holds,
+    joins,
     reference,
     refines,
 )
@@ -49,19 +50,19 @@ def torus(run):
     yield equal(
         "transcritical", [n for n, kind in enumerate(kinds, 1) if kind == "transcritical"], [1, 5]
     )
-    last = run.rows("ring")[-1]
-    yield close("continued in R to", last["R"], 4)
-    direct = run.variant(
-        "wide",
-        "branch=[]",
-        "parameters.R=4",
-        f"start.run={json.dumps(str(run.out))}",
-        "start.from=ring/end",
-        "continuation.max_steps=0",
-    )
-    yield close(
-        "its rms, against a torus made that wide", last["rms"], direct.rows("zero")[0]["rms"], 1e-6
-    )
+    for branch in ("ring", "second-ring"):
+        last = run.rows(branch)[-1]
+        yield close(f"{branch} is continued in R to", last["R"], 4)
+        start = [f"start.run={json.dumps(str(run.out))}", f"start.from={branch}/end"]
+        direct = run.variant(
+            branch, "branch=[]", "parameters.R=4", *start, "continuation.max_steps=0"
+        )
+        yield close(
+            "its rms, against a torus made that wide",
+            last["rms"],
+            direct.rows("zero")[0]["rms"],
+            1e-6,
+        )
 
 
 @reference("allen_cahn/sphere")
@@ -77,6 +78,9 @@ def sphere(run):
 @reference("allen_cahn/cylinder_lid")
 def cylinder_lid(run):
     yield from crossings(run, "zero", "lam", [(0, 1), (0.025, 1), (0.1, 3)], CURVED_TOLERANCE)
+    # A uniform state has lam + u^2 - u^4 = 0.
+    yield close("the uniform branch's fold", run.values("fold", "lam", "zero-1a")[0], -0.25)
+    yield joins(run, "secondary", "zero-1a", tolerance=CURVED_TOLERANCE)
     solution = run.solution(f"{run.children('zero-3')[-1]}/end")
     (mantle, u), (lid, v) = ((solution.points(name), solution.values(name)) for name in "uv")
     gaps = np.linalg.norm(mantle[:, None] - lid, axis=2)

@@ -1,6 +1,8 @@
 """Values from cosine collocation, confirmed by degree-6 elements."""
 
 from validation.checks.verification import verified_folds
+from validation.collocated import collocated, same_fold
+from validation.collocation import swift_hohenberg
 from validation.reference import close, holds, reference
 
 from pfmpi import open_run
@@ -22,8 +24,15 @@ def bcc_front(run):
         found = run.values("fold", "lam", branch)
         for number, expected in enumerate(folds):
             yield close(f"{branch}, fold {number + 1}", found[number], expected, 1e-5)
+    # Where the front meets the wall, the mesh is less accurate.
+    equation = swift_hohenberg(1.5)
+    for name in ("front-up/fold-3", "front-up/fold-4"):
+        yield same_fold(run, name, equation, (7, 7, 56))
     coarse = run.variant("coarse", "domain.cells=[2,2,16]", "stability.enabled=false")
     errors = [abs(one.values("fold", "lam")[0] - FOLDS["front-down"][0]) for one in (coarse, run)]
     yield holds("the error falls under refinement", errors[1] < errors[0] / 10, f"{errors[0]:.0e}")
-    yield from verified_folds(coarse, FOLDS["front-down"][:2])
-    yield from verified_folds(run, FOLDS["front-down"][:1])
+    # The seven digits above are too few to give the error of 1e-6 to 1%.
+    guesses = [collocated(run, f"front-down/fold-{n}", equation, (8, 8, 64)) for n in (1, 2)]
+    exact = [problem.fold_near(guess)[-1] for problem, guess in guesses]
+    yield from verified_folds(coarse, exact)
+    yield from verified_folds(run, exact[:1])

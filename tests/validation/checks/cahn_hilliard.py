@@ -1,7 +1,17 @@
-"""Branch points of the uniform state in closed form: 3 m^2 = 1 - eps k^2."""
+"""Branch points of the uniform state in closed form: 3 m^2 = 1 - eps k^2.
+
+Patterns are compared with cosine collocation. The functionalised equation has only the tutorial's
+figures.
+"""
 
 import numpy as np
+import scipy.fft
+from validation.collocated import same_crossing, same_fold
+from validation.collocation import cahn_hilliard
 from validation.reference import about, close, crossings, equal, everywhere, holds, reference
+
+SPOT_TOLERANCE = 5e-4
+"""The job's mesh moves the spots' loss of stability by 3e-4. A finer one must do as usual."""
 
 
 def onset_curve(run):
@@ -15,6 +25,22 @@ def onset_curve(run):
 @reference("cahn_hilliard/square")
 def square(run):
     yield from crossings(run, "uniform", "m", [(-0.548119, 2), (-0.517239, 1), (-0.449153, 2)])
+    equation, points = cahn_hilliard(0.01), (32, 32)
+    for branch in ("uniform-1a", "uniform-1b", "uniform-2a"):
+        yield same_fold(run, f"{branch}/fold-1", equation, points)
+    loss = run.turns("uniform-1a")[1]["name"]
+    yield same_crossing(run, loss, equation, points, 0.002, SPOT_TOLERANCE)
+    start = f"start={{name='finer', run='{run.out}', from='{loss}', parameters={{m=-0.04}}}}"
+    finer = run.variant(
+        "finer", start, "branch=[]", "domain.degree=7", "continuation.range=[-0.04,0]"
+    )
+    yield same_crossing(finer, "finer/branch_point-1", equation, points, 0.002)
+    later = [
+        run.curve(name, "unstable")[0].all() for name in run.children(("uniform-2", "uniform-3"))
+    ]
+    yield holds(
+        "the later points' branches are never stable", len(later) >= 3 and all(later), len(later)
+    )
     yield from onset_curve(run)
 
 
@@ -31,6 +57,13 @@ def line(run):
         )
 
 
+def half_waves(run, name, base):
+    """Along the channel, in the strongest cosine of the difference between two points."""
+    grid = np.stack(np.meshgrid(np.linspace(-1.5, 1.5, 31), np.linspace(-3, 3, 61)), axis=-1)
+    change = run.solution(name).evaluate(grid) - run.solution(base).evaluate(grid)
+    return int((scipy.fft.dct(change, type=1, axis=0) ** 2).sum(axis=1).argmax())
+
+
 @reference("cahn_hilliard/functionalised")
 def functionalised(run):
     found = run.values("branch_point", "m", "channel")
@@ -43,13 +76,25 @@ def functionalised(run):
         "the channel is stable between them",
         ((unstable == 0) == ((m < found[1]) & (m > found[2]))).all(),
     )
+    pearls = half_waves(run, "pearls/end", "pearls/step-0")
     yield holds(
-        "raising eta_1 destabilises a meander", run.values("branch_point", "eta_1", "hydrophilic")
+        "pearls are much shorter than meanders",
+        pearls > 2 * half_waves(run, "meander/end", "meander/step-0"),
+        pearls,
+    )
+    yield equal("unstable modes of the first pearls", run.rows("pearls")[1]["unstable"], 0)
+    switch = "from='hydrophilic/branch_point-1', follow='switch', along=[1]"
+    start = f"{{name='off', run='{run.out}', {switch}}}"
+    steps = "continuation={parameter='eta_1', range=[1,2], max_steps=1, max_step_size=0.002}"
+    off = run.variant("off", f"start={start}", "branch=[]", steps, "stability.enabled=false")
+    yield close(
+        "raising eta_1 pearls the meander: half waves",
+        half_waves(off, "off/end", "off/step-0"),
+        pearls,
+        1,
     )
     mass, energy = run.curve("evolution", "mass", "energy")
     yield everywhere("mass in time", mass, -0.84, 1e-8)
-    yield holds(
-        "the energy falls, but for the steps' errors",
-        np.diff(energy).max() < 1e-3 * (energy[0] - energy[-1]),
-    )
+    rise = np.diff(energy).max()
+    yield holds("the energy falls", rise < 1e-7 and energy[-1] < energy[0], f"rises by {rise:.0e}")
     yield equal("end", run.branches["evolution"]["end"], "duration")

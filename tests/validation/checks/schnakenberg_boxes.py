@@ -1,9 +1,24 @@
-"""The Turing point in closed form: lam_c = sqrt(d) (sqrt(2) - 1), for d = 60."""
+"""The Turing point in closed form: lam_c = sqrt(d) (sqrt(2) - 1), for d = 60.
+
+Patterns are compared with cosine collocation.
+"""
 
 import math
 
 import numpy as np
-from validation.reference import about, close, crossings, equal, holds, reference, snakes
+from validation.collocated import same_fold, same_state
+from validation.collocation import schnakenberg
+from validation.reference import (
+    about,
+    among,
+    close,
+    crossings,
+    equal,
+    holds,
+    joins,
+    reference,
+    snakes,
+)
 
 from pfmpi import open_run
 from pfmpi.report.dispersion import Dispersion
@@ -12,16 +27,29 @@ ONSET = math.sqrt(60) * (math.sqrt(2) - 1)
 WAVE_NUMBER = math.sqrt(math.sqrt(2) - 1)
 
 
+def turing_point(k):
+    return math.sqrt(60 * k**2 * (1 - k**2) / (1 + k**2))
+
+
 def onset(run):
     first = run.events("branch_point", "uniform")[0]
     yield close("Turing point", first["parameters"]["lam"], ONSET)
     yield equal("its multiplicity", first["multiplicity"], 3)
 
 
+def reach_large_amplitudes(run):
+    branches = run.children("uniform-1")
+    ends = {round(run.rows(name)[-1]["lam"], 6) for name in branches}
+    yield equal("all branches reach lam", ends, {2.4})
+    for name in {round(run.rows(name)[-1]["rms"], 5): name for name in branches}.values():
+        yield same_state(run, f"{name}/end", schnakenberg(0), (18, 18, 18))
+
+
 @reference("schnakenberg/sc_cube")
 def sc_cube(run):
     yield from onset(run)
     switch = run.events("branch_point", "uniform")[0]["switch"]
+    yield from reach_large_amplitudes(run)
     yield equal("directions up to sign", len(switch["directions"]), 13)
     yield equal("kinds", {one["kind"] for one in switch["classes"]}, {"pitchfork"})
 
@@ -52,6 +80,25 @@ def front(run):
     )
 
 
+@reference("schnakenberg/beans")
+def beans(run):
+    for branch in ("spots", "gaps", "shifted-stripes"):
+        yield joins(run, "beans", branch)
+    yield same_fold(run, "gaps/fold-1", schnakenberg(0), (28, 16))
+    for branch in ("spots", "gaps", "stripes"):
+        yield same_state(run, f"{branch}/end", schnakenberg(0), (28, 16))
+
+
+@reference("schnakenberg/beans_front")
+def beans_front(run):
+    yield from crossings(run, "uniform", "lam", [(ONSET, 2)])
+    yield from snakes(run, "front", "lam")
+    for name in run.names("fold", "front")[2:4]:
+        yield same_fold(run, name, schnakenberg(0), (176, 12))
+    yield joins(run, "front", "beans")
+    yield joins(run, "beans", "spots")
+
+
 @reference("schnakenberg/line")
 def line(run):
     yield close("Turing point", run.values("branch_point", "lam", "uniform-down")[0], ONSET)
@@ -60,7 +107,30 @@ def line(run):
     growth = Dispersion(open_run(run.out), solution)(k).real
     yield close("the dispersion relation's peak", growth.max(), 0)
     yield close("its wave number", k[growth.argmax()], WAVE_NUMBER)
+    for branch, waves in (("second", 19), ("third", 21), ("long", 18)):
+        yield close(
+            f"{branch} sets in", run.rows(branch)[0]["lam"], turing_point(WAVE_NUMBER * waves / 20)
+        )
     yield from snakes(run, "snake", "lam")
+    yield equal("it ends", run.branches["snake"]["end"], "reconnected")
+    # The tutorial's ends elsewhere, so make sure that ours has not jumped on its last turns.
+    start = f"start={{name='again', run='{run.out}', from='snake/step-100'}}"
+    short = run.variant(
+        "short",
+        start,
+        "branch=[]",
+        "continuation.max_step_size=0.02",
+        "continuation.max_steps=250",
+        "continuation.range=[3.3,3.7]",
+        "stability.enabled=false",
+    )
+    ends = [short.rows(name)[-1]["lam"] for name in short.branches]
+    yield among("steps a fifth as long end there too", ends, run.rows("snake")[-1]["lam"])
+    for branch in ("first", "second", "third", "long"):
+        yield same_fold(run, f"{branch}/fold-1", schnakenberg(-0.6), (360,))
+    yield same_fold(run, "snake/fold-5", schnakenberg(-0.6), (360,))
+    for name in ("first-fold/sigma=-0.4", "third-fold/end", "long-fold/sigma=-0.4"):
+        yield same_fold(run, name, schnakenberg(-0.4), (360,))
     first, longer = (run.values("fold", "lam", name)[0] for name in ("first", "long"))
     yield holds("longer waves are more subcritical", longer > first > ONSET, f"{longer:.4f}")
     end = run.rows("first-fold")[-1]
@@ -74,6 +144,10 @@ def line(run):
 @reference("schnakenberg/hexagons")
 def hexagons(run):
     yield from crossings(run, "uniform", "lam", [(ONSET, 2)])
+    # This mesh opens a gap where the beans cross the spots, through which those could be lost.
+    yield equal("the spots end", run.branches["spots"]["end"], "range")
+    yield equal("their unstable modes there", run.rows("spots")[-1]["unstable"], 0)
+    yield same_fold(run, "gaps/fold-1", schnakenberg(0), (40, 24))
     hopf = run.events("hopf", "gaps")[0]
     yield about("Hopf point on the gaps", hopf["parameters"]["lam"], 2.75)
     period, oscillation = run.curve("oscillating", "period", "oscillation")

@@ -11,6 +11,10 @@ def sphere(run):
     yield holds(
         "the run tells of the splitting", any("splits" in one for one in run.status["notes"])
     )
+    for name in ("icosahedral", "axial"):
+        folds = [run.values("fold", "R", f"{name}-{way}")[0] for way in ("down", "up")]
+        found = ", ".join(f"{one:.3f}" for one in folds)
+        yield holds(f"{name}: folds on both sides of R = 10", folds[0] < 10 < folds[1], found)
 
 
 @reference("schnakenberg/torus")

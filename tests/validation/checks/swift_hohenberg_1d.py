@@ -3,6 +3,8 @@
 import math
 
 import numpy as np
+from validation.collocated import collocated, same_fold, same_state
+from validation.collocation import swift_hohenberg
 from validation.reference import (
     about,
     among,
@@ -11,6 +13,7 @@ from validation.reference import (
     equal,
     everywhere,
     holds,
+    joins,
     reference,
     refines,
     snakes,
@@ -37,6 +40,9 @@ def snaking(run):
     )
     yield from snakes(run, front, "lam", 12)
     yield from snakes(run, pulse, "lam")
+    for branch in (front, pulse):
+        yield equal(f"{branch} ends", run.branches[branch]["end"], "reconnected")
+        yield joins(run, branch, "periodic")
     flatter = run.variant(
         "nu-1.8", "parameters.nu=1.8", "graph.max_events=1", "continuation.max_steps=150"
     )
@@ -56,6 +62,21 @@ def snaking(run):
         yield equal(f"side of the onset at {factor} sqrt(27/38)", int(np.sign(lam)), sign)
 
 
+@reference("sh1d/hamiltonian")
+def hamiltonian(run):
+    yield close("the critical waves' fold", run.values("fold", "lam", "waves-40")[0], PERIODIC_FOLD)
+    for branch in run.branches:
+        name = f"{branch}/fold-1"
+        problem, guess = collocated(run, name, swift_hohenberg(2), (512,))
+        fold = problem.fold_near(guess)
+        yield close(f"{name}, by collocation", guess[-1], fold[-1])
+        # The mean of H, after integrating by parts.
+        (u,), lam = problem.fields(fold), fold[-1]
+        u_xx = problem.box.lap(u)
+        exact = np.mean(-1.5 * u_xx**2 - u * u_xx + (1 - lam) * u**2 / 2 - 2 * u**3 / 3 + u**4 / 4)
+        yield close("H there", run.solution(name).measures["hamiltonian"], exact)
+
+
 @reference("sh1d/eckhaus")
 def eckhaus(run):
     yield from crossings(run, "zero", "lam", [(0, 1), (0.00950625, 1), (0.01050625, 1)])
@@ -64,6 +85,11 @@ def eckhaus(run):
             f"{branch} becomes stable", run.values("branch_point", "lam", branch)[-1], 0.025
         )
         yield equal("unstable modes at its end", run.rows(branch)[-1]["unstable"], 0)
+    lam, unstable = run.curve("modulated", "lam", "unstable")
+    yield holds(
+        "the modulated stripes are unstable, at higher lam", lam[-1] > lam[0] and unstable[1:].all()
+    )
+    yield same_state(run, "modulated/end", swift_hohenberg(0), (160,))
     for branch in run.children("existence"):
         lam, scale = run.curve(branch, "lam", "scale")
         yield everywhere(f"{branch}: lam = (1 - k^2)^2", lam, (1 - scale**2) ** 2)
@@ -77,19 +103,21 @@ def eckhaus(run):
 def global_coupling(run):
     fold = run.events("fold", "periodic-down")[0]
     yield close("fold of the periodic branch", fold["parameters"]["lam"], -0.1437554)
-    lam, rms, effective = run.curve("periodic-down", "lam", "rms", "effective_lam")
-    yield everywhere("effective lam = lam - gamma <u^2>", effective, lam - 2 * rms**2)
     yield from is_uncoupled_solution(run, "pulse-up/end")
     folds = run.values("fold", "lam", "pulse-up")
     yield holds(
         "the snake slants", folds[0] < folds[2] - 0.1 < folds[4] - 0.2, f"{len(folds)} folds"
     )
+    yield from snakes(run, "front", "lam", 12)
+    for name in run.names("fold", "front")[4:6]:
+        yield same_fold(run, name, swift_hohenberg(2, gamma=2), (256,))
+    yield equal("the front ends", run.branches["front"]["end"], "reconnected")
 
 
 def is_uncoupled_solution(run, point):
-    """Newton's method, at gamma = 0 and lam - gamma <u^2>, must leave the solution alone."""
+    """Newton's method, at gamma = 0 and the column effective_lam, must leave the solution alone."""
     solution = run.solution(point)
-    lam = solution.parameters["lam"] - solution.parameters["gamma"] * solution.measures["rms"] ** 2
+    lam = solution.measures["effective_lam"]
     start = f"{{name='same', run='{run.out}', from='{point}', parameters={{gamma=0, lam={lam}}}}}"
     steps = ["continuation.max_steps=0", "continuation.direction=up", "continuation.range=[-2,2]"]
     same = run.variant("uncoupled", f"start={start}", "branch=[]", *steps).solution("same/end")

@@ -1,11 +1,12 @@
-"""Amplitude equations and branch points in closed form; folds from cosine collocation."""
+"""Amplitude equations and branch points in closed form; the rest from cosine collocation."""
 
 import math
 
 import numpy as np
 from validation.checks.adaptation import saves_nodes
 from validation.checks.swift_hohenberg_1d import is_uncoupled_solution
-from validation.collocation import hexagons_lose_stability
+from validation.collocated import same_crossing, same_fold
+from validation.collocation import swift_hohenberg
 from validation.reference import (
     about,
     close,
@@ -13,12 +14,16 @@ from validation.reference import (
     equal,
     everywhere,
     holds,
+    joins,
     reference,
     refines,
     snakes,
 )
 
 HEXAGON_FOLD = -0.2153070
+SLOW_CROSSING = 3e-4
+"""For the up-hexagons' branch points beyond lam = 1, where a decay rate changes so slowly that the
+mesh's error moves its zero far. A finer mesh must reach the usual tolerance."""
 # For a nu in each sector: whether stripes, then spots, are (supercritical, stable).
 SECTORS = {
     0.0: [(True, True), (True, False)],
@@ -69,18 +74,60 @@ def hexagons(run):
         return one.values("fold", "lam", "hexagons")[0]
 
     yield close("fold of the up-hexagons", fold(run), HEXAGON_FOLD)
-    yield refines(run, ["domain.degree=4", "continuation.range=[-0.3,0.05]"], HEXAGON_FOLD, fold)
-    gain = run.values("branch_point", "lam", "stripes")[-1]
-    yield about("stripes become stable (the fold is at -0.09)", gain, -0.01, scale=0.1)
-    yield equal("unstable modes of the last stripes", run.rows("stripes")[-1]["unstable"], 0)
-    # The tutorial has about 1.21. The rate crosses so slowly that its mesh's error moves it far.
-    loss = run.events("branch_point", "hexagons")[-1]
-    exact = hexagons_lose_stability(1.3, (1.2, 1.5))
-    yield close("hexagons become unstable, by collocation", loss["parameters"]["lam"], exact, 1e-3)
-    end = run.events("branch_point", "beans-a")[-1]
-    yield close("the beans begin on the stripes", run.rows("beans-a")[0]["lam"], gain)
-    yield close("and meet the hexagons: lam", end["parameters"]["lam"], exact, 1e-3)
-    yield close("max u", end["max"], loss["max"], 1e-3)
+    along = "along='cos(x) + 2*cos(x/2)*cos(sqrt(3)*y/2)'"
+    alone = f"branch=[{{name='hexagons', from='zero/branch_point-1', follow='switch', {along}}}]"
+    yield refines(
+        run, ["domain.degree=4", alone, "continuation.range=[-0.3,0.05]"], HEXAGON_FOLD, fold
+    )
+    equation, points = swift_hohenberg(1.3), (44, 24)
+    gain, loss, down = (run.turns(name)[-1] for name in ("stripes", "hexagons", "down-hexagons"))
+    yield same_crossing(run, gain["name"], equation, points)
+    yield same_crossing(run, down["name"], equation, points)
+    yield about("down-hexagons become stable", down["parameters"]["lam"], 0.46)
+    yield same_crossing(run, loss["name"], equation, points, 0.01, SLOW_CROSSING)
+    start = f"start={{name='finer', run='{run.out}', from='hexagons/end'}}"
+    keys = [
+        "domain.degree=9",
+        "branch=[]",
+        "continuation.range=[1.3,1.4]",
+        "continuation.direction=down",
+    ]
+    yield same_crossing(
+        run.variant("finer", start, *keys), "finer/branch_point-1", equation, points, 0.01
+    )
+    yield close(
+        "the beans begin on the stripes", run.rows("beans-a")[0]["lam"], gain["parameters"]["lam"]
+    )
+    yield joins(run, "beans-a", "hexagons", tolerance=SLOW_CROSSING)
+    yield joins(run, "rectangles-a", "hexagons", tolerance=SLOW_CROSSING)
+
+
+@reference("sh2d/hexagons_cubic")
+def hexagons_cubic(run):
+    firsts = [run.rows(name)[1] for name in ("stripes", "quilt", "hexagons")]
+    yield holds("all three are supercritical", all(row["lam"] > 0 for row in firsts))
+    yield equal(
+        "stripes, quilt, hexagons: stable",
+        [not row["unstable"] for row in firsts],
+        [True, True, False],
+    )
+    for branch, expected in (("hexagons", 0.645), ("quilt", 0.37)):
+        event = run.turns(branch)[0]
+        yield same_crossing(run, event["name"], swift_hohenberg(0), (44, 24))
+        yield about(f"{branch}: the stability changes", event["parameters"]["lam"], expected)
+    yield joins(run, "from-hexagons-b", "quilt")
+    yield about("there", run.rows("from-hexagons-b")[-1]["lam"], 0.39)
+    yield everywhere("from-quilt: unstable modes", run.curve("from-quilt", "unstable")[0], 0, 0)
+
+
+@reference("sh2d/beans_front")
+def beans_front(run):
+    equation = swift_hohenberg(1.3)
+    yield same_crossing(run, run.turns("stripes")[-1]["name"], equation, (64, 18), 2e-4)
+    yield from snakes(run, "front", "lam", 4)
+    for name in run.names("fold", "front")[:3]:
+        yield same_fold(run, name, equation, (96, 28))
+    yield joins(run, "front", "beans")
 
 
 @reference("sh2d/hexagon_front")
@@ -88,18 +135,22 @@ def hexagon_front(run):
     yield close("fold of the up-hexagons", run.values("fold", "lam", "hexagons")[0], HEXAGON_FOLD)
     yield from snakes(run, "hexagons-1a", "lam", 10)
     yield equal("it returns to the hexagons", run.branches["hexagons-1a"]["end"], "reconnected")
+    yield from snakes(run, "patch", "lam", 4)
+    yield same_fold(run, "patch/fold-2", swift_hohenberg(1.3), (128, 10))
+    yield joins(run, "patch", "hexagons")
 
 
 @reference("sh2d/hexagon_front_adaptive")
 def hexagon_front_adaptive(run):
     yield from snakes(run, "front", "lam")
-    graded = ["adaptation.enabled=false", "stability.enabled=false"]
-    fine = run.variant(
-        "fine", *graded, "domain.simplices=false", "domain.cells=[48,2]", "domain.degree=6"
-    )
     # Each square is cut into four triangles, which gives it 32 nodes of degree 4.
     yield from saves_nodes(
-        run, "front", fine.values("fold", "lam")[:4], lambda nodes: f"[{int((nodes - 5) / 36)},1]"
+        run,
+        "front",
+        4,
+        swift_hohenberg(1.3),
+        (192, 10),
+        lambda nodes: f"[{int((nodes - 5) / 36)},1]",
     )
 
 
@@ -107,15 +158,18 @@ def hexagon_front_adaptive(run):
 def hexagon_stripe_front(run):
     for branch in ("front-down", "front-up"):
         yield from snakes(run, branch, "lam", 4)
-    solution, across = run.solution("front-up/step-0"), np.linspace(0, 2 * math.pi / 3**0.5, 9)
-    spots, stripes = (
-        np.ptp(solution.evaluate([(x, y) for y in across])) for x in (0, 16 * math.pi)
-    )
-    yield holds(
-        "spots at one end, stripes at the other",
-        spots > 20 * stripes,
-        f"{spots:.2f}, {stripes:.2f}",
-    )
+    yield same_fold(run, "front-up/fold-1", swift_hohenberg(1.3), (160, 12))
+    across = np.linspace(0, 2 * math.pi / 3**0.5, 9)
+    for branch in ("front-up", "direct"):
+        solution = run.solution(f"{branch}/step-0")
+        spots, stripes = (
+            np.ptp(solution.evaluate([(x, y) for y in across])) for x in (0, 16 * math.pi)
+        )
+        yield holds(
+            f"{branch}: spots at one end, stripes at the other",
+            spots > 20 * stripes,
+            f"{spots:.2f}, {stripes:.2f}",
+        )
 
 
 @reference("sh2d/periodic")
@@ -141,11 +195,16 @@ def deflation(run):
 def global_coupling(run):
     yield from snakes(run, "front-down", "lam")
     yield from slants(run)
+    equation = swift_hohenberg(1.3, gamma=1)
+    yield same_fold(run, "hexagons-down/fold-1", equation, (128, 10))
+    yield from snakes(run, "snake", "lam", 10)
+    yield same_fold(run, "snake/fold-4", equation, (128, 10))
+    yield equal("the snake ends", run.branches["snake"]["end"], "reconnected")
 
 
 def slants(run):
     """The snake of the uncoupled problem, sheared by gamma <u^2>."""
-    yield from is_uncoupled_solution(run, "front-down/step-0")
+    yield from is_uncoupled_solution(run, "front-down/end")
     folds = sorted(run.events("fold"), key=lambda fold: fold["rms"])[-3:]
     gain = folds[2]["parameters"]["lam"] - folds[0]["parameters"]["lam"]
     yield holds("the snake slants", gain > 0.005, f"{gain:.3f} a turn")

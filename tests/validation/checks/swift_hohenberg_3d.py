@@ -1,9 +1,11 @@
-"""Folds from cosine collocation; those of the isola from degree-4 elements on the job's mesh."""
+"""Folds from cosine collocation."""
 
 import numpy as np
 from validation.checks.adaptation import saves_nodes
 from validation.checks.bcc_front import FOLDS
 from validation.checks.swift_hohenberg_2d import slants
+from validation.collocated import collocated, same_state
+from validation.collocation import swift_hohenberg
 from validation.reference import (
     among,
     close,
@@ -16,7 +18,8 @@ from validation.reference import (
 )
 
 BALL_FOLD = -0.3342350  # at nu = 1.5
-ISOLA = [0.23445, 0.08237, 0.08437, 0.03107, 0.09084, 0.08785, 0.22472, 0.03181]
+ISOLA_TOLERANCE = 2e-4
+"""The job's mesh is the BCC front's, and misses two folds of this stronger pattern by 1.1e-4."""
 
 
 def support(entry):
@@ -59,8 +62,22 @@ def bcc_cube(run):
     fold = run.events("fold", "zero-1a")[0]
     yield close("fold of the hot balls", fold["parameters"]["lam"], -0.1245303)
     yield close("its rms", fold["rms"], 0.1740116)
+    classes = zip(run.children("zero-1"), run.switch("zero")["classes"], strict=True)
+    ends = [
+        (support(one), run.rows(name)[1]["lam"] > 0, run.curve(name, "unstable")[0][1:])
+        for name, one in classes
+    ]
+    cold = [unstable for mixed, rising, unstable in ends if mixed == 3 and rising]
+    tubes = [unstable for mixed, _, unstable in ends if mixed == 1]
+    yield holds("cold balls are unstable throughout", cold and all(map(np.all, cold)))
+    yield holds("and so are tubes", tubes and all(map(np.all, tubes)))
+    yield equal(
+        "hot balls gain stability at", [one["label"] for one in run.turns("zero-1a")], ["fold-1"]
+    )
+    yield same_state(run, "zero-1b/end", swift_hohenberg(1), (16, 16, 16))
     # One eighth of the cube holds both patterns, on cells half as wide.
     eighth = ["domain.origin=corner", 'domain.size=["sqrt(2)*pi","sqrt(2)*pi","sqrt(2)*pi"]']
+    eighth += ["continuation.range=[-0.4,0.01]"]
     steeper = run.variant("nu-1.5", "parameters.nu=1.5", *eighth, "domain.cells=[3,3,3]")
     yield among("nu = 1.5: fold of the balls", steeper.values("fold", "lam"), BALL_FOLD)
     yield among("of the tubes", steeper.values("fold", "lam"), -0.2126377)
@@ -74,19 +91,28 @@ def bcc_cube(run):
 
 @reference("sh3d/bcc_tubes_isola")
 def bcc_tubes_isola(run):
-    yield close("rms at the start", run.rows("isola")[0]["rms"], 0.68958)
+    equation, points = swift_hohenberg(1.5), (9, 9, 72)
+    yield same_state(run, "isola/step-0", equation, points)
     yield equal("end", run.branches["isola"]["end"], "closed")
-    for number, (found, expected) in enumerate(zip(run.values("fold", "lam"), ISOLA, strict=True)):
-        yield close(f"fold {number + 1}", found, expected)
+    yield equal("folds", len(run.events("fold")), 8)
+    finer = run.variant("finer", "domain.degree=5", "stability.enabled=false")
+    for name, better in zip(run.names("fold", "isola"), finer.values("fold", "lam"), strict=True):
+        problem, guess = collocated(run, name, equation, points)
+        exact = problem.fold_near(guess)[-1]
+        yield close(f"{name}, by collocation", guess[-1], exact, ISOLA_TOLERANCE)
+        yield close("with degree 5", better, exact)
     yield holds("it has stable parts", (run.curve("isola", "unstable")[0] == 0).sum() > 10)
 
 
 @reference("sh3d/bcc_front_adaptive")
 def bcc_front_adaptive(run):
-    # In a box twice as long, the folds differ from the short box's by less than 2e-5.
-    exact = FOLDS["front-down"][:3]
     yield from saves_nodes(
-        run, "front-down", exact, lambda nodes: f"[2,2,{int((nodes / 81 - 1) / 4)}]"
+        run,
+        "front-down",
+        3,
+        swift_hohenberg(1.5),
+        (6, 6, 96),
+        lambda nodes: f"[2,2,{int((nodes / 81 - 1) / 4)}]",
     )
 
 
