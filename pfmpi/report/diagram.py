@@ -113,15 +113,24 @@ def _marker(kind: str, colour: str) -> dict[str, Any]:
 
 
 def _rounded(points: Array) -> Array:
-    """A cubic from each point to the next, monotone in both columns, so that it adds no fold."""
+    """A cubic Hermite curve from each point to the next. `page.js` draws the same."""
     chords = np.diff(points, axis=0)
     extent = np.fmax.reduce(points) - np.fmin.reduce(points)  # a column may have gaps
     lengths = np.linalg.norm(chords / np.fmax(extent, TINY), axis=1)
     lengths = np.maximum(lengths, SHORTEST_CHORD)[:, None]
-    slopes = chords / lengths
-    before, after = np.vstack([slopes[:1], slopes]), np.vstack([slopes, slopes[-1:]])
-    product = before * after
-    rates = np.divide(2 * product, before + after, out=np.zeros_like(product), where=product > 0)
+    rates = _tangents(chords / lengths, lengths)
     s = np.linspace(0, 1, _PIECES + 1)[:, None, None]
     bulge = lengths * s * (1 - s) * ((1 - s) * rates[:-1] - s * rates[1:])
     return (points[:-1] + s**2 * (3 - 2 * s) * chords + bulge).transpose(1, 0, 2)
+
+
+def _tangents(slopes: Array, lengths: Array) -> Array:
+    """Of the parabola through three neighbours, with Hyman's limit so that no fold is added."""
+    if len(slopes) < 2:
+        return np.vstack([slopes, slopes])
+    inner = (lengths[1:] * slopes[:-1] + lengths[:-1] * slopes[1:]) / (lengths[1:] + lengths[:-1])
+    rates = np.vstack([2 * slopes[0] - inner[0], inner, 2 * slopes[-1] - inner[-1]])
+    before, after = np.vstack([slopes[:1], slopes]), np.vstack([slopes, slopes[-1:]])
+    limit = 3 * np.minimum(np.abs(before), np.abs(after))
+    monotone = (before * after > 0) & (rates * after > 0)
+    return np.where(monotone, np.clip(rates, -limit, limit), 0.0)

@@ -96,13 +96,32 @@ function bands(branch) {
   });
 }
 
+// The cubic to each entry's successor, as SVG, with the tangents of diagram.py.
+function arcs(branch) {
+  const points = branch.points.map((_, i) => (known(branch, i) ? place(branch, i) : [NaN, NaN]));
+  const chords = points.slice(1).map((next, i) => next.map((x, k) => x - points[i][k]));
+  const lengths = chords.map((chord) => Math.max(Math.hypot(...chord), Number.EPSILON));
+  const last = chords.length - 1;
+  const slope = (i, k) => chords[i][k] / lengths[i];
+  const inner = (i, k) => (lengths[i] * slope(i - 1, k) + lengths[i - 1] * slope(i, k)) / (lengths[i] + lengths[i - 1]);
+  const tangent = (i, k) => {
+    const [before, after] = [slope(Math.max(i - 1, 0), k), slope(Math.min(i, last), k)];
+    if (!last) return after;
+    const rate = !i ? 2 * after - inner(1, k) : i > last ? 2 * after - inner(last, k) : inner(i, k);
+    const limit = 3 * Math.min(Math.abs(before), Math.abs(after));
+    return before * after > 0 && rate * after > 0 ? Math.max(-limit, Math.min(rate, limit)) : 0;
+  };
+  const handle = (i, length) => points[i].map((x, k) => x + (length * tangent(i, k)) / 3);
+  return lengths.map((length, i) => `C${handle(i, length)} ${handle(i + 1, -length)} ${points[i + 1]}`);
+}
+
 function curves(branch) {
-  const paths = new Map();
+  const [paths, pieces] = [new Map(), arcs(branch)];
   branch.stable.forEach((stable, i) => {
     if (!known(branch, i) || !known(branch, i + 1)) return;
     const joined = i && branch.stable[i - 1] === stable && known(branch, i - 1);
     const start = joined ? "" : `M${place(branch, i)}`;
-    paths.set(stable, `${paths.get(stable) ?? ""}${start}L${place(branch, i + 1)}`);
+    paths.set(stable, `${paths.get(stable) ?? ""}${start}${pieces[i]}`);
   });
   return [...paths].map(([stable, d]) =>
     svg("path", {

@@ -8,6 +8,7 @@ from stored_runs import store_states, stored_field, stored_orbit
 
 from pfmpi import Event, InputError, figure, open_run, plot
 from pfmpi.report.curves import _stable_parts
+from pfmpi.report.diagram import _rounded
 from pfmpi.report.dispersion import Dispersion
 from pfmpi.report.fourier import fourier_modes
 from pfmpi.report.isosurfaces import beyond, boundary, isosurface
@@ -33,6 +34,17 @@ def test_stable_parts_are_thick_and_end_at_the_folds(hysteresis):
     folds = [line.get_xydata()[0] for line in lines if line.get_marker() == "o"]
     np.testing.assert_allclose(folds, np.outer([1, -1], [2 / 27**0.5, -(3**-0.5)]), atol=1e-6)
     np.testing.assert_allclose(curves[1].get_xydata()[[0, -1]], folds)
+
+
+def test_long_uneven_steps_are_drawn_as_a_curve_that_adds_no_fold():
+    angles = np.array([0, 0.3, 0.35, 0.7, 1.1, 1.15, np.pi / 2, 1.9, 2.3])
+    points = np.column_stack([np.cos(angles), np.sin(angles)])
+    pieces = _rounded(points)
+    line, errors = pieces.reshape(-1, 2), np.abs(np.linalg.norm(pieces, axis=2) - 1)
+    polygon = 1 - np.cos(np.diff(angles).max() / 2)
+    assert errors[1:-1].max() < polygon / 10
+    assert errors.max() < polygon / 4  # the ends have neighbours on one side only
+    assert (np.diff(line[:, 0]) < 1e-14).all() and line[:, 1].max() <= 1 + 1e-14
 
 
 @pytest.mark.parametrize(
