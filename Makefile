@@ -3,8 +3,12 @@
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 export PATH := $(CURDIR)/$(BIN):$(PATH)
+QUICK := sh1d sh2d sh3d/bcc_front sh3d/bcc_cube sh3d/bcc_tubes_isola allen_cahn \
+    cahn_hilliard/line cahn_hilliard/square schnakenberg/line schnakenberg/beans chemotaxis \
+    cell_polarisation brusselator/forced brusselator/thresholds phase_field_crystal \
+    ginzburg_landau kuramoto_sivashinsky
 
-.PHONY: install demo test lint validate soak test-ranks test-slurm test-install test-docs images bench bench-large help
+.PHONY: install demo test lint validate validate-quick gallery soak test-front test-ranks test-slurm test-install test-docs images bench bench-large help
 
 install: .venv/installed  ## set up .venv with pfmpi, its extras and the development tools
 
@@ -34,8 +38,17 @@ validate: install  ## compare every shipped job with its reference values
 	python -m pytest -q tests/validation/every_*.py
 	mpirun -n 2 python -m pytest -q tests/validation/every_*.py
 
+validate-quick: install  ## the same for the cheaper jobs
+	cd tests && python -m validation --parallel 2 $(QUICK)
+
+gallery: install  ## redraw docs/gallery.md from the runs that `make validate` left
+	cd tests && python -m validation.gallery
+
 soak: install  ## kill runs on a box and a sphere 100 times each, and compare with undisturbed ones
 	$(BIN)/python -m pytest -q -s tests/cli/many_kills.py
+
+test-front: install  ## check the main job's folds and iteration counts
+	$(BIN)/python -m pytest -q tests/continuation/main_job.py
 
 test-ranks: install  ## compare the main job's folds on 16 and on 32 ranks
 	$(BIN)/python -m pytest -q -s tests/cli/many_ranks.py

@@ -284,7 +284,12 @@ def test_a_first_step_that_an_early_crossing_shortens_shows_no_false_folds(share
         domain={"size": ["8*pi", "4*pi/sqrt(3)"], "points": [24, 4]},
         start={"name": "zero", "depth": 0, "continuation": {"range": [-0.01, 0.001]}},
         branch=[
-            {"name": "stripes", "from": "zero/branch_point-1", "follow": "switch", "along": "cos(x)"}
+            {
+                "name": "stripes",
+                "from": "zero/branch_point-1",
+                "follow": "switch",
+                "along": "cos(x)",
+            }
         ],
         continuation={"parameter": "lam", "range": [-0.001, 0.6], "max_step_size": 0.3},
     )

@@ -1,0 +1,23 @@
+"""The BCC front's folds and iteration counts, on its own mesh. `make test-front` runs this."""
+
+import pytest
+from launch import ROOT
+from problems import event_values, run
+from validation.checks.bcc_front import FOLDS
+
+from pfmpi.config.loading import load_job
+from pfmpi.core import workspace
+
+
+def test_the_folds_and_the_iterations(tmp_path, monkeypatch):
+    tally = workspace.Tally()
+    monkeypatch.setattr(workspace, "Tally", lambda: tally)  # the run makes its own communicators
+    status = run(load_job(ROOT / "jobs/sh3d/bcc_front.toml", ["stability.enabled=false"]), tmp_path)
+    for branch, folds in FOLDS.items():
+        found = event_values(status, "fold", branch=branch)
+        assert len(found) == 4
+        assert found[: len(folds)] == pytest.approx(folds, abs=1e-5)
+    # Measured: 741 solves of 6.4 iterations, and at most 10. The margins are for other machines.
+    assert 140 < tally.solves <= 850
+    assert tally.iterations / tally.solves <= 7.5
+    assert tally.longest <= 12
