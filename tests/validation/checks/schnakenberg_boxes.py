@@ -37,11 +37,15 @@ def onset(run):
     yield equal("its multiplicity", first["multiplicity"], 3)
 
 
-def reach_large_amplitudes(run):
+@reference("schnakenberg/sc_octant")
+@reference("schnakenberg/bcc_octant")
+def octant(run):
+    yield from onset(run)
     branches = run.children("uniform-1")
     ends = {round(run.rows(name)[-1]["lam"], 6) for name in branches}
     yield equal("all branches reach lam", ends, {2.4})
-    for name in {round(run.rows(name)[-1]["rms"], 5): name for name in branches}.values():
+    yield equal("unstable modes of the last tubes", run.rows("uniform-1c")[-1]["unstable"], 0)
+    for name in branches:
         yield same_state(run, f"{name}/end", schnakenberg(0), (18, 18, 18))
 
 
@@ -49,7 +53,6 @@ def reach_large_amplitudes(run):
 def sc_cube(run):
     yield from onset(run)
     switch = run.events("branch_point", "uniform")[0]["switch"]
-    yield from reach_large_amplitudes(run)
     yield equal("directions up to sign", len(switch["directions"]), 13)
     yield equal("kinds", {one["kind"] for one in switch["classes"]}, {"pitchfork"})
 
