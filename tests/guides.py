@@ -21,6 +21,8 @@ def follow(page, folder):
         if title:
             (folder / title).write_text(text, encoding="utf-8")
             continue
+        if language == "text":  # what a command prints
+            continue
         script = "\n".join(one for one in text.splitlines() if not one.startswith(_SETTING_UP))
         interpreter = {"sh": ["sh", "-e"], "python": [sys.executable]}[language]
         result = launch([*interpreter, "-c", script], cwd=folder, timeout=900)

@@ -1,4 +1,7 @@
-"""The BCC front's folds and iteration counts, on its own mesh. `make test-front` runs this."""
+"""The BCC front's folds and iteration counts, on its own mesh.
+
+`make test-front` runs this in a process of its own, where no communicator has a tally yet.
+"""
 
 import pytest
 from launch import ROOT

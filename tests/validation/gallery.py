@@ -22,7 +22,7 @@ PATTERN_WIDTH = 560
 
 
 def draw(entry, run):
-    """The diagram beside a pattern, in few colours so that the file is small."""
+    """The diagram beside a pattern."""
     with tempfile.TemporaryDirectory() as folder:
         pfmpi.plot(run, kind="diagram", out=f"{folder}/diagram.png", **entry.get("diagram", {}))
         pfmpi.plot(run, out=f"{folder}/pattern.png", **{"kind": "solution", **entry["pattern"]})
@@ -34,8 +34,7 @@ def draw(entry, run):
     sheet = Image.new("RGB", (left.width + 20 + right.width, HEIGHT), "white")
     sheet.paste(left)
     sheet.paste(right, (left.width + 20, (HEIGHT - right.height) // 2))
-    few = sheet.quantize(256, Image.Quantize.MEDIANCUT)
-    few.save(PICTURES / f"{entry['picture']}.png", optimize=True)
+    sheet.save(PICTURES / f"{entry['picture']}.webp", quality=88)
 
 
 def section(entry, run):
@@ -47,7 +46,7 @@ def section(entry, run):
         textwrap.fill(one, 100, break_long_words=False, break_on_hyphens=False)
         for one in paragraphs
     ]
-    picture = f"![Its diagram and a pattern](images/gallery/{entry['picture']}.png)"
+    picture = f"![Its diagram and a pattern](images/gallery/{entry['picture']}.webp)"
     return "\n\n".join([f"## {entry['title']}", *lines, picture])
 
 
