@@ -6,6 +6,7 @@ equations. Where `G_p` is not finite, a secant stands in for the tangent.
 """
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -27,6 +28,7 @@ from pfmpi.solvers.null_space import NullSpace, crossing_tangent, kernel_basis
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.solvers.stability import steady_spectrum
 from pfmpi.solvers.steady import polish
+from pfmpi.symmetry.isotropy import isotropy
 from pfmpi.symmetry.phase import pinned
 
 _PROBES = 3
@@ -46,7 +48,10 @@ def with_singular_tangent(
     u = system.pack(state.fields["u"], p)
     if not np.isfinite(norm(system.comm, system.derivative(u, p, name))):
         return _with_secant(state, options, solver)
-    if not (count := _nullity(system, u, p, solver)):
+    # Without stability only the branch's own subspace matters, and iterations stay within it.
+    confined = not solver.stability.enabled and system.method != "direct"
+    project = isotropy(state, name).project_unknowns if confined else np.copy
+    if not (count := _nullity(system, u, p, solver, project)):
         return None
     null_space = NullSpace(system, u, p, kernel_basis(system, u, p, count, solver.stability))
     width = options.range[1] - options.range[0]
@@ -68,7 +73,13 @@ def with_singular_tangent(
     )
 
 
-def _nullity(system: System, u: Array, p: Parameters, solver: SolverOptions) -> int:
+def _nullity(
+    system: System,
+    u: Array,
+    p: Parameters,
+    solver: SolverOptions,
+    project: Callable[[Array], Array],
+) -> int:
     """Inverse iteration shows most starts to be regular, which spares them the eigenvalues.
 
     It keeps a kernel's share of some noise, and shrinks all else.
@@ -78,7 +89,8 @@ def _nullity(system: System, u: Array, p: Parameters, solver: SolverOptions) -> 
     with contextlib.suppress(NumericalError):
         shifted = system.jacobian(u, p).shifted(KERNEL_AT_START)
         for _ in range(_PROBES):
-            noise = KERNEL_AT_START * solve(shifted, system.mass(noise), tolerance=ROUGH_TOLERANCE)
+            noise = solve(shifted, system.mass(project(noise)), tolerance=ROUGH_TOLERANCE)
+            noise = KERNEL_AT_START * project(noise)
             if norm(system.comm, noise) < 0.01 / np.sqrt(space.nodes):
                 return 0
     try:

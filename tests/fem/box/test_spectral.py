@@ -122,3 +122,19 @@ def test_what_a_series_cannot_hold_is_refused(model, keys, cause):
     job = make_job(f"{MODELS}:{model}", domain={"size": [1, 1], "points": [4, 4], **keys})
     with pytest.raises(pfmpi.InputError, match=cause):
         make_state(job)
+
+
+@pytest.mark.parametrize("half_waves", [3, 4])
+def test_a_branch_starts_on_a_branch_point_without_stability(tmp_path, half_waves):
+    """The odd kernel lies outside the branch's subspace, and the even one inside."""
+    job = make_job(
+        parameters={"lam": 0.0},
+        domain={"size": [half_waves * np.pi], "points": [24]},
+        start={"u": 0},
+        continuation={"parameter": "lam", "range": [0, 0.1]},
+        solver={"method": "fast-diagonal"},
+        stability={"enabled": False},
+    )
+    run(job, tmp_path)
+    branch = pfmpi.open_run(tmp_path).branches["main"]
+    assert branch["lam"][-1] == 0.1 and branch["rms"].max() < 1e-12

@@ -51,11 +51,9 @@ def bcc_maxwell(run):
 def gyroid(run):
     yield equal("space group", run.branches["gyroid"]["symmetry"], "Ia-3d")
     yield close("energy on 64^3 points", run.rows("gyroid")[0]["energy"], -12.9429131, 1e-7)
-    # A rate of 1e-5 makes tau = -2 a singular start on more points, so come back to it.
-    start = f"start={{name='gyroid', run='{run.out}', from='gyroid/step-1'}}"
-    keys = ["domain.points=[96,96,96]", "continuation.direction='down'", "stability.enabled=false"]
-    finer = run.variant("96", start, *keys, f"parameters.tau={run.rows('gyroid')[1]['tau']}")
-    finer = finer.rows("gyroid")[-1]
+    start = f"start={{name='gyroid', run='{run.out}', from='gyroid/step-0'}}"
+    keys = ["domain.points=[96,96,96]", "continuation.max_steps=0", "stability.enabled=false"]
+    finer = run.variant("96", start, *keys).rows("gyroid")[0]
     yield close("on 96^3", finer["energy"], -12.9429155, 1e-7)
     yield close("its rms", finer["rms"], 4.0551905, 1e-7)
 
