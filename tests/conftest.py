@@ -4,6 +4,7 @@ Under mpirun, pytest takes only the tests that are marked for its number of rank
 """
 
 import sys
+import time
 
 import pytest
 from launch import RANK_COUNTS
@@ -39,4 +40,5 @@ def pytest_collection_modifyitems(items):
 def pytest_runtest_logreport(report):
     if _RANKS > 1 and report.failed:  # the other ranks may be waiting for this one
         print(report.nodeid, report.longreprtext, sep="\n", file=sys.__stderr__, flush=True)
+        time.sleep(1)  # or the launcher drops the message
         MPI.COMM_WORLD.Abort(1)

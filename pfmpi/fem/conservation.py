@@ -12,13 +12,12 @@ import numpy as np
 import scipy.linalg
 
 from pfmpi.core.arrays import Array, Parameters
-from pfmpi.core.operators import Operator
-from pfmpi.core.system import Direction, RateBounds
+from pfmpi.core.system import Direction
 from pfmpi.core.tolerances.rates import LEAK, LEAK_SHARE
 from pfmpi.core.tolerances.round_off import SUMMED
 from pfmpi.core.trial import Trial, trial
 from pfmpi.core.vectors import norm, total
-from pfmpi.fem.constrained import FieldSystem
+from pfmpi.fem.constrained import FieldSystem, WithMoreConditions
 
 _GENTLE = 0.5  # of a trial's waves; quadrature conserves a flux such as u^3 only on smooth fields
 
@@ -104,15 +103,12 @@ def _formula(fields: tuple[str, ...], factors: Array) -> str:
     return " ".join(terms).removeprefix("+ ")
 
 
-class Conserving(FieldSystem):
+class Conserving(WithMoreConditions[FieldSystem]):
     """A system with a source and a condition more for each total."""
 
     def __init__(self, inner: FieldSystem, totals: list[Total]) -> None:
-        self._inner, self.totals = inner, tuple(totals)
-        self.comm, self.space, self.size = inner.comm, inner.space, inner.size
-        self.method, self.unit_mass = inner.method, inner.unit_mass
-        self.forcing_period = inner.forcing_period
-        self.conditioned = (*inner.conditioned, *(one.source for one in totals))
+        super().__init__(inner, tuple(one.source for one in totals))
+        self.totals = tuple(totals)
         self._rows = np.array([one.row for one in totals])
         units = {one.name: abs(one.unit) for one in totals}
         self.setting = replace(
@@ -152,18 +148,6 @@ class Conserving(FieldSystem):
 
     def condition_gradients(self, u: Array, p: Parameters) -> Array:
         return np.vstack([self._inner.condition_gradients(u, p), self._rows])
-
-    def jacobian(self, u: Array, p: Parameters) -> Operator:
-        return self._inner.jacobian(u, p)
-
-    def mass(self, vector: Array) -> Array:
-        return self._inner.mass(vector)
-
-    def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
-        return self._inner.rate_bounds(u, p)
-
-    def measures(self, u: Array, p: Parameters) -> dict[str, float]:
-        return self._inner.measures(u, p)
 
 
 def _is_along(directions: tuple[Direction, ...], name: str) -> float:

@@ -38,6 +38,28 @@ class FieldSystem(System):
         """One row a condition."""
 
 
+class WithMoreConditions[Inner: FieldSystem](FieldSystem):
+    """The inner system's fields and Jacobian, with conditions on these further parameters."""
+
+    def __init__(self, inner: Inner, conditioned: tuple[str, ...]) -> None:
+        self._inner, self.comm, self.space, self.size = inner, inner.comm, inner.space, inner.size
+        self.method, self.unit_mass = inner.method, inner.unit_mass
+        self.forcing_period = inner.forcing_period
+        self.conditioned = (*inner.conditioned, *conditioned)
+
+    def jacobian(self, u: Array, p: Parameters) -> Operator:
+        return self._inner.jacobian(u, p)
+
+    def mass(self, vector: Array) -> Array:
+        return self._inner.mass(vector)
+
+    def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
+        return self._inner.rate_bounds(u, p)
+
+    def measures(self, u: Array, p: Parameters) -> dict[str, float]:
+        return self._inner.measures(u, p)
+
+
 class ConstrainedSystem(System):
     def __init__(self, base: FieldSystem) -> None:
         self.base, self.comm, self.space = base, base.comm, base.space

@@ -13,11 +13,10 @@ import sympy
 from pfmpi.config.options.box import Box
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import InputError
-from pfmpi.core.operators import Operator
-from pfmpi.core.system import TIME, Direction, RateBounds
+from pfmpi.core.system import TIME, Direction
 from pfmpi.fem.box.sides import stretches, true_coordinates
 from pfmpi.fem.box.system import BoxSystem
-from pfmpi.fem.constrained import FieldSystem
+from pfmpi.fem.constrained import WithMoreConditions
 from pfmpi.fem.pointwise import Pointwise
 from pfmpi.models import Expr
 from pfmpi.models.calculus import OPERATORS, PARTIALS, integral, lap, mean, symbol
@@ -28,14 +27,11 @@ type _Orders = tuple[int, tuple[int, ...]]
 """A field's number, and the order of its derivative along each axis."""
 
 
-class FreeCell(FieldSystem):
+class FreeCell(WithMoreConditions[BoxSystem]):
     """Collective."""
 
     def __init__(self, inner: BoxSystem, statement: Statement, box: Box) -> None:
-        self._inner, self.comm, self.space, self.size = inner, inner.comm, inner.space, inner.size
-        self.method, self.unit_mass = inner.method, inner.unit_mass
-        self.forcing_period = inner.forcing_period
-        self.conditioned = (*inner.conditioned, *box.stress_free)
+        super().__init__(inner, tuple(box.stress_free))
         if statement.dirichlet or statement.influx or "dirichlet" in box.boundaries:
             raise InputError("domain.stress_free needs a cell whose sides are Neumann or periodic")
         reference, scales = inner.setting.parameters, inner.scales
@@ -108,18 +104,6 @@ class FreeCell(FieldSystem):
 
     def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
         return self._inner.derivative(u, p, *directions)
-
-    def jacobian(self, u: Array, p: Parameters) -> Operator:
-        return self._inner.jacobian(u, p)
-
-    def mass(self, vector: Array) -> Array:
-        return self._inner.mass(vector)
-
-    def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
-        return self._inner.rate_bounds(u, p)
-
-    def measures(self, u: Array, p: Parameters) -> dict[str, float]:
-        return self._inner.measures(u, p)
 
 
 class _Density:

@@ -39,6 +39,8 @@ def with_exact_kernel(
     chosen = np.flatnonzero(np.abs(values) <= KERNEL_SPREAD * REGULARISATION)
     if not len(chosen) or np.abs(values.imag[chosen]).max() > OSCILLATING:
         return spectrum
+    if not all(comm.allgather(jacobian.size)):
+        return spectrum  # SLEPc cannot normalise a basis of which a rank has no rows
     known = spectrum.vectors[chosen]
     start = orthonormal(comm, np.vstack([known.real, known.imag]), len(chosen))
     # Away from every rate, since a neighbour of the kernel may lie at the usual shift.
