@@ -163,3 +163,14 @@ def test_switching_needs_a_bifurcation(comm, shared_path):
     job = oscillator("Parametric", [0.2, 0.25], start={"follow": "switch"})
     with pytest.raises(InputError, match="period doubling"):
         Diagram(job, shared_path, comm)
+
+
+@pytest.mark.ranks(2)
+def test_orbits_on_cosine_axes_resume_with_the_exact_period(comm, shared_path):
+    for steps in (4, 6):
+        keys = {"domain": {"points": [5]}, "continuation": {"max_steps": steps}}
+        job = oscillator("GinzburgLandau", [-0.1, 0.3], parameters={"c": 1.5}, **keys)
+        diagram = Diagram(job, shared_path, comm)
+    lam = diagram.column("main-1a", "lam")
+    assert len(lam) == 7 and not diagram.column("main-1a", "unstable").any()
+    assert diagram.column("main-1a", "period") == approx(2 * np.pi / (2 - 1.5 * lam))
