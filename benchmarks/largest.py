@@ -8,7 +8,7 @@ from _steps import LARGE, figure, measure
 
 X, Y, Z = (f"cos({axis}/sqrt(2))" for axis in "xyz")
 LATTICE, POINTS_A_CELL = 2 * math.sqrt(2) * math.pi, 10
-ACROSS, RADIUS = (7, 4.5) if LARGE else (4, 2)  # in lattice cells
+ACROSS, RADIUS = (10, 7) if LARGE else (7, 4.5)  # in lattice cells
 
 
 def crystal(out, across, envelope):

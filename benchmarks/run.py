@@ -3,7 +3,7 @@
     python benchmarks/run.py [--large] [NAME ...]
 
 A benchmark is a script that prints lines of the form `label | measured | target`. The machine
-should be idle. `--large` adds the meshes of 10^7 nodes, which need 11 GB and about an hour.
+should be idle. `--large` adds the meshes of 10^7 nodes, which need 11 GB and over an hour.
 """
 
 import argparse
