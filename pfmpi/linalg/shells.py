@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.errors import PfmpiError
-from pfmpi.core.stack import Comm, PETSc
+from pfmpi.core.errors import NumericalError, PfmpiError
+from pfmpi.core.stack import Comm, PETSc, SLEPc
 from pfmpi.core.workspace import workspace
 
 _IDLE_LIMIT = 12
@@ -127,6 +127,16 @@ def callback_errors() -> Iterator[None]:
         if isinstance(cause, PfmpiError):
             raise cause from None
         raise
+
+
+def solve_eigenproblem(eps: Any, callback: DeferredFailure, failure: str) -> None:
+    """With the user's options. Raises what the callback did, or `failure` with SLEPc's reason."""
+    eps.setFromOptions()
+    with callback_errors():
+        eps.solve()
+    callback.check()
+    if (reason := eps.getConvergedReason()) < 0:
+        raise NumericalError(f"{failure}: {reason_name(SLEPc.EPS.ConvergedReason, reason)}")
 
 
 @contextmanager

@@ -21,10 +21,9 @@ from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 from pfmpi.linalg.shells import (
     Callback,
     DeferredFailure,
-    callback_errors,
     precondition_with,
-    reason_name,
     shell_matrix,
+    solve_eigenproblem,
     wrap,
 )
 
@@ -147,13 +146,7 @@ def _davidson(
     eps.setInitialSpace([wrap(comm, np.ascontiguousarray(row)) for row in start])
     if len(reduced.constraints):
         eps.setDeflationSpace([wrap(comm, row.copy()) for row in reduced.constraints])
-    eps.setFromOptions()
-    with callback_errors():
-        eps.solve()
-    precondition.check()
-    if (reason := eps.getConvergedReason()) < 0:
-        cause = reason_name(SLEPc.EPS.ConvergedReason, reason)
-        raise NumericalError(f"the block eigensolver stopped: {cause}")
+    solve_eigenproblem(eps, precondition, "the block eigensolver stopped")
     values = np.array([eps.getEigenvalue(index).real for index in range(eps.getConverged())])
     return values, np.array([vector.array_r for vector in eps.getInvariantSubspace()])
 

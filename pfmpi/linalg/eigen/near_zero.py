@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Operator
 from pfmpi.core.stack import SLEPc
 from pfmpi.core.tolerances.rates import KERNEL_SPREAD, OSCILLATING, REGULARISATION
@@ -21,10 +20,9 @@ from pfmpi.linalg.krylov import solve
 from pfmpi.linalg.shells import (
     Callback,
     DeferredFailure,
-    callback_errors,
     precondition_with,
-    reason_name,
     shell_matrix,
+    solve_eigenproblem,
     wrap,
 )
 
@@ -62,13 +60,7 @@ def with_exact_kernel(
     transform.setMatMode(SLEPc.ST.MatMode.SHELL)
     precondition_with(transform.getKSP(), Callback(inverse))
     eps.setInitialSpace([wrap(comm, row) for row in start])
-    eps.setFromOptions()
-    with callback_errors():
-        eps.solve()
-    inverse.check()
-    if (reason := eps.getConvergedReason()) < 0:
-        cause = reason_name(SLEPc.EPS.ConvergedReason, reason)
-        raise NumericalError(f"shift and invert found no kernel: {cause}")
+    solve_eigenproblem(eps, inverse, "shift and invert found no kernel")
     rates, modes = _eigenpairs(eps, operators[0], len(start))
     values, vectors = values.astype(np.result_type(values, rates)), spectrum.vectors
     vectors = vectors.astype(np.result_type(vectors, modes))
