@@ -99,10 +99,14 @@ class SteadyFamily(Family):
             shape = mode.real[: self.system.space.size].copy()
             return problem.interpolation_error(replace(state, fields={"u": shape}))
 
-        mode = spectrum.vectors[crossing[0]] if spectrum else state.tangent_fields["u"]
+        own = error(spectrum.vectors[crossing[0]] if spectrum else state.tangent_fields["u"])
+
+        def worse(other: Array) -> float:
+            return max(own, error(other))
+
         found = {
-            "split": spectrum is not None and _is_split(state, spectrum, crossing, error),
-            "unresolved": error(mode) > UNDER_RESOLVED,
+            "split": spectrum is not None and _is_split(state, spectrum, crossing, worse),
+            "unresolved": own > UNDER_RESOLVED,
         }
         return {key: True for key, applies in found.items() if applies}
 
@@ -133,10 +137,9 @@ def _is_split(
     space = state.system.space
     gaps = np.abs(spectrum.values[:, None] - spectrum.values[crossing]).min(axis=1)
     gaps[crossing] = np.inf
-    if gaps.min() <= FARTHEST_KERNEL_RATE:
-        worse = max(map(error, spectrum.vectors[[crossing[0], gaps.argmin()]]))
-        if gaps.min() <= MESH_RATE_ERROR * worse**2:
-            return True
+    gap, nearest = gaps.min(), spectrum.vectors[gaps.argmin()]
+    if gap <= FARTHEST_KERNEL_RATE and gap <= MESH_RATE_ERROR * error(nearest) ** 2:
+        return True
     if not space.generators():
         return False
     still = divide_generators(space, commuting_generators(state), state.fields["u"])[1]

@@ -24,13 +24,6 @@ class SlowModes(Protocol):
     def below(self, level: float, rough: bool) -> "Restriction":
         """The operator on some modes, outside which P exceeds `level`."""
 
-    @property
-    def least_cut(self) -> float:
-        """The squared wave number of a long wave."""
-
-    def within(self, cut: float, rough: bool) -> "Restriction":
-        """The operator on all modes up to a squared wave number, and some more."""
-
     def solve_constant_part(self, rhs: Array) -> Array:
         """`P^-1 rhs`."""
 

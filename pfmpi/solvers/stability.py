@@ -14,7 +14,13 @@ from pfmpi.config.options.continuation import Stability
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import EigenError, InputError, NumericalError
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.rates import NEARLY_UNSTABLE, ON_AXIS
+from pfmpi.core.tolerances.rates import (
+    EVENT_KERNEL,
+    KERNEL_SPREAD,
+    NEARLY_UNSTABLE,
+    ON_AXIS,
+    REGULARISATION,
+)
 from pfmpi.core.tolerances.solves import (
     COUNTING_MARGIN,
     COUNTING_TOLERANCE,
@@ -159,20 +165,24 @@ def singular_spectrum(
 ) -> Spectrum:
     """At a bifurcation point, with the modes of its kernel as exact as switching needs them."""
     found = steady_spectrum(system, u, p, options, precise=True, guard=guard)
-    return kernel_spectrum(system, u, p, found, FINE_TOLERANCE)
+    return _with_kernel(system, u, p, found, KERNEL_SPREAD * REGULARISATION, FINE_TOLERANCE)
 
 
-def kernel_spectrum(
-    system: System, u: Array, p: Parameters, spectrum: Spectrum, tolerance: float = KERNEL_TOLERANCE
+def kernel_spectrum(system: System, u: Array, p: Parameters, spectrum: Spectrum) -> Spectrum:
+    """An event's spectrum, with its rates next to zero from shift and invert. Collective."""
+    # A symmetric matrix's rates err by the square of what its modes do.
+    tolerance = KERNEL_TOLERANCE ** (0.5 if _is_symmetric(system) else 1)
+    return _with_kernel(system, u, p, spectrum, EVENT_KERNEL, tolerance)
+
+
+def _with_kernel(
+    system: System, u: Array, p: Parameters, spectrum: Spectrum, radius: float, tolerance: float
 ) -> Spectrum:
-    """A precise spectrum whose rates next to zero come from shift and invert. Collective.
-
-    Where that fails, as it may on a Jordan block, they stay as they are.
-    """
+    """Where shift and invert fails, as it may on a Jordan block, the rates stay as they are."""
     if spectrum.undamped:
         return spectrum
     try:
-        return with_exact_kernel(system.jacobian(u, p), system.mass, spectrum, tolerance)
+        return with_exact_kernel(system.jacobian(u, p), system.mass, spectrum, radius, tolerance)
     except NumericalError:
         return spectrum
 

@@ -58,6 +58,9 @@ Folds and branch points make it singular on purpose, and GMRES removes the diffe
 iterations. At a singular block the round-off of a bordered solve goes with its inverse square.
 """
 
+EVENT_KERNEL = 3 * REGULARISATION
+"""Rates that are made exact at an event; with that shift, each iteration halves any other mode."""
+
 SMALLEST_SHIFT = 0.02
 """Keeps a shifted inverse regular at a zero rate, yet near enough to tell slow modes apart."""
 

@@ -133,8 +133,8 @@ def _wave_numbers(space: BoxSpace, rows: Array, number: int) -> Array:
     samples = np.moveaxis(_on_grid(space, rows, points), number + 1, -1)
     samples = samples.reshape(math.prod(samples.shape[:-1]), *lines.shape)
     found = np.zeros(len(widths) + 1)
-    found[cells] = phases(samples).max(axis=0, initial=0) / widths[cells]
-    found[-1] = np.ptp(samples, axis=2).max(initial=0)
+    found[cells] = phases(samples) / widths[cells]
+    found[-1] = np.abs(samples - samples[..., :1]).max(initial=0)
     *waves, variation = total(space.comm, found, MPI.MAX)
     return np.array(waves) * (variation > SOLVER_NOISE)
 

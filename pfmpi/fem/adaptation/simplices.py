@@ -64,7 +64,7 @@ def survey(space: FormSpace, profiles: Profiles) -> Survey:
         samples = (values @ weights.T).reshape(len(rows), len(nodes), *lines.shape[:2])
         points = layout.coordinates[nodes][..., : space.dimension]
         lengths = np.linalg.norm(points[:, edges[:, 0]] - points[:, edges[:, 1]], axis=2)
-        waves = (phases(samples) / lengths).max(axis=(0, 2))
+        waves = (phases(samples) / lengths).max(axis=1)
         parts.append((points.mean(axis=1), lengths.mean(axis=1), waves))
     return Survey.of_parts(parts)
 

@@ -29,14 +29,19 @@ def sample_points(degree: int) -> Array:
 
 
 def phases(samples: Array) -> Array:
-    """k h, from values of amplitude one at the `sample_points`, which run along the last axis."""
+    """k h, from values of amplitude one at the `sample_points`, which run along the last axis.
+
+    It is the greatest over the first axis.
+    """
     degree = samples.shape[-1] - 1
     to_modes = np.linalg.inv(legendre.legvander(2 * sample_points(degree) - 1, degree))
+
+    def phase(order: int) -> Array:
+        sizes = np.abs(samples.reshape(-1, degree + 1) @ to_modes[order]) / _coefficient(order)
+        return sizes.reshape(samples.shape[:-1]).max(axis=0, initial=0.0) ** (1 / order)
+
     # A wave can be even or odd about the middle of a cell, so one coefficient would not do.
-    orders = (degree, degree - 1) if degree > 1 else (degree,)
-    return np.max(
-        [(np.abs(samples @ to_modes[j]) / _coefficient(j)) ** (1 / j) for j in orders], axis=0
-    )
+    return np.maximum(phase(degree), phase(max(degree - 1, 1)))
 
 
 def error_of(phase: float, degree: int) -> float:

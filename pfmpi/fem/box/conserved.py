@@ -141,10 +141,3 @@ class _ConstantPart(Inverse):
 
     def below(self, level: float, rough: bool) -> Restriction:
         return _OnModes(self._flow, self._flow.preconditioner.splitting.slow_modes(level), rough)
-
-    @property
-    def least_cut(self) -> float:
-        return self._flow.preconditioner.least_cut
-
-    def within(self, cut: float, rough: bool) -> Restriction:
-        return _OnModes(self._flow, self._flow.modes.below(cut), rough)

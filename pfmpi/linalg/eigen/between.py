@@ -11,10 +11,11 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.stack import Comm
-from pfmpi.core.tolerances.rates import OSCILLATING, REGULARISATION, SMALLEST_SHIFT
+from pfmpi.core.tolerances.rates import LOCATED_RATE, OSCILLATING, REGULARISATION, SMALLEST_SHIFT
 from pfmpi.core.tolerances.solves import CROSSING_RATE_ERROR
 from pfmpi.core.vectors import orthonormal, total
 from pfmpi.linalg.eigen.davidson import Pencil, Ritz, converged, search_space
+from pfmpi.linalg.eigen.slow_subspace import SlowSubspace, has_slow_modes
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 
 _SAME_MODE = 0.7  # the least cosine between two directions that are interpolated
@@ -38,7 +39,13 @@ def spectrum_between(
     shift = max(values.imag.max(), 0.0) + SMALLEST_SHIFT
     reach = max(-values.real.min(), shift)
     pencil = Pencil(problem.jacobian.shifted(shift), problem.mass, shift, reach, problem.symmetric)
-    rows = _interpolated(comm, first, last, share)
+    spans, slow = [one.real_rows() for one in ends], None
+    cut = max(first.wave_number, last.wave_number) ** 2
+    if cut and has_slow_modes(pencil.shifted):
+        slow, nearer = SlowSubspace(pencil, cut, 0), ends[share > 0.5]
+        slow.begin_from(nearer.real_rows(np.abs(nearer.values.real) <= window))
+        pencil, spans = slow.pencil, [slow.restrict(one) for one in spans]
+    rows = _interpolated(comm, spans[0], spans[1], share)
     space = search_space(pencil, 3 * len(rows) + _ROOM)
     space.extend(rows)
     space.edge = min(one.values.real.max() for one in ends)
@@ -48,27 +55,24 @@ def spectrum_between(
         return every[np.flatnonzero(sizes <= max(window, sizes.min(initial=np.inf)))]
 
     def allowed(values: Array) -> Array:
-        return np.maximum(problem.tolerance, CROSSING_RATE_ERROR * np.abs(values.real))
+        # Among slow modes a digit is cheap, and it spares shift and invert its solves.
+        return np.maximum(
+            LOCATED_RATE if slow else problem.tolerance, CROSSING_RATE_ERROR * np.abs(values.real)
+        )
 
-    converged(space, doubtful, allowed, kept=count)
+    (slow.corrected if slow else converged)(space, doubtful, allowed, count)
     found = space.ritz().leading(count)
     spectrum = problem.paired(found.values, space.vectors(found), OSCILLATING)
     rates, slack = spectrum.values.real[:compared], 3 * window + _DOUBTFUL * np.abs(expected)
     if len(rates) < compared or (np.abs(rates - expected) > slack).any():
         raise NumericalError("the rates are far from those of both states")
+    spectrum = slow.expanded(spectrum) if slow else spectrum
     return replace(ends[share > 0.5], values=spectrum.values, vectors=spectrum.vectors)
 
 
-def _span(comm: Comm, spectrum: Spectrum) -> Array:
-    turns = spectrum.values.imag
-    return orthonormal(
-        comm, np.vstack([spectrum.vectors[turns >= 0].real, spectrum.vectors[turns > 0].imag])
-    )
-
-
-def _interpolated(comm: Comm, first: Spectrum, last: Spectrum, share: float) -> Array:
+def _interpolated(comm: Comm, first: Array, last: Array, share: float) -> Array:
     """Principal directions that are alike are interpolated, and all others are kept."""
-    old, new = _span(comm, first), _span(comm, last)
+    old, new = orthonormal(comm, first), orthonormal(comm, last)
     left, cosines, right = comm.bcast(np.linalg.svd(total(comm, old @ new.T)))
     alike = int((cosines >= _SAME_MODE).sum())
     old, new = left.T @ old, right @ new

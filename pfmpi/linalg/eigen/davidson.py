@@ -145,6 +145,19 @@ class SearchSpace:
     def vectors(self, ritz: Ritz) -> Array:
         return self._combined(0, ritz.mixtures)
 
+    def combined(self, mixtures: Array) -> Array:
+        return self._combined(0, mixtures)
+
+    def impose(self, mixtures: Array, images: Array) -> None:
+        """From now on, orthonormal combinations have these images under `J + shift M`."""
+        pencil, (basis, known, weighed) = self._pencil, self._rows[:, : self.size]
+        change = np.array([*map(pencil.shifted.inverse.solve, images)]) - mixtures @ known
+        change += (self._pole - pencil.shift) * (mixtures @ weighed)
+        known += mixtures.T @ change
+        self._projected[0, : self.size, : self.size] += (
+            total(self.comm, basis @ change.T) @ mixtures
+        )
+
     def residuals(self, ritz: Ritz) -> tuple[Array, Array]:
         """Preconditioned ones, and the error of each rate that they suggest."""
         weighed = self._combined(2, ritz.mixtures)
@@ -180,8 +193,25 @@ class _SymmetricSpace(SearchSpace):
 
     _PARTS = 2
 
+    def __init__(self, pencil: Pencil, room: int) -> None:
+        super().__init__(pencil, room)
+        self._imposed: list[Array] = []
+        """Rows U, then as many W, for which `U^T W + W^T U` is added to the operator."""
+
     def _images(self, row: Array) -> tuple[Array, ...]:
-        return (self._pencil.shifted.apply(row),)
+        image = self._pencil.shifted.apply(row)
+        for rows in self._imposed:
+            image += np.roll(total(self.comm, rows @ row), len(rows) // 2) @ rows
+        return (image,)
+
+    def impose(self, mixtures: Array, images: Array) -> None:
+        (basis, known), (projected,) = self._rows[:, : self.size], self._projected
+        chosen, change = mixtures @ basis, images - mixtures @ known
+        change -= total(self.comm, change @ chosen.T) @ chosen / 2
+        self._imposed.append(rows := np.vstack([chosen, change]))
+        known += np.roll(total(self.comm, basis @ rows.T), len(chosen), axis=1) @ rows
+        matrix = total(self.comm, basis @ known.T)  # anew, as rough products are not symmetric
+        projected[: self.size, : self.size] = (matrix + matrix.T) / 2
 
     def _project(self, first: int, last: int) -> None:
         (basis, images), (projected,) = self._rows, self._projected

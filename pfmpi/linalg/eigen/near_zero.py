@@ -13,7 +13,7 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Operator
 from pfmpi.core.stack import SLEPc
-from pfmpi.core.tolerances.rates import KERNEL_SPREAD, OSCILLATING, REGULARISATION
+from pfmpi.core.tolerances.rates import OSCILLATING, REGULARISATION
 from pfmpi.core.vectors import norm, orthonormal, total
 from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.linalg.krylov import solve
@@ -30,11 +30,15 @@ _ITERATIONS = 30
 
 
 def with_exact_kernel(
-    jacobian: Operator, mass: Callable[[Array], Array], spectrum: Spectrum, tolerance: float
+    jacobian: Operator,
+    mass: Callable[[Array], Array],
+    spectrum: Spectrum,
+    radius: float,
+    tolerance: float,
 ) -> Spectrum:
-    """With its real modes next to zero good to this tolerance, if it has any. Collective."""
+    """With its real modes within `radius` of zero good to this tolerance. Collective."""
     comm, values = jacobian.comm, spectrum.values
-    chosen = np.flatnonzero(np.abs(values) <= KERNEL_SPREAD * REGULARISATION)
+    chosen = np.flatnonzero(np.abs(values) <= radius)
     if not len(chosen) or np.abs(values.imag[chosen]).max() > OSCILLATING:
         return spectrum
     if not all(comm.allgather(jacobian.size)):
@@ -43,6 +47,7 @@ def with_exact_kernel(
     start = orthonormal(comm, np.vstack([known.real, known.imag]), len(chosen))
     # Away from every rate, since a neighbour of the kernel may lie at the usual shift.
     shifts = REGULARISATION * np.array([1.0, -1.0, 2.0, -2.0])
+    shifts = shifts[2 * np.abs(shifts) <= radius]
     shift = float(shifts[np.abs(values[chosen, None] + shifts).min(axis=0).argmax()])
     inverse = DeferredFailure(_Recycled(jacobian.shifted(shift), start, tolerance))
     operators = [shell_matrix(comm, jacobian.size, Callback(one)) for one in (jacobian.apply, mass)]

@@ -36,6 +36,13 @@ class Spectrum:
     def unstable(self) -> int:
         return int((self.values.real < -NEUTRAL).sum())
 
+    def real_rows(self, chosen: Array | bool = True) -> Array:
+        """That span the vectors, or those that a mask chooses."""
+        turns, vectors = self.values.imag, self.vectors
+        if not np.iscomplexobj(vectors) and np.all(chosen):
+            return vectors
+        return np.vstack([vectors[chosen & (turns >= 0)].real, vectors[chosen & (turns > 0)].imag])
+
 
 @dataclass(frozen=True)
 class Eigenproblem:

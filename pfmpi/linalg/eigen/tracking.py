@@ -3,7 +3,7 @@
 Davidson iterations correct the known modes. Two searches from noise, with those deflated, look for
 newcomers: one for the least stable mode that is left, and one for the oscillation that is least
 damped in a period, which may hide behind any number of slow real modes. On a box all of this is
-done among the slow modes, and the rest is added to first order.
+done among the slow modes, which are widened until the rest hardly changes a rate.
 """
 
 import itertools
@@ -15,17 +15,14 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.operators import Operator, SlowModes
 from pfmpi.core.system import RateBounds
 from pfmpi.core.tolerances.rates import NEAR_EVENT, OSCILLATING, SMALLEST_SHIFT
-from pfmpi.core.tolerances.round_off import SINGLE_PRECISION
 from pfmpi.core.tolerances.solves import (
     COUNTING_TOLERANCE,
     NEWCOMER_ERROR,
     RATE_ERROR,
     UNSYMMETRIC_NEWCOMER_ERROR,
 )
-from pfmpi.core.vectors import norm, total
 from pfmpi.linalg.eigen.davidson import (
     Pencil,
     Ritz,
@@ -34,12 +31,11 @@ from pfmpi.linalg.eigen.davidson import (
     real_span,
     search_space,
 )
-from pfmpi.linalg.eigen.restricted import around
+from pfmpi.linalg.eigen.slow_subspace import WIDENING, SlowSubspace, has_slow_modes
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 
 FEW_UNKNOWNS = 400  # the search spaces would exhaust fewer
 _SCOUTING_STEPS = 16  # an oscillation that stands apart gains a factor of two in each
-_WIDENING = 1.6  # of the squared wave number
 _LEAST_ROOM = 24
 
 type _Pencils = Callable[[float], Pencil]
@@ -52,7 +48,7 @@ def tracked_spectrum(problem: Eigenproblem, bounds: RateBounds) -> Spectrum:
     reach = max(bounds.growth, bounds.frequency, SMALLEST_SHIFT)
     known, shift = np.empty((0, jacobian.size)), max(bounds.growth, 0.0) / 2
     if previous:
-        known = real_span(previous.vectors[previous.values.imag >= 0])
+        known = previous.real_rows()
         shift = max(-previous.values.real.min(), previous.values.imag.max(), 0.0)
     shifts = _Shifts(shift + SMALLEST_SHIFT, 2.5 * reach if bounds.frequency else None)
 
@@ -60,21 +56,19 @@ def tracked_spectrum(problem: Eigenproblem, bounds: RateBounds) -> Spectrum:
         return Pencil(jacobian.shifted(shift), problem.mass, shift, reach, problem.symmetric)
 
     pencil = whole(shifts.tracking)
-    if not pencil.shifted.pde_block.inverse.slow_modes:
+    if not has_slow_modes(pencil.shifted):
         return _spectrum(problem, *_search(problem, pencil, whole, shifts, known))
     cut = max(previous.wave_number if previous else 0.0, 2 * bounds.wave_number) ** 2
     counting = replace(problem, tolerance=max(problem.tolerance, COUNTING_TOLERANCE))
     while True:
-        values, vectors, enough, cut = _among_slow_modes(
-            counting, pencil, whole, shifts, known, cut
-        )
-        known = real_span(vectors)
-        if enough:
+        slow = SlowSubspace(pencil, cut, 8 * problem.limit)
+        values, vectors = _search(counting, slow.pencil, slow.shifted, shifts, slow.restrict(known))
+        if (slow.excess(vectors) <= _allowed(counting, values)).all():
             break
-        cut *= _WIDENING
+        known, cut = slow.extend(real_span(vectors)), WIDENING * slow.cut
     if problem.tolerance < counting.tolerance:
-        values, vectors = _sharpened(problem, pencil, values, vectors)
-    return replace(_spectrum(problem, values, vectors), wave_number=float(np.sqrt(cut)))
+        values, vectors = _sharpened(problem, slow, values, vectors)
+    return slow.expanded(_spectrum(problem, values, vectors))
 
 
 @dataclass(frozen=True)
@@ -183,86 +177,21 @@ def _oscillation(
     return real_span(space.vectors(found)) if turns and _is_new(problem, found, edge) else None
 
 
-def _slow_modes(operator: Operator) -> SlowModes:
-    slow = operator.pde_block.inverse.slow_modes
-    assert slow is not None
-    return slow
-
-
-def _among_slow_modes(
-    problem: Eigenproblem,
-    pencil: Pencil,
-    pencils: _Pencils,
-    shifts: _Shifts,
-    known: Array,
-    cut: float,
-) -> tuple[Array, Array, bool, float]:
-    """Also whether the modes up to a squared wave number sufficed, and that number."""
-    slow, size, comm = (
-        _slow_modes(pencil.shifted),
-        pencil.shifted.pde_block.size,
-        pencil.shifted.comm,
-    )
-    while not (block := slow.within(cut, rough=False)).whole and block.count < 8 * problem.limit:
-        cut = _WIDENING * max(cut, slow.least_cut)
-    padding = np.zeros(pencil.shifted.size - size)
-    ones = np.concatenate([block.extend(np.ones(block.size)), padding])
-    masses = np.concatenate([block.restrict(problem.mass(ones)[:size]), padding])
-
-    rough = SINGLE_PRECISION * slow.scale <= problem.tolerance
-
-    def restricted(whole: Pencil) -> Pencil:
-        operator = around(_slow_modes(whole.shifted).within(cut, rough), whole.shifted)
-        return replace(whole, shifted=operator, mass=lambda vector: masses * vector)
-
-    start = np.array([np.concatenate([block.restrict(row[:size]), row[size:]]) for row in known])
-    values, amplitudes = _search(
-        problem,
-        restricted(pencil),
-        lambda shift: restricted(pencils(shift)),
-        shifts,
-        start.reshape(len(known), len(masses)),
-    )
-    vectors, excess = np.zeros((len(values), pencil.shifted.size), amplitudes.dtype), []
-    for value, row, vector in zip(values, amplitudes, vectors, strict=True):
-        turns = value.imag > 0
-        parts = np.array(
-            [
-                np.concatenate([block.extend(one[: block.size].copy()), one[block.size :]])
-                for one in (row.real, row.imag)[: 1 + turns]
-            ]
-        )
-        lost = 0.0
-        for part in parts[: 0 if block.whole else None]:
-            # The mass keeps to the slow modes, so what the image has outside them is the residual.
-            image = pencil.shifted.apply(part)[:size]
-            image -= block.extend(block.restrict(image))
-            correction = slow.solve_constant_part(image)
-            lost += abs(total(comm, [image @ correction])[0])
-            part[:size] -= correction
-        vector[:] = parts[0] + 1j * parts[1] if turns else parts[0]
-        excess.append(
-            lost
-            / norm(comm, np.abs(problem.mass(parts[0]) + problem.mass(parts[-1]) * 1j * turns)) ** 2
-        )
-    return values, vectors, bool((excess <= _allowed(problem, values)).all()), cut
-
-
 def _sharpened(
-    problem: Eigenproblem, pencil: Pencil, values: Array, vectors: Array
+    problem: Eigenproblem, slow: SlowSubspace, values: Array, vectors: Array
 ) -> tuple[Array, Array]:
-    """With the modes near the imaginary axis corrected in the whole space."""
+    """With the modes near the imaginary axis made exact."""
     near = np.abs(values.real) < NEAR_EVENT / 2
     if not near.any():
         return values, vectors
     widths = 1 + (values.imag > 0)
     count, below = int(widths[near].sum()), int(widths[~near & (values.real < 0)].sum())
-    space = search_space(pencil, 3 * (below + count) + 2 * count + _LEAST_ROOM)
+    space = search_space(slow.pencil, 3 * (below + count) + 2 * count + _LEAST_ROOM)
     space.extend(real_span(vectors))
 
     def same_places(every: Ritz) -> Ritz:
         first = len(every.leading(below).values) if below else 0
         return every[first:].leading(count)
 
-    found = converged(space, same_places, partial(_allowed, problem))
+    found = slow.corrected(space, same_places, partial(_allowed, problem), 0)
     return np.append(values[~near], found.values), np.vstack([vectors[~near], space.vectors(found)])

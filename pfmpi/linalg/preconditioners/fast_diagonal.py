@@ -14,7 +14,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator, Restriction, SlowModes
-from pfmpi.core.vectors import extremes
+from pfmpi.core.vectors import extremes, total
 from pfmpi.linalg.preconditioners.chebyshev import fit_chebyshev
 from pfmpi.linalg.preconditioners.modes import Modes
 
@@ -92,6 +92,11 @@ class Splitting:
         symbols = polynomial(self.coefficients, self.modes.highest * _SAMPLES)
         return symbols[0, 0] if self.fields == 1 else np.linalg.eigvalsh(symbols.T)[:, 0]
 
+    @cached_property
+    def inverse_symbols(self) -> _Blocks:
+        """`P^-1` on each mode."""
+        return _Blocks(invert_blocks(polynomial(self.coefficients, self.modes.eigenvalues)))
+
     def slow_modes(self, level: float) -> Modes:
         """A subset outside which a symmetric P exceeds `level`."""
         level = 2.0 ** math.ceil(math.log2(level))  # so that nearby states share their subset
@@ -102,31 +107,85 @@ class Splitting:
 class Projected(Restriction):
     """A split operator on the amplitudes of some of its modes, one field after the other.
 
-    `rough` evaluates the remainder in single precision.
+    `rough` evaluates the remainder in single precision, and `coarse` on fewer points.
     """
 
-    def __init__(self, splitting: Splitting, modes: Modes, rough: bool) -> None:
+    def __init__(
+        self, splitting: Splitting, modes: Modes, rough: bool, coarse: bool = False
+    ) -> None:
         self.comm, self.size = modes.comm, splitting.fields * len(modes.eigenvalues)
         self.count, self.whole = modes.count, modes is splitting.modes
         self._splitting, self._modes = splitting, modes
         self._symbols = polynomial(splitting.coefficients, modes.eigenvalues)
         self._kind = np.float32 if rough else np.float64
+        self._grid, self._remainder = modes, splitting.remainder
+        if coarse and not self.whole and modes.has_coarse_grid:
+            entries = splitting.remainder.entries
+            rows = [[modes.coarsened(one) for one in row] for row in entries]
+            self._grid = rows[0][0][0]
+            self._remainder = _Blocks(np.array([[one[1] for one in row] for row in rows]))
+
+    def _fields(self, vector: Array) -> Array:
+        return vector.reshape(self._splitting.fields, -1)
 
     def restrict(self, vector: Array) -> Array:
-        return _each(self._modes.forward, vector.reshape(self._splitting.fields, -1)).ravel()
+        return _each(self._modes.forward, self._fields(vector)).ravel()
 
     def extend(self, amplitudes: Array) -> Array:
-        return _each(self._modes.backward, amplitudes.reshape(self._splitting.fields, -1)).ravel()
+        return _each(self._modes.backward, self._fields(amplitudes)).ravel()
 
     def apply(self, vector: Array) -> Array:
-        amplitudes = vector.reshape(self._splitting.fields, -1)
-        fields = _each(self._modes.backward, amplitudes.astype(self._kind, copy=False))
+        amplitudes = self._fields(vector)
         image = multiply_blocks(self._symbols, amplitudes)
-        image += _each(self._modes.forward, self._splitting.remainder(fields))
+        image += self._pushed(amplitudes)
         return image.ravel()
+
+    def _pushed(self, amplitudes: Array) -> Array:
+        fields = _each(self._grid.backward, amplitudes.astype(self._kind, copy=False))
+        return _each(self._grid.forward, self._remainder(fields))
 
     def build_inverse(self) -> Inverse:
         return _BlockDiagonal(invert_blocks(self._symbols))
+
+    def plus(self, diagonal: Array) -> "Projected":
+        """With a diagonal matrix added."""
+        added = Projected.__new__(Projected)
+        added.__dict__ = {name: one for name, one in vars(self).items() if name != "inverse"}
+        fields = self._fields(diagonal)
+        added._symbols = self._symbols + np.eye(len(fields))[..., None] * fields
+        return added
+
+    @cached_property
+    def _outside(self) -> _Blocks:
+        """`P^-1` on all other modes, and zero on these."""
+        splitting = self._splitting
+        return _Blocks(splitting.inverse_symbols.entries * splitting.modes.outside(self._modes))
+
+    def omitted(self, vector: Array) -> float:
+        """What the other modes and the finer grid would add to `vector . apply(vector)`."""
+        amplitudes = self._fields(vector)
+        fields = _each(self._modes.backward, amplitudes.astype(self._kind, copy=False))
+        pushed = self._splitting.remainder(fields)
+        waves, defect = _each(self._splitting.modes.forward, pushed), 0.0
+        if self._grid is not self._modes:
+            defect = (fields * pushed).sum() - (amplitudes * self._pushed(amplitudes)).sum()
+        return float(np.abs(total(self.comm, [(waves * self._outside(waves)).sum(), defect])).sum())
+
+    def exact_image(self, vector: Array, rest: Array, rhs: Array) -> Array:
+        """The slow part of the whole operator's image of `extend(vector) + rest`.
+
+        First `rest` takes a step, in place, towards an image that is `rhs` on the other modes.
+        """
+        amplitudes, splitting = self._fields(vector), self._splitting
+        fields = _each(self._modes.backward, amplitudes)
+        if not self.whole:
+            force = self._fields(rhs) - splitting.remainder(fields + self._fields(rest))
+            waves = self._outside(_each(splitting.modes.forward, force))
+            rest[:] = _each(splitting.modes.backward, waves).ravel()
+            fields += self._fields(rest)
+        image = multiply_blocks(self._symbols, amplitudes)
+        image += _each(self._modes.forward, splitting.remainder(fields))
+        return image.ravel()
 
 
 class _BlockDiagonal(Inverse):
@@ -178,8 +237,6 @@ class FastDiagonal(Inverse):
 
     def __init__(self, splitting: Splitting) -> None:
         self.splitting = splitting
-        symbols = polynomial(splitting.coefficients, splitting.modes.eigenvalues)
-        self._divide = _Blocks(invert_blocks(symbols))
 
     @property
     def slow_modes(self) -> SlowModes:
@@ -192,12 +249,9 @@ class FastDiagonal(Inverse):
     def below(self, level: float, rough: bool) -> Projected:
         return Projected(self.splitting, self.splitting.slow_modes(level), rough)
 
-    @property
-    def least_cut(self) -> float:
-        return self.splitting.modes.highest / self.splitting.modes.count**2
-
     def within(self, cut: float, rough: bool) -> Projected:
-        return Projected(self.splitting, self.splitting.modes.below(cut), rough)
+        """On all modes up to a squared wave number, and some more."""
+        return Projected(self.splitting, self.splitting.modes.below(cut), rough, coarse=True)
 
     @cached_property
     def _slow(self) -> _SlowSolver | None:
@@ -223,8 +277,8 @@ class FastDiagonal(Inverse):
 
     def _divided(self, fields: Array) -> Array:
         """P^-1 times the fields."""
-        modes = self.splitting.modes
-        return _each(modes.backward, self._divide(_each(modes.forward, fields)))
+        modes, divide = self.splitting.modes, self.splitting.inverse_symbols
+        return _each(modes.backward, divide(_each(modes.forward, fields)))
 
     def solve_constant_part(self, rhs: Array) -> Array:
         return self._divided(self._fields(rhs, False)).ravel()

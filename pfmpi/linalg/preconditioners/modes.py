@@ -81,6 +81,12 @@ class Modes:
         places = [np.arange(len(one)) * (n == axis) for n, one in enumerate(self._values)]
         return self._transforms[np.dtype(float)].outer_sum(places)
 
+    def outside(self, subset: "Modes") -> Array:
+        """A mask of this rank's modes that are not among those of `below`."""
+        pairs = zip(self._values, subset._values, strict=True)
+        beyond = [np.arange(len(own)) // len(kept) for own, kept in pairs]
+        return self._transforms[np.dtype(float)].outer_sum(beyond) > 0
+
     def _first(self, counts: tuple[int, ...]) -> "Modes":
         if counts not in self._subsets:
             if len(self._subsets) == _KEPT_SUBSETS:
@@ -88,6 +94,11 @@ class Modes:
             kept = [values[:count] for values, count in zip(self._values, counts, strict=True)]
             self._subsets[counts] = Modes(self._pencils, kept, self._bases)
         return self._subsets[counts]
+
+    @property
+    def has_coarse_grid(self) -> bool:
+        coarse = (self._unstretched or self)._coarse_grid[0]
+        return coarse._pencils.shape != self._pencils.shape
 
     def coarsened(self, coefficient: Array) -> tuple["Modes", Array]:
         """These modes and a nodal coefficient on fewer points, with nearly the same products."""
