@@ -67,6 +67,10 @@ class Family(ABC):
         """The spectrum at an event, with the modes of its zero rates made exact."""
         return spectrum
 
+    def shapes(self, modes: Array) -> Array:
+        """The parts of these rows of a spectrum by which modes are told apart."""
+        return modes
+
     def classify(self, rates: Array, p: Parameters) -> list[tuple[str, int, dict[str, Any]]]:
         """The kind, multiplicity and details of each event, from the rates that cross together."""
         return [("branch_point", len(rates), {})]

@@ -79,6 +79,10 @@ class SteadyFamily(Family):
     def with_kernel(self, u: Array, p: Parameters, spectrum: Spectrum) -> Spectrum:
         return kernel_spectrum(self.equations.centred_on(u, p), u, p, spectrum)
 
+    def shapes(self, modes: Array) -> Array:
+        # A mode's drift speed grows without bound as the pattern's amplitude vanishes.
+        return modes[:, : self.system.space.size]
+
     def classify(self, rates: Array, p: Parameters) -> list[tuple[str, int, dict[str, Any]]]:
         frequencies = np.abs(rates.imag)
         real, turning = frequencies <= OSCILLATING, frequencies > OSCILLATING

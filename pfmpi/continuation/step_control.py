@@ -71,7 +71,7 @@ class StepControl:
                 new = curve.with_spectrum(new, point.spectrum)
                 # The zero eigenvalues of a singular start are no events of this branch, so the
                 # first step must end before any other crosses.
-                hidden = singular and crosses_after_start(comm, point, new, self._zero)
+                hidden = singular and crosses_after_start(curve.family, point, new, self._zero)
                 if hidden and length > shortest_first:
                     length /= 2
                     continue
@@ -178,7 +178,7 @@ class StepControl:
         comm, tangent = curve.family.equations.comm, (home.x - point.x) / distance
         arrival = replace(curve.point(home.x, tangent), value=home.value)
         outcome = reconnection(curve, point, point, arrival, self.options)
-        hidden = crosses_after_start(comm, outcome.point, point, self._zero)
+        hidden = crosses_after_start(curve.family, outcome.point, point, self._zero)
         if hidden and not forced and distance > LANDING:
             return None
         if dot(comm, tangent, home.tangent) > CLOSING_COSINE:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from problems import event_values, make_job, make_state, normal_form, run
+from problems import doubts, event_values, make_job, make_state, normal_form, run
 
 from pfmpi.config.options.start import Start
 from pfmpi.continuation.switching import switch as switching
@@ -296,3 +296,18 @@ def test_a_first_step_that_an_early_crossing_shortens_shows_no_false_folds(share
     status = run(job, shared_path)
     assert [branch["end"] for branch in status["branches"]] == ["range", "range"]
     assert event_values(status, "fold") == []
+
+
+@pytest.mark.ranks(2)
+def test_a_phase_condition_gives_a_small_pattern_no_false_branch_point(shared_path):
+    """On the lid, unstable modes overlap the rotation of cos(phi) cos(z/2), and so have a drift."""
+    job = make_job(
+        "allen-cahn-lid",
+        parameters={"lam": 0.12},
+        domain={"shape": "lidded-cylinder", "height": "2*pi", "cells": [2, 2]},
+        continuation={"parameter": "lam", "range": [0.12, 0.13], "max_step_size": 0.5},
+    )
+    status = run(job, shared_path)
+    assert [branch["end"] for branch in status["branches"]] == ["range", "range"]
+    assert event_values(status, "branch_point") == pytest.approx([0.125], abs=1e-4)
+    assert not doubts(status)

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pfmpi.continuation.arclength import Point
+from pfmpi.continuation.family import Family
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import EigenError
-from pfmpi.core.stack import Comm
 from pfmpi.core.tolerances.directions import SAME_SUBSPACE
 from pfmpi.core.tolerances.distances import NARROWEST_BRACKET, ROOT_PRECISION
 from pfmpi.core.tolerances.rates import CLEAR_OF_NEUTRAL, LOCATED_RATE, NEUTRAL, OSCILLATING
@@ -85,7 +85,7 @@ class CrossingSearch:
         first, last = self.spectrum(0.0), self.spectrum(1.0)
         if abs(first.unstable - last.unstable) != 1:
             return False
-        return not _modes_swap(self._segment.comm, first, last)
+        return not _modes_swap(self._segment.curve.family, first, last)
 
     def crossings(self, probe: float | None) -> list[Crossing]:
         """In order. `probe` is a place to look at besides the ends."""
@@ -98,7 +98,7 @@ class CrossingSearch:
         first, last = self.spectrum(left), self.spectrum(right)
         if not (first.complete or last.complete):
             return []
-        if _modes_swap(self._segment.comm, first, last):
+        if _modes_swap(self._segment.curve.family, first, last):
             if right - left <= max(2 * self._merge, NARROWEST_BRACKET):
                 return self._both_ways(left, right)
             middle = self._clear_place(left, right, 0.48)  # symmetry may put a crossing at a half
@@ -248,31 +248,32 @@ def ends_on_crossing(start: Point, end: Point, share: float) -> bool:
     return bool((close & (np.abs(old) > CLEAR_OF_NEUTRAL * NEUTRAL)).any())
 
 
-def crosses_after_start(comm: Comm, start: Point, end: Point, zero: float) -> bool:
+def crosses_after_start(family: Family, start: Point, end: Point, zero: float) -> bool:
     """Whether a rate crosses in the step off a bifurcation point, whose own rates are `zero`."""
     first, last = start.spectrum, end.spectrum
     if not (first and last and first.complete and last.complete):
         return False
     before, after = first.values.real, last.values.real
     return _sticks_out(
-        comm, last.vectors[after < -NEUTRAL], first.vectors[before <= zero]
-    ) or _sticks_out(comm, first.vectors[before < -zero], last.vectors[after <= NEUTRAL])
+        family, last.vectors[after < -NEUTRAL], first.vectors[before <= zero]
+    ) or _sticks_out(family, first.vectors[before < -zero], last.vectors[after <= NEUTRAL])
 
 
-def _modes_swap(comm: Comm, first: Spectrum, second: Spectrum) -> bool:
+def _modes_swap(family: Family, first: Spectrum, second: Spectrum) -> bool:
     """Whether the smaller unstable subspace sticks out of the larger."""
     if min(first.unstable, second.unstable) == 0 or not (first.complete and second.complete):
         return False
     smaller, larger = sorted((first, second), key=lambda spectrum: spectrum.unstable)
     inner = smaller.vectors[: smaller.unstable]
     outer = larger.vectors[: int((larger.values.real <= NEUTRAL).sum())]
-    return _sticks_out(comm, inner, outer)
+    return _sticks_out(family, inner, outer)
 
 
-def _sticks_out(comm: Comm, inner: Array, outer: Array) -> bool:
+def _sticks_out(family: Family, inner: Array, outer: Array) -> bool:
     """Whether some combination of the inner rows is far from the span of the outer ones."""
     if not len(inner) or len(inner) > len(outer):
         return bool(len(inner))
+    comm, inner, outer = family.equations.comm, family.shapes(inner), family.shapes(outer)
     grams = [
         total(comm, a.conj() @ b.T) for a, b in ((inner, inner), (outer, inner), (outer, outer))
     ]
