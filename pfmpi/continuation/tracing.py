@@ -14,6 +14,7 @@ from pfmpi.config.options.continuation import Continuation
 from pfmpi.continuation.arclength import Curve, Point
 from pfmpi.continuation.detection.audit import is_explained, stability_columns
 from pfmpi.continuation.detection.events import Origin, Outcome, is_outside
+from pfmpi.continuation.detection.near_miss import CornerWatch
 from pfmpi.continuation.family import Family
 from pfmpi.continuation.remeshing import Postponed, remeshed
 from pfmpi.continuation.step_control import StepControl
@@ -67,7 +68,7 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
     first = point if number == 0 else None
     if first is None and set(origin.fields) == set(state.fields):
         first = _first_point(curve, origin)
-    before = None
+    before, corners = None, CornerWatch()
     end = "range" if _leaves(point, options, scale) else None
     counted, sizes = point.spectrum, _field_sizes(origin.system.space, origin.fields["u"])
     yield _step(curve, Outcome(point, [], end), stepping, explained=True)
@@ -84,6 +85,8 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
             curve = replace(curve, family=rebuilt[0])
             point = curve.with_spectrum(curve.settled(curve.load(rebuilt[1])), None)
             before, first = None, None
+        if moved or rebuilt:
+            corners = CornerWatch()
         curve = replace(curve, family=curve.family.recentred(*curve.unpack(point.x)))
         closing = None
         if first is not None and number >= _STEPS_BEFORE_CLOSING:
@@ -97,6 +100,7 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
         warnings = moved.warnings if moved else []
         if not stepping.singular and _stays_neutral(point.spectrum, after):
             warnings = [*warnings, _NEUTRAL]
+        warnings = [*warnings, *corners.warnings(curve, point, outcome.point)]
         before = None if stepping.singular else _without_vectors(point)
         point, number = outcome.point, number + 1
         counted = _without_vectors(point).spectrum or counted

@@ -133,7 +133,12 @@ def test_a_gap_as_small_as_a_discretisation_error_is_stepped_over(step):
     assert steps[-1].row["rms"] < 1e-6
 
 
-def test_a_true_imperfection_is_followed():
-    steps = follow(normal_form("Imperfect", [0, 1], parameters={"bias": 1e-4}))
+@pytest.mark.ranks(2)
+@pytest.mark.parametrize("bias", [1e-4, 1e-6])
+def test_a_true_imperfection_is_followed_with_a_warning(bias):
+    steps = follow(normal_form("Imperfect", [0, 1], parameters={"bias": bias}))
     assert events(steps) == []
+    (warning,) = (text for step in steps for text in step.warnings)
+    assert float(warning.split()[3]) == pytest.approx(0.31, abs=0.02)
+    assert "another goes straight on" in warning
     assert steps[-1].row["rms"] == pytest.approx(0.69**0.5, abs=1e-3)

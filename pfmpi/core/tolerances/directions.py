@@ -35,6 +35,12 @@ NEAR_FOLD = 0.02
 CLOSING_COSINE = 0.9
 """With the first tangent; within about SHARPEST_TURN, so a branch that crosses does not close."""
 
+CORNER_COSINE = 0.7
+"""Between the tangents before and in a corner; half of a pitchfork's right angle."""
+
+STRAIGHT_ON_COSINE = 0.87
+"""With the tangent before a corner; within SHARPEST_TURN, and so not the branch that has turned."""
+
 SAME_SUBSPACE = 0.3
 """A squared cosine; a mode that only turns in a step keeps more, and a new one has nearly none."""
 
