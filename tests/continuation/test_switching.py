@@ -298,7 +298,6 @@ def test_a_first_step_that_an_early_crossing_shortens_shows_no_false_folds(share
     assert event_values(status, "fold") == []
 
 
-@pytest.mark.ranks(2)
 def test_a_phase_condition_gives_a_small_pattern_no_false_branch_point(shared_path):
     """On the lid, unstable modes overlap the rotation of cos(phi) cos(z/2), and so have a drift."""
     job = make_job(
