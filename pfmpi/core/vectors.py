@@ -13,7 +13,9 @@ from pfmpi.core.tolerances.round_off import DEPENDENT
 
 def total(comm: Comm, local: ArrayLike, operation: MPI.Op = MPI.SUM) -> Array:
     """Reduce a small array over the ranks; `total(comm, rows @ others.T)` is a Gram matrix."""
-    result = np.array(local, dtype=np.result_type(np.asarray(local), float), order="C")
+    result = np.array(local, order="C")
+    if result.dtype != float:
+        result = result.astype(np.result_type(result, float))
     if comm.size > 1 and result.size:
         comm.Allreduce(MPI.IN_PLACE, result, operation)
     return result

@@ -21,6 +21,7 @@ from pfmpi.core.tolerances.round_off import DEPENDENT, TINY
 from pfmpi.core.vectors import dot, total
 
 _ITERATIONS = 400
+_ONE = np.ones((1, 1))
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,10 @@ class SearchSpace:
         rows = rows[lengths > 0] / lengths[lengths > 0, None]
         for _ in range(2):
             rows = rows - total(self.comm, rows @ basis[:first].T) @ basis[:first]
-            squares, mixtures = self._agreed(np.linalg.eigh, total(self.comm, rows @ rows.T))
+            gram = total(self.comm, rows @ rows.T)
+            squares, mixtures = (
+                (gram[0], _ONE) if len(rows) == 1 else self._agreed(np.linalg.eigh, gram)
+            )
             kept = np.flatnonzero(squares > DEPENDENT**2)[::-1][: self.room - first]
             rows = (mixtures[:, kept] / np.sqrt(squares[kept])).T @ rows
             if not len(kept) or squares[kept].min() > 0.01:
@@ -195,21 +199,22 @@ class _SymmetricSpace(SearchSpace):
 
     def __init__(self, pencil: Pencil, room: int) -> None:
         super().__init__(pencil, room)
-        self._imposed: list[Array] = []
-        """Rows U, then as many W, for which `U^T W + W^T U` is added to the operator."""
+        self._left = self._right = np.empty((0, pencil.shifted.size))
+        """`impose` adds `left^T right`, which is symmetric, to the operator."""
 
     def _images(self, row: Array) -> tuple[Array, ...]:
         image = self._pencil.shifted.apply(row)
-        for rows in self._imposed:
-            image += np.roll(total(self.comm, rows @ row), len(rows) // 2) @ rows
+        if len(self._left):
+            image += total(self.comm, self._right @ row) @ self._left
         return (image,)
 
     def impose(self, mixtures: Array, images: Array) -> None:
         (basis, known), (projected,) = self._rows[:, : self.size], self._projected
         chosen, change = mixtures @ basis, images - mixtures @ known
         change -= total(self.comm, change @ chosen.T) @ chosen / 2
-        self._imposed.append(rows := np.vstack([chosen, change]))
-        known += np.roll(total(self.comm, basis @ rows.T), len(chosen), axis=1) @ rows
+        left, right = np.vstack([chosen, change]), np.vstack([change, chosen])
+        self._left, self._right = np.vstack([self._left, left]), np.vstack([self._right, right])
+        known += total(self.comm, basis @ right.T) @ left
         matrix = total(self.comm, basis @ known.T)  # anew, as rough products are not symmetric
         projected[: self.size, : self.size] = (matrix + matrix.T) / 2
 

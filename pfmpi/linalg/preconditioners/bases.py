@@ -29,7 +29,7 @@ class DenseBasis(Basis):
     def __init__(self, matrix: Array) -> None:
         self.matrix, (self.nodes, self.count) = np.ascontiguousarray(matrix), matrix.shape
         self._transpose = np.ascontiguousarray(matrix.T)
-        self._conjugate, self._adjoint = self.matrix.conj(), self._transpose.conj()
+        self.conjugate, self._adjoint = self.matrix.conj(), self._transpose.conj()
 
     def first(self, count: int, kind: type) -> "DenseBasis":
         if (count, kind) == (self.count, self.matrix.dtype):
@@ -38,7 +38,7 @@ class DenseBasis(Basis):
 
     def forward(self, data: Array) -> Array:
         if data.shape[2] == 1:
-            return (data[..., 0] @ self._conjugate)[..., None]
+            return (data[..., 0] @ self.conjugate)[..., None]
         return self._adjoint @ data
 
     def backward(self, amplitudes: Array) -> Array:

@@ -19,7 +19,6 @@ from pfmpi.linalg.preconditioners.bases import Basis, DenseBasis, as_basis
 
 LONG_AXIS = 700
 """Nodes, from which fast Fourier transforms cost less than dense products."""
-_MERGED_ENTRIES = 7000
 _IN_ORDER = (0, 1, 2)
 _ENTRIES = {np.dtype(np.float32): MPI.FLOAT, np.dtype(np.float64): MPI.DOUBLE}
 _ENTRIES[np.dtype(complex)] = MPI.C_DOUBLE_COMPLEX
@@ -186,15 +185,13 @@ class Transform:
         columns = middle.count * len(self._depths)
         self._outer = Exchange(pencils.lines[order[0]], (1, last.nodes, columns))
         self._columns = self._outer.shares[2]
-        # On a thin box, one product for both short axes costs less than the calls that it saves.
-        self._across = None
-        if (
-            (pencils.comm.size, order) == (1, _IN_ORDER)
-            and isinstance(last, DenseBasis)
-            and isinstance(middle, DenseBasis)
-            and last.matrix.size * middle.matrix.size <= _MERGED_ENTRIES
-        ):
-            self._across = np.kron(last.matrix, middle.matrix)
+        # Alone, a rank takes each axis by one product, which also moves it behind the others.
+        varying = [
+            basis for basis in self._bases if basis.nodes > 1 or isinstance(basis, DenseBasis)
+        ]
+        self._in_turn = [basis for basis in varying if isinstance(basis, DenseBasis)]
+        if (pencils.comm.size, order, len(varying)) != (1, _IN_ORDER, len(self._in_turn)):
+            self._in_turn = []
 
     def outer_sum(self, per_axis: Sequence[Array]) -> Array:
         """`a[i] + b[j] + c[k]` in the layout of amplitudes. Not collective."""
@@ -204,11 +201,11 @@ class Transform:
 
     def forward(self, block: Array) -> Array:
         """The amplitudes of this rank's block: products with the matrices' transposes."""
+        if self._in_turn:
+            for basis in self._in_turn:
+                block = np.dot(block.reshape(basis.nodes, -1).T, basis.conjugate)
+            return block.ravel()
         (last, middle, first), (rows, width, depth) = self._bases, self._block
-        if self._across is not None:
-            return first.forward(
-                np.dot(self._across.T.conj(), block.reshape(-1, depth))[..., None]
-            ).ravel()
         data = block.reshape(self._pencils.local_shape).transpose(self._pencils.order)
         data = first.forward(data.reshape(rows * width, depth, 1))
         data = middle.forward(self._inner(data, whole=1))
@@ -216,10 +213,11 @@ class Transform:
 
     def backward(self, amplitudes: Array) -> Array:
         """The transpose of `forward`, and so for orthogonal matrices its inverse."""
+        if self._in_turn:
+            for basis in reversed(self._in_turn):
+                amplitudes = np.dot(basis.matrix, amplitudes.reshape(-1, basis.count).T)
+            return amplitudes.ravel()
         (last, middle, first), (rows, width, _) = self._bases, self._block
-        if self._across is not None:
-            data = first.backward(amplitudes.reshape(-1, first.count, 1))
-            return np.dot(self._across, data[..., 0]).ravel()
         data = last.backward(amplitudes.reshape(1, last.count, len(self._columns)))
         data = self._outer(data, whole=2).reshape(rows, middle.count, len(self._depths))
         data = self._inner(middle.backward(data), whole=2)
