@@ -234,6 +234,8 @@ class _SymmetricSpace(SearchSpace):
     def residuals(self, ritz: Ritz) -> tuple[Array, Array]:
         (basis, images), solve = self._rows[:, : self.size], self._pencil.shifted.inverse.solve
         residuals = ritz.mixtures @ images - ritz.images @ basis
+        if len(self._left):  # what is not symmetric in imposed images, no iteration can remove
+            residuals -= total(self.comm, residuals @ basis.T) @ basis
         smoothed = np.array([*map(solve, residuals)])
         energies = np.abs(total(self.comm, np.einsum("ij,ij->i", residuals, smoothed)))
         lengths = np.sqrt(energies / self._gain)
