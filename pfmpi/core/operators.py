@@ -58,6 +58,10 @@ class Inverse(ABC):
     @abstractmethod
     def solve(self, rhs: Array) -> Array: ...
 
+    def solve_each(self, rows: Array) -> Array:
+        """`solve` for each row."""
+        return np.reshape([*map(self.solve, rows)], rows.shape)
+
     def solve_roughly(self, rhs: Array) -> Array:
         """`solve`, with a residual that may be as large as in single precision."""
         return self.solve(rhs)

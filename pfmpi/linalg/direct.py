@@ -146,3 +146,17 @@ class Factorisation(Inverse):
         padded[: len(rhs)], padded[len(rhs) :] = rhs, 0.0
         slot.pc.apply(slot.rhs, slot.solution)
         return slot.solution.array_r[: len(rhs)].copy()
+
+    def solve_each(self, rows: Array) -> Array:
+        slot, (count, size) = self._slot, rows.shape
+        sizes = (slot.rhs.getSizes(), (PETSc.DECIDE, count))
+        padded, solutions = np.zeros((2, count, slot.rhs.getLocalSize()))
+        padded[:, :size] = rows
+        matrices = [
+            PETSc.Mat().createDense(sizes, array=one.ravel(), comm=slot.rhs.getComm())
+            for one in (padded, solutions)
+        ]
+        slot.pc.matApply(*matrices)
+        for one in matrices:
+            one.destroy()
+        return solutions[:, :size]

@@ -1,16 +1,17 @@
 """Floquet multipliers m, as the decay rates `-log(m) / period`.
 
 They solve `v(period) = m v(0)` with `M dv/dt + J(t) v = 0`. Krylov-Schur finds the greatest, from
-products with the monodromy operator, each of which is a march through the time intervals.
+products with the monodromy operator, each of which is a march through the time intervals. For a
+small system, one march of all unit vectors gives the whole matrix sooner.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Operator
-from pfmpi.core.stack import Comm
 from pfmpi.core.tolerances.directions import REAL_MULTIPLIER
 from pfmpi.core.tolerances.rates import (
     MONODROMY_SHIFT,
@@ -18,7 +19,6 @@ from pfmpi.core.tolerances.rates import (
     SMALLEST_MULTIPLIER,
     SWAMPING,
 )
-from pfmpi.core.tolerances.round_off import TINY
 from pfmpi.core.tolerances.solves import (
     FINE_TOLERANCE,
     FLOQUET_MARGIN,
@@ -26,7 +26,7 @@ from pfmpi.core.tolerances.solves import (
     INNER_SHARE,
     LOCATING_TOLERANCE,
 )
-from pfmpi.core.vectors import dot, norm, total, unit
+from pfmpi.core.vectors import dot, norm, orthonormal, total, unit
 from pfmpi.linalg.eigen.dense import ritz_pairs, whole_space
 from pfmpi.linalg.eigen.shift_invert import Search, dominant_spectrum
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
@@ -35,6 +35,7 @@ from pfmpi.orbits.flow import LinearFlow
 _GUARD = 4
 _EDGE = 0.95  # every multiplier of at least this modulus is found, with its multiplicity
 _TINY = 64  # unknowns, which a Krylov space would exhaust
+_SMALL = 300  # unknowns, whose march together costs less than a Krylov space if it is factored
 
 
 class _Monodromy(Operator):
@@ -62,6 +63,10 @@ def floquet_spectrum(
     guard = _GUARD + extra
     if len(flow.restarts) > 1 and (swamping := _swamping(flow)):
         return swamping
+    size = flow.comm.allreduce(flow.intervals[0].system.size)
+    if size <= _TINY or (size <= _SMALL and flow.intervals[0].inverse.exact):
+        return _dense_spectrum(flow, neutral, guard)
+    limit = max(min(limit, size // 4), 1)
     if not precise:
         previous = _spectrum(flow, neutral, limit, guard, FLOQUET_TOLERANCE, previous)
         if np.abs(previous.values.real).min() * flow.period > FLOQUET_MARGIN * FLOQUET_TOLERANCE:
@@ -90,26 +95,17 @@ def _spectrum(
     previous: Spectrum | None,
 ) -> Spectrum:
     comm, monodromy = flow.comm, _Monodromy(flow, INNER_SHARE * tolerance)
-    size = comm.allreduce(monodromy.size)
-    limit = max(min(limit, size // 4), 1)
     problem = Eigenproblem(monodromy, np.copy, NEARLY_UNSTABLE, guard, limit, tolerance, previous)
     # A period's evolution puts right the parts without mass, where the slopes are less accurate.
-    neutral = _orthonormal(comm, np.reshape([*map(monodromy.apply, neutral)], neutral.shape))
+    neutral = np.reshape([*map(monodromy.apply, neutral)], neutral.shape)
+    for _ in range(2 if len(neutral) else 0):
+        neutral = orthonormal(comm, neutral, len(neutral))
 
     def pairs(basis: Array) -> tuple[Array, Array]:
         projected = total(comm, basis @ np.array([monodromy.apply(row) for row in basis]).T)
         values, vectors = ritz_pairs(comm, projected, np.eye(len(basis)), basis, real=False)
-        values = np.where(np.abs(values) < SMALLEST_MULTIPLIER, SMALLEST_MULTIPLIER, values).astype(
-            complex
-        )
-        return -np.log(values) / flow.period, vectors
+        return _rates(values, flow.period), vectors
 
-    if size <= _TINY:
-        everything = whole_space(comm, monodromy.size)
-        spanned = total(comm, neutral @ everything.T)
-        complement = comm.bcast(np.linalg.svd(spanned)[2][len(neutral) :])
-        spectrum = problem.spectrum(*pairs(complement @ everything))
-        return Spectrum(spectrum.values, spectrum.vectors)
     search = Search(
         transform=lambda vector: monodromy.apply(vector) + MONODROMY_SHIFT * vector,
         gain=lambda rates: np.abs(multipliers(rates, flow.period) + MONODROMY_SHIFT),
@@ -119,11 +115,23 @@ def _spectrum(
     return dominant_spectrum(problem, search, neutral)
 
 
-def _orthonormal(comm: Comm, rows: Array) -> Array:
-    for _ in range(2):
-        lengths, mixtures = comm.bcast(np.linalg.eigh(total(comm, rows @ rows.T)))
-        rows = (mixtures / np.sqrt(np.maximum(lengths, TINY))).T @ rows
-    return rows
+def _dense_spectrum(flow: LinearFlow, neutral: Array, guard: int) -> Spectrum:
+    comm, monodromy = flow.comm, _Monodromy(flow, INNER_SHARE * LOCATING_TOLERANCE)
+    identity = whole_space(comm, monodromy.size)
+    transposed = flow.monodromy_matrix(identity, INNER_SHARE * LOCATING_TOLERANCE)
+    spanned = total(comm, neutral @ identity.T) @ transposed
+    complement = comm.bcast(np.linalg.svd(spanned)[2][len(neutral) :])
+    projected = complement @ transposed.T @ complement.T
+    values, vectors = ritz_pairs(
+        comm, projected, np.eye(len(projected)), complement @ identity, real=False
+    )
+    problem = Eigenproblem(monodromy, np.copy, NEARLY_UNSTABLE, guard, len(values), 0.0)
+    return replace(problem.spectrum(_rates(values, flow.period), vectors), complete=True)
+
+
+def _rates(values: Array, period: float) -> Array:
+    values = np.where(np.abs(values) < SMALLEST_MULTIPLIER, SMALLEST_MULTIPLIER, values)
+    return -np.log(values.astype(complex)) / period
 
 
 def multipliers(rates: Array, period: float) -> Array:

@@ -10,10 +10,11 @@ from functools import cached_property
 import numpy as np
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Inverse, Operator
 from pfmpi.core.system import System
 from pfmpi.core.tolerances.round_off import TINY
-from pfmpi.core.vectors import norm
+from pfmpi.core.vectors import norm, total
 from pfmpi.linalg.krylov import solve
 from pfmpi.orbits.interval import Interval, solved_and_applied
 from pfmpi.orbits.time_mesh import STAGES, TimeMesh
@@ -74,6 +75,19 @@ class LinearFlow(Operator):
         for stages in self.evolve(start, tolerance):
             start = stages[-1]
         return start.copy()
+
+    def monodromy_matrix(self, identity: Array, tolerance: float) -> Array:
+        """Its transpose, on every rank, from this rank's columns of the identity."""
+        if not all(interval.inverse.exact for interval in self.intervals):
+            rows = np.array([self.monodromy(row, tolerance) for row in identity])
+            return total(self.comm, rows @ identity.T)
+        masses = np.array([*map(self.intervals[0].system.mass, identity)])
+        matrix = np.eye(len(identity))
+        for interval in self.intervals:
+            matrix = total(self.comm, interval.carried(matrix @ masses) @ identity.T)
+        if not np.isfinite(matrix).all():
+            raise NumericalError("a direct solve gave values that are not finite")
+        return matrix
 
 
 class _Scales:

@@ -47,6 +47,12 @@ class Interval(Operator):
         """What the value at the interval's start adds to its equations."""
         return np.outer(INFLOW / self.duration, self.system.mass(start)).ravel()
 
+    def carried(self, masses: Array) -> Array:
+        """The ends of perturbations that begin with these products with M, if it is factored."""
+        inflows = (-INFLOW / self.duration)[:, None] * masses[:, None]
+        stages = self.inverse.solve_each(inflows.reshape(len(masses), self.size))
+        return stages[:, self.size - self.system.size :]
+
     def apply(self, vector: Array) -> Array:
         stages = vector.reshape(self.shape)
         image = DERIVATIVE / self.duration @ [self.system.mass(stage) for stage in stages]
@@ -112,9 +118,13 @@ class _Dense(Inverse):
         self._factors = scipy.linalg.lu_factor(matrix, check_finite=False)
 
     def solve(self, rhs: Array) -> Array:
-        whole = total(self._comm, rhs.reshape(self._shape) @ self._identity.T).ravel()
-        solution = scipy.linalg.lu_solve(self._factors, whole, check_finite=False)
-        return (solution.reshape(STAGES, -1) @ self._identity).ravel()
+        return self.solve_each(rhs[None])[0]
+
+    def solve_each(self, rows: Array) -> Array:
+        count = len(rows)
+        whole = total(self._comm, rows.reshape(count, *self._shape) @ self._identity.T)
+        found = scipy.linalg.lu_solve(self._factors, whole.reshape(count, -1).T, check_finite=False)
+        return (found.T.reshape(whole.shape) @ self._identity).reshape(rows.shape)
 
 
 def _values(jacobian: Operator) -> Array:
@@ -158,6 +168,12 @@ class _Interleaved(Inverse):
         size = len(rhs) // STAGES
         solution = self._factors.solve(rhs.reshape(STAGES, size).T.ravel())
         return solution.reshape(size, STAGES).T.ravel()
+
+    def solve_each(self, rows: Array) -> Array:
+        count, size = len(rows), rows.shape[1] // STAGES
+        interleaved = rows.reshape(count, STAGES, size).swapaxes(1, 2).reshape(rows.shape)
+        solutions = self._factors.solve_each(interleaved)
+        return solutions.reshape(count, size, STAGES).swapaxes(1, 2).reshape(rows.shape)
 
 
 def _assembler(system: System, jacobian: Operator) -> _Assembler | None:

@@ -96,12 +96,20 @@ def _lay_out(
     at_once = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     at_once.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     at_once.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    at_once.set_obj_track_times(False)
+    with_groups = h5py.h5p.create(h5py.h5p.LINK_CREATE)
+    with_groups.set_create_intermediate_group(True)
+    with_groups.set_char_encoding(h5py.h5t.CSET_UTF8)
+
+    def create(file: Any, name: str, length: int) -> int:
+        """By the low-level calls, which are several times quicker; an orbit has hundreds."""
+        shape, kind = h5py.h5s.create_simple((length,)), h5py.h5t.NATIVE_DOUBLE
+        dataset = h5py.h5d.create(file, name.encode(), kind, shape, at_once, with_groups)
+        return int(dataset.get_offset() or 0)
+
     with writing(path), h5py.File(partial_path(path), "w", locking=False) as file:
         file["description"] = json.dumps(description)
-        return {
-            name: file.create_dataset(name, (length,), float, dcpl=at_once).id.get_offset() or 0
-            for name, length in lengths.items()
-        }
+        return {name: create(file.id, name, length) for name, length in lengths.items()}
 
 
 def _save_mesh(directory: RunDirectory, space: Space) -> None:

@@ -88,3 +88,37 @@ class Nerve(Model):
 
     def rates(self, u, w, lam):
         return lap(u) + u * (1 - u) * (u - 0.1) - w, lam * (u / 99 - 2 * w)
+
+
+def _well(x):
+    """Poeschl and Teller's: `lap + well` has the eigenvalues 4 and 1, with an even and odd mode."""
+    return 6 / sympy.cosh(x) ** 2
+
+
+class Well(Model):
+    fields = ("u",)
+    parameters = {"lam": -5.0}
+
+    def rates(self, u, lam, x):
+        return lap(u) + (lam + _well(x)) * u
+
+
+class TurningWell(Model):
+    fields = ("u", "v")
+    parameters = {"lam": -5.0}
+
+    def rates(self, u, v, lam, x):
+        return lap(u) + (lam + _well(x)) * u - 4 * v, lap(v) + (lam + _well(x)) * v + u
+
+
+class HeldWell(Model):
+    """The constraint removes the even mode, and leaves the odd one. v only follows u."""
+
+    fields = ("u", "v")
+    parameters = {"lam": -5.0, "force": 0.0}
+
+    def rates(self, u, v, lam, force, x):
+        return lap(u) + (lam + _well(x)) * u + force * _well(x), 3 * lap(v) - v + _well(x) * u
+
+    def constraints(self, u, x):
+        return {"force": mean(_well(x) * u)}

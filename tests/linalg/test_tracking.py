@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from problems import doubts, make_job, make_state, run
+from problems import doubts, event_values, make_job, make_state, run
 
 from pfmpi.core.stack import MPI
+from pfmpi.linalg.eigen.slow_subspace import SlowSubspace
 from pfmpi.solvers import stability
 from pfmpi.symmetry.phase import pinned
 
@@ -93,3 +94,36 @@ def test_events_lie_where_dense_rates_cross(comm, shared_path, case):
     crossings = [one["multiplicity"] * (1 + (one["kind"] == "hopf")) for one in events]
     assert sum(crossings) == (last < 0).sum() - (first < 0).sum() and not doubts(status)
     assert (np.abs(at_event) < 1e-7).sum() == crossings[-1]
+
+
+@pytest.mark.parametrize(
+    ("model", "kind", "values"),
+    [
+        pytest.param("Well", "branch_point", [-4, -1], marks=pytest.mark.ranks(2)),
+        ("TurningWell", "hopf", [-4, -1]),
+        pytest.param("HeldWell", "branch_point", [-1], marks=pytest.mark.ranks(3)),
+    ],
+)
+def test_events_found_among_slow_modes_are_those_of_the_whole_mesh(
+    comm, shared_path, monkeypatch, model, kind, values
+):
+    corrected, outcomes = SlowSubspace.corrected, []
+
+    def watched(slow, *arguments):
+        outcomes.append("failed")
+        found = corrected(slow, *arguments)
+        outcomes[-1] = "whole" if slow.is_whole else "corrected"
+        return found
+
+    monkeypatch.setattr(SlowSubspace, "corrected", watched)
+    job = make_job(
+        f"{MODELS}:{model}",
+        domain={"size": [26], "cells": [80], "degree": 8, "origin": "centre"},
+        continuation={"parameter": "lam", "range": [-5, -0.6], "max_step_size": 0.3},
+        stability={"max_modes": 8},
+        solver={"method": "fast-diagonal"},
+        graph={"depth": 0},
+    )
+    status = run(job, shared_path, comm)
+    assert event_values(status, kind) == pytest.approx(values, abs=2e-8)
+    assert set(outcomes) == {"corrected"} and not doubts(status)

@@ -7,6 +7,7 @@ from problems import make_job, make_state
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.vectors import norm
 from pfmpi.graph.kinds import solver_options
+from pfmpi.orbits import floquet
 from pfmpi.orbits.equations import OrbitEquations
 from pfmpi.orbits.floquet import floquet_spectrum, multipliers
 from pfmpi.orbits.orbit import Orbit
@@ -65,9 +66,18 @@ def test_derivatives_and_the_preconditioner_are_consistent(method, comm):
 
 
 @pytest.mark.parametrize(
-    "method", [pytest.param("direct", marks=pytest.mark.ranks(2)), "fast-diagonal"]
+    ("method", "dense"),
+    [
+        pytest.param("direct", True, marks=pytest.mark.ranks(2, 3)),
+        pytest.param("direct", False, marks=pytest.mark.ranks(2)),
+        ("fast-diagonal", False),
+    ],
 )
-def test_multipliers_of_a_square_come_with_their_multiplicities(method, comm):
+def test_multipliers_of_a_square_come_with_their_multiplicities(method, dense, comm, monkeypatch):
+    if dense:
+        monkeypatch.delattr(floquet, "dominant_spectrum")
+    else:
+        monkeypatch.setattr(floquet, "_SMALL", 0)
     box = {"size": [6, 6], "cells": [1, 1], "domain": {"degree": 7}, "solver": {"method": method}}
     equations, u, p = circle(comm, 5, parameters={"b": 2, "w": 1.5, "c": -2}, **box)
     neutral = equations.velocities_at(u)[:, -1]

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from pfmpi.core.state import AT_END, RECONNECTION
 from pfmpi.linalg.eigen.spectrum import Spectrum
 
-_MODES = {"fold": 1, "branch_point": 1, "period_doubling": 1, "hopf": 2, "torus": 2}
+MODES = {"fold": 1, "branch_point": 1, "period_doubling": 1, "hopf": 2, "torus": 2}
 LOWER_BOUND = (
     "where unstable_exact is 0, `unstable` is a lower bound and only folds are found; "
     "raise stability.max_modes"
@@ -38,8 +38,8 @@ def is_explained(
     for event in events:
         # A branch that ends at an event has not crossed it.
         ways = (-1, 0, 1) if RECONNECTION in event.details or AT_END in event.details else (-1, 1)
-        for _ in range(event.multiplicity if event.kind in _MODES else 0):
-            changes = {change + way * _MODES[event.kind] for change in changes for way in ways}
+        for _ in range(event.multiplicity if event.kind in MODES else 0):
+            changes = {change + way * MODES[event.kind] for change in changes for way in ways}
     return after.unstable - before.unstable in changes
 
 

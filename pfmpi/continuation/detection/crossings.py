@@ -9,13 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pfmpi.continuation.arclength import Point
+from pfmpi.continuation.detection.audit import MODES
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import EigenError
 from pfmpi.core.stack import Comm
 from pfmpi.core.tolerances.directions import SAME_SUBSPACE
 from pfmpi.core.tolerances.distances import NARROWEST_BRACKET, ROOT_PRECISION
-from pfmpi.core.tolerances.rates import CLEAR_OF_NEUTRAL, LOCATED_RATE, NEUTRAL, OSCILLATING
+from pfmpi.core.tolerances.rates import CLEAR_OF_NEUTRAL, LOCATED_RATE, NEUTRAL
 from pfmpi.core.vectors import total
 from pfmpi.linalg.eigen.spectrum import Spectrum
 
@@ -107,11 +108,17 @@ class CrossingSearch:
         found = self._one_way(*ends)
         # Half of a complex pair means that a real rate crosses the other way, as it does near a
         # Bogdanov-Takens point, where the modes are too alike to show that they swap.
-        halves = [one for one in found if (np.abs(one.rates.imag) > OSCILLATING).sum() % 2]
+        halves = any(map(self._has_half_a_pair, found))
         if halves and right - left > max(2 * self._merge, NARROWEST_BRACKET):
             middle = self._clear_place(left, right, 0.48)
             return self._between(left, middle) + self._between(middle, right)
         return sorted(found, key=lambda crossing: crossing.place)
+
+    def _has_half_a_pair(self, crossing: Crossing) -> bool:
+        """By its events, since a real multiplier of -1 has a complex rate too."""
+        curve = self._segment.curve
+        kinds = curve.family.classify(crossing.rates, curve.state(crossing.point).scalars)
+        return sum(MODES[kind] * count for kind, count, _ in kinds) > len(crossing.rates)
 
     def _clear_place(self, left: float, right: float, share: float) -> float:
         """A place between two others that is not on a crossing, which neither half would own."""

@@ -56,6 +56,7 @@ class BoxSystem(FieldSystem):
         powers = [model.linear.get(k, zero) for k in range(max(model.linear, default=0) + 1)]
         blocks = -sympy.Matrix(model.reactions).jacobian(model.fields)
         self._powers = Pointwise([entry for matrix in powers for entry in matrix])
+        self._known_coefficients: tuple[tuple[float, ...], dict[tuple[str, ...], Array]] = (), {}
         self._reactions = Pointwise(model.reactions, model.fields)
         self._blocks = Pointwise(list(blocks))
         self._conditions = Pointwise(list(model.conditions.values()), model.fields)
@@ -117,8 +118,16 @@ class BoxSystem(FieldSystem):
         return rows
 
     def _coefficients(self, p: Parameters, *names: str) -> Array:
-        entries = self._powers(self._scalars(p), *map(symbol, names))
-        return np.array(entries, float).reshape(-1, *self._factors.shape) * self._factors
+        key = tuple(p.get(one.name, 0.0) for one in self._powers.symbols)
+        if key != self._known_coefficients[0]:  # an orbit asks for the same at each of its times
+            self._known_coefficients = key, {}
+        if names not in (known := self._known_coefficients[1]):
+            entries = self._powers(self._scalars(p), *map(symbol, names))
+            known[names] = (
+                np.array(entries, float).reshape(-1, *self._factors.shape) * self._factors
+            )
+            known[names].flags.writeable = False
+        return known[names]
 
     def residual(self, u: Array, p: Parameters) -> Array:
         return self.derivative(u, p)

@@ -5,6 +5,7 @@
 
 from collections.abc import Hashable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -26,6 +27,7 @@ class Triplets:
     def __init__(self, space: BoxSpace, factored: bool) -> None:
         self._space, self._factored = space, factored
         self._patterns: dict[Hashable, tuple[Array, Array, Array | float]] = {}
+        self._reduced: tuple[Array, Any] = np.empty(0), None
 
     @cached_property
     def moving_points(self) -> CellPoints | None:
@@ -58,7 +60,9 @@ class Triplets:
         walls: Walls | None,
         stretch: Stretch,
     ) -> tuple[Array, Array, Array]:
-        diffusion, signs, sources = _second_order(coefficients)
+        if not np.array_equal(coefficients, self._reduced[0]):  # an orbit's times share them
+            self._reduced = coefficients, _second_order(coefficients)
+        diffusion, signs, sources = self._reduced[1]
         count, pointwise = len(blocks), np.zeros((*diffusion.shape, blocks.shape[2]))
         pointwise[:count, :count], pointwise[count:, count:] = blocks, signs[..., None]
         return self.of_system(diffusion, pointwise, stretch, transport, walls, sources)

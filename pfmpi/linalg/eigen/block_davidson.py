@@ -16,6 +16,7 @@ from pfmpi.core.stack import SLEPc
 from pfmpi.core.tolerances.round_off import SINGLE_PRECISION, SINGULAR_CORNER
 from pfmpi.core.tolerances.solves import INNER_SHARE, ROUGH_TOLERANCE, TIGHTEST_DAVIDSON
 from pfmpi.core.vectors import dot, join_tail, total, unit
+from pfmpi.linalg.eigen.dense import whole_space
 from pfmpi.linalg.eigen.restricted import around
 from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
 from pfmpi.linalg.shells import (
@@ -86,14 +87,15 @@ def _on_slow_modes(
 
 def _search(problem: Eigenproblem, reduced: "_Reduced", known: Array) -> tuple[Array, Array]:
     comm, count = reduced.comm, problem.first_guess()
-    sizes = comm.allgather(reduced.block.size)
+    size = comm.allreduce(reduced.block.size)
     while True:
         width = count + 1 + count // 4
-        if sum(sizes) <= max(_DENSE_SIZE, 3 * width):
-            values, known = _whole_spectrum(reduced, sizes)
+        if size <= max(_DENSE_SIZE, 3 * width):
+            values, known = _whole_spectrum(reduced)
             count = min(problem.wanted(values), problem.limit)
             return values[:count], known[:count]
-        start = np.random.default_rng([count, comm.rank]).standard_normal((width, sizes[comm.rank]))
+        draws = np.random.default_rng([count, comm.rank])
+        start = draws.standard_normal((width, reduced.block.size))
         for index, row in enumerate(start):
             row[:] = unit(comm, reduced.precondition(row))
             if index < min(len(known), width - 1):
@@ -106,10 +108,10 @@ def _search(problem: Eigenproblem, reduced: "_Reduced", known: Array) -> tuple[A
         count = min(grown, problem.limit)
 
 
-def _whole_spectrum(reduced: "_Reduced", sizes: list[int]) -> tuple[Array, Array]:
+def _whole_spectrum(reduced: "_Reduced") -> tuple[Array, Array]:
     """Of an operator that is too small for a block method."""
     comm = reduced.comm
-    basis = np.eye(sum(sizes), sizes[comm.rank], -sum(sizes[: comm.rank]))
+    basis = whole_space(comm, reduced.block.size)
     if len(reduced.constraints):
         normals = total(comm, reduced.constraints @ basis.T)
         basis = comm.bcast(np.linalg.svd(normals)[2][len(normals) :]) @ basis
