@@ -7,6 +7,7 @@ import pytest
 from problems import doubts, event_values, make_job, make_state, run
 
 from pfmpi.core.stack import MPI
+from pfmpi.core.tolerances.distances import EVENT_ACCURACY
 from pfmpi.linalg.eigen.slow_subspace import SlowSubspace
 from pfmpi.solvers import stability
 from pfmpi.symmetry.phase import pinned
@@ -125,5 +126,5 @@ def test_events_found_among_slow_modes_are_those_of_the_whole_mesh(
         graph={"depth": 0},
     )
     status = run(job, shared_path, comm)
-    assert event_values(status, kind) == pytest.approx(values, abs=2e-8)
+    assert event_values(status, kind) == pytest.approx(values, abs=EVENT_ACCURACY * 4.4)
     assert set(outcomes) == {"corrected"} and not doubts(status)

@@ -186,7 +186,8 @@ def _sharpened(
         return values, vectors
     widths = 1 + (values.imag > 0)
     count, below = int(widths[near].sum()), int(widths[~near & (values.real < 0)].sum())
-    space = search_space(slow.pencil, 3 * widths.sum() + 2 * count + _LEAST_ROOM)
+    known = int(widths.sum())
+    space = search_space(slow.pencil, 3 * known + 2 * count + _LEAST_ROOM)
     space.extend(real_span(vectors))
     space.edge = values.real.max()
 
@@ -194,5 +195,5 @@ def _sharpened(
         first = len(every.leading(below).values) if below else 0
         return every[first:].leading(count)
 
-    found = slow.corrected(space, same_places, partial(_allowed, problem), widths.sum())
+    found = slow.corrected(space, same_places, partial(_allowed, problem), known)
     return np.append(values[~near], found.values), np.vstack([vectors[~near], space.vectors(found)])
