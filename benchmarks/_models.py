@@ -1,8 +1,8 @@
-"""The main job's equation with walls, and as a weak form; and chemotaxis as one."""
+"""The main job's equation with walls and as a weak form, and two more models."""
 
 from ufl import grad, inner
 
-from pfmpi import Model
+from pfmpi import Model, lap
 from pfmpi.models.swift_hohenberg import SwiftHohenberg
 
 
@@ -33,3 +33,13 @@ class Chemotaxis(Model):
     def weak_form(self, u, v, test_u, test_v, lam, d, r, dx):
         cells = inner(d * grad(u) - lam * u * grad(v), grad(test_u)) - r * u * (1 - u) * test_u
         return (cells + inner(grad(v), grad(test_v)) + (v - u / (1 + u)) * test_v) * dx
+
+
+class Nerve(Model):
+    """FitzHugh and Nagumo's."""
+
+    fields = ("u", "v")
+    parameters = {"eps": 0.005}
+
+    def rates(self, u, v, eps):
+        return lap(u) + u * (1 - u) * (u - 0.1) - v, eps * (u - v)
