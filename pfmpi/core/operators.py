@@ -256,6 +256,14 @@ class BlockElimination(Inverse):
         scalars = schur_inverse @ (tail - total(self._comm, self._rows @ head))
         return join_tail(self._comm, head - np.dot(scalars, responses), scalars)
 
+    def solve_each(self, rows: Array) -> Array:
+        (responses, schur_inverse), size = self._factors, self._rows.shape[1]
+        heads = self._block.solve_each(rows[:, :size])
+        defects = -heads @ self._rows.T
+        defects[:, : rows.shape[1] - size] += rows[:, size:]
+        scalars = total(self._comm, defects) @ schur_inverse.T
+        return np.hstack([heads - scalars @ responses, scalars[:, : rows.shape[1] - size]])
+
 
 def regular_inverse(matrix: Array) -> Array:
     """The inverse of a small matrix whose vanishing singular values are replaced by one."""

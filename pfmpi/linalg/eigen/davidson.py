@@ -130,7 +130,7 @@ class SearchSpace:
             raise NumericalError("the projected Jacobian is singular") from error
         gains, columns = self._agreed(np.linalg.eig, resolvent[locked:, locked:])
         values = 1 / np.where(gains == 0, TINY, gains) - self._pole
-        mixtures = np.pad(columns.T, ((0, 0), (locked, 0)))
+        mixtures = np.hstack([np.zeros((size - locked, locked)), columns.T])
         limit = 2 * self._pole
         plausible = (values.real > -limit) & (values.imag < limit + 2 * np.abs(values.real))
         kept = np.flatnonzero(plausible & (values.imag >= 0))

@@ -5,7 +5,9 @@ import scipy.linalg
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
+from pfmpi.core.operators import Operator
 from pfmpi.core.stack import Comm
+from pfmpi.core.system import LinearMap
 from pfmpi.core.tolerances.rates import SMALLEST_SHIFT
 from pfmpi.core.tolerances.round_off import INFINITE_EIGENVALUE, INFINITE_GAIN
 from pfmpi.core.vectors import total
@@ -31,6 +33,18 @@ def dense_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
     values, vectors = comm.bcast((shift / gains[finite] - shift, vectors[:, finite]))
     kept = np.argsort(values.real)[: problem.limit + 2]
     return problem.spectrum(values[kept], vectors[:, kept].T @ identity)
+
+
+def dense_resolvent(shifted: Operator, mass: LinearMap, shift: float) -> LinearMap:
+    """`shift (J + shift M)^-1 M`, from one solve for all unit vectors. Collective."""
+    comm = shifted.comm
+    identity = whole_space(comm, shifted.size)
+    columns = shift * shifted.inverse.solve_each(np.array([*map(mass, identity)]))
+    if not np.isfinite(total(comm, [columns.sum()])[0]):
+        raise NumericalError("a direct solve gave values that are not finite")
+    if comm.size == 1:
+        return lambda vector: vector @ columns
+    return lambda vector: total(comm, identity @ vector) @ columns
 
 
 def whole_space(comm: Comm, size: int) -> Array:

@@ -23,6 +23,7 @@ from pfmpi.core.tolerances.solves import PROBE_TOLERANCE, RESOLVENT_SHARE
 from pfmpi.core.vectors import total
 from pfmpi.core.workspace import workspace
 from pfmpi.linalg.eigen.dense import (
+    dense_resolvent,
     dense_spectrum,
     is_tiny,
     projections,
@@ -43,6 +44,7 @@ from pfmpi.linalg.shells import (
 _ROOT_TWO = np.sqrt(2)
 
 _SMALL, _SOLVES_A_ROW = 700, 4  # a dense matrix of so many unknowns costs about so many solves
+_STORED = 500  # unknowns; a product with so small a matrix is quicker than a call to MUMPS
 _RESTARTS, _LAST_RESTARTS, _WIDEST_KRYLOV = 30, 200, 160
 
 
@@ -131,6 +133,8 @@ def coupling_frequency(jacobian: Bordered | None) -> float:
 
 def _resolvent(problem: Eigenproblem, shift: float) -> Callable[[Array], Array]:
     shifted = problem.jacobian.shifted(shift)
+    if shifted.comm.allreduce(shifted.size) <= _STORED and shifted.inverse.exact:
+        return dense_resolvent(shifted, problem.mass, shift)
     tolerance = RESOLVENT_SHARE * problem.tolerance
     return lambda vector: shift * solve(shifted, problem.mass(vector), tolerance=tolerance)
 
