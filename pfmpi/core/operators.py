@@ -58,6 +58,10 @@ class Inverse(ABC):
     @abstractmethod
     def solve(self, rhs: Array) -> Array: ...
 
+    def solve_each(self, rows: Array) -> Array:
+        """`solve` for each row."""
+        return np.reshape([*map(self.solve, rows)], rows.shape)
+
     def solve_roughly(self, rhs: Array) -> Array:
         """`solve`, with a residual that may be as large as in single precision."""
         return self.solve(rhs)
@@ -251,6 +255,14 @@ class BlockElimination(Inverse):
         head = self._block.solve(head)
         scalars = schur_inverse @ (tail - total(self._comm, self._rows @ head))
         return join_tail(self._comm, head - np.dot(scalars, responses), scalars)
+
+    def solve_each(self, rows: Array) -> Array:
+        (responses, schur_inverse), size = self._factors, self._rows.shape[1]
+        heads = self._block.solve_each(rows[:, :size])
+        defects = -heads @ self._rows.T
+        defects[:, : rows.shape[1] - size] += rows[:, size:]
+        scalars = total(self._comm, defects) @ schur_inverse.T
+        return np.hstack([heads - scalars @ responses, scalars[:, : rows.shape[1] - size]])
 
 
 def regular_inverse(matrix: Array) -> Array:
