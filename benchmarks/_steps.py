@@ -102,11 +102,20 @@ class Measured:
 def measure(job, out, settings, *, ranks=1, stop_after=None, profile=False, count=False):
     """`settings` are values by dotted key. `stop_after` so many steps, the run is interrupted."""
     settings = {"continuation.direction": "down", "output.every": 10**6, **settings}
-    overrides = [f"{key}={_toml(value)}" for key, value in settings.items()]
-    order = json.dumps([str(JOBS / f"{job}.toml"), str(out), overrides, stop_after, profile, count])
-    command = [*launcher(ranks), sys.executable, "-m", "mpi4py", __file__, order]
+    path = str(JOBS / f"{job}.toml")
+    order = json.dumps([path, str(out), overrides(settings), stop_after, profile, count])
+    return Measured(**json.loads(launched(__file__, ranks, order)))
+
+
+def launched(script, ranks, *arguments):
+    """The last line that a Python script prints."""
+    command = [*launcher(ranks), sys.executable, "-m", "mpi4py", script, *arguments]
     result = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
-    return Measured(**json.loads(result.stdout.splitlines()[-1]))
+    return result.stdout.splitlines()[-1]
+
+
+def overrides(settings):
+    return [f"{key}={_toml(value)}" for key, value in settings.items()]
 
 
 def _toml(value):
@@ -115,7 +124,7 @@ def _toml(value):
     return json.dumps(value)
 
 
-def _work(path, out, overrides, stop_after, profile, count):
+def _work(path, out, settings, stop_after, profile, count):
     import pfmpi  # noqa: I001  (it sets one BLAS thread before NumPy loads)
     import psutil
     from pfmpi.fem.estimate import estimate
@@ -129,7 +138,7 @@ def _work(path, out, overrides, stop_after, profile, count):
     from pfmpi.store.directory import RunDirectory
     from pfmpi.store.status import run_status
 
-    comm, job, marks = MPI.COMM_WORLD, load_job(path, overrides), []
+    comm, job, marks = MPI.COMM_WORLD, load_job(path, settings), []
     profiler, process, log_step = cProfile.Profile(), psutil.Process(), PlainLog.step
 
     counter, sent, grid = _counting() if count else None, [], []

@@ -3,6 +3,7 @@
 import math
 
 import gmsh
+from _steps import continuing, measure
 
 JOB, SIDE = "sh3d/bcc_cluster", 3 * math.sqrt(2) * math.pi
 SHARED = {"stability.enabled": False, "continuation.max_steps": 1}
@@ -18,7 +19,15 @@ def memory(run):
     return f"{run.peak / 1e9:.1f} GB ({run.estimate / 1e9:.1f} GB)"
 
 
-def tetrahedra(path, width):
+def on_tetrahedra(out, widths):
+    """Each width, with settings that begin from the crystal of a box."""
+    measure(JOB, out / "box", SHARED | SMALL_CRYSTAL)
+    for width in widths:
+        domain = _mesh(out / f"{width}.msh", width)
+        yield width, SHARED | continuing(out / "box", "cluster") | {"domain": domain}
+
+
+def _mesh(path, width):
     gmsh.initialize()
     gmsh.option.setNumber("General.Terminal", 0)
     gmsh.model.occ.addBox(0, 0, 0, SIDE, SIDE, SIDE)

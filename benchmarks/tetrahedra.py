@@ -3,17 +3,14 @@
 import tempfile
 from pathlib import Path
 
-from _steps import LARGE, continuing, figure, measure
-from _tetrahedra import JOB, SHARED, SMALL_CRYSTAL, memory, tetrahedra
+from _steps import LARGE, figure, measure
+from _tetrahedra import JOB, memory, on_tetrahedra
 
 WIDTHS = (0.38, 0.25) if LARGE else (0.65,)
 
 with tempfile.TemporaryDirectory() as folder:
     out = Path(folder)
-    measure(JOB, out / "box", SHARED | SMALL_CRYSTAL)
-    for width in WIDTHS:
-        settings = SHARED | continuing(out / "box", "cluster")
-        settings["domain"] = tetrahedra(out / f"{width}.msh", width)
+    for width, settings in on_tetrahedra(out, WIDTHS):
         run = measure(JOB, out / f"{width}", settings)
         label = f"{run.nodes:,} nodes"
         figure(f"{label}: iterations a solve (mean, most)", f"{run.iterations:.1f}, {run.longest}")

@@ -7,17 +7,14 @@ import tempfile
 from pathlib import Path
 
 from _steps import LARGE, continuing, figure, measure
-from _tetrahedra import JOB, SHARED, SMALL_CRYSTAL, memory, tetrahedra
+from _tetrahedra import JOB, memory, on_tetrahedra
 
 WIDTHS = (1.0, 0.5) if LARGE else (1.0, 0.65)
 AGAINST_MUMPS = WIDTHS[1]
 
 with tempfile.TemporaryDirectory() as folder:
     out = Path(folder)
-    measure(JOB, out / "box", SHARED | SMALL_CRYSTAL)
-    for width in WIDTHS:
-        settings = SHARED | continuing(out / "box", "cluster")
-        settings["domain"] = tetrahedra(out / f"{width}.msh", width)
+    for width, settings in on_tetrahedra(out, WIDTHS):
         run = measure(JOB, out / f"{width}", settings | {"solver.method": "multigrid"}, ranks=2)
         figure(
             f"{run.nodes:,} nodes: iterations a solve (mean, most), seconds a step",

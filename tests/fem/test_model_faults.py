@@ -52,8 +52,8 @@ class Accepted(Exception):
 
 @pytest.fixture
 def build(comm, shared_path, monkeypatch):
-    def checked(spec, space):
-        check_on_mesh(spec, space)
+    def checked(*arguments):
+        check_on_mesh(*arguments)
         raise Accepted
 
     def build(body, domain=LINE, **sections):

@@ -19,6 +19,7 @@ from pfmpi.fem.meshes.shapes import BOX_SIDES
 from pfmpi.models import Expr
 from pfmpi.models.calculus import PARTIALS, integral, mean, symbol
 from pfmpi.symbolic.analysis import COORDINATES
+from pfmpi.symbolic.chain_rule import chain_rule
 from pfmpi.symbolic.reaction_diffusion import ReactionDiffusion, reaction_diffusion
 from pfmpi.symbolic.statement import Statement
 
@@ -103,7 +104,7 @@ def box_equations(statement: Statement, box: Box, weak: WeakTerms | None) -> Box
     )
     fluxes: dict[Slot, Expr]
     if weak is None:
-        sources = [-_chain_rule(one, statement) for one in statement.reactions]
+        sources = [-_in_slopes(one, statement) for one in statement.reactions]
         fluxes = _stated_fluxes(statement) if general else {}
     else:
         sources = [weak.inside.diff(unknown(field, test=True)) for field in fields]
@@ -117,7 +118,7 @@ def box_equations(statement: Statement, box: Box, weak: WeakTerms | None) -> Box
     integrands = {name: symbol(name) - one for name, one in (weak.means if weak else {}).items()}
     for name, constraint in statement.constraints.items():
         plain = _as_means(constraint, volume).replace(mean, lambda one: one)
-        integrands[name] = _chain_rule(plain, statement)
+        integrands[name] = _in_slopes(plain, statement)
     equations, conditions = (
         [_split(one, derivatives) for one in part] for part in (sources, integrands.values())
     )
@@ -162,23 +163,21 @@ def _walls(statement: Statement, box: Box, method: str) -> list[Wall]:
     ]
 
 
-def _chain_rule(expression: Expr, statement: Statement) -> Expr:
+def _in_slopes(expression: Expr, statement: Statement) -> Expr:
     """With its first derivatives written in those of the fields."""
-    for axis, partial in enumerate(PARTIALS):
+    fields = {symbol(one): one for one in statement.model.fields}
 
-        def chain(inner: Expr, axis: int = axis) -> Expr:
-            terms = [inner.diff(symbol(one)) * unknown(one, axis) for one in statement.model.fields]
-            return sum(terms, inner.diff(COORDINATES[axis])) * int(axis < statement.dimension)
+    def slope(one: Expr, axis: int) -> Expr:
+        return unknown(fields[one], axis) if one in fields else 0
 
-        expression = expression.replace(partial, chain)
-    return expression
+    return chain_rule(expression, statement.dimension, slope)
 
 
 def _stated_fluxes(statement: Statement) -> dict[Slot, Expr]:
     """With the gradients of the potentials."""
     rates = statement.rates
     return {
-        (field, axis): _chain_rule(flux[axis] + PARTIALS[axis](potential), statement)
+        (field, axis): _in_slopes(flux[axis] + PARTIALS[axis](potential), statement)
         for field, (flux, potential) in enumerate(zip(rates.fluxes, rates.potentials, strict=True))
         for axis in range(statement.dimension)
     }

@@ -21,6 +21,7 @@ from pfmpi.fem.pointwise import Pointwise
 from pfmpi.models import Expr
 from pfmpi.models.calculus import OPERATORS, PARTIALS, integral, lap, mean, symbol
 from pfmpi.symbolic.analysis import COORDINATES
+from pfmpi.symbolic.chain_rule import chain_rule
 from pfmpi.symbolic.statement import Statement
 
 type _Orders = tuple[int, tuple[int, ...]]
@@ -116,38 +117,27 @@ class _Density:
                 f"one in {statement.title}.measures or under [measures]"
             )
         self._stretches, self.variables = stretches(box, reference), dict[_Orders, Expr]()
-        self._coordinates = true_coordinates(box, reference)
-        self._fields = {symbol(name): i for i, name in enumerate(statement.model.fields)}
         means = {one: sympy.Dummy() for one in energy.atoms(mean)}
         outer = energy.xreplace(means)
         if not means or any(outer.diff(one).has(*means.values()) for one in means.values()):
             raise InputError("domain.stress_free: the measure 'energy' must be linear in mean(...)")
-        self.expression = self._written_out(energy.replace(mean, lambda one: one))
+        density = energy.replace(mean, lambda one: one)
+        density = density.replace(lap, lambda one: sum(d(d(one)) for d in PARTIALS))
+        for operator in (*OPERATORS.values(), integral):
+            if operator not in PARTIALS and density.has(operator):
+                raise InputError(f"domain.stress_free: the energy cannot hold {operator}(...)")
+        plain = (0,) * len(self._stretches)
+        fields = enumerate(map(symbol, statement.model.fields))
+        density = density.xreplace({field: self._variable(i, plain) for i, field in fields})
+        density = chain_rule(density, len(plain), self._slope)
+        self.expression = density.xreplace(true_coordinates(box, reference))
 
     def _variable(self, field: int, orders: tuple[int, ...]) -> Expr:
         return self.variables.setdefault((field, orders), sympy.Dummy(real=True))
 
-    def _written_out(self, expression: Expr) -> Expr:
-        if expression in self._fields:
-            return self._variable(self._fields[expression], (0,) * len(self._stretches))
-        if not expression.args:
-            return self._coordinates.get(expression, expression)
-        inner = [self._written_out(one) for one in expression.args]
-        if expression.func in PARTIALS:
-            return self._along(PARTIALS.index(expression.func), inner[0])
-        if expression.func == lap:
-            return sum(self._along(a, self._along(a, inner[0])) for a in range(3))
-        if expression.func in (*OPERATORS.values(), integral):
-            raise InputError(f"domain.stress_free: the energy cannot hold {expression.func}(...)")
-        return expression.func(*inner)
-
-    def _along(self, axis: int, expression: Expr) -> Expr:
-        """By the chain rule."""
-        if axis >= len(self._stretches):
-            return sympy.S.Zero
-        slope = expression.diff(COORDINATES[axis])
-        for (field, orders), variable in list(self.variables.items()):
-            if expression.has(variable):
+    def _slope(self, one: Expr, axis: int) -> Expr:
+        for (field, orders), variable in self.variables.items():
+            if variable == one:
                 higher = tuple(order + (n == axis) for n, order in enumerate(orders))
-                slope += expression.diff(variable) * self._variable(field, higher)
-        return slope / self._stretches[axis]
+                return self._variable(field, higher) / self._stretches[axis]
+        return 0

@@ -23,6 +23,7 @@ from pfmpi.fem.box.jacobian import BoxJacobian
 from pfmpi.fem.box.solvers import Direct
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.box.system import BoxSystem
+from pfmpi.fem.box.waves import at_extremes
 from pfmpi.fem.dispersion import rate_bounds
 from pfmpi.fem.pointwise import Pointwise
 from pfmpi.linalg.preconditioners.fast_diagonal import multiply_blocks
@@ -66,15 +67,11 @@ class NestedSystem(BoxSystem):
 
     def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
         jacobian = self.jacobian(u, p)
+        squares = jacobian.wave_numbers[:, None, None] ** 2
+        parts = np.array([jacobian.blocks, jacobian.slopes])
         samples = [jacobian.averaged.waves(jacobian.moments[0])]
-        if self.size:
-            entries = np.concatenate([jacobian.blocks, jacobian.slopes])
-            entries = entries.reshape(-1, self.space.pencils.size)
-            squares = jacobian.wave_numbers[:, None, None] ** 2
-            samples += [
-                jacobian.waves(jacobian.blocks[..., node]) + squares * jacobian.slopes[..., node]
-                for node in {*entries.argmin(axis=1), *entries.argmax(axis=1)}
-            ]
+        for block, slope in at_extremes(parts, parts):
+            samples.append(jacobian.waves(block) + squares * slope)
         return rate_bounds(self.comm, samples, self._masses, jacobian.wave_numbers)
 
 

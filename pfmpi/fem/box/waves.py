@@ -16,12 +16,12 @@ def frozen_waves(jacobian: BoxJacobian) -> list[Array]:
         degree = space.axes[0].degree
         blocks = blocks + jacobian.influx / (degree * (degree + 1))  # spread over its cell
     if transport is None:
-        return [jacobian.waves(one) for one in (jacobian.moments[0], *_extremes(blocks, blocks))]
+        return [jacobian.waves(one) for one in (jacobian.moments[0], *at_extremes(blocks, blocks))]
     factors = transport.frozen(wave_direction(space.dimension) / np.sqrt(jacobian.factors))
     factors[0] += blocks[..., transport.points.nodes]
     samples = [
         total(space.comm, factors @ transport.points.weights),
-        *_extremes(factors, factors[:2]),
+        *at_extremes(factors, factors[:2]),
     ]
     k = jacobian.wave_numbers[:, None, None]
     return [
@@ -30,7 +30,8 @@ def frozen_waves(jacobian: BoxJacobian) -> list[Array]:
     ]
 
 
-def _extremes(values: Array, deciding: Array) -> list[Array]:
+def at_extremes(values: Array, deciding: Array) -> list[Array]:
+    """The values at this rank's places where an entry of `deciding` is least or greatest."""
     if not values.size:
         return []
     entries = deciding.reshape(-1, values.shape[-1])

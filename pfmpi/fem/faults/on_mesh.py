@@ -24,11 +24,10 @@ from pfmpi.models import Expr
 from pfmpi.models.calculus import REDUCTIONS, integral, symbol
 
 
-def check_on_mesh(spec: Specification, space: FormSpace) -> None:
+def check_on_mesh(spec: Specification, space: FormSpace, forms: WeakForms) -> None:
     """Raises InputError. Collective."""
     statement, layout = spec.statement, space.layout
-    title, forms = statement.title, WeakForms(statement, space)
-    singularities = Singularities(spec, space)
+    title, singularities = statement.title, Singularities(spec, space)
     geometry = layout.geometry
     across = [n for n, axis in enumerate("xyz") if axis not in geometry.drifts]
     refuse_odd_orders(spec, singularities.fixed, across if BOUNDARY in geometry.boundaries else ())

@@ -37,11 +37,11 @@ def form_system(
         raise InputError(f"{where}: a field cannot live on the end of a line")
     hidden = {name: domains[field] for name, field in hidden_fields(statement).items()}
     space = FormSpace(Layout(geometry, regions, domains | hidden), key)
-    check_on_mesh(spec, space)
+    forms = WeakForms(statement, space)
+    check_on_mesh(spec, space, forms)
     method: str = job.solver.method
     if method == "auto":
         method = suitable_method(dimension, space.comm.allreduce(space.size))
-    forms = WeakForms(statement, space)
     if scales is None:
         integrands = stated_integrands(statement, bool(geometry.dirichlet), space.volume)
         add_weak_form(integrands, forms, space.symbols)

@@ -7,7 +7,7 @@ import sympy
 
 from pfmpi.models import Expr
 from pfmpi.models.calculus import PARTIALS, integral, mean, symbol
-from pfmpi.symbolic.analysis import COORDINATES
+from pfmpi.symbolic.chain_rule import chain_rule
 from pfmpi.symbolic.statement import Statement
 
 
@@ -40,18 +40,13 @@ class Integrands:
 
         A higher derivative is known by its order and its last axis, which is enough for its size.
         """
-        if not expression.has(*PARTIALS):
-            return expression
-        inner = [self.expanded(one, fields, dimension) for one in expression.args]
-        if expression.func not in PARTIALS:
-            return expression.func(*inner)
-        axis, known = PARTIALS.index(expression.func), {symbol(f): (f, 0) for f in fields}
-        terms = [
-            inner[0].diff(one) * self.derivative(name, order + 1, axis)
-            for one, (name, order) in (known | self.derivatives).items()
-            if inner[0].has(one)
-        ]
-        return sum(terms, inner[0].diff(COORDINATES[axis])) * int(axis < dimension)
+        plain = {symbol(name): (name, 0) for name in fields}
+
+        def slope(one: Expr, axis: int) -> Expr:
+            known = plain.get(one) or self.derivatives.get(one)
+            return self.derivative(known[0], known[1] + 1, axis) if known else 0
+
+        return chain_rule(expression, dimension, slope)
 
 
 def stated_integrands(statement: Statement, walled: bool, volume: float) -> Integrands:
