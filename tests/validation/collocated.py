@@ -2,18 +2,20 @@
 
 from validation.collocation import Box, Problem
 from validation.reference import TOLERANCE, close
+from validation.surfaces import Revolved
 
 from pfmpi.store.solution import state_file
 
 
 def collocated(run, name, equation, counts):
-    """The problem on so many points of the run's box, and the stored point as its guess."""
-    solution = run.solution(name)
-    bounds = state_file(solution).mesh(solution.fields[0]).bounds
-    box = Box(*bounds[:, : len(counts)], counts)
-    places = box.points.reshape(-1, len(counts))
+    """The problem on so many points of the run's box, or on a surface, and the stored point as its
+    guess."""
+    solution, box = run.solution(name), counts
+    if not isinstance(counts, Revolved):
+        bounds = state_file(solution).mesh(solution.fields[0]).bounds
+        box = Box(*bounds[:, : len(counts)], counts)
     problem = Problem(equation, box)
-    fields = [solution.evaluate(places, field) for field in solution.fields]
+    fields = [solution.evaluate(box.points, field) for field in solution.fields[: problem.count]]
     return problem, problem.point(fields, solution.parameters[equation.parameter])
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 import scipy.optimize
-from scipy.sparse.linalg import LinearOperator, gmres
+from scipy.sparse.linalg import LinearOperator, eigs, gmres
 
 
 class Box:
@@ -30,6 +30,9 @@ class Box:
 
     def lap(self, u):
         return self.filtered(-self.squares, u)
+
+    def mean(self, u):
+        return np.mean(u)
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,17 @@ def schnakenberg(sigma, d=60):
     return Equation(rates, lambda k2: [1 + k2, 10 + d * k2])
 
 
+def schnakenberg_in_size(lam, size, d=60):
+    """The parameter is a length that the box has at `size`, and that scales all of it."""
+
+    def rates(box, fields, length):
+        u, v = fields
+        conversion, (lap_u, lap_v) = u**2 * v, box.lap(fields) * (size / length) ** 2
+        return np.array([lap_u - u + conversion, d * lap_v + lam - conversion])
+
+    return Equation(rates, schnakenberg(0, d).damping, "R")
+
+
 def cahn_hilliard(eps):
     def rates(box, u, m):
         held = u - u.mean() + m  # which makes the Jacobian symmetric
@@ -84,6 +98,7 @@ class Problem:
     def __init__(self, equation, box):
         self._equation, self.box = equation, box
         self._damping = np.array(equation.damping(box.squares))
+        self.count = len(self._damping)  # of fields
         self._scale = np.sqrt(box.squares.size)
         self._upwards = np.append(np.zeros(self._damping.size), 1)
 
@@ -94,7 +109,7 @@ class Problem:
         return point[:-1].reshape(self._damping.shape) * self._scale
 
     def rms(self, point):
-        return np.sqrt(np.mean(self.fields(point)[0] ** 2))
+        return np.sqrt(self.box.mean(self.fields(point)[0] ** 2))
 
     def steady(self, guess, normal=None):
         """Newton's method in the plane through the guess; by default at a fixed parameter."""
@@ -129,6 +144,11 @@ class Problem:
         rate = np.polynomial.Polynomial.fit(shifts, spectra[:, changing[0]], 3)
         return guess[-1] + scipy.optimize.brentq(rate, -reach, reach)
 
+    def growth_rates(self, point, count=12, shift=0.1):
+        """The real parts of the eigenvalues nearest a shift, by a dense matrix."""
+        found = eigs(np.array(self._jacobian(point)), count, sigma=shift, tol=1e-8)[0]
+        return np.sort(found.real)[::-1]
+
     def _rates(self, point):
         return self._equation.rates(self.box, self.fields(point), point[-1])
 
@@ -136,8 +156,9 @@ class Problem:
         return self.box.filtered(1 / self._damping, self._rates(point)).ravel() / self._scale
 
     def _jacobian(self, point):
+        units = (np.eye(1, point.size, index)[0] for index in range(point.size - 1))
         return [
-            self._rates(point + 1e-30j * one).imag.ravel() * 1e30 for one in np.eye(point.size)[:-1]
+            self._rates(point + 1e-30j * one).imag.ravel() * 1e30 / self._scale for one in units
         ]
 
     def _solve(self, point, normal, right):
