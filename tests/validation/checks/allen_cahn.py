@@ -4,6 +4,7 @@ the torus, and from refined cubic elements on the hexagon."""
 import json
 
 import numpy as np
+import scipy.optimize
 from validation.reference import (
     CURVED_TOLERANCE,
     close,
@@ -77,7 +78,8 @@ def sphere(run):
 
 @reference("allen_cahn/cylinder_lid")
 def cylinder_lid(run):
-    yield from crossings(run, "zero", "lam", [(0, 1), (0.025, 1), (0.1, 3)], CURVED_TOLERANCE)
+    expected = [(0, 1), (0.025, 1), (0.1, 3), (0.125, 2)]
+    yield from crossings(run, "zero", "lam", expected, CURVED_TOLERANCE)
     # A uniform state has lam + u^2 - u^4 = 0.
     yield close("the uniform branch's fold", run.values("fold", "lam", "zero-1a")[0], -0.25)
     yield joins(run, "secondary", "zero-1a", tolerance=CURVED_TOLERANCE)
@@ -87,3 +89,22 @@ def cylinder_lid(run):
     on_mantle, on_lid = np.nonzero(gaps < 1e-9)
     yield holds("the mantle varies along the rim", np.ptp(u[on_mantle]) > 0.1)
     yield everywhere("the lid takes its values there", v[on_lid], u[on_mantle], 1e-8)
+    yield close("cos(phi) vanishes where c / R^2 = lam", run.rows("wider-down")[-1]["R"], 1.3**-0.5)
+    yield close(
+        "its fold in R, by quadrature", run.values("fold", "R", "wider-down")[0], least_radius()
+    )
+
+
+def least_radius(lam=0.13, c=0.1):
+    """Of a pattern with one wave around the mantle: c u'' + lam u + u^3 - u^5 = 0 has the period
+    2 pi R."""
+
+    def potential(u):
+        return lam * u**2 / 2 + u**4 / 4 - u**6 / 6
+
+    def radius(peak):
+        angles = (np.arange(200) + 0.5) * np.pi / 400
+        depths = potential(peak) - potential(peak * np.sin(angles))
+        return np.mean(peak * np.cos(angles) / np.sqrt(2 * depths / c))
+
+    return scipy.optimize.minimize_scalar(radius, bounds=(0.1, 1)).fun

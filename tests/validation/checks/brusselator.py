@@ -2,7 +2,9 @@
 
 import numpy as np
 import scipy.integrate
+import scipy.linalg
 import scipy.optimize
+from validation.collocation import Box
 from validation.reference import close, crossings, equal, everywhere, holds, reference
 
 FIRST_DOUBLING = 10.205729
@@ -28,6 +30,40 @@ def doubles(run, branch, event):
     yield holds("and is a pattern", np.ptp(values) > 1e-3, f"{len(rows) - 1} steps")
 
 
+def torus_point(guess, count=36, length=4 * np.pi / 0.7):
+    """Where a complex multiplier has modulus one, by shooting on cosine collocation."""
+    box, one = Box([-length / 2], [length / 2], [count]), np.eye(count)
+    lap = box.lap(one)
+    linear = scipy.linalg.block_diag(6 * lap - one, 10 * lap)
+
+    def rates(_, state, b):
+        fields, changes = state[: 2 * count], state[2 * count :].reshape(2, count, -1)
+        u, v = fields.reshape(2, count)
+        conversion = u**2 * v - b * u
+        change = (2 * u * v - b)[:, None] * changes[0] + u[:, None] ** 2 * changes[1]
+        own = linear @ fields + np.concatenate([3 + conversion, -conversion])
+        return np.append(own, linear @ np.vstack(changes) + np.vstack([change, -change]))
+
+    def growth(b):
+        start = np.concatenate([guess.evaluate(box.points, name) for name in "uv"])
+        period, size = guess.measures["period"], 2 * count
+        for _ in range(4):
+            state = np.append(start, np.eye(size))
+            end = scipy.integrate.solve_ivp(
+                rates, (0, period), state, "DOP853", [period], args=(b,), rtol=1e-8, atol=1e-10
+            ).y[:, 0]
+            monodromy, velocity = end[size:].reshape(size, size), rates(0, end, b)[:size]
+            matrix = np.block([[monodromy - np.eye(size), velocity[:, None]], [velocity, 0]])
+            change = np.linalg.solve(matrix, np.append(end[:size] - start, 0))
+            start, period = start - change[:-1], period - change[-1]
+        assert np.abs(change).max() < 1e-5
+        multipliers = np.linalg.eigvals(monodromy)
+        return np.log(np.abs(multipliers[multipliers.imag > 0.01]).max())
+
+    ends = guess.parameters["b"] + np.array([-2e-4, 2e-4])
+    return np.polynomial.Polynomial.fit(ends, [growth(b) for b in ends], 1).roots()[0]
+
+
 @reference("brusselator/line")
 def line(run):
     yield from uniform_orbit(run)
@@ -38,6 +74,10 @@ def line(run):
     yield from doubles(run, "doubled", first)
     yield from doubles(run, "shorter", second)
     yield from doubles(run, "quadrupled", run.events("period_doubling", "doubled")[0])
+    loss = run.turns("quadrupled")[-1]
+    yield equal("it loses stability at a point of the kind", loss["kind"], "torus")
+    found = loss["parameters"]["b"]
+    yield close("that point, by shooting", found, torus_point(run.solution(loss["name"])))
     b, oscillation = run.curve("uniform-1a", "b", "oscillation")
     growth = oscillation[-1] / np.interp(10.34, b, oscillation)
     yield holds(
@@ -101,6 +141,10 @@ def forced(run):
     yield holds("and stable after the fold", sides == [{1}, {0}])
 
 
+def turing_line(du):
+    return (1 + 3 * np.sqrt(du / 10)) ** 2
+
+
 @reference("brusselator/thresholds")
 def thresholds(run):
     for branch in run.children("hopf"):
@@ -110,5 +154,17 @@ def thresholds(run):
     square = 3 / np.sqrt(60)  # of the wave number that the line holds
     for branch in run.children("turing"):
         b, du = run.curve(branch, "b", "Du")
-        yield close(f"{branch}: b = (1 + a sqrt(Du/Dv))^2 at Du = 6", b[0], (1 + 3 * 0.6**0.5) ** 2)
+        yield close(f"{branch}: b = (1 + a sqrt(Du/Dv))^2 at Du = 6", b[0], turing_line(6))
         yield everywhere("the threshold of its one wave", b, (1 + du * square) * (1 + 0.9 / square))
+    for branch in run.children("neutral"):
+        fold = run.events("fold", branch)[0]["parameters"]
+        yield close(
+            f"{branch}: the least b is on the Turing line", fold["b"], turing_line(fold["Du"])
+        )
+        yield close("its wave number", np.pi / fold["L"], (0.9 / fold["Du"]) ** 0.25)
+    du = np.linspace(2, 10, 81)
+    curves = [run.curve(name, "Du", "b") for name in run.children(("turing", "envelope"))]
+    lowest = np.min(
+        [np.interp(du, np.sort(x), b[x.argsort()], np.inf, np.inf) for x, b in curves], axis=0
+    )
+    yield everywhere("the lowest curve over the Turing line", lowest / turing_line(du), 1, 0.005)

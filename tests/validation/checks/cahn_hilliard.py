@@ -6,6 +6,7 @@ figures.
 
 import numpy as np
 import scipy.fft
+import scipy.ndimage
 from validation.collocated import same_crossing, same_fold
 from validation.collocation import cahn_hilliard
 from validation.reference import about, close, crossings, equal, everywhere, holds, reference
@@ -61,7 +62,7 @@ def half_waves(run, name, base):
     """Along the channel, in the strongest cosine of the difference between two points."""
     grid = np.stack(np.meshgrid(np.linspace(-1.5, 1.5, 31), np.linspace(-3, 3, 61)), axis=-1)
     change = run.solution(name).evaluate(grid) - run.solution(base).evaluate(grid)
-    return int((scipy.fft.dct(change, type=1, axis=0) ** 2).sum(axis=1).argmax())
+    return int((scipy.fft.dct(change, type=1, axis=0) ** 2).sum(axis=1)[1:].argmax()) + 1
 
 
 @reference("cahn_hilliard/functionalised")
@@ -76,25 +77,51 @@ def functionalised(run):
         "the channel is stable between them",
         ((unstable == 0) == ((m < found[1]) & (m > found[2]))).all(),
     )
-    pearls = half_waves(run, "pearls/end", "pearls/step-0")
-    yield holds(
-        "pearls are much shorter than meanders",
-        pearls > 2 * half_waves(run, "meander/end", "meander/step-0"),
-        pearls,
-    )
+    yield from meanders(run)
+    yield from pearls(run)
+    yield from evolution(run)
+
+
+def meanders(run):
+    across, along = np.linspace(-2, 2, 161), np.linspace(-3, 3, 121)
+    grid = np.stack(np.meshgrid(across, along), axis=-1)
+    for branch, waves, count in (("meander", 2, 1), ("long-meander", 1, 0)):
+        first, last = (run.solution(f"{branch}/{point}") for point in ("step-0", "end"))
+        core = np.maximum(last.evaluate(grid) + 0.5, 0)
+        middle = core @ across / core.sum(axis=1)
+        found = int(np.abs(scipy.fft.dct(middle, type=1))[1:].argmax()) + 1
+        yield equal(f"{branch}: half waves", found, waves)
+        # A channel that keeps its profile takes up mass by its length, and so has no fold.
+        excess = [one.parameters["m"] - one.measures["min"] for one in (first, last)]
+        length = np.hypot(np.diff(middle), np.diff(along)).sum() / 6
+        yield about("its gain in mass is that in length", excess[1] / excess[0] - 1, length - 1)
+        yield equal("its folds", run.values("fold", "m", branch), [])
+        yield everywhere("its unstable modes", run.curve(branch, "unstable")[0][1:], count, 0)
+
+
+def pearls(run):
+    waves = half_waves(run, "pearls/end", "pearls/step-0")
+    yield holds("pearls are much shorter than meanders", waves > 10, waves)
     yield equal("unstable modes of the first pearls", run.rows("pearls")[1]["unstable"], 0)
-    switch = "from='hydrophilic/branch_point-1', follow='switch', along=[1]"
-    start = f"{{name='off', run='{run.out}', {switch}}}"
-    steps = "continuation={parameter='eta_1', range=[1,2], max_steps=1, max_step_size=0.002}"
-    off = run.variant("off", f"start={start}", "branch=[]", steps, "stability.enabled=false")
-    yield close(
-        "raising eta_1 pearls the meander: half waves",
-        half_waves(off, "off/end", "off/step-0"),
-        pearls,
-        1,
-    )
+    yield about("they are last stable at", run.turns("pearls")[-1]["parameters"]["m"], -0.9, 0.2)
+    stable = run.curve("hydrophilic", "unstable")[0] == 0
+    yield holds("raising eta_1 makes the meander unstable", stable[0] and not stable[-1])
+    bent = half_waves(run, "pearled-meander/end", "hydrophilic/end")
+    # The bent channel is 6% longer, and eta_1 moves the wave number a little.
+    yield close("to pearls of the same length: half waves", bent, waves, 2)
+
+
+def evolution(run):
     mass, energy = run.curve("evolution", "mass", "energy")
-    yield everywhere("mass in time", mass, -0.84, 1e-8)
+    yield everywhere("mass in time", mass, -0.8, 1e-8)
     rise = np.diff(energy).max()
     yield holds("the energy falls", rise < 1e-7 and energy[-1] < energy[0], f"rises by {rise:.0e}")
     yield equal("end", run.branches["evolution"]["end"], "duration")
+    # The tutorial's loop closes through its mirror image in a wall, and so may this one.
+    grid = np.stack(np.meshgrid(np.linspace(-2, 2, 161), np.linspace(-3, 3, 241)), axis=-1)
+    u = run.solution("evolution/end").evaluate(grid)
+    solvent, count = scipy.ndimage.label(u < -0.5)
+    enclosed = set(range(1, count + 1)) - set(solvent[:, [0, -1]].ravel())
+    yield holds("a loop encloses some solvent", enclosed, len(enclosed))
+    peaks = np.count_nonzero((u == scipy.ndimage.maximum_filter(u, 9)) & (u > 0.55))
+    yield holds("there are pearls, above the channel's height", peaks >= 4, peaks)

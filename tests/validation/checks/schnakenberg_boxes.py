@@ -14,6 +14,7 @@ from validation.reference import (
     close,
     crossings,
     equal,
+    everywhere,
     holds,
     joins,
     reference,
@@ -47,6 +48,22 @@ def octant(run):
     yield equal("unstable modes of the last tubes", run.rows("uniform-1c")[-1]["unstable"], 0)
     for name in branches:
         yield same_state(run, f"{name}/end", schnakenberg(0), (18, 18, 18))
+
+
+@reference("schnakenberg/sc_cell")
+@reference("schnakenberg/bcc_cell")
+def cell(run):
+    yield from onset(run)
+    for name in sorted(set(run.branches) - {"uniform"}):
+        yield close(f"{name} reach lam", run.rows(name)[-1]["lam"], 2.4)
+        yield same_state(run, f"{name}/end", schnakenberg(0), (32, 32, 32))
+        solution = run.solution(f"{name}/end")
+        places = solution.points()[::97]
+        turned = places[:, [0, 2, 1] if name == "lamellae" else [1, 0, 2]]
+        yield everywhere("and keep a diagonal mirror", *map(solution.evaluate, (places, turned)))
+    # As the tutorial says of the BCC cell.
+    unstable = run.curve("tubes", "unstable")[0]
+    yield holds("the tubes become stable at large amplitude", unstable[1] and not unstable[-1])
 
 
 @reference("schnakenberg/sc_cube")
@@ -100,6 +117,11 @@ def beans_front(run):
         yield same_fold(run, name, schnakenberg(0), (176, 12))
     yield joins(run, "front", "beans")
     yield joins(run, "beans", "spots")
+    for branch in ("two-fronts", "three-fronts"):
+        yield same_fold(run, f"{branch}/fold-1", schnakenberg(0), (176, 12))
+    returns = run.values("branch_point", "lam", "beans")[4:]
+    for branch in ("two-fronts", "three-fronts", "four-fronts"):
+        yield among(f"{branch} returns to the beans", returns, run.rows(branch)[-1]["lam"])
 
 
 @reference("schnakenberg/line")

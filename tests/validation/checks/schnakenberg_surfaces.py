@@ -1,20 +1,72 @@
-"""On the sphere, the dispersion relation at k^2 = l (l + 1) / R^2."""
+"""Branch points from the dispersion relation at the Laplacian's eigenvalues, which are
+l (l + 1) / R^2 on the sphere. Patterns, and the eigenvalues on tori, are from collocation."""
 
-from validation.reference import CURVED_TOLERANCE, crossings, holds, reference
+import numpy as np
+from validation import surfaces
+from validation.collocated import collocated, same_fold, same_state
+from validation.collocation import schnakenberg, schnakenberg_in_size
+from validation.reference import (
+    CURVED_TOLERANCE,
+    close,
+    crossings,
+    equal,
+    holds,
+    joins,
+    reference,
+)
+
+
+def onsets(surface):
+    """In descending order, and repeated by multiplicity."""
+    k2 = surface.squares[surface.squares < 1]
+    return np.sort(np.sqrt(np.abs(60 * k2 * (1 - k2) / (1 + k2))))[::-1]
+
+
+def stays_on_its_branches(run):
+    corners = [note for note in run.status["notes"] if "goes straight on" in note]
+    return equal("branches that slide through a gap", [one.split(":")[0] for one in corners], [])
 
 
 @reference("schnakenberg/sphere")
 def sphere(run):
     yield from crossings(run, "uniform", "lam", [(3.208264, 13), (3.113247, 11)], CURVED_TOLERANCE)
-    found = {run.branches[name]["symmetry"] for name in run.children("uniform-1")}
-    yield holds("axial, Ih, Oh and D6h branches", found == {"axial", "Ih", "Oh", "D6h"})
+    classes = {}
+    for name in run.children("uniform-1"):
+        classes.setdefault(run.branches[name]["symmetry"], []).append(name)
+    yield equal("branches at the first", sorted(classes), ["D6h", "Ih", "Oh", "axial"])
+    # The tutorial quotes these from the amplitude equations.
+    for symmetry, count in (("axial", 3), ("Ih", 1), ("Oh", 5), ("D6h", 4)):
+        found = min(run.rows(name)[1]["unstable"] for name in classes[symmetry])
+        yield equal(f"{symmetry}: unstable modes at the onset", found, count)
+    ends = [run.rows(name)[-1]["unstable"] for name in classes["axial"]]
+    yield equal("those of both axial branches at their ends", ends, [0, 0])
+    yield equal(
+        "the icosahedral one gains stability at", run.turns("uniform-1c")[0]["kind"], "fold"
+    )
+    equation, grid = schnakenberg(0), surfaces.sphere(10, 36)
+    for name in ("uniform-1c/fold-1", "uniform-1e/fold-1"):
+        yield same_fold(run, name, equation, grid, CURVED_TOLERANCE)
+    for name in ("uniform-1a", "uniform-1f", "uniform-1g", "rings", "sectors"):
+        yield same_state(run, f"{name}/lam=3.1", equation, grid, CURVED_TOLERANCE)
     yield holds(
         "the run tells of the splitting", any("splits" in one for one in run.status["notes"])
     )
-    for name in ("icosahedral", "axial"):
-        folds = [run.values("fold", "R", f"{name}-{way}")[0] for way in ("down", "up")]
-        found = ", ".join(f"{one:.3f}" for one in folds)
-        yield holds(f"{name}: folds on both sides of R = 10", folds[0] < 10 < folds[1], found)
+
+
+@reference("schnakenberg/sphere_radius")
+def sphere_radius(run):
+    for branch in ("icosahedral-down", "axial-down", "axial-up"):
+        radius = run.values("fold", "R", branch)[0]
+        if branch.startswith("axial"):
+            grid = surfaces.sphere(radius, 48, around=1)
+            axis = np.array([0, 1, 1.618034]) / 1.902113
+            grid.points = grid.points @ np.array([[1, 0, 0], np.cross(axis, [1, 0, 0]), axis])
+        else:
+            grid = surfaces.sphere(radius, 30)
+        equation = schnakenberg_in_size(3.1, radius)
+        yield same_fold(run, f"{branch}/fold-1", equation, grid, CURVED_TOLERANCE)
+    grid = surfaces.sphere(12.5, 40)
+    yield same_state(run, "icosahedral-up/end", schnakenberg(0), grid, CURVED_TOLERANCE)
 
 
 @reference("schnakenberg/torus")
@@ -27,3 +79,43 @@ def torus(run):
     yield holds(
         "of a strong pattern", (greatest - least).min() > 1, f"{(greatest - least).min():.2f}"
     )
+
+
+@reference("schnakenberg/torus_branches")
+def torus_branches(run):
+    equation, grid = schnakenberg(-0.1), surfaces.torus(12, 4, (96, 29))
+    yield from crossings(run, "uniform", "lam", [(one, 2) for one in onsets(grid)[:8:2]])
+    primary = ["first", "second", "third", "fourth"]
+    for name in (*primary, "gain", "loss"):
+        yield same_state(run, f"{name}/lam=3.1", equation, grid)
+    yield same_fold(run, "second/fold-1", equation, grid)
+    # Past its first step, which lies among other branch points.
+    stable = [name for name in primary if not run.curve(name, "unstable")[0][3:].all()]
+    yield equal("the primary branches with a stable part", stable, ["second"])
+    for name in ("second", "third"):
+        problem, guess = collocated(
+            run, f"{name}/lam=3.1", equation, surfaces.torus(12, 4, (72, 21))
+        )
+        rates = problem.growth_rates(problem.steady(guess))
+        rates = np.delete(rates, np.abs(rates).argmin())  # that of the rotation
+        found = min(run.rows(name), key=lambda row: abs(row["lam"] - 3.1))["unstable"]
+        yield equal(f"{name}: unstable modes, by collocation", int(found), int((rates > 0).sum()))
+    for name, turn in zip(("gain", "loss"), run.turns("second")[-2:], strict=True):
+        start = run.rows(name)[0]["lam"]
+        yield close(f"{name} leaves an end of the stable part", start, turn["parameters"]["lam"])
+    yield joins(run, "loss", "third")
+    yield stays_on_its_branches(run)
+
+
+@reference("schnakenberg/half_torus_branches")
+def half_torus_branches(run):
+    equation, grid = schnakenberg(-0.1), surfaces.torus(25, 10, (70, 63), half=True)
+    exact = onsets(grid)
+    expected = [(exact[0], 4), *((one, 1) for one in exact[4:11])]
+    yield from crossings(run, "uniform", "lam", expected, 2e-5)
+    for name in ("spots", "spots-and-rings"):
+        yield same_state(run, f"{name}/lam=3.1", equation, grid, CURVED_TOLERANCE)
+    yield same_fold(run, "spots/fold-1", equation, grid)
+    ends = [one["parameters"]["lam"] for one in run.turns("spots")]
+    yield holds("the spots are stable around lam = 3.1", ends[0] > 3.1 > ends[1], f"{ends[1]:.4f}")
+    yield stays_on_its_branches(run)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from validation.checks.adaptation import saves_nodes
 from validation.checks.swift_hohenberg_1d import is_uncoupled_solution
-from validation.collocated import same_crossing, same_fold
+from validation.collocated import same_crossing, same_fold, same_state
 from validation.collocation import swift_hohenberg
 from validation.reference import (
     about,
@@ -128,6 +128,33 @@ def beans_front(run):
     for name in run.names("fold", "front")[:3]:
         yield same_fold(run, name, equation, (96, 28))
     yield joins(run, "front", "beans")
+    for branch in ("modulated", "slowly-modulated"):
+        # As the tutorial says of the first.
+        yield joins(run, branch, "stripes")
+        last, unstable = run.rows(branch)[-1], run.curve(branch, "unstable")[0]
+        yield holds("at a low amplitude", last["rms"] < 0.1, f"{last['rms']:.3f}")
+        yield holds("it has stable parts", not unstable[1:].all())
+        yield same_fold(run, f"{branch}/fold-1", equation, (96, 28))
+
+
+@reference("sh2d/guesses")
+def guesses(run):
+    yield same_state(run, "good-up/step-0", swift_hohenberg(1.3), (96, 28))
+    good, relaxed = (run.solution(f"{name}-up/step-0") for name in ("good", "relaxed"))
+    yield everywhere("both guesses end at one state", relaxed.values(), good.values())
+    across = np.linspace(-2, 2, 9) * math.pi / 3**0.5
+    spots, stripes = (np.ptp(good.evaluate([(x * math.pi, y) for y in across])) for x in (-4, 4))
+    yield holds("spots at one end, stripes at the other", spots > 20 * stripes)
+    residual = run.curve("evolution", "residual")[0]
+    yield holds(
+        "the residual falls in time", residual[-1] < residual[0] / 1000, f"{residual[-1]:.2g}"
+    )
+    try:
+        run.variant("bad", "branch.1.follow=solution", "branch.2.from=good-up/end")
+        message = ""
+    except RuntimeError as error:
+        message = str(error)
+    yield holds("the bad guess alone fails, and says why", "no steady state was found" in message)
 
 
 @reference("sh2d/hexagon_front")
@@ -200,6 +227,15 @@ def global_coupling(run):
     yield from snakes(run, "snake", "lam", 10)
     yield same_fold(run, "snake/fold-4", equation, (128, 10))
     yield equal("the snake ends", run.branches["snake"]["end"], "reconnected")
+
+
+@reference("sh2d/global_wide")
+def global_wide(run):
+    equation = swift_hohenberg(1.3, gamma=1)
+    yield same_fold(run, "hexagons/fold-1", equation, (128, 40))
+    yield from snakes(run, "snake", "lam", 10)
+    yield same_fold(run, "snake/fold-6", equation, (128, 40))
+    yield joins(run, "snake", "hexagons")
 
 
 def slants(run):

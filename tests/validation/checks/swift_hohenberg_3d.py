@@ -17,7 +17,7 @@ from validation.reference import (
     refines,
 )
 
-BALL_FOLD = -0.3342350  # at nu = 1.5
+BALL_FOLD, TUBE_FOLD = -0.3342350, -0.2126377  # at nu = 1.5
 ISOLA_TOLERANCE = 2e-4
 """The job's mesh is the BCC front's, and misses two folds of this stronger pattern by 1.1e-4."""
 
@@ -80,13 +80,22 @@ def bcc_cube(run):
     eighth += ["continuation.range=[-0.4,0.01]"]
     steeper = run.variant("nu-1.5", "parameters.nu=1.5", *eighth, "domain.cells=[3,3,3]")
     yield among("nu = 1.5: fold of the balls", steeper.values("fold", "lam"), BALL_FOLD)
-    yield among("of the tubes", steeper.values("fold", "lam"), -0.2126377)
+    yield among("of the tubes", steeper.values("fold", "lam"), TUBE_FOLD)
     yield refines(
         run,
         [*eighth, "domain.cells=[1,1,1]"],
         -0.1245303,
         lambda one: min(one.values("fold", "lam")),
     )
+
+
+@reference("sh3d/bcc_tubes")
+def bcc_tubes(run):
+    for branch, fold in (("balls", BALL_FOLD), ("tubes", TUBE_FOLD)):
+        yield close(f"fold of the {branch}", run.values("fold", "lam", branch)[0], fold)
+        yield same_state(run, f"{branch}/end", swift_hohenberg(1.5), (14, 14, 14))
+        lam, unstable = run.curve(branch, "lam", "unstable")
+        yield holds("stable where the isola lies", not unstable[lam > 0.03].any())
 
 
 @reference("sh3d/bcc_tubes_isola")
