@@ -10,7 +10,7 @@ from pfmpi import open_run
 
 JOB = "brusselator/square"
 # The cube's diagonal wave has the wave number 0.35, at which the uniform orbit doubles first.
-CUBE = {"domain.size": ["sqrt(3)*pi/0.35"] * 3, "domain.origin": "corner"}
+CUBE = {"size": ["sqrt(3)*pi/0.35"] * 3, "cells": [8] * 3, "degree": 4}
 COARSE = [
     'domain={size=["sqrt(3)*pi/0.35", "sqrt(3)*pi/0.35", "sqrt(3)*pi/0.35"], cells=[2,2,2]}',
     "parameters.b=10.25",
@@ -25,9 +25,8 @@ COARSE = [
 with tempfile.TemporaryDirectory() as folder:
     out = Path(folder)
     wall_time(JOB, out / "coarse", *(word for one in COARSE for word in ("--set", one)))
-    settings = CUBE | {
-        "domain.cells": [8] * 3,
-        "domain.degree": 4,
+    settings = {
+        "domain": CUBE,
         "start": {"name": "cubes", "run": str(out / "coarse"), "from": "cubes/end"},
         "branch": [],
         "stability.enabled": False,

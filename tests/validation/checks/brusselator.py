@@ -94,8 +94,9 @@ def square(run):
     yield from crossings(run, "uniform-1a", "b", expected, kind="period_doubling")
     first, second = run.events("period_doubling", "uniform-1a")
     yield from doubles(run, "squares", first)
-    warned = any("squares" in note and "resolve" in note for note in run.status["notes"])
-    yield holds("the run warns that they are under-resolved", warned)
+    yield equal("warnings about them", [one for one in run.status["notes"] if "squares" in one], [])
+    # The tutorial calls them stable.
+    yield equal("their unstable modes at the end", run.rows("squares")[-1]["unstable"], 0)
     yield equal("branches at the double point", len(run.children("longer")), 2)
     for branch in run.children("longer"):
         yield from doubles(run, branch, second)
