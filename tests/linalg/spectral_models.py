@@ -122,3 +122,19 @@ class HeldWell(Model):
 
     def constraints(self, u, x):
         return {"force": mean(_well(x) * u)}
+
+
+class SteeredWall(Model):
+    """The multiplier of the constraint is also a value on a wall."""
+
+    fields = ("u", "v")
+    parameters = {"lam": 0.0, "level": 0.0}
+
+    def rates(self, u, v, lam, level):
+        return lap(u) + lam * u - v + level / 9, lap(v) / 2 + u - v / 9
+
+    def dirichlet(self, level):
+        return {"left": {"u": level, "v": 0}}
+
+    def constraints(self, u):
+        return {"level": mean(u)}

@@ -25,6 +25,7 @@ CASES = {
     ),
     "walls, advection": (f"{MODELS}:Advected", {"size": [30], "cells": [52]}, {}, "lam", (0, 0.5)),
     "a constraint": (f"{MODELS}:HeldClock", {"size": [30], "cells": [52]}, {}, "lam", (-0.1, 0.3)),
+    "a steered wall": (f"{MODELS}:SteeredWall", {"size": [30], "cells": [52]}, {}, "lam", (0, 0.5)),
     "a drift": (
         "schnakenberg",
         {"size": [40], "cells": [52], "boundary": "periodic"},
@@ -33,6 +34,7 @@ CASES = {
         (3.4, 2.0),
     ),
 }
+BORDERED = ("a constraint", "a steered wall")
 
 
 def linearised(job, comm, name, value):
@@ -49,7 +51,8 @@ def dense_rates(system, u, p):
 
 
 @pytest.mark.parametrize(
-    "case", [pytest.param(case, marks=[pytest.mark.ranks(2)] * ("con" in case)) for case in CASES]
+    "case",
+    [pytest.param(case, marks=[pytest.mark.ranks(2)] * (case in BORDERED)) for case in CASES],
 )
 def test_no_mode_is_lost(comm, monkeypatch, case):
     for fallback in ("complex_spectrum", "real_spectrum", "nearest_spectrum"):

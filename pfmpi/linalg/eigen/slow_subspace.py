@@ -23,6 +23,7 @@ from pfmpi.core.vectors import norm, split_tail, total
 from pfmpi.linalg.eigen.davidson import Pencil, Ritz, SearchSpace, converged, real_span
 from pfmpi.linalg.eigen.restricted import around
 from pfmpi.linalg.eigen.spectrum import Spectrum
+from pfmpi.linalg.preconditioners.by_groups import ByGroups
 from pfmpi.linalg.preconditioners.fast_diagonal import FastDiagonal
 
 WIDENING = 1.6  # of the squared wave number
@@ -31,7 +32,13 @@ _INNER_SHARE = 0.3  # of what a sweep changed; the next would undo any closer co
 
 
 def has_slow_modes(jacobian: Operator) -> bool:
-    return isinstance(jacobian.pde_block.inverse.slow_modes, FastDiagonal)
+    """They vanish on walls, so no scalar unknown may move a wall's value. Collective."""
+    inverse, bordered = jacobian.pde_block.inverse, jacobian.bordered
+    if bordered and isinstance(inverse, ByGroups):
+        moved = np.count_nonzero(bordered.columns[:, inverse.held.ravel()])
+        if jacobian.comm.allreduce(int(moved)):
+            return False
+    return isinstance(inverse.slow_modes, FastDiagonal)
 
 
 class SlowSubspace:
