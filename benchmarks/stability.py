@@ -24,7 +24,6 @@ PULSE = {
     "domain": {"size": [200], "cells": [50], "boundary": "periodic"},
     "start": {"u": "exp(-((x-100)/10)^2)", "v": "0.15*exp(-((x-80)/12)^2)", "relax": 300},
     "continuation": {"parameter": "eps", "range": [0.002, 0.02], "direction": "up"},
-    "continuation.max_steps": 30,
     "graph.depth": 0,
 }
 CRYSTAL = {"domain.cells": [16] * 3, "continuation.max_steps": 120 if LARGE else 12}
