@@ -55,6 +55,11 @@ class Inverse(ABC):
     def slow_modes(self) -> SlowModes | None:
         return None
 
+    @property
+    def on_walls(self) -> Array | None:
+        """A mask of the unknowns on which the slow modes vanish, if there are walls."""
+        return None
+
     @abstractmethod
     def solve(self, rhs: Array) -> Array: ...
 

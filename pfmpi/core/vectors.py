@@ -62,8 +62,16 @@ def split_tail(comm: Comm, vector: Array, count: int) -> tuple[Array, Array]:
 
 def orthonormal(comm: Comm, vectors: Array, count: int | None = None) -> Array:
     """Rows that span the `count` directions which the vectors have most of, or else all."""
-    lengths, mixtures = comm.bcast(np.linalg.eigh(total(comm, vectors @ vectors.T)))
+    return orthonormal_mixtures(comm, vectors, count) @ vectors
+
+
+def orthonormal_mixtures(
+    comm: Comm, vectors: Array, count: int | None = None, least: float = DEPENDENT**2
+) -> Array:
+    """The coordinates of those rows. Without a count, `least` is the share of the greatest squared
+    length that a direction must have."""
+    squares, axes = comm.bcast(np.linalg.eigh(total(comm, vectors @ vectors.T)))
     if count is None:
-        count = int((lengths > DEPENDENT**2 * lengths[-1]).sum())
+        count = int((squares > least * squares.max(initial=0.0)).sum())
     kept = slice(len(vectors) - count, None)
-    return (mixtures[:, kept] / np.sqrt(lengths[kept])).T @ vectors
+    return (axes[:, kept] / np.sqrt(squares[kept])).T

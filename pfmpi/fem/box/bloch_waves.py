@@ -22,8 +22,8 @@ from pfmpi.fem.box.solvers import constant_parts
 from pfmpi.fem.box.space import BoxSpace, Stretch
 from pfmpi.linalg.preconditioners.bases import Basis, DenseBasis, NodalBasis
 from pfmpi.linalg.preconditioners.coarse import product
-from pfmpi.linalg.preconditioners.fast_diagonal import invert_blocks, multiply_blocks, polynomial
 from pfmpi.linalg.preconditioners.pencils import Transform
+from pfmpi.linalg.preconditioners.splitting import invert_blocks, multiply_blocks, polynomial
 from pfmpi.linalg.shells import coordinate_matrix
 from pfmpi.linalg.waves import Slope, Waves, matrix_of
 

@@ -13,8 +13,9 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator, Restriction, Similarity, SlowModes
 from pfmpi.core.tolerances.round_off import EQUAL_EIGENVALUES
 from pfmpi.fem.box.jacobian import BoxJacobian
-from pfmpi.linalg.preconditioners.fast_diagonal import FastDiagonal, polynomial
+from pfmpi.linalg.preconditioners.fast_diagonal import FastDiagonal
 from pfmpi.linalg.preconditioners.modes import Modes
+from pfmpi.linalg.preconditioners.splitting import polynomial
 
 
 class ConservedFlow(Similarity):

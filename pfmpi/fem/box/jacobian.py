@@ -19,7 +19,7 @@ from pfmpi.fem.box.space import BoxSpace, Stretch
 from pfmpi.fem.box.transport import TransportJacobian
 from pfmpi.fem.box.triplets import Triplets, second_order_fields
 from pfmpi.fem.box.walls import Walls
-from pfmpi.linalg.preconditioners.fast_diagonal import multiply_blocks, polynomial
+from pfmpi.linalg.preconditioners.splitting import multiply_blocks, polynomial
 from pfmpi.linalg.shells import coordinate_matrix
 
 

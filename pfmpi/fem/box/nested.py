@@ -26,7 +26,7 @@ from pfmpi.fem.box.system import BoxSystem
 from pfmpi.fem.box.waves import at_extremes
 from pfmpi.fem.dispersion import rate_bounds
 from pfmpi.fem.pointwise import Pointwise
-from pfmpi.linalg.preconditioners.fast_diagonal import multiply_blocks
+from pfmpi.linalg.preconditioners.splitting import multiply_blocks
 from pfmpi.symbolic.analysis import COORDINATES
 
 

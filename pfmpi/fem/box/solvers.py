@@ -23,13 +23,13 @@ from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.dispersion import decay_rates
 from pfmpi.linalg.direct import Factorisers
 from pfmpi.linalg.preconditioners.by_groups import ByGroups, Scaled
-from pfmpi.linalg.preconditioners.fast_diagonal import (
-    FastDiagonal,
+from pfmpi.linalg.preconditioners.fast_diagonal import FastDiagonal
+from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles, LeadingTermInverse
+from pfmpi.linalg.preconditioners.splitting import (
     Splitting,
     invert_blocks,
     polynomial,
 )
-from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles, LeadingTermInverse
 from pfmpi.linalg.shells import coordinate_matrix
 
 _SHORT_WAVE = 0.2  # of the greatest wave number

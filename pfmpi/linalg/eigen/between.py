@@ -62,7 +62,7 @@ def spectrum_between(
 
     (slow.corrected if slow else converged)(space, doubtful, allowed, count)
     found = space.ritz().leading(count)
-    spectrum = problem.paired(found.values, space.vectors(found), OSCILLATING)
+    spectrum = problem.paired(found.values, space.vectors(found.mixtures), OSCILLATING)
     rates, slack = spectrum.values.real[:compared], 3 * window + _DOUBTFUL * np.abs(expected)
     if len(rates) < compared or (np.abs(rates - expected) > slack).any():
         raise NumericalError("the rates are far from those of both states")

@@ -146,10 +146,7 @@ class SearchSpace:
             result.imag[turning] = mixtures.imag[turning] @ rows
         return result
 
-    def vectors(self, ritz: Ritz) -> Array:
-        return self._combined(0, ritz.mixtures)
-
-    def combined(self, mixtures: Array) -> Array:
+    def vectors(self, mixtures: Array) -> Array:
         return self._combined(0, mixtures)
 
     def impose(self, mixtures: Array, images: Array) -> None:

@@ -19,11 +19,10 @@ from pfmpi.core.operators import Operator
 from pfmpi.core.tolerances.directions import SAME_SUBSPACE
 from pfmpi.core.tolerances.round_off import DEPENDENT, SINGLE_PRECISION
 from pfmpi.core.tolerances.solves import COUNTING_TOLERANCE
-from pfmpi.core.vectors import norm, split_tail, total
+from pfmpi.core.vectors import norm, orthonormal_mixtures, split_tail, total
 from pfmpi.linalg.eigen.davidson import Pencil, Ritz, SearchSpace, converged, real_span
 from pfmpi.linalg.eigen.restricted import around
 from pfmpi.linalg.eigen.spectrum import Spectrum
-from pfmpi.linalg.preconditioners.by_groups import ByGroups
 from pfmpi.linalg.preconditioners.fast_diagonal import FastDiagonal
 
 WIDENING = 1.6  # of the squared wave number
@@ -34,8 +33,8 @@ _INNER_SHARE = 0.3  # of what a sweep changed; the next would undo any closer co
 def has_slow_modes(jacobian: Operator) -> bool:
     """They vanish on walls, so no scalar unknown may move a wall's value. Collective."""
     inverse, bordered = jacobian.pde_block.inverse, jacobian.bordered
-    if bordered and isinstance(inverse, ByGroups):
-        moved = np.count_nonzero(bordered.columns[:, inverse.held.ravel()])
+    if bordered and inverse.on_walls is not None:
+        moved = np.count_nonzero(bordered.columns[:, inverse.on_walls])
         if jacobian.comm.allreduce(int(moved)):
             return False
     return isinstance(inverse.slow_modes, FastDiagonal)
@@ -77,15 +76,12 @@ class SlowSubspace:
         """By how much the rates of these modes may err, for all that the subspace leaves out."""
         if self.is_whole:
             return np.zeros(len(rows))
-        heads = rows[:, : self._block.size]
+        spans = [real_span(row[None, : self._block.size]) for row in rows]
         lost = [
-            sum(self._block.omitted(part) for part in real_span(head[None]) if self._any(part))
-            for head in heads
+            sum(self._block.omitted(part) for part in span if norm(self._comm, part))
+            for span in spans
         ]
         return lost / total(self._comm, (np.abs(self._masses * rows) ** 2).sum(axis=1))
-
-    def _any(self, part: Array) -> bool:
-        return norm(self._comm, part) > 0
 
     def expanded(self, spectrum: Spectrum) -> Spectrum:
         """With whole vectors, of which the corrected ones are exact."""
@@ -99,9 +95,7 @@ class SlowSubspace:
     def begin_from(self, modes: Array) -> None:
         """Take the first f from whole modes of a nearby state."""
         slow = self.restrict(modes)
-        lengths, axes = self._comm.bcast(np.linalg.eigh(total(self._comm, slow @ slow.T)))
-        kept = lengths > DEPENDENT * lengths.max(initial=0.0)
-        mixtures = (axes[:, kept] / np.sqrt(lengths[kept])).T
+        mixtures = orthonormal_mixtures(self._comm, slow, least=DEPENDENT)
         self._corrected = mixtures @ slow
         self._rest = (mixtures @ modes - self.extend(self._corrected))[:, : self._size]
 
@@ -133,7 +127,7 @@ class SlowSubspace:
         left, lengths, axes = self._comm.bcast(np.linalg.svd(mixtures, full_matrices=False))
         kept = lengths > DEPENDENT
         rates = (left[:, kept] / lengths[kept]).T @ real_span(gains * found.mixtures) @ axes[kept].T
-        rows = space.combined(axes[kept])
+        rows = space.vectors(axes[kept])
         rest = total(self._comm, rows @ self._corrected.T) @ self._rest
         padding = np.zeros(self._whole.shifted.size - self._size)
         inertia = [self._whole.mass(np.append(one, padding))[: self._size] for one in rates @ rest]

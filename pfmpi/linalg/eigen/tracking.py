@@ -108,7 +108,7 @@ def _search(
         if (missing := count - space.extend(known)) > 0:
             space.extend(_noise(pencil, missing + 2, 3 * attempt))
         found = converged(space, partial(Ritz.leading, count=count), partial(_allowed, problem))
-        values, vectors = np.repeat(found.values, found.widths), space.vectors(found)
+        values, vectors = np.repeat(found.values, found.widths), space.vectors(found.mixtures)
         known, wanted = real_span(vectors), problem.wanted(values)
         if len(values) >= problem.limit:
             break
@@ -143,7 +143,7 @@ def _newcomer(problem: Eigenproblem, space: SearchSpace, noise: Array, edge: flo
     for _ in range(3):
         space.extend(space.step_from_last())
     found = converged(space, lambda every: every[:1], _rough(problem))
-    return real_span(space.vectors(found)) if _is_new(problem, found, edge) else None
+    return real_span(space.vectors(found.mixtures)) if _is_new(problem, found, edge) else None
 
 
 def _is_new(problem: Eigenproblem, found: Ritz, edge: float) -> bool:
@@ -174,7 +174,11 @@ def _oscillation(
 
     found = converged(space, least_damped, allowed)
     turns = found.values[0].imag >= found.values[0].real
-    return real_span(space.vectors(found)) if turns and _is_new(problem, found, edge) else None
+    return (
+        real_span(space.vectors(found.mixtures))
+        if turns and _is_new(problem, found, edge)
+        else None
+    )
 
 
 def _sharpened(
@@ -196,4 +200,6 @@ def _sharpened(
         return every[first:].leading(count)
 
     found = slow.corrected(space, same_places, partial(_allowed, problem), known)
-    return np.append(values[~near], found.values), np.vstack([vectors[~near], space.vectors(found)])
+    return np.append(values[~near], found.values), np.vstack(
+        [vectors[~near], space.vectors(found.mixtures)]
+    )

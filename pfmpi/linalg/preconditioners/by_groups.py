@@ -11,7 +11,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator, SlowModes
-from pfmpi.linalg.preconditioners.fast_diagonal import multiply_blocks
+from pfmpi.linalg.preconditioners.splitting import multiply_blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,10 @@ class ByGroups(Inverse):
         vanish_on_walls = self.is_split and (self.walls_first or self.coupling is None)
         return self.groups[0][1].slow_modes if vanish_on_walls else None
 
+    @property
+    def on_walls(self) -> Array:
+        return self.held.ravel()
+
     def solve(self, rhs: Array) -> Array:
         return self._solve(rhs, lambda inverse, part: inverse.solve(part))
 
@@ -46,7 +50,7 @@ class ByGroups(Inverse):
         return self._solve(rhs, lambda inverse, part: inverse.solve_roughly(part))
 
     def _solve(self, rhs: Array, solve: Callable[[Inverse, Array], Array]) -> Array:
-        held, rest = self.held.ravel(), rhs
+        held, rest = self.on_walls, rhs
         if self.coupling and self.walls_first:
             rest = rhs - self.coupling(rhs * held)
         solution, rest = (
@@ -65,7 +69,7 @@ class ByGroups(Inverse):
         if self.coupling or not (self.is_split and inverse.slow_modes):
             return super().solve_and_apply(operator, rhs, error)
         solution, image = inverse.solve_and_apply(operator, rhs, error)
-        np.copyto(solution, rhs, where=self.held.ravel())
+        np.copyto(solution, rhs, where=self.on_walls)
         return solution, image
 
 

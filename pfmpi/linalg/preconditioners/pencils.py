@@ -186,12 +186,10 @@ class Transform:
         self._outer = Exchange(pencils.lines[order[0]], (1, last.nodes, columns))
         self._columns = self._outer.shares[2]
         # Alone, a rank takes each axis by one product, which also moves it behind the others.
-        varying = [
-            basis for basis in self._bases if basis.nodes > 1 or isinstance(basis, DenseBasis)
-        ]
-        self._in_turn = [basis for basis in varying if isinstance(basis, DenseBasis)]
-        if (pencils.comm.size, order, len(varying)) != (1, _IN_ORDER, len(self._in_turn)):
-            self._in_turn = []
+        dense = [basis for basis in self._bases if isinstance(basis, DenseBasis)]
+        all_dense = all(isinstance(one, DenseBasis) or one.nodes == 1 for one in self._bases)
+        alone = pencils.comm.size == 1 and order == _IN_ORDER
+        self._in_turn = dense if alone and all_dense else []
 
     def outer_sum(self, per_axis: Sequence[Array]) -> Array:
         """`a[i] + b[j] + c[k]` in the layout of amplitudes. Not collective."""

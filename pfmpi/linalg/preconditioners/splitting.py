@@ -1,0 +1,94 @@
+"""An operator on a box as `P + R`: a polynomial P in the Laplacian, and a small matrix a node."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.vectors import extremes
+from pfmpi.linalg.preconditioners.modes import Modes
+
+_SAMPLES = np.geomspace(1e-10, 1.0, 256)
+
+
+def polynomial(coefficients: Array, at: Array) -> Array:
+    """Matrices `sum_k coefficients[k] * at**k`, with shape (m, m, len(at))."""
+    result = np.zeros((*coefficients.shape[1:], len(at)))
+    for coefficient in coefficients[:0:-1]:
+        result += coefficient[..., None]
+        result *= at
+    result += coefficients[0][..., None]
+    return result
+
+
+def multiply_blocks(blocks: Array, fields: Array | Sequence[Array]) -> Array:
+    """One small matrix (m, m, n) times one small vector (m, n) at each of n points."""
+    result = blocks[:, 0] * fields[0]
+    for column in range(1, len(fields)):
+        result += blocks[:, column] * fields[column]
+    return result
+
+
+def invert_blocks(blocks: Array) -> Array:
+    if len(blocks) == 1:
+        return 1.0 / blocks
+    if len(blocks) == 2:  # LAPACK is twenty times slower on blocks this small
+        (a, b), (c, d) = blocks
+        return np.array([[d, -b], [-c, a]]) / (a * d - b * c)
+    return np.ascontiguousarray(np.linalg.inv(blocks.transpose(2, 0, 1)).transpose(1, 2, 0))
+
+
+def each_field(function: Callable[[Array], Array], fields: Array) -> Array:
+    """A function of one field, applied to each row."""
+    return function(fields[0])[None] if len(fields) == 1 else np.array(list(map(function, fields)))
+
+
+class Blocks:
+    """One small matrix a point, which multiplies in the precision of the vector."""
+
+    def __init__(self, blocks: Array) -> None:
+        self.entries = blocks
+        self._copies = {blocks.dtype: blocks}
+
+    def cast(self, kind: np.dtype) -> Array:
+        if kind not in self._copies:
+            self._copies[kind] = self.entries.astype(kind)
+        return self._copies[kind]
+
+    def __call__(self, fields: Array) -> Array:
+        return multiply_blocks(self.cast(fields.dtype), fields)
+
+
+class Splitting:
+    """An operator as `P + R`: `P = sum_k coefficients[k] A^k`, and R has a block a node.
+
+    Both arrays begin their blocks' axes as `polynomial` and `multiply_blocks` do. Collective.
+    """
+
+    def __init__(self, modes: Modes, coefficients: Array, remainder: Array) -> None:
+        self.modes, self.coefficients, self.remainder = modes, coefficients, Blocks(remainder)
+        self.fields = len(remainder)
+
+    @cached_property
+    def remainder_bound(self) -> float:
+        least, greatest = extremes(self.modes.comm, self.remainder.entries)
+        return self.fields * max(-least, greatest)
+
+    @cached_property
+    def lowest_symbols(self) -> Array:
+        """The least eigenvalue of a symmetric P, at a sample of the eigenvalues of A."""
+        symbols = polynomial(self.coefficients, self.modes.highest * _SAMPLES)
+        return symbols[0, 0] if self.fields == 1 else np.linalg.eigvalsh(symbols.T)[:, 0]
+
+    @cached_property
+    def inverse_symbols(self) -> Blocks:
+        """`P^-1` on each mode."""
+        return Blocks(invert_blocks(polynomial(self.coefficients, self.modes.eigenvalues)))
+
+    def slow_modes(self, level: float) -> Modes:
+        """A subset outside which a symmetric P exceeds `level`."""
+        level = 2.0 ** math.ceil(math.log2(level))  # so that nearby states share their subset
+        last = np.flatnonzero(self.lowest_symbols <= level).max(initial=0)
+        return self.modes.below(self.modes.highest * _SAMPLES[last])
