@@ -102,6 +102,10 @@ class Curve:
         state = State(self.family.system, {}, fields, direction, stepping=stepping or Stepping())
         return self.family.described(state.with_scalars(p, slopes))
 
+    def gained_symmetries(self, point: Point) -> int:
+        """Continuous ones, over the branch's own. Only a mesh with gaps lets them change."""
+        return self.family.gained_symmetries(self.state(point)) if self.family.has_gaps else 0
+
     def project(self, x: Array) -> Array:
         size = self.family.equations.size
         u = x[:size]

@@ -23,6 +23,8 @@ class Family(ABC):
 
     has_spectrum: bool = False
     """Whether `spectrum` gives one."""
+    has_gaps: bool = False
+    """The domain has continuous symmetries that the mesh breaks, which unfolds branch points."""
 
     @abstractmethod
     def split(self, u: Array) -> tuple[dict[str, Array], dict[str, float]]:
@@ -46,6 +48,10 @@ class Family(ABC):
     def is_mirror_point(self, state: State, parameter: str, allowed: float) -> bool:
         """Whether the curve beyond a turn, known to within a distance, is a copy of that before."""
         return False
+
+    def gained_symmetries(self, state: State) -> int:
+        """How many more continuous symmetries than the branch one of its states has, roughly."""
+        return 0
 
     def project(self, u: Array) -> Array:
         """Onto the subspace that the branch's symmetry confines it to."""

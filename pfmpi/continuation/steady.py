@@ -18,6 +18,7 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.problem import Problem
 from pfmpi.core.state import State, Steps
 from pfmpi.core.system import System
+from pfmpi.core.tolerances.distances import SYMMETRIC_SPLITTING
 from pfmpi.core.tolerances.geometry import UNDER_RESOLVED
 from pfmpi.core.tolerances.rates import FARTHEST_KERNEL_RATE, MESH_RATE_ERROR, OSCILLATING
 from pfmpi.linalg.eigen.spectrum import Spectrum
@@ -43,7 +44,9 @@ class SteadyFamily(Family):
         self.merge_distance = solver.stability.merge_distance or self.system.space.splitting
         self.has_spectrum = solver.stability.enabled
         self.isotropy = isotropy(state, parameter)
-        self.equations = pinned(state)
+        self.equations, space = pinned(state), self.system.space
+        self.has_gaps = space.splitting > SYMMETRIC_SPLITTING and bool(space.generators())
+        self._generators = commuting_generators(state) if self.has_gaps else []
 
     def described(self, state: State) -> State:
         return replace(state, isotropy=self.isotropy.record)
@@ -116,6 +119,11 @@ class SteadyFamily(Family):
 
     def is_mirror_point(self, state: State, parameter: str, allowed: float) -> bool:
         return turns_back_on_itself(state, allowed, parameter)
+
+    def gained_symmetries(self, state: State) -> int:
+        pins = len(self.equations.unknowns) - len(self.system.unknowns)
+        moving, _ = divide_generators(self.system.space, self._generators, state.fields["u"])
+        return pins - len(moving)
 
     def recentred(self, u: Array, p: Parameters) -> Family:
         family = copy.copy(self)

@@ -40,6 +40,7 @@ from pfmpi.core.tolerances.round_off import TINY
 from pfmpi.core.vectors import dot, norm, unit
 
 _REFINEMENTS = 3  # of a step whose events do not explain its change of stability
+_DOUBLINGS = 3  # of a step that ends in a gap of the mesh
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class StepControl:
     def step(self, length: float) -> tuple[Outcome, float]:
         """One step, shortened until it succeeds; and the length for the next."""
         curve, point, before, singular = self.curve, self.point, self.before, self.stepping.singular
-        comm, stretches, refinements = curve.family.equations.comm, 0, 0
+        comm, stretches, refinements, doublings = curve.family.equations.comm, 0, 0, 0
         last = norm(comm, point.x - before.x) if before else np.inf
         home = self._distance_home(length)
         if home is not None and (landed := self._landed(home, forced=False)):
@@ -68,6 +69,9 @@ class StepControl:
         while True:
             try:
                 new, factor = self._advanced(length)
+                if doublings < _DOUBLINGS and self._ends_in_gap(new):
+                    length, doublings = 2 * length, doublings + 1
+                    continue
                 new = curve.with_spectrum(new, point.spectrum)
                 # The zero eigenvalues of a singular start are no events of this branch, so the
                 # first step must end before any other crosses.
@@ -105,6 +109,12 @@ class StepControl:
                     raise NumericalError(
                         f"at {curve.parameter} = {point.value:.8g} {reason}{error}"
                     ) from error
+
+    def _ends_in_gap(self, new: Point) -> bool:
+        """On a more symmetric state, from which the next steps would creep onto its branch."""
+        return self.curve.gained_symmetries(new) > 0 and not self.curve.gained_symmetries(
+            self.point
+        )
 
     @property
     def _zero(self) -> float:

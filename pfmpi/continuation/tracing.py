@@ -68,7 +68,7 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
     first = point if number == 0 else None
     if first is None and set(origin.fields) == set(state.fields):
         first = _first_point(curve, origin)
-    before, corners = None, CornerWatch()
+    before, corners = None, CornerWatch(options)
     end = "range" if _leaves(point, options, scale) else None
     counted, sizes = point.spectrum, _field_sizes(origin.system.space, origin.fields["u"])
     yield _step(curve, Outcome(point, [], end), stepping, explained=True)
@@ -86,7 +86,7 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
             point = curve.with_spectrum(curve.settled(curve.load(rebuilt[1])), None)
             before, first = None, None
         if moved or rebuilt:
-            corners = CornerWatch()
+            corners = CornerWatch(options)
         curve = replace(curve, family=curve.family.recentred(*curve.unpack(point.x)))
         closing = None
         if first is not None and number >= _STEPS_BEFORE_CLOSING:
@@ -95,14 +95,15 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
         outcome, step_size = StepControl(curve, before, point, stepping, options, closing).step(
             length
         )
+        warnings, leap = moved.warnings if moved else [], None
+        if corner := corners.corner(curve, point, outcome):
+            outcome, leap, warnings = corner.outcome, corner.leap, warnings + corner.warnings
         after = outcome.point.spectrum
         explained = stepping.singular or is_explained(counted, after, outcome.events)
-        warnings = moved.warnings if moved else []
         if not stepping.singular and _stays_neutral(point.spectrum, after):
             warnings = [*warnings, _NEUTRAL]
-        warnings = [*warnings, *corners.warnings(curve, point, outcome.point)]
-        before = None if stepping.singular else _without_vectors(point)
-        point, number = outcome.point, number + 1
+        before = None if stepping.singular or leap else _without_vectors(point)
+        point, number, step_size = outcome.point, number + 1, leap or step_size
         counted = _without_vectors(point).spectrum or counted
         stepping = Stepping(number, step_size, scale, postponed=postponed)
         step = _step(curve, outcome, stepping, explained and not outcome.hides_crossing)

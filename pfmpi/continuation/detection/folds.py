@@ -15,6 +15,7 @@ from pfmpi.core.vectors import holds_tail, split_tail
 from pfmpi.linalg.krylov import solve
 
 _MARGIN = 0.04  # of the step, on each side of the turn
+_GAP_MARGIN = 0.3
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,13 @@ def find_turn(segment: Segment) -> Turn | None:
         ):
             raise StepRejected("two folds lie within one step")
         return None
+    if len(places) == 1 and _is_in_gap(segment, places[0]):
+        return _from_afar(segment, places[0], _GAP_MARGIN)
     (left, first), (right, last) = _narrowed(segment, places[0] if places else 0.5)
     bracket, ends = (left, right), (first, last)
     reconnects = _is_pitchfork(segment, (left, first), (right, last))
     if not reconnects and len(places) == 1 and _is_mirror(segment, start, end):
-        return _from_afar(segment, places[0])
+        return _from_afar(segment, places[0], 4 * _MARGIN)
     if reconnects or _is_mirror(segment, first, last):
         curve = segment.curve
         close = Segment(curve, *(curve.with_tangent(one.x, one.tangent) for one in ends))
@@ -63,9 +66,17 @@ def find_turn(segment: Segment) -> Turn | None:
     return Turn(place, points[place], None)
 
 
-def _from_afar(segment: Segment, place: float) -> Turn:
-    """A degenerate reconnection, near which the tangents are noise."""
-    reach = min(place, 1 - place, 4 * _MARGIN)
+def _is_in_gap(segment: Segment, place: float) -> bool:
+    """Whether the turn alone has a continuous symmetry, of which the mesh's gap makes a fold."""
+    gained = segment.curve.gained_symmetries
+    return gained(segment.estimate(place)) > 0 and not (
+        gained(segment.start) or gained(segment.end)
+    )
+
+
+def _from_afar(segment: Segment, place: float, margin: float) -> Turn:
+    """A reconnection that is degenerate or in a gap, so that the tangents near it are noise."""
+    reach = min(place, 1 - place, margin)
     if reach < _MARGIN:
         raise StepRejected("the step ends on a branch point")
     first, last = (segment.with_tangent(place + way * 0.9 * reach) for way in (-1, 1))

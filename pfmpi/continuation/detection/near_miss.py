@@ -3,11 +3,18 @@
 A mesh that breaks a symmetry unfolds a branch point into `x y = gap`. The steps then shorten into
 the corner and leave it along the other branch, with no event. A corrector that is aimed through the
 corner, from a point well before it, finds the branch that was left.
+
+A branch keeps its symmetry. So if a continuous one comes or goes in the corner, the gap is the
+mesh's, and the step is put right. Any other corner may be the problem's own, and gets a warning.
 """
 
+import contextlib
 from dataclasses import dataclass, replace
 
+from pfmpi.config.options.continuation import Continuation
 from pfmpi.continuation.arclength import Curve, Point
+from pfmpi.continuation.detection.events import Outcome, examine, reconnection
+from pfmpi.continuation.segment import Segment
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.tolerances.directions import CORNER_COSINE, STRAIGHT_ON_COSINE
 from pfmpi.core.vectors import dot, norm, unit
@@ -15,6 +22,7 @@ from pfmpi.core.vectors import dot, norm, unit
 _SHORTENING = 5  # of the steps into a corner; a rounder one is plain to see in the diagram
 _REACH = 3  # times the way to the corner; a gap bends the other branch as far behind it
 _ALIKE = 1.2  # steps change by factors of sqrt(2), and their chords by a little more
+_LONGEST_CORNER = 6  # steps
 _KEPT = 8  # points, which bounds the memory
 
 
@@ -22,20 +30,75 @@ _KEPT = 8  # points, which bounds the memory
 class _Step:
     start: Point
     length: float
-    unstable: int
+    unstable: int | None
     shortest_since: float
+
+
+@dataclass(frozen=True)
+class Corner:
+    """What became of a step that ended in one."""
+
+    outcome: Outcome
+    warnings: list[str]
+    leap: float | None = None
+    """The length for the next step, if this one now ends beyond the gap."""
 
 
 class CornerWatch:
     """Remembers the latest steps that were longer than all since. Collective."""
 
-    def __init__(self) -> None:
+    def __init__(self, options: Continuation) -> None:
+        self._options = options
         self._steps: list[_Step] = []
+        self._astray: int | None = None
+        """Steps since the last that had the branch's own symmetry."""
 
-    def warnings(self, curve: Curve, start: Point, end: Point) -> list[str]:
+    def corner(self, curve: Curve, start: Point, outcome: Outcome) -> Corner | None:
         """To be called with every step on one discretisation."""
-        if start.spectrum is None:
-            return []
+        if not (start.spectrum or curve.family.has_gaps):
+            return None
+        if not curve.gained_symmetries(outcome.point):
+            self._astray = 0
+        elif self._astray is not None:
+            self._astray += 1
+        if approach := self._approach(curve, start, outcome.point):
+            return self._turned(curve, approach, start, outcome)
+        if self._astray == _LONGEST_CORNER or (self._astray and outcome.end == "range"):
+            warning = (
+                f"before {curve.parameter} = {outcome.point.value:.4g} the pattern's continuous "
+                "symmetry changed, so the branch may have slid onto another through a gap of the "
+                "mesh; raise domain.cells or domain.degree"
+            )
+            return Corner(outcome, [warning])
+        return None
+
+    def _turned(
+        self, curve: Curve, approach: list[_Step], start: Point, outcome: Outcome
+    ) -> Corner | None:
+        end, last = outcome.point, approach[-1]
+        gained = _gained_aside(curve, approach[0].start, end)
+        if gained > 0:
+            met = reconnection(curve, start, start, end, self._options)
+            marked = [replace(e, details={**e.details, "interpolated": True}) for e in met.events]
+            return Corner(replace(met, events=outcome.events + marked), [])
+        if (beyond := _straight_on(curve, last.start, end)) is None:
+            return None
+        if gained < 0:
+            with contextlib.suppress(NumericalError):
+                return Corner(self._across(curve, last.start, start, beyond), [], last.length)
+        # Beyond two close folds the branch itself goes straight on, with the same stability.
+        if gained == 0 and (beyond.spectrum is None or beyond.spectrum.unstable == last.unstable):
+            return None
+        warning = (
+            f"near {curve.parameter} = {end.value:.4g} the branch turns sharply where another goes "
+            "straight on. Unless the problem has an imperfect bifurcation there, the mesh has "
+            "opened a gap at a branch point, and the rest is a different branch; raise "
+            "domain.cells or domain.degree, and see whether the turn stays"
+        )
+        return Corner(outcome, [warning])
+
+    def _approach(self, curve: Curve, start: Point, end: Point) -> list[_Step]:
+        """The long steps that led into a corner, if this one has gone round it."""
         comm = curve.family.equations.comm
         length = norm(comm, end.x - start.x)
         longer = [
@@ -43,32 +106,49 @@ class CornerWatch:
             for one in self._steps[-_KEPT:]
             if one.length > _ALIKE * length
         ]
-        last = _Step(replace(start, spectrum=None), length, start.spectrum.unstable, length)
-        self._steps = [*longer, last]
+        unstable = start.spectrum.unstable if start.spectrum else None
+        self._steps = [*longer, _Step(replace(start, spectrum=None), length, unstable, length)]
         before = [one for one in longer if one.length > _SHORTENING * one.shortest_since]
         if not before or dot(comm, before[-1].start.tangent, end.tangent) > CORNER_COSINE:
             return []
         self._steps = []
-        if not _goes_straight_on(curve, before[-1], end):
-            return []
-        return [
-            f"near {curve.parameter} = {end.value:.4g} the branch turns sharply where another goes "
-            "straight on. Unless the problem has an imperfect bifurcation there, the mesh has "
-            "opened a gap at a branch point, and the rest is a different branch; raise "
-            "domain.cells or domain.degree"
+        return before
+
+    def _across(self, curve: Curve, first: Point, start: Point, beyond: Point) -> Outcome:
+        """The step from `start` in the corner, with its events taken on the way from `first`."""
+        segment = Segment(curve, curve.with_spectrum(first, start.spectrum), beyond)
+        outcome = examine(segment, self._options, None, None)
+        passed = dot(segment.comm, segment.normal, start.x - first.x)
+        events = [
+            one
+            for one in outcome.events
+            if "interpolated" in one.details
+            or dot(segment.comm, segment.normal, one.point.x - first.x) > passed
         ]
+        return replace(outcome, events=events)
 
 
-def _goes_straight_on(curve: Curve, approach: _Step, corner: Point) -> bool:
-    comm, start = curve.family.equations.comm, approach.start
+def _gained_aside(curve: Curve, first: Point, corner: Point) -> int:
+    """Continuous symmetries, on the branch that leaves the corner, as far off as `first` is."""
+    if not curve.family.has_gaps:
+        return 0
+    comm, way = curve.family.equations.comm, corner.x - first.x
+    aside = unit(comm, corner.tangent - dot(comm, corner.tangent, way) / dot(comm, way, way) * way)
+    try:
+        x = curve.correct(corner.x + norm(comm, way) * aside, aside)
+    except NumericalError:
+        return 0
+    return curve.gained_symmetries(curve.point(x, aside))
+
+
+def _straight_on(curve: Curve, start: Point, corner: Point) -> Point | None:
+    comm = curve.family.equations.comm
     guess = start.x + _REACH * dot(comm, start.tangent, corner.x - start.x) * start.tangent
     try:
         beyond = curve.with_tangent(curve.correct(guess, start.tangent), start.tangent)
     except NumericalError:
-        return False
+        return None
     ways = (beyond.tangent, unit(comm, beyond.x - start.x))
     if min(dot(comm, start.tangent, way) for way in ways) < STRAIGHT_ON_COSINE:
-        return False
-    # Beyond two close folds the branch itself goes straight on, with the same stability.
-    spectrum = curve.with_spectrum(beyond, corner.spectrum).spectrum
-    return spectrum is not None and spectrum.unstable != approach.unstable
+        return None
+    return curve.with_spectrum(beyond, corner.spectrum)
