@@ -105,7 +105,8 @@ def _keeping_coefficients(
     offset = 0.1 * variation(space, state.fields["u"]) + 0.013
     means = field_means(space, state.fields["u"])
     u = system.pack(space.vector({name: mean + offset for name, mean in means.items()}), p)
-    shift = 10 * max(system.rate_bounds(u, p).growth, 0.0) + 1.0
+    # A larger shift would leave a layer at the walls that is thinner than the mesh resolves.
+    shift = 2 * max(system.rate_bounds(u, p).growth, 0.0) + 1.0
     change = solve(
         system.jacobian(u, p).shifted(shift), system.residual(u, p), tolerance=COMMUTATION_TOLERANCE
     )

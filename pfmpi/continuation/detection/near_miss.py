@@ -44,6 +44,12 @@ class Corner:
     """The length for the next step, if this one now ends beyond the gap."""
 
 
+class _AcrossGap(Segment):
+    def is_smooth(self) -> bool:
+        """Its ends are known to be of one branch, though the gap bends both."""
+        return True
+
+
 class CornerWatch:
     """Remembers the latest steps that were longer than all since. Collective."""
 
@@ -63,7 +69,8 @@ class CornerWatch:
             self._astray += 1
         if approach := self._approach(curve, start, outcome.point):
             return self._turned(curve, approach, start, outcome)
-        if self._astray == _LONGEST_CORNER or (self._astray and outcome.end == "range"):
+        cut_short = outcome.end == "range" and 0 < (self._astray or 0) < _LONGEST_CORNER
+        if self._astray == _LONGEST_CORNER or cut_short:
             warning = (
                 f"before {curve.parameter} = {outcome.point.value:.4g} the pattern's continuous "
                 "symmetry changed, so the branch may have slid onto another through a gap of the "
@@ -116,7 +123,7 @@ class CornerWatch:
 
     def _across(self, curve: Curve, first: Point, start: Point, beyond: Point) -> Outcome:
         """The step from `start` in the corner, with its events taken on the way from `first`."""
-        segment = Segment(curve, curve.with_spectrum(first, start.spectrum), beyond)
+        segment = _AcrossGap(curve, curve.with_spectrum(first, start.spectrum), beyond)
         outcome = examine(segment, self._options, None, None)
         passed = dot(segment.comm, segment.normal, start.x - first.x)
         events = [

@@ -25,6 +25,8 @@ class ConstantMass(Wrapped):
             space.gram_form, space.symbols, self._moving_mesh, linear=True
         )
         self._resting = inner.free_gram({})
+        if inner.method == "direct":  # every solve with the Jacobian needs one with this
+            self._resting.factor()
 
     def _gram(self, p: Parameters) -> Gram:
         try:

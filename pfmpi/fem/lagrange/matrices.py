@@ -11,9 +11,11 @@ from ufl.algorithms import extract_coefficients
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
+from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import PETSc
 from pfmpi.core.tolerances.solves import MASS_TOLERANCE
 from pfmpi.fem.lagrange.layout import Layout
+from pfmpi.linalg.direct import Factorisers
 from pfmpi.linalg.shells import reason_name, wrap
 
 
@@ -152,9 +154,18 @@ class Gram(Product):
         # Eisenstat's trick makes SOR free, but PETSc lacks it for distributed scalar matrices.
         ksp.getPC().setType("eisenstat" if matrix.getComm().size == 1 else "sor")
         ksp.setTolerances(atol=0.0, max_it=2000)
+        self._factors: Inverse | None = None
+
+    def factor(self) -> None:
+        """From now on `solve` is direct, which pays where it is called thousands of times."""
+        if self._factors is None:
+            factorisers = Factorisers(self.matrix.getComm().tompi4py(), self.matrix)
+            self._factors = factorisers.factor(self.matrix, exact=True)
 
     def solve(self, rhs: Array, tolerance: float = MASS_TOLERANCE) -> Array:
         """By default to round-off."""
+        if self._factors:
+            return self._factors.solve(rhs)
         self._ksp.setTolerances(rtol=tolerance)
         self._source.array_w[:] = rhs
         size = self._source.norm()
