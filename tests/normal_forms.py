@@ -128,3 +128,12 @@ class Imperfect(Model):
 
     def rates(self, u, lam, bias):
         return stirred((u, (lam - 0.31) * u - u**3 + bias))
+
+
+class Forced(Model):
+    """On a disc, a round state that pitchforks leave near the Laplacian's eigenvalues."""
+
+    parameters = {"lam": 0.0}
+
+    def rates(self, u, lam):
+        return lap(u) + lam * u - u**3 + 10

@@ -4,10 +4,13 @@ from pathlib import Path
 
 from pfmpi.config.loading import CheckedJob
 from pfmpi.config.options.job import Job
+from pfmpi.continuation.starts import start_steady
+from pfmpi.continuation.steady import follow_steady
 from pfmpi.core.scales import Scales
 from pfmpi.core.stack import MPI
 from pfmpi.fem.problem import Discretisation
 from pfmpi.fem.specification import specify
+from pfmpi.graph.kinds import solver_options
 from pfmpi.runner import run_job
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.status import run_status
@@ -41,6 +44,19 @@ def run(job, out, comm=MPI.COMM_WORLD, **options):
     status = run_status(RunDirectory(out))
     comm.Barrier()
     return status
+
+
+def follow(job):
+    """The steps of the branch from its start."""
+    problem, guess = make_state(job)
+    options = job.continuation, solver_options(job, guess.system)
+    state = start_steady(job.start, guess, *options).branches[-1].state
+    steps = []
+    for step in follow_steady(problem, state, state, *options):
+        steps.append(step)
+        if step.end or len(steps) > 400:
+            return steps
+    raise AssertionError("the iterator of a branch never ends by itself")
 
 
 def event_values(status, kind, parameter="lam", branch=None):

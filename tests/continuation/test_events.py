@@ -3,23 +3,7 @@
 import math
 
 import pytest
-from problems import make_state, normal_form
-
-from pfmpi.continuation.starts import start_steady
-from pfmpi.continuation.steady import follow_steady
-from pfmpi.graph.kinds import solver_options
-
-
-def follow(job):
-    problem, guess = make_state(job)
-    options = job.continuation, solver_options(job, guess.system)
-    state = start_steady(job.start, guess, *options).branches[-1].state
-    steps = []
-    for step in follow_steady(problem, state, state, *options):
-        steps.append(step)
-        if step.end or len(steps) > 400:
-            return steps
-    raise AssertionError("the iterator of a branch never ends by itself")
+from problems import follow, normal_form
 
 
 def events(steps):

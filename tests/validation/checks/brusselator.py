@@ -30,34 +30,41 @@ def doubles(run, branch, event):
     yield holds("and is a pattern", np.ptp(values) > 1e-3, f"{len(rows) - 1} steps")
 
 
-def torus_point(guess, count=36, length=4 * np.pi / 0.7):
-    """Where a complex multiplier has modulus one, by shooting on cosine collocation."""
-    box, one = Box([-length / 2], [length / 2], [count]), np.eye(count)
-    lap = box.lap(one)
+def shoot_on_line(start, period, b, length):
+    """The period and the multipliers of the orbit near a guess, on cosine collocation."""
+    size, count = len(start), len(start) // 2
+    one = np.eye(count)
+    lap = Box([-length / 2], [length / 2], [count]).lap(one)
     linear = scipy.linalg.block_diag(6 * lap - one, 10 * lap)
 
-    def rates(_, state, b):
-        fields, changes = state[: 2 * count], state[2 * count :].reshape(2, count, -1)
+    def rates(_, state):
+        fields, changes = state[:size], state[size:].reshape(2, count, -1)
         u, v = fields.reshape(2, count)
         conversion = u**2 * v - b * u
         change = (2 * u * v - b)[:, None] * changes[0] + u[:, None] ** 2 * changes[1]
         own = linear @ fields + np.concatenate([3 + conversion, -conversion])
         return np.append(own, linear @ np.vstack(changes) + np.vstack([change, -change]))
 
+    for _ in range(4):
+        state = np.append(start, np.eye(size))
+        end = scipy.integrate.solve_ivp(
+            rates, (0, period), state, "DOP853", [period], rtol=1e-8, atol=1e-10
+        ).y[:, 0]
+        monodromy, velocity = end[size:].reshape(size, size), rates(0, end)[:size]
+        matrix = np.block([[monodromy - np.eye(size), velocity[:, None]], [velocity, 0]])
+        change = np.linalg.solve(matrix, np.append(end[:size] - start, 0))
+        start, period = start - change[:-1], period - change[-1]
+    assert np.abs(change).max() < 1e-5
+    return period, np.linalg.eigvals(monodromy)
+
+
+def torus_point(guess, length=4 * np.pi / 0.7):
+    """Where a complex multiplier has modulus one."""
+    points = Box([-length / 2], [length / 2], [36]).points
+    start = np.concatenate([guess.evaluate(points, name) for name in "uv"])
+
     def growth(b):
-        start = np.concatenate([guess.evaluate(box.points, name) for name in "uv"])
-        period, size = guess.measures["period"], 2 * count
-        for _ in range(4):
-            state = np.append(start, np.eye(size))
-            end = scipy.integrate.solve_ivp(
-                rates, (0, period), state, "DOP853", [period], args=(b,), rtol=1e-8, atol=1e-10
-            ).y[:, 0]
-            monodromy, velocity = end[size:].reshape(size, size), rates(0, end, b)[:size]
-            matrix = np.block([[monodromy - np.eye(size), velocity[:, None]], [velocity, 0]])
-            change = np.linalg.solve(matrix, np.append(end[:size] - start, 0))
-            start, period = start - change[:-1], period - change[-1]
-        assert np.abs(change).max() < 1e-5
-        multipliers = np.linalg.eigvals(monodromy)
+        _, multipliers = shoot_on_line(start, guess.measures["period"], b, length)
         return np.log(np.abs(multipliers[multipliers.imag > 0.01]).max())
 
     ends = guess.parameters["b"] + np.array([-2e-4, 2e-4])
@@ -100,6 +107,26 @@ def square(run):
     yield equal("branches at the double point", len(run.children("longer")), 2)
     for branch in run.children("longer"):
         yield from doubles(run, branch, second)
+        yield equal("its end", run.branches[branch]["end"], "range")
+    yield from stripes_and_squares(run)
+
+
+def stripes_and_squares(run):
+    length = 2 * np.sqrt(2) * np.pi / 0.7
+    grid, kinds = Box([-length / 2] * 2, [length / 2] * 2, [24, 24]).points, {}
+    for branch in run.children("longer"):
+        end = run.solution(f"{branch}/end")
+        fields = np.array([end.evaluate(grid, name) for name in "uv"])
+        flat = [axis for axis in (1, 2) if np.ptp(fields, axis=axis).max() < 1e-6]
+        kinds["stripes" if flat else "squares"] = branch
+        if flat:
+            period, start = end.measures["period"], fields.mean(axis=flat[0]).ravel()
+            exact, _ = shoot_on_line(start, period, end.parameters["b"], length)
+            yield close("the stripes' last period, by shooting", period, exact)
+    yield equal("their patterns", sorted(kinds), ["squares", "stripes"])
+    yield holds(
+        "the larger squares are unstable", run.curve(kinds["squares"], "unstable")[0][1:].all()
+    )
 
 
 def forced_response(alpha, a=3, b=9.5, beta=0.42):

@@ -22,9 +22,28 @@ def onsets(surface):
     return np.sort(np.sqrt(np.abs(60 * k2 * (1 - k2) / (1 + k2))))[::-1]
 
 
-def stays_on_its_branches(run):
-    corners = [note for note in run.status["notes"] if "goes straight on" in note]
-    return equal("branches that slide through a gap", [one.split(":")[0] for one in corners], [])
+def stays_on_its_branches(run, true_turns=()):
+    notes = [one for one in run.status["notes"] if "goes straight on" in one or "slid onto" in one]
+    warned = [one.split(":")[0] for one in notes]
+    return equal("branches that may slide through a gap", warned, list(true_turns))
+
+
+def takes_the_same_turn(run, branch, equation, grid, lowest, highest):
+    """Collocation has no gaps. It goes up from lam = 3.1, in short steps between two values."""
+    problem, point = collocated(run, f"{branch}/lam=3.1", equation, grid)
+    row = min(run.rows(branch), key=lambda one: abs(one["lam"] - 3.19))
+    values = np.concatenate(
+        [
+            np.linspace(3.1, lowest, 8, endpoint=False),
+            np.linspace(lowest, highest, 24, endpoint=False),
+            np.linspace(highest, row["lam"], 6),
+        ]
+    )
+    point, slope = problem.steady(point), np.eye(1, len(point), len(point) - 1)[0]
+    for change in np.diff(values):
+        point, before = problem.steady(point + change * slope), point
+        slope = (point - before) / change
+    return close(f"{branch} above its turn, by collocation", row["rms"], problem.rms(point))
 
 
 @reference("schnakenberg/sphere")
@@ -48,6 +67,11 @@ def sphere(run):
         yield same_fold(run, name, equation, grid, CURVED_TOLERANCE)
     for name in ("uniform-1a", "uniform-1f", "uniform-1g", "rings", "sectors"):
         yield same_state(run, f"{name}/lam=3.1", equation, grid, CURVED_TOLERANCE)
+    yield same_state(run, "rings/end", equation, surfaces.sphere(10, 48, around=1))
+    yield equal("the end of uniform-1h", run.branches["uniform-1h"]["end"], "reconnected")
+    yield joins(run, "uniform-1h", "uniform-1f", tolerance=CURVED_TOLERANCE)
+    yield stays_on_its_branches(run, true_turns=["uniform-1g"])
+    yield takes_the_same_turn(run, "uniform-1g", equation, grid, 3.148, 3.16)
     yield holds(
         "the run tells of the splitting", any("splits" in one for one in run.status["notes"])
     )
@@ -55,18 +79,30 @@ def sphere(run):
 
 @reference("schnakenberg/sphere_radius")
 def sphere_radius(run):
-    for branch in ("icosahedral-down", "axial-down", "axial-up"):
+    for branch in ("icosahedral-down", "axial-down", "axial-up", "secondary"):
         radius = run.values("fold", "R", branch)[0]
         if branch.startswith("axial"):
             grid = surfaces.sphere(radius, 48, around=1)
             axis = np.array([0, 1, 1.618034]) / 1.902113
             grid.points = grid.points @ np.array([[1, 0, 0], np.cross(axis, [1, 0, 0]), axis])
         else:
-            grid = surfaces.sphere(radius, 30)
+            grid = surfaces.sphere(radius, round(3.4 * radius))
         equation = schnakenberg_in_size(3.1, radius)
         yield same_fold(run, f"{branch}/fold-1", equation, grid, CURVED_TOLERANCE)
     grid = surfaces.sphere(12.5, 40)
     yield same_state(run, "icosahedral-up/end", schnakenberg(0), grid, CURVED_TOLERANCE)
+    # The dispersion relation at k^2 = 42 / R^2 gives the radius at which l = 6 sets in.
+    onset = np.sqrt(42 / np.roots([60, 3.1**2 - 60, 3.1**2]).max())
+    for branch in ("icosahedral-down", "axial-down"):
+        found = min(run.events("branch_point", branch), key=lambda one: abs(one["rms"] - 3.1))
+        yield close(f"{branch} crosses the uniform state", found["parameters"]["R"], onset)
+    loss = run.turns("icosahedral-up")[0]
+    yield equal("modes by which the icosahedron loses stability", loss["multiplicity"], 5)
+    end = run.solution("secondary/end").parameters["R"]
+    yield same_state(
+        run, "secondary/end", schnakenberg(0), surfaces.sphere(end, 40), CURVED_TOLERANCE
+    )
+    yield stays_on_its_branches(run, true_turns=["secondary"])
 
 
 @reference("schnakenberg/torus")
@@ -116,6 +152,11 @@ def half_torus_branches(run):
     for name in ("spots", "spots-and-rings"):
         yield same_state(run, f"{name}/lam=3.1", equation, grid, CURVED_TOLERANCE)
     yield same_fold(run, "spots/fold-1", equation, grid)
+    rings = surfaces.torus(25, 10, (1, 63), half=True)
+    yield same_state(run, "stripes-down/end", equation, rings, CURVED_TOLERANCE)
+    yield close("the stripes' onset", run.rows("stripes-up")[-1]["lam"], onsets(rings)[0])
+    least = min(run.curve(name, "unstable")[0].min() for name in run.children("stripes"))
+    yield holds("they are unstable", least > 0, f"{least:.0f} modes or more")
     ends = [one["parameters"]["lam"] for one in run.turns("spots")]
     yield holds("the spots are stable around lam = 3.1", ends[0] > 3.1 > ends[1], f"{ends[1]:.4f}")
     yield stays_on_its_branches(run)
