@@ -12,7 +12,7 @@ ONSET = 7.588342**2  # the first zero of J_4; the round state's cubic term adds 
 LOBED = "30 * (x^4 - 6*x^2*y^2 + y^4) * (1 - x^2 - y^2)"
 
 
-def on_disc(u, lam, direction, step, degree=6):
+def on_disc(u, lam, direction, step, degree=6, top=61):
     job = make_job(
         f"{Path(__file__).parents[1] / 'normal_forms.py'}:Forced",
         domain={"shape": "disc", "cells": 2, "degree": degree, "boundary": "dirichlet"},
@@ -20,7 +20,7 @@ def on_disc(u, lam, direction, step, degree=6):
         start={"u": u},
         continuation={
             "parameter": "lam",
-            "range": [55, 61],
+            "range": [55, top],
             "direction": direction,
             "max_step_size": step,
         },

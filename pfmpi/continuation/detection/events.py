@@ -90,7 +90,7 @@ def examine(
         if end == "reconnected":
             assert turn is not None and turn.approach is not None
             return reconnection(curve, segment.start, turn.approach, turn.point, options)
-        segment = Segment(curve, segment.start, point)
+        segment = Segment(curve, segment.start, point, segment.spans_gap)
         probe = probe / place if probe and probe < place else None
         turn = replace(turn, place=turn.place / place) if turn and turn.place < place else None
     last = curve.with_spectrum(segment.end, segment.start.spectrum) if stops else segment.end
@@ -175,7 +175,7 @@ def _crossing_events(
     try:
         return _classified(segment, search.crossings(probe), turn)
     except NumericalError as error:
-        if isinstance(error, EigenError) or turn is not None or not segment.is_smooth():
+        if isinstance(error, EigenError) or turn or not (segment.spans_gap or segment.is_smooth()):
             raise
     # The ends join smoothly, yet no solutions lead through the crossing: a mesh that lacks one of
     # the pattern's periods has opened a small gap there.

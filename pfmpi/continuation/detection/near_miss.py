@@ -44,12 +44,6 @@ class Corner:
     """The length for the next step, if this one now ends beyond the gap."""
 
 
-class _AcrossGap(Segment):
-    def is_smooth(self) -> bool:
-        """Its ends are known to be of one branch, though the gap bends both."""
-        return True
-
-
 class CornerWatch:
     """Remembers the latest steps that were longer than all since. Collective."""
 
@@ -123,7 +117,7 @@ class CornerWatch:
 
     def _across(self, curve: Curve, first: Point, start: Point, beyond: Point) -> Outcome:
         """The step from `start` in the corner, with its events taken on the way from `first`."""
-        segment = _AcrossGap(curve, curve.with_spectrum(first, start.spectrum), beyond)
+        segment = Segment(curve, curve.with_spectrum(first, start.spectrum), beyond, spans_gap=True)
         outcome = examine(segment, self._options, None, None)
         passed = dot(segment.comm, segment.normal, start.x - first.x)
         events = [

@@ -2,6 +2,7 @@
 l (l + 1) / R^2 on the sphere. Patterns, and the eigenvalues on tori, are from collocation."""
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 from validation import surfaces
 from validation.collocated import collocated, same_fold, same_state
 from validation.collocation import schnakenberg, schnakenberg_in_size
@@ -28,19 +29,32 @@ def stays_on_its_branches(run, true_turns=()):
     return equal("branches that may slide through a gap", warned, list(true_turns))
 
 
-def takes_the_same_turn(run, branch, equation, grid, lowest, highest):
-    """Collocation has no gaps. It goes up from lam = 3.1, in short steps between two values."""
-    problem, point = collocated(run, f"{branch}/lam=3.1", equation, grid)
+def sixfold_wedge(solution):
+    """About that diagonal of the mesh's cube around which a sixth of a turn keeps the pattern."""
+    grid = surfaces.sphere(10, 48, around=8, fold=6)
+    turn = Rotation.from_rotvec([0, 0, np.pi / 3]).as_matrix()
+
+    def frame(axis):
+        first = np.eye(3)[0] - axis[0] * axis
+        return np.array([first, np.cross(axis, first), axis]) / [[1.5**-0.5], [1.5**-0.5], [1]]
+
+    def change(axes):
+        plain, turned = (solution.evaluate(one @ axes) for one in (grid.points, grid.points @ turn))
+        return np.abs(plain - turned).max()
+
+    frames = [frame(np.array([1, y, z]) / 3**0.5) for y in (1, -1) for z in (1, -1)]
+    grid.points = grid.points @ min(frames, key=change)
+    return grid
+
+
+def takes_the_same_turn(run, branch):
+    """Collocation with the pattern's symmetry has no gaps. It goes up from lam = 3.1."""
+    name = f"{branch}/lam=3.1"
+    problem, point = collocated(run, name, schnakenberg(0), sixfold_wedge(run.solution(name)))
     row = min(run.rows(branch), key=lambda one: abs(one["lam"] - 3.19))
-    values = np.concatenate(
-        [
-            np.linspace(3.1, lowest, 8, endpoint=False),
-            np.linspace(lowest, highest, 24, endpoint=False),
-            np.linspace(highest, row["lam"], 6),
-        ]
-    )
+    change = (row["lam"] - 3.1) / 200
     point, slope = problem.steady(point), np.eye(1, len(point), len(point) - 1)[0]
-    for change in np.diff(values):
+    for _ in range(200):
         point, before = problem.steady(point + change * slope), point
         slope = (point - before) / change
     return close(f"{branch} above its turn, by collocation", row["rms"], problem.rms(point))
@@ -71,7 +85,7 @@ def sphere(run):
     yield equal("the end of uniform-1h", run.branches["uniform-1h"]["end"], "reconnected")
     yield joins(run, "uniform-1h", "uniform-1f", tolerance=CURVED_TOLERANCE)
     yield stays_on_its_branches(run, true_turns=["uniform-1g"])
-    yield takes_the_same_turn(run, "uniform-1g", equation, grid, 3.148, 3.16)
+    yield takes_the_same_turn(run, "uniform-1g")
     yield holds(
         "the run tells of the splitting", any("splits" in one for one in run.status["notes"])
     )
