@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.state import State
 from pfmpi.core.system import Equations, System
@@ -52,6 +54,10 @@ class Family(ABC):
     def gained_symmetries(self, state: State) -> int:
         """How many more continuous symmetries than the branch one of its states has, roughly."""
         return 0
+
+    def moments(self, state: State) -> Array:
+        """The eigenvalues of `<T_i u, T_j u>` for the generators T of those symmetries."""
+        return np.empty(0)
 
     def project(self, u: Array) -> Array:
         """Onto the subspace that the branch's symmetry confines it to."""

@@ -21,6 +21,7 @@ from pfmpi.core.system import System
 from pfmpi.core.tolerances.distances import SYMMETRIC_SPLITTING
 from pfmpi.core.tolerances.geometry import UNDER_RESOLVED
 from pfmpi.core.tolerances.rates import FARTHEST_KERNEL_RATE, MESH_RATE_ERROR, OSCILLATING
+from pfmpi.core.vectors import total
 from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.solvers.stability import interpolated_spectrum, kernel_spectrum, steady_spectrum
@@ -124,6 +125,13 @@ class SteadyFamily(Family):
         pins = len(self.equations.unknowns) - len(self.system.unknowns)
         moving, _ = divide_generators(self.system.space, self._generators, state.fields["u"])
         return pins - len(moving)
+
+    def moments(self, state: State) -> Array:
+        fields = state.fields["u"]
+        velocities = np.reshape(
+            [one.velocity(fields) for one in self._generators], (len(self._generators), len(fields))
+        )
+        return np.linalg.eigvalsh(total(self.system.comm, velocities @ velocities.T))
 
     def recentred(self, u: Array, p: Parameters) -> Family:
         family = copy.copy(self)

@@ -15,6 +15,7 @@ from pfmpi.continuation.arclength import Curve, Point
 from pfmpi.continuation.detection.audit import is_explained, stability_columns
 from pfmpi.continuation.detection.events import Origin, Outcome, is_outside
 from pfmpi.continuation.detection.near_miss import CornerWatch
+from pfmpi.continuation.detection.symmetry_watch import SymmetryWatch
 from pfmpi.continuation.family import Family
 from pfmpi.continuation.remeshing import Postponed, remeshed
 from pfmpi.continuation.step_control import StepControl
@@ -68,7 +69,7 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
     first = point if number == 0 else None
     if first is None and set(origin.fields) == set(state.fields):
         first = _first_point(curve, origin)
-    before, corners = None, CornerWatch(options)
+    before, corners, symmetry = None, CornerWatch(options), SymmetryWatch()
     end = "range" if _leaves(point, options, scale) else None
     counted, sizes = point.spectrum, _field_sizes(origin.system.space, origin.fields["u"])
     yield _step(curve, Outcome(point, [], end), stepping, explained=True)
@@ -98,6 +99,7 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
         warnings, leap = moved.warnings if moved else [], None
         if corner := corners.corner(curve, point, outcome):
             outcome, leap, warnings = corner.outcome, corner.leap, warnings + corner.warnings
+        warnings = warnings + symmetry.warnings(curve, outcome)
         after = outcome.point.spectrum
         explained = stepping.singular or is_explained(counted, after, outcome.events)
         if not stepping.singular and _stays_neutral(point.spectrum, after):

@@ -12,7 +12,7 @@ ONSET = 7.588342**2  # the first zero of J_4; the round state's cubic term adds 
 LOBED = "30 * (x^4 - 6*x^2*y^2 + y^4) * (1 - x^2 - y^2)"
 
 
-def on_disc(u, lam, direction, step, degree=6, top=61):
+def on_disc(u, lam, direction, step, degree=6):
     job = make_job(
         f"{Path(__file__).parents[1] / 'normal_forms.py'}:Forced",
         domain={"shape": "disc", "cells": 2, "degree": degree, "boundary": "dirichlet"},
@@ -20,7 +20,7 @@ def on_disc(u, lam, direction, step, degree=6, top=61):
         start={"u": u},
         continuation={
             "parameter": "lam",
-            "range": [55, top],
+            "range": [55, 61],
             "direction": direction,
             "max_step_size": step,
         },
@@ -58,6 +58,7 @@ def test_lobes_end_on_the_round_state_without_a_fold(step):
 
 
 def test_a_coarse_disc_with_walls_pins_its_rotation_and_warns_of_a_slide():
-    steps = on_disc("0", 55, "up", 0.1, degree=4)
+    steps = on_disc("0", 55, "up", 0.03, degree=4)
+    assert lobes(steps[-1].state) > 1
     assert pinned(steps[-1].state).unknowns == ("drift_rotation_z",)
-    assert any("gap" in text for step in steps for text in step.warnings)
+    assert any("slid onto" in text for step in steps for text in step.warnings)

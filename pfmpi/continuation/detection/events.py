@@ -90,7 +90,7 @@ def examine(
         if end == "reconnected":
             assert turn is not None and turn.approach is not None
             return reconnection(curve, segment.start, turn.approach, turn.point, options)
-        segment = Segment(curve, segment.start, point, segment.spans_gap)
+        segment = Segment(curve, segment.start, point, spans_gap=segment.spans_gap)
         probe = probe / place if probe and probe < place else None
         turn = replace(turn, place=turn.place / place) if turn and turn.place < place else None
     last = curve.with_spectrum(segment.end, segment.start.spectrum) if stops else segment.end

@@ -22,7 +22,6 @@ from pfmpi.core.vectors import dot, norm, unit
 _SHORTENING = 5  # of the steps into a corner; a rounder one is plain to see in the diagram
 _REACH = 3  # times the way to the corner; a gap bends the other branch as far behind it
 _ALIKE = 1.2  # steps change by factors of sqrt(2), and their chords by a little more
-_LONGEST_CORNER = 6  # steps
 _KEPT = 8  # points, which bounds the memory
 
 
@@ -50,32 +49,13 @@ class CornerWatch:
     def __init__(self, options: Continuation) -> None:
         self._options = options
         self._steps: list[_Step] = []
-        self._astray: int | None = None
-        """Steps since the last that had the branch's own symmetry."""
 
     def corner(self, curve: Curve, start: Point, outcome: Outcome) -> Corner | None:
         """To be called with every step on one discretisation."""
         if not (start.spectrum or curve.family.has_gaps):
             return None
-        if not curve.gained_symmetries(outcome.point):
-            self._astray = 0
-        elif self._astray is not None:
-            self._astray += 1
-        if approach := self._approach(curve, start, outcome.point):
-            return self._turned(curve, approach, start, outcome)
-        cut_short = outcome.end == "range" and 0 < (self._astray or 0) < _LONGEST_CORNER
-        if self._astray == _LONGEST_CORNER or cut_short:
-            warning = (
-                f"before {curve.parameter} = {outcome.point.value:.4g} the pattern's continuous "
-                "symmetry changed, so the branch may have slid onto another through a gap of the "
-                "mesh; raise domain.cells or domain.degree"
-            )
-            return Corner(outcome, [warning])
-        return None
-
-    def _turned(
-        self, curve: Curve, approach: list[_Step], start: Point, outcome: Outcome
-    ) -> Corner | None:
+        if not (approach := self._approach(curve, start, outcome.point)):
+            return None
         end, last = outcome.point, approach[-1]
         gained = _gained_aside(curve, approach[0].start, end)
         if gained > 0:

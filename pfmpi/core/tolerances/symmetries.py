@@ -101,3 +101,9 @@ SAME_LATTICE = 1e-3
 
 SAME_SHIFT = 1e-2
 """Of a cell's size; shifts come from phases that are only as good as CRYSTAL_MATCH."""
+
+EQUAL_MOMENTS = 5e-3
+"""Of the greater; a mesh that lacks a pattern's axis parts two of its moments by less."""
+
+UNEQUAL_MOMENTS = 0.1
+"""The same, for a pattern that has lost the axis; beside a gap that it passes they part less."""

@@ -79,13 +79,24 @@ def sphere(run):
     equation, grid = schnakenberg(0), surfaces.sphere(10, 36)
     for name in ("uniform-1c/fold-1", "uniform-1e/fold-1"):
         yield same_fold(run, name, equation, grid, CURVED_TOLERANCE)
-    for name in ("uniform-1a", "uniform-1f", "uniform-1g", "rings", "sectors"):
+    for name in ("uniform-1a", "uniform-1f", "uniform-1g", "rings", "spots"):
         yield same_state(run, f"{name}/lam=3.1", equation, grid, CURVED_TOLERANCE)
     yield same_state(run, "rings/end", equation, surfaces.sphere(10, 48, around=1))
     yield equal("the end of uniform-1h", run.branches["uniform-1h"]["end"], "reconnected")
     yield joins(run, "uniform-1h", "uniform-1f", tolerance=CURVED_TOLERANCE)
     yield stays_on_its_branches(run, true_turns=["uniform-1g"])
     yield takes_the_same_turn(run, "uniform-1g")
+    fivefold = run.variant(
+        "fivefold",
+        f"start={{name='sectors', run='{run.out}', from='uniform/branch_point-2', follow='switch',"
+        " along='x^5 - 10*x^3*y^2 + 5*x*y^4'}",
+        "branch=[]",
+        "continuation.range=[3.05, 3.4]",
+    )
+    end, turn = fivefold.solution("sectors/end"), Rotation.from_rotvec([0, 0, 0.4 * np.pi])
+    slid = np.ptp(end.evaluate(grid.points) - end.evaluate(grid.points @ turn.as_matrix())) > 0.1
+    warned = any("slid onto" in one for one in fivefold.status["notes"])
+    yield equal("a fivefold pattern gets a warning if it slides", warned, bool(slid))
     yield holds(
         "the run tells of the splitting", any("splits" in one for one in run.status["notes"])
     )
