@@ -42,23 +42,23 @@ class Revolved:
         return np.mean(np.sum(self._roots**2 * u, axis=0))
 
 
-def sphere(radius, count, around=None, fold=None):
-    """Spherical harmonics of degree below `count`, on Gauss's nodes. With `fold`, it is the wedge
-    between two of so many mirror planes, of which the first has y = 0."""
+def sphere(radius, count, around=None, fold=1, half=False):
+    """Spherical harmonics of degree below `count`, on Gauss's nodes. They repeat `fold` times
+    around the axis. `half` of such a period lies between mirror planes, the first at y = 0."""
     z, weights = scipy.special.roots_legendre(count)
 
     def meridian(index):
         # Degrees from `count` on alias. QR makes them a basis of what the others leave out.
-        m = index * (fold or 1)
+        m = index * fold
         degrees = m + np.arange(count)
         values = scipy.special.sph_legendre_p(degrees, m, np.arccos(z)[:, None])[0]
         return degrees * (degrees + 1) / radius**2, np.linalg.qr(weights[:, None] ** 0.5 * values).Q
 
     radii = radius * np.sqrt(1 - z**2)
-    grid = Revolved(radii, radius * z, weights, meridian, around or 2 * count, half=bool(fold))
-    if fold:
-        angles = (np.arctan2(grid.points[..., 1], grid.points[..., 0]) + np.pi / 2) / fold
-        grid.points[..., :2] = np.stack([np.cos(angles), np.sin(angles)], -1) * radii[:, None, None]
+    grid = Revolved(radii, radius * z, weights, meridian, around or 2 * count, half)
+    angles = np.arctan2(grid.points[..., 1], grid.points[..., 0]) + half * np.pi / 2
+    angles = angles % (2 * np.pi) / fold
+    grid.points[..., :2] = np.stack([np.cos(angles), np.sin(angles)], -1) * radii[:, None, None]
     return grid
 
 

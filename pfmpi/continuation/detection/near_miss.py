@@ -58,7 +58,7 @@ class CornerWatch:
             return None
         end, last = outcome.point, approach[-1]
         gained = _gained_aside(curve, approach[0].start, end)
-        if gained > 0:
+        if gained > 0 and curve.gained_symmetries(end) > 0:
             met = reconnection(curve, start, start, end, self._options)
             marked = [replace(e, details={**e.details, "interpolated": True}) for e in met.events]
             return Corner(replace(met, events=outcome.events + marked), [])
@@ -68,7 +68,7 @@ class CornerWatch:
             with contextlib.suppress(NumericalError):
                 return Corner(self._across(curve, last.start, start, beyond), [], last.length)
         # Beyond two close folds the branch itself goes straight on, with the same stability.
-        if gained == 0 and (beyond.spectrum is None or beyond.spectrum.unstable == last.unstable):
+        if gained >= 0 and (beyond.spectrum is None or beyond.spectrum.unstable == last.unstable):
             return None
         warning = (
             f"near {curve.parameter} = {end.value:.4g} the branch turns sharply where another goes "
@@ -115,9 +115,12 @@ def _gained_aside(curve: Curve, first: Point, corner: Point) -> int:
         return 0
     comm, way = curve.family.equations.comm, corner.x - first.x
     aside = unit(comm, corner.tangent - dot(comm, corner.tangent, way) / dot(comm, way, way) * way)
+    guess = corner.x + norm(comm, way) * aside
     try:
-        x = curve.correct(corner.x + norm(comm, way) * aside, aside)
+        x = curve.correct(guess, aside)
     except NumericalError:
+        return 0
+    if norm(comm, x - guess) > norm(comm, way) / 2:  # on a branch that is not the corner's
         return 0
     return curve.gained_symmetries(curve.point(x, aside))
 

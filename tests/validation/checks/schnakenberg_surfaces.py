@@ -23,15 +23,15 @@ def onsets(surface):
     return np.sort(np.sqrt(np.abs(60 * k2 * (1 - k2) / (1 + k2))))[::-1]
 
 
-def stays_on_its_branches(run, true_turns=()):
+def stays_on_its_branches(run, warned_of=()):
     notes = [one for one in run.status["notes"] if "goes straight on" in one or "slid onto" in one]
     warned = [one.split(":")[0] for one in notes]
-    return equal("branches that may slide through a gap", warned, list(true_turns))
+    return equal("branches that may slide through a gap", warned, list(warned_of))
 
 
 def sixfold_wedge(solution):
     """About that diagonal of the mesh's cube around which a sixth of a turn keeps the pattern."""
-    grid = surfaces.sphere(10, 48, around=8, fold=6)
+    grid = surfaces.sphere(10, 48, around=8, fold=6, half=True)
     turn = Rotation.from_rotvec([0, 0, np.pi / 3]).as_matrix()
 
     def frame(axis):
@@ -84,7 +84,7 @@ def sphere(run):
     yield same_state(run, "rings/end", equation, surfaces.sphere(10, 48, around=1))
     yield equal("the end of uniform-1h", run.branches["uniform-1h"]["end"], "reconnected")
     yield joins(run, "uniform-1h", "uniform-1f", tolerance=CURVED_TOLERANCE)
-    yield stays_on_its_branches(run, true_turns=["uniform-1g"])
+    yield stays_on_its_branches(run, warned_of=["uniform-1g"])
     yield takes_the_same_turn(run, "uniform-1g")
     fivefold = run.variant(
         "fivefold",
@@ -102,18 +102,22 @@ def sphere(run):
     )
 
 
+def about_corner(radius, around, fold=1):
+    """A sphere whose axis passes through a corner of the icosahedron."""
+    grid, axis = surfaces.sphere(radius, 48, around, fold), np.array([0, 1, 1.618034]) / 1.902113
+    grid.points = grid.points @ np.array([[1, 0, 0], np.cross(axis, [1, 0, 0]), axis])
+    return grid
+
+
 @reference("schnakenberg/sphere_radius")
 def sphere_radius(run):
     for branch in ("icosahedral-down", "axial-down", "axial-up", "secondary"):
         radius = run.values("fold", "R", branch)[0]
-        if branch.startswith("axial"):
-            grid = surfaces.sphere(radius, 48, around=1)
-            axis = np.array([0, 1, 1.618034]) / 1.902113
-            grid.points = grid.points @ np.array([[1, 0, 0], np.cross(axis, [1, 0, 0]), axis])
-        else:
-            grid = surfaces.sphere(radius, round(3.4 * radius))
+        grid = about_corner(radius, 1) if "axial" in branch else about_corner(radius, 19, fold=5)
         equation = schnakenberg_in_size(3.1, radius)
         yield same_fold(run, f"{branch}/fold-1", equation, grid, CURVED_TOLERANCE)
+    ends = [run.branches[name]["end"] for name in run.children("icosahedral")]
+    yield equal("the icosahedral branches' ends", ends, ["range", "range"])
     grid = surfaces.sphere(12.5, 40)
     yield same_state(run, "icosahedral-up/end", schnakenberg(0), grid, CURVED_TOLERANCE)
     # The dispersion relation at k^2 = 42 / R^2 gives the radius at which l = 6 sets in.
@@ -123,11 +127,9 @@ def sphere_radius(run):
         yield close(f"{branch} crosses the uniform state", found["parameters"]["R"], onset)
     loss = run.turns("icosahedral-up")[0]
     yield equal("modes by which the icosahedron loses stability", loss["multiplicity"], 5)
-    end = run.solution("secondary/end").parameters["R"]
-    yield same_state(
-        run, "secondary/end", schnakenberg(0), surfaces.sphere(end, 40), CURVED_TOLERANCE
-    )
-    yield stays_on_its_branches(run, true_turns=["secondary"])
+    grid = about_corner(run.solution("secondary/end").parameters["R"], 19, fold=5)
+    yield same_state(run, "secondary/end", schnakenberg(0), grid, CURVED_TOLERANCE)
+    yield stays_on_its_branches(run, warned_of=["secondary"])
 
 
 @reference("schnakenberg/torus")
