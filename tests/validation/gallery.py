@@ -40,14 +40,10 @@ def draw(entry, run):
 def section(entry, run):
     seconds = sum(branch["seconds"] for branch in run_status(RunDirectory(run))["branches"])
     job = f"[`{entry['job']}`](../jobs/{entry['job']}.toml)"
-    paragraphs = [f"{entry['figure']}: {job}, {max(seconds, 1):.0f} s. {entry['shows']}"]
-    paragraphs += [f"Missing: {entry['missing']}"] if "missing" in entry else []
-    lines = [
-        textwrap.fill(one, 100, break_long_words=False, break_on_hyphens=False)
-        for one in paragraphs
-    ]
+    text = f"{entry['figure']}: {job}, {max(seconds, 1):.0f} s. {entry['shows']}"
+    lines = textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False)
     picture = f"![Its diagram and a pattern](images/gallery/{entry['picture']}.webp)"
-    return "\n\n".join([f"## {entry['title']}", *lines, picture])
+    return "\n\n".join([f"## {entry['title']}", lines, picture])
 
 
 def main():

@@ -184,6 +184,8 @@ def half_torus_branches(run):
     yield close("the stripes' onset", run.rows("stripes-up")[-1]["lam"], onsets(rings)[0])
     least = min(run.curve(name, "unstable")[0].min() for name in run.children("stripes"))
     yield holds("they are unstable", least > 0, f"{least:.0f} modes or more")
-    ends = [one["parameters"]["lam"] for one in run.turns("spots")]
-    yield holds("the spots are stable around lam = 3.1", ends[0] > 3.1 > ends[1], f"{ends[1]:.4f}")
+    lam, unstable = run.curve("spots", "lam", "unstable")
+    around = np.abs(lam - 3.1) < 0.03
+    stable = around.sum() > 1 and not unstable[around].any()
+    yield holds("the spots are stable around lam = 3.1", stable and unstable[-1], around.sum())
     yield stays_on_its_branches(run)
