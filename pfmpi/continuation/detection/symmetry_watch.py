@@ -8,6 +8,7 @@ import numpy as np
 
 from pfmpi.continuation.arclength import Curve
 from pfmpi.continuation.detection.events import Outcome
+from pfmpi.core.tolerances.round_off import TINY
 from pfmpi.core.tolerances.symmetries import EQUAL_MOMENTS, UNEQUAL_MOMENTS
 
 _LONGEST_CORNER = 6  # steps, within which `near_miss` may still put the branch right
@@ -44,6 +45,8 @@ class SymmetryWatch:
         moments = curve.family.moments(curve.state(outcome.point))
         if len(moments) != 3 or curve.gained_symmetries(outcome.point) > 0:
             return False
-        self._times_equal += np.diff(moments) < EQUAL_MOMENTS * moments[1:]
-        # Once may be by chance, where two of them cross.
-        return bool((np.diff(moments) > UNEQUAL_MOMENTS * moments[1:])[self._times_equal > 2].any())
+        # Sorted, since the third moment may pass from one side of an equal pair to the other.
+        gaps = np.sort(np.diff(moments) / np.maximum(moments[1:], TINY))
+        self._times_equal += gaps < EQUAL_MOMENTS
+        # Once or twice may be by chance, where they cross.
+        return bool((gaps > UNEQUAL_MOMENTS)[self._times_equal > 2].any())
