@@ -112,9 +112,8 @@ class StepControl:
 
     def _ends_in_gap(self, new: Point) -> bool:
         """On a more symmetric state, from which the next steps would creep onto its branch."""
-        return self.curve.gained_symmetries(new) > 0 and not self.curve.gained_symmetries(
-            self.point
-        )
+        gained = self.curve.gained_symmetries
+        return gained(new) > 0 and not gained(self.point)
 
     @property
     def _zero(self) -> float:

@@ -57,6 +57,13 @@ def test_lobes_end_on_the_round_state_without_a_fold(step):
     assert lobes(steps[-1].state) < 0.01 * lobes(steps[0].state)
 
 
+def test_lobes_that_creep_into_the_gap_end_there_with_a_mark():
+    steps = on_disc(LOBED, 59, "down", 0.03)
+    meeting = steps[-1].events[-1]
+    assert steps[-1].end == "reconnected" and meeting.details["interpolated"]
+    assert ONSET < meeting.state.parameters["lam"] < 1.01 * ONSET
+
+
 def test_a_coarse_disc_with_walls_pins_its_rotation_and_warns_of_a_slide():
     steps = on_disc("0", 55, "up", 0.03, degree=4)
     assert lobes(steps[-1].state) > 1

@@ -15,7 +15,7 @@ from pfmpi.core.vectors import holds_tail, split_tail
 from pfmpi.linalg.krylov import solve
 
 _MARGIN = 0.04  # of the step, on each side of the turn
-_GAP_MARGIN = 0.3
+_GAP_MARGIN = 0.3  # the same at a gap of the mesh, which bends the branch farther out
 
 
 @dataclass(frozen=True)

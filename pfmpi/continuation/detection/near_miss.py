@@ -58,7 +58,8 @@ class CornerWatch:
             return None
         end, last = outcome.point, approach[-1]
         gained = _gained_aside(curve, approach[0].start, end)
-        if gained > 0 and curve.gained_symmetries(end) > 0:
+        symmetries = curve.gained_symmetries
+        if gained > 0 and symmetries(end) > 0 and not symmetries(approach[0].start):
             met = reconnection(curve, start, start, end, self._options)
             marked = [replace(e, details={**e.details, "interpolated": True}) for e in met.events]
             return Corner(replace(met, events=outcome.events + marked), [])
