@@ -27,15 +27,18 @@ class SymmetryWatch:
         """To be called with every step."""
         if self._has_warned or not curve.family.has_gaps or outcome.end == "reconnected":
             return []
-        self._has_warned = self._strays(curve, outcome) or self._has_lost_axis(curve, outcome)
+        gained = curve.gained_symmetries(outcome.point)
+        self._has_warned = self._strays(gained, outcome) or (
+            gained <= 0 and self._has_lost_axis(curve, outcome)
+        )
         return self._has_warned * [
             f"before {curve.parameter} = {outcome.point.value:.4g} the pattern's symmetry changed, "
             "so the branch may have slid onto another through a gap of the mesh; raise "
             "domain.cells or domain.degree, or turn the pattern to fit the mesh's symmetry"
         ]
 
-    def _strays(self, curve: Curve, outcome: Outcome) -> bool:
-        if not curve.gained_symmetries(outcome.point):
+    def _strays(self, gained: int, outcome: Outcome) -> bool:
+        if not gained:
             self._astray = 0
         elif self._astray is not None:
             self._astray += 1
@@ -43,7 +46,7 @@ class SymmetryWatch:
 
     def _has_lost_axis(self, curve: Curve, outcome: Outcome) -> bool:
         moments = curve.family.moments(curve.state(outcome.point))
-        if len(moments) != 3 or curve.gained_symmetries(outcome.point) > 0:
+        if len(moments) != 3:
             return False
         # Sorted, since the third moment may pass from one side of an equal pair to the other.
         gaps = np.sort(np.diff(moments) / np.maximum(moments[1:], TINY))
