@@ -24,7 +24,9 @@ demo: install  ## follow the BCC front on two ranks, and draw it
 	$(BIN)/mpirun -n 2 $(BIN)/pfmpi run jobs/sh3d/bcc_front.toml --out runs/bcc_front
 	$(BIN)/pfmpi plot runs/bcc_front
 
+# Many tests start pfmpi anew, and Python may be set not to keep what it compiles.
 test: install  ## run the tests
+	$(BIN)/python -m compileall -q pfmpi
 	$(BIN)/python -m pytest -q -n 2 --dist loadfile -m 'not launch'
 	$(BIN)/python -m pytest -q -m launch
 
