@@ -62,6 +62,14 @@ def sphere(radius, count, around=None, fold=1, half=False):
     return grid
 
 
+def frame(axis):
+    """Orthonormal rows. The last is along `axis`, and the first as near to x as it can be."""
+    axis = np.divide(axis, np.linalg.norm(axis))
+    first = np.eye(3)[0] - axis[0] * axis
+    first /= np.linalg.norm(first)
+    return np.array([first, np.cross(axis, first), axis])
+
+
 def torus(major, minor, counts, half=False):
     """Fourier collocation, with an odd count around the tube. A half has cosines and x > 0."""
     count = counts[1]

@@ -2,6 +2,7 @@
 l (l + 1) / R^2 on the sphere. Patterns, and the eigenvalues on tori, are from collocation."""
 
 import numpy as np
+import scipy.constants
 from scipy.spatial.transform import Rotation
 from validation import surfaces
 from validation.collocated import collocated, same_fold, same_state
@@ -34,15 +35,11 @@ def sixfold_wedge(solution):
     grid = surfaces.sphere(10, 48, around=8, fold=6, half=True)
     turn = Rotation.from_rotvec([0, 0, np.pi / 3]).as_matrix()
 
-    def frame(axis):
-        first = np.eye(3)[0] - axis[0] * axis
-        return np.array([first, np.cross(axis, first), axis]) / [[1.5**-0.5], [1.5**-0.5], [1]]
-
     def change(axes):
         plain, turned = (solution.evaluate(one @ axes) for one in (grid.points, grid.points @ turn))
         return np.abs(plain - turned).max()
 
-    frames = [frame(np.array([1, y, z]) / 3**0.5) for y in (1, -1) for z in (1, -1)]
+    frames = [surfaces.frame([1, y, z]) for y in (1, -1) for z in (1, -1)]
     grid.points = grid.points @ min(frames, key=change)
     return grid
 
@@ -104,8 +101,8 @@ def sphere(run):
 
 def about_corner(radius, around, fold=1):
     """A sphere whose axis passes through a corner of the icosahedron."""
-    grid, axis = surfaces.sphere(radius, 48, around, fold), np.array([0, 1, 1.618034]) / 1.902113
-    grid.points = grid.points @ np.array([[1, 0, 0], np.cross(axis, [1, 0, 0]), axis])
+    grid = surfaces.sphere(radius, 48, around, fold)
+    grid.points = grid.points @ surfaces.frame([0, 1, scipy.constants.golden])
     return grid
 
 
