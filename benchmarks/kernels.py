@@ -18,9 +18,10 @@ figure("memory bandwidth (c = a + b)", f"{bandwidth / 1e9:.1f} GB/s")
 for cells in (25, 54) if LARGE else (25,):
     job = load_job(JOBS / "sh3d" / "bcc_cluster.toml", [f"domain.cells={[cells] * 3}"])
     space = Discretisation(specify(check_job(job), MPI.COMM_SELF), MPI.COMM_SELF).system().space
+    modes = space.modes(walls=frozenset())
     for (name, kind), peak in peaks.items():
         field = space.random(0).astype(kind)
-        rate = 2 * sum(space.pencils.shape) * space.nodes / seconds(space.modes.forward, field)
+        rate = 2 * sum(space.pencils.shape) * space.nodes / seconds(modes.forward, field)
         figure(
             f"{space.nodes:,} nodes: transform",
             f"{rate / 1e9:.0f} Gflop/s, {rate / peak:.0%} of {name}",
