@@ -137,3 +137,13 @@ class Forced(Model):
 
     def rates(self, u, lam):
         return lap(u) + lam * u - u**3 + 10
+
+
+class Idle(Model):
+    """Beside the rates lam - 0.31 and 0.7 - lam, zero has one that is always `rate`."""
+
+    fields = ("u", "v", "w")
+    parameters = {"lam": 0.0, "rate": 0.0}
+
+    def rates(self, u, v, w, lam, rate):
+        return stirred((u, (lam - 0.31) * u), (v, (0.7 - lam) * v), (w, rate * w - w**3))

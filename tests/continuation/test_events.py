@@ -58,6 +58,13 @@ def test_a_real_rate_and_a_complex_pair_cross_in_opposite_ways_within_a_step():
     assert not any(step.row["unstable_unexplained"] for step in steps)
 
 
+@pytest.mark.ranks(2)
+@pytest.mark.parametrize("rate", [-2e-9, 2e-9])
+def test_rates_cross_past_one_that_stays_neutral(rate):
+    steps = follow(normal_form("Idle", [0, 1], parameters={"rate": rate}))
+    assert events(steps) == [("branch_point", 0.31, 1), ("branch_point", 0.7, 1)]
+
+
 def test_the_corrector_does_not_jump_to_a_neighbouring_branch():
     job = normal_form("Neighbours", [0, 0.2], stability={"enabled": False})
     for step in follow(job):

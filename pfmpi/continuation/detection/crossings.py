@@ -44,6 +44,8 @@ class CrossingSearch:
         self._at = segment.estimate if interpolated else segment.solution
         self._points = {0.0: segment.start, 1.0: segment.end}
         self._merge = segment.curve.family.merge_distance / segment.length
+        self._neutral = min(_neutral_count(point.spectrum) for point in self._points.values())
+        """So many modes are neutral throughout, and other rates cross past theirs."""
 
     def spectrum(self, s: float) -> Spectrum:
         if s not in self._points:
@@ -139,16 +141,27 @@ class CrossingSearch:
         near = np.flatnonzero(np.abs(values.real) <= max(sum(rising), sum(falling)))
         return [Crossing(place, self._points[place], values[near], 0.0, near)]
 
+    def _moving(self, s: float) -> Array:
+        """The indices of the spectrum, but for the modes that are neutral throughout."""
+        sizes = np.abs(self.spectrum(s).values.real)
+        return np.sort(np.argsort(sizes, kind="stable")[self._neutral :])
+
+    def _rates(self, s: float) -> Array:
+        """Their real parts plus the neutral ones, so that none jumps as it passes those."""
+        rates, moving = self.spectrum(s).values.real, self._moving(s)
+        return np.asarray(rates[moving] + np.delete(rates, moving).sum())
+
     def _one_way(self, more_stable: float, less_stable: float) -> list[Crossing]:
         """The crossings between two places, if each adds unstable modes on the way."""
         found, ends = [], set(self._points)
-        far = self.spectrum(less_stable).values.real
-        index = int((self.spectrum(more_stable).values.real <= NEUTRAL).sum())
-        while index < self.spectrum(less_stable).unstable and self.spectrum(more_stable).complete:
+        far = self._rates(less_stable)
+        index = int((self._rates(more_stable) <= NEUTRAL).sum())
+        unstable = int((far < -NEUTRAL).sum())
+        while index < unstable and self.spectrum(more_stable).complete:
 
             def rate(s: float, index: int = index) -> float:
                 self._interpolate(s)
-                values = self.spectrum(s).values.real
+                values = self._rates(s)
                 return float(values[min(index, len(values) - 1)])
 
             bracket = self._bracket(more_stable, less_stable, index)
@@ -157,16 +170,17 @@ class CrossingSearch:
             place = self._segment.root(
                 rate, bracket, at_ends, max(LOCATED_RATE, ROOT_PRECISION * steepness)
             )
-            values = self._at_event(place).values
-            candidates = range(index, min(len(values), self.spectrum(less_stable).unstable))
+            values = self._at_event(place).values[self._moving(place)]
+            candidates = range(index, min(len(values), unstable))
             here = values.real[candidates] - values.real[index]
             distances = (
                 abs(less_stable - place) * here / np.maximum(here - far[candidates], LOCATED_RATE)
             )
             count = int(np.cumprod((distances <= self._merge) | (here <= NEUTRAL)).sum())
             spread = float(distances[count - 1]) * self._segment.length
-            indices = np.arange(index, index + count)
-            found.append(Crossing(place, self._points[place], values[indices], spread, indices))
+            own = slice(index, index + count)
+            indices = self._moving(place)[own]
+            found.append(Crossing(place, self._points[place], values[own], spread, indices))
             more_stable, index = place, index + count
             self._forget(keep={*ends, more_stable})
         return self._merged(found)
@@ -179,7 +193,7 @@ class CrossingSearch:
             if min(more_stable, less_stable) <= s <= max(more_stable, less_stable)
         ]
         inside.sort(key=lambda s: abs(s - more_stable))
-        negatives = [(self.spectrum(s).values.real < 0).sum() for s in inside]
+        negatives = [(self._rates(s) < 0).sum() for s in inside]
         beyond = next(i for i, count in enumerate(negatives) if count > index)
         return inside[max(beyond - 1, 0)], inside[beyond]
 
@@ -198,6 +212,10 @@ class CrossingSearch:
         """Each point holds a set of eigenvectors, which on a large mesh is much memory."""
         for s in [s for s in self._points if s not in keep][4:]:
             del self._points[s]
+
+
+def _neutral_count(spectrum: Spectrum | None) -> int:
+    return int((np.abs(spectrum.values.real) <= NEUTRAL).sum()) if spectrum else 0
 
 
 def crossing_at_end(point: Point, other: Point, place: float) -> list[Crossing]:
