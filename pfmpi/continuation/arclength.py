@@ -37,6 +37,7 @@ from pfmpi.core.vectors import dot, holds_tail, join_tail, norm, split_tail, uni
 from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.linalg.krylov import solve
 from pfmpi.solvers.newton import newton
+from pfmpi.symmetry.hidden import Pattern
 
 _AIMED_TURN = 0.25  # radians a step
 _AIMED_OFFSET = 0.02  # of the chord from the mean tangent, where a jump sideways shows
@@ -105,6 +106,9 @@ class Curve:
     def gained_symmetries(self, point: Point) -> int:
         """Continuous ones, over the branch's own. Only a mesh with gaps lets them change."""
         return self.family.gained_symmetries(self.state(point)) if self.family.has_gaps else 0
+
+    def pattern(self, point: Point) -> Pattern:
+        return self.family.pattern(point.x, point.tangent)
 
     def project(self, x: Array) -> Array:
         size = self.family.equations.size

@@ -4,12 +4,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.state import State
 from pfmpi.core.system import Equations, System
 from pfmpi.linalg.eigen.spectrum import Spectrum
+from pfmpi.symmetry.hidden import Pattern
 
 
 class Family(ABC):
@@ -27,6 +26,8 @@ class Family(ABC):
     """Whether `spectrum` gives one."""
     has_gaps: bool = False
     """The domain has continuous symmetries that the mesh breaks, which unfolds branch points."""
+    is_round: bool = False
+    """Rotations are among them."""
 
     @abstractmethod
     def split(self, u: Array) -> tuple[dict[str, Array], dict[str, float]]:
@@ -55,9 +56,9 @@ class Family(ABC):
         """How many more continuous symmetries than the branch one of its states has, roughly."""
         return 0
 
-    def moments(self, state: State) -> Array:
-        """The eigenvalues of `<T_i u, T_j u>` for the generators T of those symmetries."""
-        return np.empty(0)
+    def pattern(self, u: Array, tangent: Array) -> Pattern:
+        """If it `is_round`: what tells the rotations and mirrors that the mesh lacks."""
+        raise NotImplementedError
 
     def project(self, u: Array) -> Array:
         """Onto the subspace that the branch's symmetry confines it to."""

@@ -21,11 +21,11 @@ from pfmpi.core.system import System
 from pfmpi.core.tolerances.distances import SYMMETRIC_SPLITTING
 from pfmpi.core.tolerances.geometry import UNDER_RESOLVED
 from pfmpi.core.tolerances.rates import FARTHEST_KERNEL_RATE, MESH_RATE_ERROR, OSCILLATING
-from pfmpi.core.vectors import total
 from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.solvers.stability import interpolated_spectrum, kernel_spectrum, steady_spectrum
 from pfmpi.symmetry.continuous import commuting_generators, divide_generators
+from pfmpi.symmetry.hidden import Pattern, RoundDomain
 from pfmpi.symmetry.isotropy import isotropy
 from pfmpi.symmetry.matching import turns_back_on_itself
 from pfmpi.symmetry.phase import pinned
@@ -48,6 +48,8 @@ class SteadyFamily(Family):
         self.equations, space = pinned(state), self.system.space
         self.has_gaps = space.splitting > SYMMETRIC_SPLITTING and bool(space.generators())
         self._generators = commuting_generators(state) if self.has_gaps else []
+        self._round = RoundDomain(state, parameter, self._generators, self.isotropy)
+        self.is_round = bool(self._round.rotations)
 
     def described(self, state: State) -> State:
         return replace(state, isotropy=self.isotropy.record)
@@ -126,12 +128,9 @@ class SteadyFamily(Family):
         moving, _ = divide_generators(self.system.space, self._generators, state.fields["u"])
         return pins - len(moving)
 
-    def moments(self, state: State) -> Array:
-        fields = state.fields["u"]
-        velocities = np.reshape(
-            [one.velocity(fields) for one in self._generators], (len(self._generators), len(fields))
-        )
-        return np.linalg.eigvalsh(total(self.system.comm, velocities @ velocities.T))
+    def pattern(self, u: Array, tangent: Array) -> Pattern:
+        size = self.system.space.size
+        return self._round.pattern(u[:size], tangent[:size])
 
     def recentred(self, u: Array, p: Parameters) -> Family:
         family = copy.copy(self)

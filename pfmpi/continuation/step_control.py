@@ -4,6 +4,7 @@ A failure halves the length ds. After a success, the next is ds times the factor
 turn and offset, which lies between 1/2 and 2.
 """
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -25,6 +26,7 @@ from pfmpi.continuation.detection.events import (
     examine,
     reconnection,
 )
+from pfmpi.continuation.gaps import ends_on_round_state, leaps
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import Stepping
@@ -69,9 +71,11 @@ class StepControl:
         while True:
             try:
                 new, factor = self._advanced(length)
-                if doublings < _DOUBLINGS and self._ends_in_gap(new):
+                if doublings < _DOUBLINGS and ends_on_round_state(curve, point, new):
                     length, doublings = 2 * length, doublings + 1
                     continue
+                if not singular and (across := self._across_gap(new)):
+                    return across, length
                 new = curve.with_spectrum(new, point.spectrum)
                 # The zero eigenvalues of a singular start are no events of this branch, so the
                 # first step must end before any other crosses.
@@ -110,10 +114,16 @@ class StepControl:
                         f"at {curve.parameter} = {point.value:.8g} {reason}{error}"
                     ) from error
 
-    def _ends_in_gap(self, new: Point) -> bool:
-        """On a more symmetric state, from which the next steps would creep onto its branch."""
-        gained = self.curve.gained_symmetries
-        return gained(new) > 0 and not gained(self.point)
+    def _across_gap(self, new: Point) -> Outcome | None:
+        """A longer step, if the one to `new` ends near a gap of the mesh."""
+        curve, point = self.curve, self.point
+        for far in leaps(curve, self.before, point, new):
+            end = curve.with_spectrum(far, point.spectrum)
+            with contextlib.suppress(NumericalError):
+                segment = Segment(curve, point, end, spans_gap=True)
+                outcome = examine(segment, self.options, self.origin, None)
+                return replace(self._with_first_events(outcome), spans_gap=True)
+        return None
 
     @property
     def _zero(self) -> float:

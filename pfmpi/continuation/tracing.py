@@ -104,7 +104,7 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
         explained = stepping.singular or is_explained(counted, after, outcome.events)
         if not stepping.singular and _stays_neutral(point.spectrum, after):
             warnings = [*warnings, _NEUTRAL]
-        before = None if stepping.singular or leap else _without_vectors(point)
+        before = None if stepping.singular or leap or outcome.spans_gap else _without_vectors(point)
         point, number, step_size = outcome.point, number + 1, leap or step_size
         counted = _without_vectors(point).spectrum or counted
         stepping = Stepping(number, step_size, scale, postponed=postponed)

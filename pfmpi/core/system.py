@@ -56,6 +56,8 @@ class Space(ABC):
     """Nodes of the whole mesh."""
     dimension: int
     """Of the space that the mesh lies in."""
+    is_surface: bool = False
+    """The mesh has fewer dimensions than that."""
     key: str
     """Names the mesh in a run directory; an adapted mesh has a hash of its content."""
     periods: Mapping[str, tuple[float, float]]
@@ -89,6 +91,10 @@ class Space(ABC):
     @abstractmethod
     def write_mesh(self, path: Path) -> None:
         """Write the HDF5 mesh file that gives stored fields their geometry."""
+
+    def loads(self, vector: Array) -> dict[str, Array]:
+        """Each field's integrals with the basis functions of its `points`, up to one factor."""
+        return self.values(self.vector(dict.fromkeys(self.fields, 1.0)) ** 2 * vector)
 
     def generators(self) -> dict[str, LinearMap]:
         """The domain's continuous symmetries by name, each as the rate of change of a vector."""

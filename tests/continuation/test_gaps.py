@@ -1,9 +1,14 @@
-"""A disc's mesh has a square's symmetry, so it opens a gap where four lobes leave a round state."""
+"""A disc's mesh has a square's symmetry, so it opens a gap where four lobes leave a round state.
+
+A sphere's has a cube's, and opens gaps on patterns with other axes. No branch point changes the
+symmetry of the branch that goes through it, which gives the expected values.
+"""
 
 from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.special
 from problems import follow, make_job
 
 from pfmpi.symmetry.phase import pinned
@@ -69,3 +74,32 @@ def test_a_coarse_disc_with_walls_pins_its_rotation_and_warns_of_a_slide():
     assert lobes(steps[-1].state) > 1
     assert pinned(steps[-1].state).unknowns == ("drift_rotation_z",)
     assert any("slid onto" in text for step in steps for text in step.warnings)
+
+
+def turn_defect(state, fold):
+    """How far the values on a sphere are from a series with such an axis, over their range."""
+    space = state.system.space
+    x, y, z, values = (
+        np.concatenate(space.comm.allgather(one))
+        for one in (*space.points("u"), space.values(state.fields["u"])["u"])
+    )
+    harmonics = scipy.special.sph_harm_y_all(
+        18, 18, np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+    )
+    basis = harmonics[:, np.arange(-18, 19, fold)].reshape(-1, len(z)).T
+    return np.abs(values - basis @ np.linalg.lstsq(basis, values)[0]).max() / np.ptp(values)
+
+
+@pytest.mark.ranks(2)
+def test_a_threefold_pattern_keeps_its_axis_on_a_sphere():
+    job = make_job(
+        domain={"shape": "sphere", "radius": 5.3, "cells": 2, "degree": 7},
+        parameters={"lam": 0.05, "nu": 0.3},
+        start={"u": "0.3 * (x^3 - 3*x*y^2) * (9*z^2 - 5.3^2) / 5.3^5"},
+        continuation={"parameter": "lam", "range": [0.05, 0.35], "direction": "up"},
+        stability={"enabled": False},
+    )
+    steps = follow(job)
+    assert (steps[-1].end, [event for step in steps for event in step.events]) == ("range", [])
+    assert turn_defect(steps[-1].state, 3) < 0.02
+    assert not any("slid onto" in text for step in steps for text in step.warnings)

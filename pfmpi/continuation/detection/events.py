@@ -63,6 +63,8 @@ class Outcome:
     end: str | None
     hides_crossing: bool = False
     """A rate crosses so close to a singular end of the step that it could not be located."""
+    spans_gap: bool = False
+    """The step is across a gap of the mesh, so it does not tell how the branch bends."""
 
 
 def examine(

@@ -7,6 +7,7 @@ singular, so the turn is taken from the cubic through a solution on each side of
 from dataclasses import dataclass
 
 from pfmpi.continuation.arclength import Point, StepRejected
+from pfmpi.continuation.gaps import turns_in_gap
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.tolerances.directions import CLEAR_OF_LEVEL, FOLD_SLOPE, LEVEL_SLOPE
 from pfmpi.core.tolerances.solves import ROUGH_TOLERANCE, SIGN_SLACK
@@ -39,7 +40,7 @@ def find_turn(segment: Segment) -> Turn | None:
         ):
             raise StepRejected("two folds lie within one step")
         return None
-    if len(places) == 1 and _is_in_gap(segment, places[0]):
+    if len(places) == 1 and turns_in_gap(segment, places[0]):
         return _from_afar(segment, places[0], _GAP_MARGIN)
     (left, first), (right, last) = _narrowed(segment, places[0] if places else 0.5)
     bracket, ends = (left, right), (first, last)
@@ -64,14 +65,6 @@ def find_turn(segment: Segment) -> Turn | None:
         slope, bracket, (ends[0].slope, ends[1].slope), FOLD_SLOPE * max(change, 1.0)
     )
     return Turn(place, points[place], None)
-
-
-def _is_in_gap(segment: Segment, place: float) -> bool:
-    """Whether the turn alone has a continuous symmetry, of which the mesh's gap makes a fold."""
-    gained = segment.curve.gained_symmetries
-    return gained(segment.estimate(place)) > 0 and not (
-        gained(segment.start) or gained(segment.end)
-    )
 
 
 def _from_afar(segment: Segment, place: float, margin: float) -> Turn:

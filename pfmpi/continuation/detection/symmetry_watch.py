@@ -1,15 +1,13 @@
 """A branch keeps its symmetry, so one that seems not to has slid through a gap of the mesh.
 
-Continuous symmetries are counted. A threefold or higher axis, which the mesh need not have, shows
-in the moments `<T_i u, T_j u>` of the three rotations: two of their eigenvalues are then equal.
+Continuous symmetries are counted. Rotations and mirrors that the mesh lacks are tried on the
+pattern's harmonics.
 """
-
-import numpy as np
 
 from pfmpi.continuation.arclength import Curve
 from pfmpi.continuation.detection.events import Outcome
-from pfmpi.core.tolerances.round_off import TINY
-from pfmpi.core.tolerances.symmetries import EQUAL_MOMENTS, UNEQUAL_MOMENTS
+from pfmpi.core.tolerances.symmetries import BROKEN_DEFECT, HIDDEN_DEFECT
+from pfmpi.symmetry.hidden import Coset, Pattern
 
 _LONGEST_CORNER = 6  # steps, within which `near_miss` may still put the branch right
 
@@ -20,7 +18,7 @@ class SymmetryWatch:
     def __init__(self) -> None:
         self._astray: int | None = None
         """Steps since the last that had the branch's continuous symmetries."""
-        self._times_equal = np.zeros(2, int)
+        self._hidden: list[Coset] = []
         self._has_warned = False
 
     def warnings(self, curve: Curve, outcome: Outcome) -> list[str]:
@@ -29,7 +27,7 @@ class SymmetryWatch:
             return []
         gained = curve.gained_symmetries(outcome.point)
         self._has_warned = self._strays(gained, outcome) or (
-            gained <= 0 and self._has_lost_axis(curve, outcome)
+            curve.family.is_round and self._breaks(curve.pattern(outcome.point))
         )
         return self._has_warned * [
             f"before {curve.parameter} = {outcome.point.value:.4g} the pattern's symmetry changed, "
@@ -44,12 +42,8 @@ class SymmetryWatch:
             self._astray += 1
         return (self._astray or 0) >= (1 if outcome.end else _LONGEST_CORNER)
 
-    def _has_lost_axis(self, curve: Curve, outcome: Outcome) -> bool:
-        moments = curve.family.moments(curve.state(outcome.point))
-        if len(moments) != 3:
-            return False
-        # Sorted, since the third moment may pass from one side of an equal pair to the other.
-        gaps = np.sort(np.diff(moments) / np.maximum(moments[1:], TINY))
-        self._times_equal += gaps < EQUAL_MOMENTS
-        # Once or twice may be by chance, where they cross.
-        return bool((gaps > UNEQUAL_MOMENTS)[self._times_equal > 2].any())
+    def _breaks(self, pattern: Pattern) -> bool:
+        defects = pattern.defects(self._hidden)
+        if defects.max() <= HIDDEN_DEFECT:  # so that they turn with the pattern
+            self._hidden = pattern.symmetries
+        return bool(defects[0] > BROKEN_DEFECT)

@@ -13,6 +13,9 @@ DOUBTFUL_OFFSET = 0.01
 LARGEST_OFFSET = 0.1
 """Five times the offset that is aimed at, which a smooth branch does not reach in one step."""
 
+GAP_OFFSET = 0.2
+"""The same for a step across a gap of the mesh, which bends both its ends to one side."""
+
 LARGEST_GAP = 0.15
 """Of the offset; on one smooth branch the cubic misses a solution by far less."""
 

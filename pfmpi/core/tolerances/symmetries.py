@@ -102,8 +102,26 @@ SAME_LATTICE = 1e-3
 SAME_SHIFT = 1e-2
 """Of a cell's size; shifts come from phases that are only as good as CRYSTAL_MATCH."""
 
-EQUAL_MOMENTS = 5e-3
-"""Of the greater; a mesh that lacks a pattern's axis parts two of its moments by less."""
+HIDDEN_DEFECT = 0.1
+"""Of a pattern's size and of its unit tangent; a symmetry that the mesh lacks moves them less."""
 
-UNEQUAL_MOMENTS = 0.1
-"""The same, for a pattern that has lost the axis; beside a gap that it passes they part less."""
+GAP_DEFECT = 0.08
+"""The same, beyond which a point lies in a gap; less, so that one outside keeps its symmetries."""
+
+BROKEN_DEFECT = 0.3
+"""The same, for a pattern that lacks the symmetry; no gap that a branch passes bends it so far."""
+
+PEAK_OVERLAP = 0.8
+"""Of a pattern with its copy; a symmetry between the points of the grid of angles gives more."""
+
+LEVEL_OVERLAP = 1e-3
+"""The same; along a continuous symmetry only the mesh's error changes the overlap."""
+
+SAME_TURN = 0.2
+"""Radians; above the spacing of the grid of angles, and below a turn of the highest harmonic."""
+
+SOFTEST_TURN = 1e-3
+"""Of the greatest squared speed under a rotation; with less, the pattern is round."""
+
+DISTINCT_RADIAL = 1e-4
+"""Of the greatest squared norm; a radial polynomial with less would show only the mesh's error."""

@@ -34,6 +34,7 @@ class FormSpace(Space):
         self.layout, self.geometry, self.comm = layout, layout.geometry, layout.comm
         self.fields, self.size, self.key = layout.fields, layout.size, key
         self.dimension, self.splitting = layout.mesh.geometry.dim, self.geometry.splitting
+        self.is_surface = layout.mesh.topology.dim < self.dimension
         self.periods = {
             name: tuple(np.sort(self.geometry.bounds @ along).tolist())
             for name, along in self.geometry.drifts.items()
@@ -92,6 +93,9 @@ class FormSpace(Space):
     def vector(self, values: Mapping[str, Array | float]) -> Array:
         parts = self.layout.slices
         return np.concatenate([values.get(f, 0.0) * self.scale[parts[f]] for f in self.fields])
+
+    def loads(self, vector: Array) -> dict[str, Array]:
+        return super().loads(self.gram(self.padded(vector))[: self.size])
 
     def stored_index(self, field: str) -> Array:
         return self.stored_indices[field]

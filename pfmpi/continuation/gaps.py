@@ -1,0 +1,103 @@
+"""Steps across the gaps that a mesh opens at a branch point, where it lacks the symmetry concerned.
+
+The point unfolds into `x y = gap`, with x along the symmetric branch and y along the other. Short
+steps on either would creep round the corner. So a step that ends near a gap is lengthened until it
+ends on the far side, where the branch goes on as before. All functions are collective.
+"""
+
+import math
+from collections.abc import Iterator
+
+from pfmpi.continuation.arclength import Curve, Point
+from pfmpi.continuation.segment import Segment
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.tolerances.directions import CORNER_COSINE, GAP_OFFSET, STRAIGHT_ON_COSINE
+from pfmpi.core.tolerances.symmetries import GAP_DEFECT
+from pfmpi.core.vectors import dot, norm, unit
+from pfmpi.symmetry.hidden import Coset
+
+_LEAPS = 8  # each longer by sqrt(2)
+_AHEAD = 2  # steps; from there on a branch tries to leap over a more symmetric state
+
+
+def ends_on_round_state(curve: Curve, start: Point, end: Point) -> bool:
+    """On one with a further continuous symmetry, onto whose branch the next steps would creep."""
+    return curve.gained_symmetries(end) > 0 and not curve.gained_symmetries(start)
+
+
+def leaps(curve: Curve, before: Point | None, start: Point, end: Point) -> Iterator[Point]:
+    """Farther ends for a step, if it ends near a gap."""
+    if curve.family.is_round:
+        yield from _past_symmetric_state(curve, before, start, end)
+        yield from _past_broken_symmetry(curve, before, start, end)
+
+
+def _past_symmetric_state(
+    curve: Curve, before: Point | None, start: Point, end: Point
+) -> Iterator[Point]:
+    """As far beyond it as the start is before it."""
+    comm = curve.family.equations.comm
+    length = norm(comm, end.x - start.x)
+    if not (met := _symmetries_near(curve, end, _AHEAD * length)):
+        return
+    first, last = (curve.pattern(one).defects(met)[0] for one in (start, end))
+    if last < _AHEAD * (first - last):
+        far = _ahead(curve, before, start, 2 * length * first / (first - last))
+        if (
+            far
+            and dot(comm, start.tangent, far.tangent) > STRAIGHT_ON_COSINE
+            and curve.pattern(far).defects(met)[0] > first / 2
+            and curve.pattern(far).defects(curve.pattern(start).symmetries).max() <= GAP_DEFECT
+        ):
+            yield far
+
+
+def _past_broken_symmetry(
+    curve: Curve, before: Point | None, start: Point, end: Point
+) -> Iterator[Point]:
+    """Where the pattern has the start's symmetries again."""
+    own = curve.pattern(start).symmetries
+    if curve.pattern(end).defects(own).max() <= GAP_DEFECT:
+        return
+    length = norm(curve.family.equations.comm, end.x - start.x)
+    for count in range(1, _LEAPS + 1):
+        far = _ahead(curve, before, start, math.sqrt(2) ** count * length)
+        if far and curve.pattern(far).defects(own).max() <= GAP_DEFECT:
+            yield far
+
+
+def turns_in_gap(segment: Segment, place: float) -> bool:
+    """Whether the turn alone has some symmetry, of which the mesh's gap makes a fold."""
+    curve, turn, ends = segment.curve, segment.estimate(place), (segment.start, segment.end)
+    if curve.gained_symmetries(turn) > 0 and not any(map(curve.gained_symmetries, ends)):
+        return True
+    if not (curve.family.is_round and (met := _symmetries_near(curve, turn, segment.length / 8))):
+        return False
+    middle, *outer = (curve.pattern(one).defects(met)[0] for one in (turn, *ends))
+    return bool(middle < min(outer) / 4)
+
+
+def _symmetries_near(curve: Curve, point: Point, distance: float) -> list[Coset]:
+    """Of a state within this distance; none if the mesh has one of them, and so opens no gap."""
+    found = curve.pattern(point).symmetries_within(2 * distance)
+    if found and curve.family.is_mirror_point(curve.state(point), curve.parameter, 2 * distance):
+        return []
+    return found
+
+
+def _ahead(curve: Curve, before: Point | None, start: Point, way: float) -> Point | None:
+    """The solution about so far off, if it joins the start smoothly."""
+    comm, guess = curve.family.equations.comm, start.x + way * start.tangent
+    if before is not None:
+        # A parabola without the start's tangent, which the gap bends most.
+        span = norm(comm, start.x - before.x)
+        bend = (start.x - before.x - span * before.tangent) / span**2
+        guess = before.x + (span + way) * (before.tangent + (span + way) * bend)
+    try:
+        rough = curve.with_tangent(curve.correct(guess, start.tangent), start.tangent)
+        end = curve.with_tangent(rough.x, rough.tangent)
+    except NumericalError:
+        return None
+    offset = norm(comm, unit(comm, end.x - start.x) - unit(comm, start.tangent + end.tangent))
+    is_smooth = offset < GAP_OFFSET and dot(comm, start.tangent, end.tangent) > CORNER_COSINE
+    return end if is_smooth else None

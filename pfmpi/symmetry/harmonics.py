@@ -1,0 +1,127 @@
+"""Fields as series of spherical harmonics, which any rotation turns exactly, whatever the mesh.
+
+The coefficients are the integrals of a field times `R_k(r) r^l Y_lm`, with orthonormal radial
+polynomials. A rotation with the Euler angles a, b, c multiplies those of one degree l by
+
+    D = exp(-i a J_z) exp(-i b J_y) exp(-i c J_z)
+
+So the overlap of a series with its turned copy is a Fourier series in the three angles. Turns
+are unit quaternions, one to a row.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+
+import numpy as np
+import scipy.special
+from scipy.spatial.transform import Rotation
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.system import Space
+from pfmpi.core.tolerances.symmetries import DISTINCT_RADIAL, SOFTEST_TURN
+from pfmpi.core.vectors import extremes, total
+
+type Series = list[Array]
+"""For each degree l, an array whose first axis has the orders from -l to l."""
+
+_RADIAL = 6  # polynomials for each harmonic
+_NODES_AT_ONCE = 1000
+_NEWTON_STEPS = 4
+
+
+def expanded(space: Space, vectors: Sequence[Array], degree: int) -> Series:
+    """The further axes are for the vectors, the fields and the radial polynomials. Collective.
+
+    `degree` bounds that of the whole polynomial in x, y and z.
+    """
+    loads = [space.loads(one) for one in (space.vector(dict.fromkeys(space.fields, 1.0)), *vectors)]
+    fields = [
+        _of_field(space, field, np.array([one[field] for one in loads]), degree)
+        for field in space.fields
+    ]
+    series = [np.stack(one, axis=2) for one in zip(*fields, strict=True)]
+    agreed: Series = space.comm.bcast([one[..., one.any(axis=(0, 1, 2))] for one in series])
+    return agreed
+
+
+def _of_field(space: Space, field: str, loads: Array, degree: int) -> Series:
+    """The first row of the loads is that of the constant one."""
+    comm, (x, y, z) = space.comm, space.points(field)
+    radii, loads = np.sqrt(x**2 + y**2 + z**2), loads / total(comm, [loads[0].sum()])
+    radii /= extremes(comm, radii)[1]
+    polar, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+    sums = np.zeros((degree + 1, 2 * degree + 1, (len(loads) - 1) * _RADIAL), complex)
+    grams = np.zeros((degree + 1, _RADIAL, _RADIAL))
+    powers = np.arange(degree + 1)[:, None, None]
+    within = powers + 2 * np.arange(_RADIAL) <= degree
+    for start in range(0, len(radii), _NODES_AT_ONCE):
+        part = slice(start, start + _NODES_AT_ONCE)
+        radial = np.polynomial.chebyshev.chebvander(2 * radii[part] ** 2 - 1, _RADIAL - 1)
+        radial = within * radii[part, None] ** powers * radial
+        harmonics = scipy.special.sph_harm_y_all(degree, degree, polar[part], azimuth[part])
+        weighed = loads[:, part].T[:, :, None] * radial[:, :, None]
+        grams += weighed[:, :, 0].transpose(0, 2, 1) @ radial
+        sums += harmonics.conj() @ weighed[:, :, 1:].reshape(degree + 1, radial.shape[1], -1)
+    sums, (squares, axes) = total(comm, sums), np.linalg.eigh(total(comm, grams))
+    # On a sphere the radial polynomials are all one function.
+    distinct = squares > DISTINCT_RADIAL * squares[:, -1:]
+    axes = axes * (distinct / np.sqrt(np.where(distinct, squares, 1.0)))[:, None]
+    return [
+        sums[n, np.arange(-n, n + 1)].reshape(2 * n + 1, -1, _RADIAL) @ axes[n]
+        for n in range(degree + 1)
+    ]
+
+
+@cache
+def _momenta(degree: int) -> Array:
+    """J_x, J_y and J_z."""
+    orders = np.arange(-degree, degree + 1)
+    raising = np.diag(np.sqrt(degree * (degree + 1) - orders[:-1] * orders[1:]), -1)
+    return np.array([(raising + raising.T) / 2, (raising - raising.T) / 2j, np.diag(orders)])
+
+
+@cache
+def _about_y(degree: int) -> Array:
+    """The eigenvectors of J_y, whose eigenvalues are the orders."""
+    return np.linalg.eigh(_momenta(degree)[1])[1]
+
+
+def turned(series: Series, turns: Array) -> Series:
+    """A copy for each rotation, on a new first axis. All further axes become one."""
+    x, y, z, w = turns.T
+    mean, half_difference = np.arctan2(z, w), np.arctan2(-x, y)
+    tilt = 2 * np.arctan2(np.hypot(x, y), np.hypot(z, w))
+    angles = np.array([mean + half_difference, tilt, mean - half_difference])
+    copies = []
+    for degree, one in enumerate(series):
+        last, middle, first = np.exp(-1j * angles[..., None] * np.arange(-degree, degree + 1))
+        axes, copy = _about_y(degree), first[..., None] * one.reshape(len(one), -1)
+        copies.append(last[..., None] * (axes @ (middle[..., None] * (axes.conj().T @ copy))))
+    return copies
+
+
+def overlaps(series: Series, target: Series) -> Array:
+    """Of the turned series with the target, on a grid of the Euler angles from 0 to 2 pi."""
+    count = 4 * len(series)
+    waves = np.zeros((count,) * 3, complex)
+    for degree, (one, other) in enumerate(zip(series, target, strict=True)):
+        axes, orders = _about_y(degree), np.arange(-degree, degree + 1)
+        products = other.reshape(len(one), -1).conj() @ one.reshape(len(one), -1).T
+        waves[np.ix_(orders, orders, orders)] += axes[..., None] * axes.conj().T * products[:, None]
+    return np.asarray(np.fft.fftn(waves).real)
+
+
+def aligned(series: Series, target: Series, turns: Array) -> Array:
+    """The nearby rotations that take the series closest to the target, by Gauss-Newton."""
+    velocities = np.hstack(
+        [
+            (-1j * _momenta(degree) @ one.reshape(len(one), -1)).reshape(3, -1)
+            for degree, one in enumerate(target)
+        ]
+    )
+    inverse = np.linalg.pinv((velocities.conj() @ velocities.T).real, SOFTEST_TURN)
+    for _ in range(_NEWTON_STEPS):
+        copies = np.hstack([one.reshape(len(turns), -1) for one in turned(series, turns)])
+        changes = Rotation.from_rotvec(-(copies @ velocities.conj().T).real @ inverse)
+        turns = (changes * Rotation.from_quat(turns)).as_quat()
+    return turns
