@@ -20,7 +20,8 @@ dependencies:
   - pydantic>=2.8
   - rich
   - scikit-image
-  - scipy
+  - scipy>=1.15
+  - spglib
   - sympy
   - typer
   - pip

@@ -15,7 +15,8 @@ spack:
     - "py-pydantic@2.8:"
     - py-rich
     - py-scikit-image
-    - py-scipy
+    - "py-scipy@1.15:"
+    - py-spglib
     - py-sympy
     - py-typer
     - py-pip
