@@ -83,7 +83,7 @@ class Inverse(ABC):
         Any error above zero permits single precision.
         """
         solution = self.solve(rhs)
-        return solution, operator.apply_roughly(solution, error)
+        return solution, rhs.copy() if self.exact else operator.apply_roughly(solution, error)
 
 
 class NoInverse(Inverse):

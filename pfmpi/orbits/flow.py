@@ -16,7 +16,7 @@ from pfmpi.core.system import System
 from pfmpi.core.tolerances.round_off import TINY
 from pfmpi.core.vectors import norm, total
 from pfmpi.linalg.krylov import solve
-from pfmpi.orbits.interval import Interval, solved_and_applied
+from pfmpi.orbits.interval import Interval
 from pfmpi.orbits.time_mesh import STAGES, TimeMesh
 
 _LARGEST_GROWTH = 1e3  # within one stretch of the preconditioner's march
@@ -123,7 +123,8 @@ class _March(Inverse):
         solutions, images, ends = [], [], list[Array]()
         for number, (interval, part) in enumerate(zip(self._intervals, parts, strict=True)):
             inflow = 0.0 if number in self._restarts else interval.inflow(ends[-1])
-            solution, image = solved_and_applied(interval, part.ravel() - inflow, error)
+            rest = part.ravel() - inflow
+            solution, image = interval.inverse.solve_and_apply(interval, rest, error)
             solutions.append(solution)
             images.append(image + inflow)
             ends.append(solution.reshape(interval.shape)[-1])

@@ -67,13 +67,6 @@ class Interval(Operator):
         return _Dense(self) if tiny and self.system.method == "direct" else _StageByStage(self)
 
 
-def solved_and_applied(operator: Operator, rhs: Array, error: float) -> tuple[Array, Array]:
-    """`Inverse.solve_and_apply` of the operator's own inverse."""
-    if operator.inverse.exact:
-        return operator.inverse.solve(rhs), rhs
-    return operator.inverse.solve_and_apply(operator, rhs, error)
-
-
 class _StageByStage(Inverse):
     """With `_LOWER` for DERIVATIVE, each stage needs only its own shifted Jacobian's inverse.
 
@@ -97,7 +90,7 @@ class _StageByStage(Inverse):
         solution, image, masses = np.empty((3, *self._shape))
         for i, (stage, part) in enumerate(zip(self._stages, rhs.reshape(self._shape), strict=True)):
             rest = part - np.dot(self._lower[i, :i], masses[:i])
-            solution[i], image[i] = solved_and_applied(stage, rest, error)
+            solution[i], image[i] = stage.inverse.solve_and_apply(stage, rest, error)
             masses[i] = self._mass(solution[i])
         image += self._coupling @ masses
         return solution.ravel(), image.ravel()

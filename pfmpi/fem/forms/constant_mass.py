@@ -4,6 +4,8 @@ The algorithms know one mass matrix, so `M(p) du/dt = -G` is multiplied by `M(p0
 That changes no solution and no eigenvalue.
 """
 
+import numpy as np
+
 from pfmpi.config.options.domain import Shape
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
@@ -89,3 +91,8 @@ class _RescaledInverse(Inverse):
         if self._on_right:
             return self._resting.solve(self._moved(self._inner.solve(rhs)))
         return self._inner.solve(self._moved(self._resting.solve(rhs)))
+
+    def solve_each(self, rows: Array) -> Array:
+        if self._on_right:
+            return super().solve_each(rows)
+        return self._inner.solve_each(np.array([*map(self._moved, self._resting.solve_each(rows))]))

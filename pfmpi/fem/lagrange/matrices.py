@@ -177,6 +177,11 @@ class Gram(Product):
             raise NumericalError(f"the mass matrix could not be inverted: {cause}")
         return self._target.array_r.copy()
 
+    def solve_each(self, rows: Array) -> Array:
+        if self._factors:
+            return self._factors.solve_each(rows)
+        return np.reshape([*map(self.solve, rows)], rows.shape)
+
     def trailing(self, start: int) -> "Gram":
         """Of each rank's unknowns from `start` on."""
         first, end = self.matrix.getOwnershipRange()

@@ -97,16 +97,22 @@ class SearchSpace:
             if not len(kept) or squares[kept].min() > 0.01:
                 break
         self.size = last = first + len(rows)
-        for number, row in enumerate(rows, start=first):
-            self._rows[0, number] = row
-            self._rows[1:, number] = self._images(row)
+        self._rows[0, first:last] = rows
+        if len(rows):
+            self._add_images(*self._rows[:, first:last])
         self._project(first, last)
         return len(rows)
 
-    def _images(self, row: Array) -> tuple[Array, ...]:
-        pencil, solve = self._pencil, self._pencil.shifted.inverse.solve
-        weighed = solve(pencil.mass(row))
-        return solve(pencil.shifted.apply(row)) + (self._pole - pencil.shift) * weighed, weighed
+    def _add_images(self, rows: Array, *images: Array) -> None:
+        pencil, inverse, (known, weighed) = self._pencil, self._pencil.shifted.inverse, images
+        if inverse.exact:  # and a factorisation is several times quicker on many rows at once
+            known[:], weighed[:] = rows, inverse.solve_each(np.array([*map(pencil.mass, rows)]))
+        else:
+            for number, row in enumerate(rows):
+                weighed[number] = inverse.solve(pencil.mass(row))
+                known[number] = inverse.solve(pencil.shifted.apply(row))
+        for image, one in zip(known, weighed, strict=True):
+            image += (self._pole - pencil.shift) * one
 
     def _project(self, first: int, last: int) -> None:
         basis, rows = self._rows[0, :last], self._rows[0, first:last]
@@ -199,11 +205,11 @@ class _SymmetricSpace(SearchSpace):
         self._left = self._right = np.empty((0, pencil.shifted.size))
         """`impose` adds `left^T right`, which is symmetric, to the operator."""
 
-    def _images(self, row: Array) -> tuple[Array, ...]:
-        image = self._pencil.shifted.apply(row)
-        if len(self._left):
-            image += total(self.comm, self._right @ row) @ self._left
-        return (image,)
+    def _add_images(self, rows: Array, *images: Array) -> None:
+        for row, image in zip(rows, *images, strict=True):
+            image[:] = self._pencil.shifted.apply(row)
+            if len(self._left):
+                image += total(self.comm, self._right @ row) @ self._left
 
     def impose(self, mixtures: Array, images: Array) -> None:
         (basis, known), (projected,) = self._rows[:, : self.size], self._projected
