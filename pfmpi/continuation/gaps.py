@@ -8,6 +8,8 @@ ends on the far side, where the branch goes on as before. All functions are coll
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from pfmpi.continuation.arclength import Curve, Point
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.errors import NumericalError
@@ -66,14 +68,31 @@ def _past_broken_symmetry(
             yield far
 
 
-def turns_in_gap(segment: Segment, place: float) -> bool:
-    """Whether the turn alone has some symmetry, of which the mesh's gap makes a fold."""
-    curve, turn, ends = segment.curve, segment.estimate(place), (segment.start, segment.end)
-    if curve.gained_symmetries(turn) > 0 and not any(map(curve.gained_symmetries, ends)):
-        return True
-    if not (curve.family.is_round and (met := _symmetries_near(curve, turn, segment.length / 8))):
+def meeting_in_gap(segment: Segment, turn: float) -> float | None:
+    """The place that alone has some symmetry, if the mesh's gap makes a fold of it."""
+    curve, point, ends = segment.curve, segment.estimate(turn), (segment.start, segment.end)
+    if curve.gained_symmetries(point) > 0 and not any(map(curve.gained_symmetries, ends)):
+        return turn
+    if not curve.family.is_round:
+        return None
+    if _is_most_symmetric(segment, turn):
+        return turn
+    # Where the parameter hardly changes, the gap moves the turn off that place.
+    if not (met := _symmetries_near(curve, point, segment.length / 2)):
+        return None
+    squares = [curve.pattern(one).defects(met)[0] ** 2 for one in (point, *ends)]
+    bend, slope, _ = np.polyfit([turn, 0, 1], squares, 2)
+    if not 0 < -slope < 2 * bend:
+        return None
+    least = float(-slope / (2 * bend))
+    return least if _is_most_symmetric(segment, least) else None
+
+
+def _is_most_symmetric(segment: Segment, place: float) -> bool:
+    curve, points = segment.curve, (segment.estimate(place), segment.start, segment.end)
+    if not (met := _symmetries_near(curve, points[0], segment.length / 8)):
         return False
-    middle, *outer = (curve.pattern(one).defects(met)[0] for one in (turn, *ends))
+    middle, *outer = (curve.pattern(one).defects(met)[0] for one in points)
     return bool(middle < min(outer) / 4)
 
 

@@ -58,6 +58,7 @@ def test_lobes_end_on_the_round_state_without_a_fold(step):
     steps = on_disc(LOBED, 61, "down", step)
     (event,) = (event for step in steps for event in step.events)
     assert (event.kind, steps[-1].end) == ("branch_point", "reconnected")
+    assert event.details["interpolated"]
     assert ONSET < event.state.parameters["lam"] < 1.01 * ONSET
     assert lobes(steps[-1].state) < 0.01 * lobes(steps[0].state)
 

@@ -91,7 +91,8 @@ def examine(
         place, point, end = min(stops, key=lambda stop: stop[0])
         if end == "reconnected":
             assert turn is not None and turn.approach is not None
-            return reconnection(curve, segment.start, turn.approach, turn.point, options)
+            approach, meeting = turn.approach, turn.point
+            return reconnection(curve, segment.start, approach, meeting, options, turn.in_gap)
         segment = Segment(curve, segment.start, point, spans_gap=segment.spans_gap)
         probe = probe / place if probe and probe < place else None
         turn = replace(turn, place=turn.place / place) if turn and turn.place < place else None
@@ -123,7 +124,12 @@ def events_at_end(segment: Segment, place: float) -> list[LocatedEvent]:
 
 
 def reconnection(
-    curve: Curve, start: Point, approach: Point, meeting: Point, options: Continuation
+    curve: Curve,
+    start: Point,
+    approach: Point,
+    meeting: Point,
+    options: Continuation,
+    in_gap: bool = False,
 ) -> Outcome:
     """A last step, onto a branch point. Beyond it the branch would retrace a copy of itself, or run
     along another. Events are sought as far as `approach`."""
@@ -142,10 +148,8 @@ def reconnection(
             meeting,
             spectrum=replace(meeting.spectrum, values=np.where(np.isin(rates, kernel), 0, rates)),
         )
-    events += [
-        LocatedEvent(1.0, kind, meeting, count, {**more, RECONNECTION: True})
-        for kind, count, more in kinds
-    ]
+    marks = {RECONNECTION: True} | ({"interpolated": True} if in_gap else {})
+    events += [LocatedEvent(1.0, kind, meeting, count, more | marks) for kind, count, more in kinds]
     return Outcome(meeting, events, "reconnected")
 
 

@@ -4,10 +4,10 @@ A fold is located by Brent's method on the tangent's slope. At a pitchfork the b
 singular, so the turn is taken from the cubic through a solution on each side of it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pfmpi.continuation.arclength import Point, StepRejected
-from pfmpi.continuation.gaps import turns_in_gap
+from pfmpi.continuation.gaps import meeting_in_gap
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.tolerances.directions import CLEAR_OF_LEVEL, FOLD_SLOPE, LEVEL_SLOPE
 from pfmpi.core.tolerances.solves import ROUGH_TOLERANCE, SIGN_SLACK
@@ -25,6 +25,7 @@ class Turn:
     point: Point
     approach: Point | None
     """At a reconnection, where the corrector is singular: a solution just before it."""
+    in_gap: bool = False
 
 
 def find_turn(segment: Segment) -> Turn | None:
@@ -40,8 +41,8 @@ def find_turn(segment: Segment) -> Turn | None:
         ):
             raise StepRejected("two folds lie within one step")
         return None
-    if len(places) == 1 and turns_in_gap(segment, places[0]):
-        return _from_afar(segment, places[0], _GAP_MARGIN)
+    if len(places) == 1 and (meeting := meeting_in_gap(segment, places[0])):
+        return replace(_from_afar(segment, meeting, _GAP_MARGIN), in_gap=True)
     (left, first), (right, last) = _narrowed(segment, places[0] if places else 0.5)
     bracket, ends = (left, right), (first, last)
     reconnects = _is_pitchfork(segment, (left, first), (right, last))

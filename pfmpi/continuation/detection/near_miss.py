@@ -60,9 +60,8 @@ class CornerWatch:
         gained = _gained_aside(curve, approach[0].start, end)
         symmetries = curve.gained_symmetries
         if gained > 0 and symmetries(end) > 0 and not symmetries(approach[0].start):
-            met = reconnection(curve, start, start, end, self._options)
-            marked = [replace(e, details={**e.details, "interpolated": True}) for e in met.events]
-            return Corner(replace(met, events=outcome.events + marked), [])
+            met = reconnection(curve, start, start, end, self._options, in_gap=True)
+            return Corner(replace(met, events=outcome.events + met.events), [])
         if (beyond := _straight_on(curve, last.start, end)) is None:
             return None
         if gained < 0:
