@@ -131,6 +131,29 @@ class Problem:
 
         return self._step(guess, tangent, scipy.optimize.brentq(slope, -reach, reach, xtol=1e-6))[0]
 
+    def course(self, guess, way, stop, longest=0.02):
+        """Set off up (1) or down (-1) in the parameter, and go on until it passes `stop`.
+
+        Gives the parameter at each turn, and the solution at `stop`.
+        """
+        point, turns, length = self.steady(guess), [], longest / 10
+        tangent = self._tangent(point, way * self._upwards)
+        for _ in range(5000):
+            try:
+                ahead, turned = self._step(point, tangent, length)
+            except ArithmeticError:
+                ahead = None
+            if ahead is None or tangent @ turned < 0.995:
+                length /= 2
+                continue
+            if tangent[-1] * turned[-1] < 0:
+                turns.append(point[-1] + length / 2 * tangent[-1] ** 2 / (tangent - turned)[-1])
+            if (point[-1] - stop) * (ahead[-1] - stop) < 0:
+                share = (stop - point[-1]) / (ahead - point)[-1]
+                return turns, self.steady(point + share * (ahead - point))
+            point, tangent, length = ahead, turned, min(1.3 * length, longest)
+        raise ArithmeticError("the branch does not get there")
+
     def crossing(self, guess, reach):
         """The parameter, within reach of the guess's, at which a real eigenvalue changes sign.
 

@@ -14,7 +14,6 @@ from validation.reference import (
     close,
     crossings,
     equal,
-    everywhere,
     holds,
     joins,
     reference,
@@ -50,19 +49,25 @@ def octant(run):
         yield same_state(run, f"{name}/end", schnakenberg(0), (18, 18, 18))
 
 
-@reference("schnakenberg/sc_cell")
-@reference("schnakenberg/bcc_cell")
-def cell(run):
-    yield from onset(run)
-    for name in sorted(set(run.branches) - {"uniform"}):
-        yield close(f"{name} reach lam", run.rows(name)[-1]["lam"], 2.4)
+def large_amplitudes(run):
+    """Where the tutorial's patterns lose their symmetry.
+
+    Each has a diagonal mirror, which for tubes like cos x - cos y takes a shift by half the cell.
+    """
+    for name in run.children("uniform-1"):
+        yield close(f"{name} reaches lam", run.rows(name)[-1]["lam"], 2.4)
         yield same_state(run, f"{name}/end", schnakenberg(0), (32, 32, 32))
         solution = run.solution(f"{name}/end")
         places = solution.points()[::97]
-        turned = places[:, [0, 2, 1] if name == "lamellae" else [1, 0, 2]]
-        yield everywhere("and keep a diagonal mirror", *map(solution.evaluate, (places, turned)))
+        shifted = places - np.copysign(solution.points().max(), places)
+        changes = (
+            np.abs(solution.evaluate(one[:, axes]) - solution.evaluate(places)).max()
+            for one in (places, shifted)
+            for axes in ([1, 0, 2], [0, 2, 1], [2, 1, 0])
+        )
+        yield close("and keeps its mirror", min(changes), 0)
     # As the tutorial says of the BCC cell.
-    unstable = run.curve("tubes", "unstable")[0]
+    unstable = run.curve("uniform-1c", "unstable")[0]
     yield holds("the tubes become stable at large amplitude", unstable[1] and not unstable[-1])
 
 
@@ -72,6 +77,7 @@ def sc_cube(run):
     switch = run.events("branch_point", "uniform")[0]["switch"]
     yield equal("directions up to sign", len(switch["directions"]), 13)
     yield equal("kinds", {one["kind"] for one in switch["classes"]}, {"pitchfork"})
+    yield from large_amplitudes(run)
 
 
 @reference("schnakenberg/bcc_cube")
@@ -83,6 +89,7 @@ def bcc_cube(run):
     yield holds("pitchfork tubes", ("D4h", "pitchfork") in kinds)
     folds = run.values("fold", "lam")
     yield holds("the balls fold above the onset", folds and min(folds) > ONSET, f"{min(folds):.6f}")
+    yield from large_amplitudes(run)
 
 
 @reference("schnakenberg/front")

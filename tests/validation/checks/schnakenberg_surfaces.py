@@ -1,6 +1,8 @@
 """Branch points from the dispersion relation at the Laplacian's eigenvalues, which are
 l (l + 1) / R^2 on the sphere. Patterns, and the eigenvalues on tori, are from collocation."""
 
+from functools import partial
+
 import numpy as np
 import scipy.constants
 from scipy.spatial.transform import Rotation
@@ -12,6 +14,7 @@ from validation.reference import (
     close,
     crossings,
     equal,
+    everywhere,
     holds,
     joins,
     reference,
@@ -49,12 +52,16 @@ def takes_the_same_turn(run, branch):
     name = f"{branch}/lam=3.1"
     problem, point = collocated(run, name, schnakenberg(0), sixfold_wedge(run.solution(name)))
     row = min(run.rows(branch), key=lambda one: abs(one["lam"] - 3.19))
-    change = (row["lam"] - 3.1) / 200
-    point, slope = problem.steady(point), np.eye(1, len(point), len(point) - 1)[0]
-    for _ in range(200):
-        point, before = problem.steady(point + change * slope), point
-        slope = (point - before) / change
+    _, point = problem.course(point, 1, row["lam"], longest=0.005)
     return close(f"{branch} above its turn, by collocation", row["rms"], problem.rms(point))
+
+
+def keeps_fivefold_axis(run, name, grid, axis):
+    """A branch that slid through a gap would change by about its whole range."""
+    turn = Rotation.from_rotvec(0.4 * np.pi * np.array(axis) / np.linalg.norm(axis))
+    plain, turned = map(run.solution(name).evaluate, (grid.points, turn.apply(grid.points)))
+    change = np.abs(turned - plain).max() / np.ptp(plain)
+    return holds(f"{name} keeps its fivefold axis", change < 0.03, f"{change:.0e}")
 
 
 @reference("schnakenberg/sphere")
@@ -83,17 +90,11 @@ def sphere(run):
     yield joins(run, "uniform-1h", "uniform-1f", tolerance=CURVED_TOLERANCE)
     yield stays_on_its_branches(run, warned_of=["uniform-1g"])
     yield takes_the_same_turn(run, "uniform-1g")
-    fivefold = run.variant(
-        "fivefold",
-        f"start={{name='sectors', run='{run.out}', from='uniform/branch_point-2', follow='switch',"
-        " along='x^5 - 10*x^3*y^2 + 5*x*y^4'}",
-        "branch=[]",
-        "continuation.range=[3.05, 3.4]",
-    )
-    end, turn = fivefold.solution("sectors/end"), Rotation.from_rotvec([0, 0, 0.4 * np.pi])
-    slid = np.ptp(end.evaluate(grid.points) - end.evaluate(grid.points @ turn.as_matrix())) > 0.1
-    warned = any("slid onto" in one for one in fivefold.status["notes"])
-    yield equal("a fivefold pattern gets a warning if it slides", warned, bool(slid))
+    fivefold = surfaces.sphere(10, 48, around=19, fold=5)
+    yield same_fold(run, "sectors/fold-1", equation, fivefold, CURVED_TOLERANCE)
+    yield same_state(run, "sectors/end", equation, fivefold, CURVED_TOLERANCE)
+    yield equal("the sectors' end", run.branches["sectors"]["end"], "range")
+    yield keeps_fivefold_axis(run, "sectors/end", fivefold, [0, 0, 1])
     yield holds(
         "the run tells of the splitting", any("splits" in one for one in run.status["notes"])
     )
@@ -106,13 +107,28 @@ def about_corner(radius, around, fold=1):
     return grid
 
 
+def same_course(run, start, way, stop, grid):
+    """Collocation follows the branch by itself, with a symmetry that leaves it no gaps."""
+    radius = run.solution(start).parameters["R"]
+    problem, guess = collocated(run, start, schnakenberg_in_size(3.1, radius), grid(radius))
+    turns, end = problem.course(guess, way, stop)
+    return turns, problem.rms(end)
+
+
 @reference("schnakenberg/sphere_radius")
 def sphere_radius(run):
+    axial, fivefold = partial(about_corner, around=1), partial(about_corner, around=19, fold=5)
     for branch in ("icosahedral-down", "axial-down", "axial-up", "secondary"):
         radius = run.values("fold", "R", branch)[0]
-        grid = about_corner(radius, 1) if "axial" in branch else about_corner(radius, 19, fold=5)
+        grid = (axial if "axial" in branch else fivefold)(radius)
         equation = schnakenberg_in_size(3.1, radius)
         yield same_fold(run, f"{branch}/fold-1", equation, grid, CURVED_TOLERANCE)
+    for branch, way in (("axial-down", -1), ("axial-up", 1)):
+        turns, rms = same_course(run, f"{branch}/step-0", way, 12.5, axial)
+        folds = run.values("fold", "R", branch)
+        yield equal(f"{branch}: folds, by collocation", len(folds), len(turns))
+        yield everywhere("their radii", np.array(folds), np.array(turns), CURVED_TOLERANCE)
+        yield close("its last rms", run.rows(branch)[-1]["rms"], rms, CURVED_TOLERANCE)
     ends = [run.branches[name]["end"] for name in run.children("icosahedral")]
     yield equal("the icosahedral branches' ends", ends, ["range", "range"])
     grid = surfaces.sphere(12.5, 40)
@@ -124,9 +140,13 @@ def sphere_radius(run):
         yield close(f"{branch} crosses the uniform state", found["parameters"]["R"], onset)
     loss = run.turns("icosahedral-up")[0]
     yield equal("modes by which the icosahedron loses stability", loss["multiplicity"], 5)
-    grid = about_corner(run.solution("secondary/end").parameters["R"], 19, fold=5)
-    yield same_state(run, "secondary/end", schnakenberg(0), grid, CURVED_TOLERANCE)
-    yield stays_on_its_branches(run, warned_of=["secondary"])
+    # Collocation goes on through the meeting, and then passes the fold's mirror image.
+    (fold, meeting, again), _ = same_course(run, "secondary/branch_point-1", 1, 11.58, fivefold)
+    yield close("collocation comes back along the secondary branch", again, fold)
+    yield equal("which ends", run.branches["secondary"]["end"], "reconnected")
+    yield close("at its turn", run.rows("secondary")[-1]["R"], meeting, CURVED_TOLERANCE)
+    yield equal("its folds", len(run.events("fold", "secondary")), 1)
+    yield stays_on_its_branches(run, warned_of=["axial-up"])
 
 
 @reference("schnakenberg/torus")
@@ -177,9 +197,10 @@ def half_torus_branches(run):
         yield same_state(run, f"{name}/lam=3.1", equation, grid, CURVED_TOLERANCE)
     yield same_fold(run, "spots/fold-1", equation, grid)
     rings = surfaces.torus(25, 10, (1, 63), half=True)
-    yield same_state(run, "stripes-down/end", equation, rings, CURVED_TOLERANCE)
-    yield close("the stripes' onset", run.rows("stripes-up")[-1]["lam"], onsets(rings)[0])
-    least = min(run.curve(name, "unstable")[0].min() for name in run.children("stripes"))
+    for name in ("stripes/lam=3.1", "stripes/end"):
+        yield same_state(run, name, equation, rings, CURVED_TOLERANCE)
+    yield close("the stripes' onset", run.rows("stripes")[0]["lam"], onsets(rings)[0])
+    least = run.curve("stripes", "unstable")[0].min()
     yield holds("they are unstable", least > 0, f"{least:.0f} modes or more")
     lam, unstable = run.curve("spots", "lam", "unstable")
     around = np.abs(lam - 3.1) < 0.03
