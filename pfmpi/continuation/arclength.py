@@ -31,7 +31,7 @@ from pfmpi.core.tolerances.directions import (
     SHARPEST_TURN,
     STRAIGHT,
 )
-from pfmpi.core.tolerances.distances import KEEPS_VALUE, SHORT_STEP
+from pfmpi.core.tolerances.distances import EVENT_ACCURACY, KEEPS_VALUE, SHORT_STEP
 from pfmpi.core.tolerances.solves import POLISH_TOLERANCE, ROUGH_TOLERANCE
 from pfmpi.core.vectors import dot, holds_tail, join_tail, norm, split_tail, unit
 from pfmpi.linalg.eigen.spectrum import Spectrum
@@ -39,6 +39,7 @@ from pfmpi.linalg.krylov import solve
 from pfmpi.solvers.newton import newton
 from pfmpi.symmetry.hidden import Pattern
 
+_POLISHES = 3
 _AIMED_TURN = 0.25  # radians a step
 _AIMED_OFFSET = 0.02  # of the chord from the mean tangent, where a jump sideways shows
 
@@ -142,6 +143,15 @@ class Curve:
         rhs = join_tail(jacobian.comm, residual, [0.0])
         return self.project(solve(jacobian, rhs, tolerance=POLISH_TOLERANCE))
 
+    def _polished(self, x: Array, normal: Array) -> Array:
+        """With more Newton steps, until they are small too."""
+        for _ in range(_POLISHES):
+            change = self._newton_step(x, self.jacobian(x, normal))
+            x = x - change
+            if norm(self.family.equations.comm, change) < EVENT_ACCURACY:
+                break
+        return x
+
     def _with_tangent(self, x: Array, estimate: Array, jacobian: Operator) -> Point:
         defect = jacobian.apply(estimate)
         if holds_tail(jacobian.comm):
@@ -202,6 +212,8 @@ class Curve:
             guess, direction = hermite(before, point, span, 1 + length / span)
             guess += (length - dot(comm, point.tangent, guess - point.x)) * point.tangent
         x, direction = self.correct(guess, point.tangent), unit(comm, self.project(direction))
+        if self.family.hides_errors:
+            x = self._polished(x, direction)
         jacobian = self.jacobian(x, direction)
         if length < SHORT_STEP:
             x = x - self._newton_step(x, jacobian)

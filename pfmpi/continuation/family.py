@@ -24,6 +24,8 @@ class Family(ABC):
 
     has_spectrum: bool = False
     """Whether `spectrum` gives one."""
+    hides_errors: bool = False
+    """A residual within the tolerance may leave an error that bends the tangent."""
     has_gaps: bool = False
     """The domain has continuous symmetries that the mesh breaks, which unfolds branch points."""
     is_round: bool = False

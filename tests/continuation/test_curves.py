@@ -152,3 +152,25 @@ def test_a_fold_of_a_shifted_periodic_pattern_equals_that_between_walls(tmp_path
 def test_a_start_that_can_have_no_curve_is_refused(tmp_path, source, parameter, message):
     with pytest.raises(InputError, match=message):
         run(uniform("Cusp", {"u": -1.3}, [-1, 1], curve(source, parameter, [0, 1])), tmp_path)
+
+
+@pytest.mark.ranks(2)
+@pytest.mark.parametrize("step", [0.05, 0.06, 0.072])
+def test_a_fold_ends_where_its_pattern_fades(shared_path, step):
+    """At the Turing point, sqrt(60) (sqrt(2) - 1). Each step size comes differently near."""
+    job = make_job(
+        "schnakenberg",
+        size=["pi/sqrt(sqrt(2) - 1)"],
+        cells=[9],
+        domain={"degree": 3},
+        parameters={"lam": 3.3, "sigma": -0.6, "d": 60},
+        start={"u": "lam + 2.5*cos(0.6436*x)", "v": "1/lam", "relax": 100},
+        branch=[curve("main/fold-1", "sigma", [-0.6, 0], max_step_size=step, max_steps=200)],
+        continuation={"parameter": "lam", "range": [3.3, 3.7], "max_steps": 15},
+        stability={"enabled": False},
+    )
+    status = run(job, shared_path)
+    assert RunDirectory(shared_path).branch("curve").end == "reconnected"
+    assert event_values(status, "fold", "lam", "curve") == []
+    onset = np.sqrt(60) * (np.sqrt(2) - 1)
+    assert event_values(status, "branch_point", "lam", "curve") == pytest.approx([onset], abs=1e-6)

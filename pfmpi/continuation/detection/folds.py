@@ -34,6 +34,8 @@ def find_turn(segment: Segment) -> Turn | None:
     places = segment.turning_places()
     if min(abs(start.slope), abs(end.slope)) < LEVEL_SLOPE:
         return None
+    if segment.curve.family.hides_errors and _ends_beside_mirror(segment):
+        raise StepRejected("the step ends on a branch point")
     if start.slope * end.slope > 0:
         if (
             len(places) == 2
@@ -92,6 +94,16 @@ def _narrowed(segment: Segment, place: float) -> list[tuple[float, Point]]:
         share = Segment(segment.curve, first, last).turning_places() or [0.5]
         place = left + share[0] * (right - left)
     return known
+
+
+def _ends_beside_mirror(segment: Segment) -> bool:
+    """There the end's slope is noise, and may hide the turn. So the chord tells whether to look."""
+    curve, start, end = segment.curve, segment.start, segment.end
+    mean = (end.value - start.value) / (curve.scale * segment.length)
+    if abs(2 * mean - start.slope) > abs(start.slope) / 2:
+        return False
+    allowed = 3 * MIRRORED_TURN * segment.length
+    return curve.family.is_mirror_point(curve.state(end), curve.parameter, allowed)
 
 
 def _is_mirror(segment: Segment, first: Point, last: Point) -> bool:

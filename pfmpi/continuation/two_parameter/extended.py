@@ -52,6 +52,7 @@ class CurveFamily(Family):
     """Bifurcation points in two parameters."""
 
     equations: Extended
+    hides_errors = True  # where the pattern fades, the Jacobian is singular to high order
 
     def __init__(self, state: State, solver: SolverOptions, equations: Extended) -> None:
         self.solver, self.system, self.equations = solver, state.system, equations
