@@ -75,7 +75,7 @@ def test_a_fold_is_followed_round_its_cusp_and_left_again(shared_path, method):
     assert not unstable.any()
     assert event_values(status, "fold", "a", "curve") == pytest.approx([0], abs=1e-7)
     folds = [event_values(status, "fold", "lam", f"back-{way}") for way in "ab"]
-    assert sorted(folds, key=len) == [[], [pytest.approx(-0.25)]]
+    assert folds == [[], [pytest.approx(-0.25)]]
 
 
 def test_a_transcritical_point_without_symmetry_is_followed_and_left_along_its_branch(tmp_path):

@@ -14,6 +14,7 @@ from pfmpi.continuation.two_parameter.extended import curve_of, packed
 from pfmpi.core.errors import InputError
 from pfmpi.core.problem import Problem
 from pfmpi.core.state import EventKind, Seed, Seeds, State, Stepping
+from pfmpi.core.vectors import dot
 from pfmpi.solvers.null_space import NullSpace, crossing_tangent
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.symmetry.isotropy import isotropy
@@ -53,6 +54,9 @@ def _as_event(state: State, parameter: str, stability: Stability) -> State:
     system = pinned(plain)
     if about.kind == "fold":
         tangent, slope = packed(system, "kernel", state.fields, state.scalars), 0.0
+        # The kernel's sign is the eigensolver's, and must not name the halves.
+        if dot(system.comm, state.fields["u"], state.fields["kernel"]) < 0:
+            tangent = -tangent
     else:
         u = system.pack(state.fields["u"], p)
         null_space = NullSpace(system, u, p, basis_at(system, state, stability))
