@@ -49,7 +49,14 @@ def octant(run):
         yield same_state(run, f"{name}/end", schnakenberg(0), (18, 18, 18))
 
 
-def large_amplitudes(run):
+def varying_axes(solution):
+    places = solution.points()[::97]
+    values = solution.evaluate(places)
+    moved = (solution.evaluate(places * (1 - one / 2)) for one in np.eye(3))
+    return sum(np.abs(one - values).max() > 1e-4 * np.ptp(values) for one in moved)
+
+
+def large_amplitudes(run, axes_by_branch):
     """Where the tutorial's patterns lose their symmetry.
 
     Each has a diagonal mirror, which for tubes like cos x - cos y takes a shift by half the cell.
@@ -59,13 +66,18 @@ def large_amplitudes(run):
         yield same_state(run, f"{name}/end", schnakenberg(0), (32, 32, 32))
         solution = run.solution(f"{name}/end")
         places = solution.points()[::97]
+        values = solution.evaluate(places)
         shifted = places - np.copysign(solution.points().max(), places)
         changes = (
-            np.abs(solution.evaluate(one[:, axes]) - solution.evaluate(places)).max()
+            np.abs(solution.evaluate(one[:, axes]) - values).max()
             for one in (places, shifted)
             for axes in ([1, 0, 2], [0, 2, 1], [2, 1, 0])
         )
         yield close("and keeps its mirror", min(changes), 0)
+    # Tubes that drifted to lamellae would have a mirror too.
+    for letter, count in axes_by_branch.items():
+        name = f"uniform-1{letter}/end"
+        yield equal(f"axes along which {name} varies", int(varying_axes(run.solution(name))), count)
     # As the tutorial says of the BCC cell.
     unstable = run.curve("uniform-1c", "unstable")[0]
     yield holds("the tubes become stable at large amplitude", unstable[1] and not unstable[-1])
@@ -77,7 +89,7 @@ def sc_cube(run):
     switch = run.events("branch_point", "uniform")[0]["switch"]
     yield equal("directions up to sign", len(switch["directions"]), 13)
     yield equal("kinds", {one["kind"] for one in switch["classes"]}, {"pitchfork"})
-    yield from large_amplitudes(run)
+    yield from large_amplitudes(run, {"a": 3, "c": 2, "d": 1})
 
 
 @reference("schnakenberg/bcc_cube")
@@ -89,7 +101,7 @@ def bcc_cube(run):
     yield holds("pitchfork tubes", ("D4h", "pitchfork") in kinds)
     folds = run.values("fold", "lam")
     yield holds("the balls fold above the onset", folds and min(folds) > ONSET, f"{min(folds):.6f}")
-    yield from large_amplitudes(run)
+    yield from large_amplitudes(run, {"a": 3, "b": 3, "c": 2})
 
 
 @reference("schnakenberg/front")
