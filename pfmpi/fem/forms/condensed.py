@@ -119,3 +119,7 @@ class _Corner(Inverse):
 
     def solve(self, rhs: Array) -> Array:
         return self._whole.solve(self._space.padded(rhs))[: len(rhs)]
+
+    def solve_each(self, rows: Array) -> Array:
+        padded = np.array([*map(self._space.padded, rows)])
+        return self._whole.solve_each(padded)[:, : rows.shape[1]] if len(rows) else rows
