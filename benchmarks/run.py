@@ -3,7 +3,8 @@
     python benchmarks/run.py [--large] [NAME ...]
 
 A benchmark is a script that prints lines of the form `label | measured | target`. The machine
-should be idle. `--large` adds the meshes of 10^7 nodes, which need 11 GB and over an hour.
+should be idle; the table says where the host of a virtual one withheld its processors. `--large`
+adds the meshes of 10^7 nodes, which need 11 GB and over an hour.
 """
 
 import argparse
@@ -22,6 +23,7 @@ from rich.table import Table
 from rich.text import Text
 
 FOLDER = Path(__file__).parent
+NOTABLE_STEAL = 0.05
 
 
 def hardware():
@@ -35,6 +37,13 @@ def hardware():
         f"{platform.system()} {platform.machine()}, Python {platform.python_version()}, "
         f"NumPy {metadata.version('numpy')}"
     )
+
+
+def stolen_share(before, after):
+    """Of the processor time that was asked for between two `psutil.cpu_times`."""
+    stolen = getattr(after, "steal", 0) - getattr(before, "steal", 0)
+    used = after.user + after.system - before.user - before.system
+    return stolen / (stolen + used) if stolen else 0.0
 
 
 def figures(script):
@@ -58,12 +67,14 @@ def main():
         os.environ["PFMPI_BENCH_LARGE"] = "1"
     table, failed = Table("benchmark", "figure", "measured", "target", box=box.MARKDOWN), []
     for name in options.names or scripts:
-        began = time.perf_counter()
+        began, before = time.perf_counter(), psutil.cpu_times()
         rows, finished = figures(scripts[name])
         print(f"{name}: {time.perf_counter() - began:.0f} s", file=sys.stderr, flush=True)
         if not (finished and rows):
             failed.append(name)
             rows.append(["FAILED", "", ""])
+        if (share := stolen_share(before, psutil.cpu_times())) > NOTABLE_STEAL:
+            rows.append(["DISTURBED: processor time that the host withheld", f"{share:.0%}", ""])
         for number, row in enumerate(rows):
             table.add_row("" if number else name, *map(Text, row))
     print(hardware())
