@@ -56,9 +56,9 @@ def takes_the_same_turn(run, branch):
     return close(f"{branch} above its turn, by collocation", row["rms"], problem.rms(point))
 
 
-def keeps_fivefold_axis(run, name, grid, axis):
-    """A branch that slid through a gap would change by about its whole range."""
-    turn = Rotation.from_rotvec(0.4 * np.pi * np.array(axis) / np.linalg.norm(axis))
+def keeps_fivefold_axis(run, name, grid):
+    """About z. A branch that slid through a gap would change by about its whole range."""
+    turn = Rotation.from_rotvec([0, 0, 0.4 * np.pi])
     plain, turned = map(run.solution(name).evaluate, (grid.points, turn.apply(grid.points)))
     change = np.abs(turned - plain).max() / np.ptp(plain)
     return holds(f"{name} keeps its fivefold axis", change < 0.03, f"{change:.0e}")
@@ -94,7 +94,7 @@ def sphere(run):
     yield same_fold(run, "sectors/fold-1", equation, fivefold, CURVED_TOLERANCE)
     yield same_state(run, "sectors/end", equation, fivefold, CURVED_TOLERANCE)
     yield equal("the sectors' end", run.branches["sectors"]["end"], "range")
-    yield keeps_fivefold_axis(run, "sectors/end", fivefold, [0, 0, 1])
+    yield keeps_fivefold_axis(run, "sectors/end", fivefold)
     yield holds(
         "the run tells of the splitting", any("splits" in one for one in run.status["notes"])
     )
@@ -107,7 +107,7 @@ def about_corner(radius, around, fold=1):
     return grid
 
 
-def same_course(run, start, way, stop, grid):
+def collocated_course(run, start, way, stop, grid):
     """Collocation follows the branch by itself, with a symmetry that leaves it no gaps."""
     radius = run.solution(start).parameters["R"]
     problem, guess = collocated(run, start, schnakenberg_in_size(3.1, radius), grid(radius))
@@ -124,7 +124,7 @@ def sphere_radius(run):
         equation = schnakenberg_in_size(3.1, radius)
         yield same_fold(run, f"{branch}/fold-1", equation, grid, CURVED_TOLERANCE)
     for branch, way in (("axial-down", -1), ("axial-up", 1)):
-        turns, rms = same_course(run, f"{branch}/step-0", way, 12.5, axial)
+        turns, rms = collocated_course(run, f"{branch}/step-0", way, 12.5, axial)
         folds = run.values("fold", "R", branch)
         yield equal(f"{branch}: folds, by collocation", len(folds), len(turns))
         yield everywhere("their radii", np.array(folds), np.array(turns), CURVED_TOLERANCE)
@@ -141,7 +141,9 @@ def sphere_radius(run):
     loss = run.turns("icosahedral-up")[0]
     yield equal("modes by which the icosahedron loses stability", loss["multiplicity"], 5)
     # Collocation goes on through the meeting, and then passes the fold's mirror image.
-    (fold, meeting, again), _ = same_course(run, "secondary/branch_point-1", 1, 11.58, fivefold)
+    (fold, meeting, again), _ = collocated_course(
+        run, "secondary/branch_point-1", 1, 11.58, fivefold
+    )
     yield close("collocation comes back along the secondary branch", again, fold)
     yield equal("which ends", run.branches["secondary"]["end"], "reconnected")
     yield close("at its turn", run.rows("secondary")[-1]["R"], meeting, CURVED_TOLERANCE)
