@@ -31,7 +31,7 @@ from pfmpi.core.tolerances.directions import (
     SHARPEST_TURN,
     STRAIGHT,
 )
-from pfmpi.core.tolerances.distances import EVENT_ACCURACY, KEEPS_VALUE, SHORT_STEP
+from pfmpi.core.tolerances.distances import KEEPS_VALUE, POLISHED, SHORT_STEP
 from pfmpi.core.tolerances.solves import POLISH_TOLERANCE, ROUGH_TOLERANCE
 from pfmpi.core.vectors import dot, holds_tail, join_tail, norm, split_tail, unit
 from pfmpi.linalg.eigen.spectrum import Spectrum
@@ -143,14 +143,16 @@ class Curve:
         rhs = join_tail(jacobian.comm, residual, [0.0])
         return self.project(solve(jacobian, rhs, tolerance=POLISH_TOLERANCE))
 
-    def _polished(self, x: Array, normal: Array) -> Array:
-        """With more Newton steps, until they are small too."""
-        for _ in range(_POLISHES):
-            change = self._newton_step(x, self.jacobian(x, normal))
+    def _polished(self, x: Array, normal: Array, most: int) -> tuple[Array, Operator]:
+        """After more Newton steps, until they are small too; and the Jacobian there."""
+        jacobian = self.jacobian(x, normal)
+        for _ in range(most):
+            change = self._newton_step(x, jacobian)
             x = x - change
-            if norm(self.family.equations.comm, change) < EVENT_ACCURACY:
+            if norm(jacobian.comm, change) < POLISHED:
                 break
-        return x
+            jacobian = self.jacobian(x, normal)
+        return x, jacobian
 
     def _with_tangent(self, x: Array, estimate: Array, jacobian: Operator) -> Point:
         defect = jacobian.apply(estimate)
@@ -212,11 +214,8 @@ class Curve:
             guess, direction = hermite(before, point, span, 1 + length / span)
             guess += (length - dot(comm, point.tangent, guess - point.x)) * point.tangent
         x, direction = self.correct(guess, point.tangent), unit(comm, self.project(direction))
-        if self.family.hides_errors:
-            x = self._polished(x, direction)
-        jacobian = self.jacobian(x, direction)
-        if length < SHORT_STEP:
-            x = x - self._newton_step(x, jacobian)
+        polishes = _POLISHES if self.family.hides_errors else int(length < SHORT_STEP)
+        x, jacobian = self._polished(x, direction, polishes)
         new = self._with_tangent(x, direction, jacobian)
         turn = 2 * math.asin(min(norm(comm, new.tangent - point.tangent) / 2, 1.0))
         if turn > SHARPEST_TURN:

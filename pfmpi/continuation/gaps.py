@@ -2,7 +2,8 @@
 
 The point unfolds into `x y = gap`, with x along the symmetric branch and y along the other. Short
 steps on either would creep round the corner. So a step that ends near a gap is lengthened until it
-ends on the far side, where the branch goes on as before. All functions are collective.
+ends on the far side, where the branch goes on as before. Round-off opens such a gap too, where the
+pattern of a curve of folds fades. All functions are collective.
 """
 
 import math
@@ -13,7 +14,13 @@ import numpy as np
 from pfmpi.continuation.arclength import Curve, Point
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.tolerances.directions import CORNER_COSINE, GAP_OFFSET, STRAIGHT_ON_COSINE
+from pfmpi.core.tolerances.directions import (
+    CORNER_COSINE,
+    GAP_OFFSET,
+    LEVEL_SLOPE,
+    STRAIGHT_ON_COSINE,
+)
+from pfmpi.core.tolerances.distances import BESIDE_MIRROR
 from pfmpi.core.tolerances.symmetries import GAP_DEFECT
 from pfmpi.core.vectors import dot, norm, unit
 from pfmpi.symmetry.hidden import Coset
@@ -32,6 +39,8 @@ def leaps(curve: Curve, before: Point | None, start: Point, end: Point) -> Itera
     if curve.family.is_round:
         yield from _past_symmetric_state(curve, before, start, end)
         yield from _past_broken_symmetry(curve, before, start, end)
+    if curve.family.hides_errors:
+        yield from _past_mirror(curve, before, start, end)
 
 
 def _past_symmetric_state(
@@ -66,6 +75,21 @@ def _past_broken_symmetry(
         far = _ahead(curve, before, start, math.sqrt(2) ** count * length)
         if far and curve.pattern(far).defects(own).max() <= GAP_DEFECT:
             yield far
+
+
+def _past_mirror(curve: Curve, before: Point | None, start: Point, end: Point) -> Iterator[Point]:
+    """Where the curve runs back about as steeply, if a short step nears such a turn."""
+
+    def is_near(point: Point, distance: float) -> bool:
+        return curve.family.is_mirror_point(curve.state(point), curve.parameter, distance)
+
+    is_short = norm(curve.family.equations.comm, end.x - start.x) < BESIDE_MIRROR
+    flattens = abs(start.slope) > LEVEL_SLOPE and end.slope / start.slope < 1
+    if is_short and flattens and is_near(end, BESIDE_MIRROR):
+        for count in range(_LEAPS):
+            far = _ahead(curve, before, start, math.sqrt(2) ** count * BESIDE_MIRROR)
+            if far and far.slope / start.slope < -1 / 2 and not is_near(far, BESIDE_MIRROR / 2):
+                yield far
 
 
 def meeting_in_gap(segment: Segment, turn: float) -> float | None:

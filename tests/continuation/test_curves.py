@@ -154,8 +154,9 @@ def test_a_start_that_can_have_no_curve_is_refused(tmp_path, source, parameter, 
         run(uniform("Cusp", {"u": -1.3}, [-1, 1], curve(source, parameter, [0, 1])), tmp_path)
 
 
-@pytest.mark.ranks(2)
-@pytest.mark.parametrize("step", [0.05, 0.06, 0.072])
+@pytest.mark.parametrize(
+    "step", [0.01, 0.025, pytest.param(0.05, marks=pytest.mark.ranks(2)), 0.06, 0.072]
+)
 def test_a_fold_ends_where_its_pattern_fades(shared_path, step):
     """At the Turing point, sqrt(60) (sqrt(2) - 1). Each step size comes differently near."""
     job = make_job(
@@ -165,7 +166,7 @@ def test_a_fold_ends_where_its_pattern_fades(shared_path, step):
         domain={"degree": 3},
         parameters={"lam": 3.3, "sigma": -0.6, "d": 60},
         start={"u": "lam + 2.5*cos(0.6436*x)", "v": "1/lam", "relax": 100},
-        branch=[curve("main/fold-1", "sigma", [-0.6, 0], max_step_size=step, max_steps=200)],
+        branch=[curve("main/fold-1", "sigma", [-0.6, 0], max_step_size=step, max_steps=300)],
         continuation={"parameter": "lam", "range": [3.3, 3.7], "max_steps": 15},
         stability={"enabled": False},
     )
@@ -174,3 +175,22 @@ def test_a_fold_ends_where_its_pattern_fades(shared_path, step):
     assert event_values(status, "fold", "lam", "curve") == []
     onset = np.sqrt(60) * (np.sqrt(2) - 1)
     assert event_values(status, "branch_point", "lam", "curve") == pytest.approx([onset], abs=1e-6)
+
+
+@pytest.mark.ranks(2)
+def test_short_steps_reach_the_end_of_subcritical_stripes(shared_path):
+    """The cubic coefficient of their amplitude equation, 38 nu^2 / 9 - 3, vanishes there."""
+    job = make_job(
+        size=["pi"],
+        cells=[8],
+        domain={"degree": 4},
+        parameters={"lam": 0.01, "nu": 1.0},
+        start={"u": "0.6*cos(x)", "relax": 100},
+        branch=[curve("main/fold-1", "nu", [0.5, 1], max_step_size=0.01, max_steps=100)],
+        continuation={"parameter": "lam", "range": [-0.1, 0.01], "max_steps": 25},
+        stability={"enabled": False},
+    )
+    status = run(job, shared_path)
+    assert event_values(status, "fold", "nu", "curve") == []
+    ends = event_values(status, "branch_point", "nu", "curve")
+    assert ends == pytest.approx([np.sqrt(27 / 38)], abs=1e-5)

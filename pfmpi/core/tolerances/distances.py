@@ -27,6 +27,12 @@ KEEPS_VALUE = 1e-6
 SHORT_STEP = 5e-4
 """Arclength beside which the error that Newton's tolerance leaves would pass for a jump."""
 
+POLISHED = 1e-8
+"""Arclength of a Newton step that leaves the Jacobian as it was; a few ROOT_PRECISION."""
+
+BESIDE_MIRROR = 0.02
+"""Arclength from where a curve's pattern fades; within a tenth of it, round-off rules the slope."""
+
 SHORTEST_STEP = 1e-7
 """Arclength at which a branch gives up; the solutions' errors would rule a shorter chord."""
 
