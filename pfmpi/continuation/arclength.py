@@ -108,6 +108,9 @@ class Curve:
         """Continuous ones, over the branch's own. Only a mesh with gaps lets them change."""
         return self.family.gained_symmetries(self.state(point)) if self.family.has_gaps else 0
 
+    def is_mirror_point(self, point: Point, allowed: float) -> bool:
+        return self.family.is_mirror_point(self.state(point), self.parameter, allowed)
+
     def pattern(self, point: Point) -> Pattern:
         return self.family.pattern(point.x, point.tangent)
 

@@ -79,16 +79,16 @@ def _past_broken_symmetry(
 
 def _past_mirror(curve: Curve, before: Point | None, start: Point, end: Point) -> Iterator[Point]:
     """Where the curve runs back about as steeply, if a short step nears such a turn."""
-
-    def is_near(point: Point, distance: float) -> bool:
-        return curve.family.is_mirror_point(curve.state(point), curve.parameter, distance)
-
     is_short = norm(curve.family.equations.comm, end.x - start.x) < BESIDE_MIRROR
     flattens = abs(start.slope) > LEVEL_SLOPE and end.slope / start.slope < 1
-    if is_short and flattens and is_near(end, BESIDE_MIRROR):
+    if is_short and flattens and curve.is_mirror_point(end, BESIDE_MIRROR):
         for count in range(_LEAPS):
             far = _ahead(curve, before, start, math.sqrt(2) ** count * BESIDE_MIRROR)
-            if far and far.slope / start.slope < -1 / 2 and not is_near(far, BESIDE_MIRROR / 2):
+            if (
+                far
+                and far.slope / start.slope < -1 / 2
+                and not curve.is_mirror_point(far, BESIDE_MIRROR / 2)
+            ):
                 yield far
 
 
@@ -123,7 +123,7 @@ def _is_most_symmetric(segment: Segment, place: float) -> bool:
 def _symmetries_near(curve: Curve, point: Point, distance: float) -> list[Coset]:
     """Of a state within this distance; none if the mesh has one of them, and so opens no gap."""
     found = curve.pattern(point).symmetries_within(2 * distance)
-    if found and curve.family.is_mirror_point(curve.state(point), curve.parameter, 2 * distance):
+    if found and curve.is_mirror_point(point, 2 * distance):
         return []
     return found
 

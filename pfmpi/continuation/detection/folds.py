@@ -102,15 +102,14 @@ def _ends_beside_mirror(segment: Segment) -> bool:
     mean = (end.value - start.value) / (curve.scale * segment.length)
     if abs(2 * mean - start.slope) > abs(start.slope) / 2:
         return False
-    allowed = 3 * MIRRORED_TURN * segment.length
-    return curve.family.is_mirror_point(curve.state(end), curve.parameter, allowed)
+    return curve.is_mirror_point(end, 3 * MIRRORED_TURN * segment.length)
 
 
 def _is_mirror(segment: Segment, first: Point, last: Point) -> bool:
     """At a degenerate pitchfork the pole may not show, but the symmetry does."""
     curve, close = segment.curve, Segment(segment.curve, first, last)
-    middle = curve.state(close.estimate((close.turning_places() or [0.5])[0]))
-    return curve.family.is_mirror_point(middle, curve.parameter, MIRRORED_TURN * segment.length)
+    middle = close.estimate((close.turning_places() or [0.5])[0])
+    return curve.is_mirror_point(middle, MIRRORED_TURN * segment.length)
 
 
 def _is_pitchfork(segment: Segment, left: tuple[float, Point], right: tuple[float, Point]) -> bool:
