@@ -65,7 +65,7 @@ def bloch(
     same = representatives(vectors, _rotations(cell))
     leaders = sorted(set(comm.allgather(group.bcast(comm.rank))))
     own = np.array_split(np.unique(same), groups)[leaders.index(group.bcast(comm.rank))].tolist()
-    rates, shares = BlochRates(cell, modes, job.stability.max_modes), {}
+    rates, shares = BlochRates(cell, modes), {}
     for number, index in enumerate(own, start=1):
         if progress is not None and comm.rank == 0:
             progress(f"wave vector {number}/{len(own)}")

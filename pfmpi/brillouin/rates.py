@@ -1,6 +1,5 @@
 """The least stable Bloch waves of a cell at one wave vector after another."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,17 +14,20 @@ from pfmpi.core.tolerances.solves import BLOCH_TOLERANCE
 from pfmpi.core.vectors import norm, total
 from pfmpi.fem.box.bloch_waves import BlochJacobian, as_complex, as_real
 from pfmpi.fem.box.jacobian import BoxJacobian
-from pfmpi.linalg.eigen.dense import dense_spectrum
-from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
-from pfmpi.linalg.eigen.tracking import FEW_UNKNOWNS, tracked_spectrum
+from pfmpi.linalg.eigen.pencil import Pencil
+from pfmpi.linalg.eigen.routes import choose_route, least_stable
+from pfmpi.linalg.eigen.spectrum import Request, Spectrum
+from pfmpi.solvers.stability import expected_rates
+
+_GUARD = 4
 
 
 class BlochRates:
     """Each search begins from the modes of the one before. Collective."""
 
-    def __init__(self, cell: Cell, count: int, limit: int) -> None:
+    def __init__(self, cell: Cell, count: int) -> None:
         self._cell, self._system, p = cell, cell.state.system, cell.state.parameters
-        self._count, self._limit = count, limit
+        self._count = count
         u = self._system.pack(cell.state.fields["u"], p)
         self._jacobian, self._bounds = self._system.jacobian(u, p), self._system.rate_bounds(u, p)
         self._gradient = self._system.gradient
@@ -55,28 +57,19 @@ class BlochRates:
             previous = None
         masses = system.mass(np.ones(system.size))[: space.size]
         masses = np.concatenate([masses, masses, np.zeros(operator.size - size)])
-        dynamic = system.comm.allreduce(int(np.count_nonzero(masses)))
-        problem = Eigenproblem(
+        pencil = Pencil(
             operator,
             partial(np.multiply, masses),
-            near=-np.inf,
-            guard=2 * self._count + 2,
-            limit=max(2 * self._limit, 4 * self._count + 4),
-            tolerance=BLOCH_TOLERANCE,
-            previous=previous,
-            symmetric=self._gradient and not system.comm.allreduce(int((masses != 1).sum())),
-            throughout=True,
+            self_adjoint=self._gradient,
+            definite_mass=system.definite_mass,
         )
-        spectrum = self._spectrum(problem, dynamic)
+        # As a real problem it has each rate twice.
+        request = Request(_GUARD, BLOCH_TOLERANCE, near=-np.inf, ranked=2 * self._count)
+        route = choose_route(pencil, "auto", lambda: self._bounds.waves)
+        expected = partial(expected_rates, self._bounds)
+        spectrum = least_stable(route, pencil, request, previous, expected)
         self._previous = None if operator.bordered else spectrum
         return _once_each(system.comm, spectrum, size)[: self._count] / system.scales.time
-
-    def _spectrum(self, problem: Eigenproblem, dynamic: int) -> Spectrum:
-        bounds = replace(self._bounds, frequency=0.0) if self._gradient else self._bounds
-        reach = max(bounds.growth, 1.2 * bounds.frequency)
-        if dynamic <= FEW_UNKNOWNS:
-            return dense_spectrum(problem, reach)
-        return tracked_spectrum(problem, bounds)
 
 
 def _once_each(comm: Comm, spectrum: Spectrum, size: int) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.state import State
 from pfmpi.core.system import Equations, System
+from pfmpi.linalg.eigen.along import Linearisation
 from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.symmetry.hidden import Pattern
 
@@ -73,10 +74,20 @@ class Family(ABC):
         return None
 
     def spectrum_between(
-        self, u: Array, p: Parameters, ends: tuple[Spectrum, Spectrum], share: float
+        self,
+        u: Array,
+        p: Parameters,
+        ends: tuple[Spectrum, Spectrum],
+        share: float,
+        throughout: bool,
     ) -> Spectrum | None:
-        """At this share of the way between two states, precise near zero; None if unsure."""
+        """At this share of the way between two states, corrected near zero or `throughout`; None if
+        that is no cheaper than `spectrum`."""
         return None
+
+    def linearised(self, u: Array, p: Parameters) -> Linearisation:
+        """If it `has_spectrum`: the operator whose eigenvalues give the decay rates."""
+        raise NotImplementedError
 
     def with_kernel(self, u: Array, p: Parameters, spectrum: Spectrum) -> Spectrum:
         """The spectrum at an event, with the modes of its zero rates made exact."""

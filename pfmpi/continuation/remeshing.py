@@ -72,4 +72,4 @@ def _crossing_soon(before: Point | None, point: Point) -> list[Array]:
     old, now = before.spectrum.values.real, point.spectrum.values.real
     old, now = old[: len(now)], now[: len(old)]
     soon = np.flatnonzero(now * (now + _STEPS_AHEAD * (now - old)) < 0)
-    return list(point.spectrum.vectors[soon])
+    return [mode.astype(np.result_type(mode, float)) for mode in point.spectrum.vectors[soon]]

@@ -21,9 +21,16 @@ from pfmpi.core.system import System
 from pfmpi.core.tolerances.distances import SYMMETRIC_SPLITTING
 from pfmpi.core.tolerances.geometry import UNDER_RESOLVED
 from pfmpi.core.tolerances.rates import FARTHEST_KERNEL_RATE, MESH_RATE_ERROR, OSCILLATING
+from pfmpi.linalg.eigen.pencil import Pencil
+from pfmpi.linalg.eigen.routes import spectrum_between
 from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.solvers.options import SolverOptions
-from pfmpi.solvers.stability import interpolated_spectrum, kernel_spectrum, steady_spectrum
+from pfmpi.solvers.stability import (
+    eigen_errors,
+    kernel_spectrum,
+    pencil_of,
+    steady_spectrum,
+)
 from pfmpi.symmetry.continuous import commuting_generators, divide_generators
 from pfmpi.symmetry.hidden import Pattern, RoundDomain
 from pfmpi.symmetry.isotropy import isotropy
@@ -77,10 +84,20 @@ class SteadyFamily(Family):
         return steady_spectrum(system, u, p, options, previous=previous, precise=precise)
 
     def spectrum_between(
-        self, u: Array, p: Parameters, ends: tuple[Spectrum, Spectrum], share: float
+        self,
+        u: Array,
+        p: Parameters,
+        ends: tuple[Spectrum, Spectrum],
+        share: float,
+        throughout: bool,
     ) -> Spectrum | None:
-        system = self.equations.centred_on(u, p)
-        return interpolated_spectrum(system, u, p, self._solver.stability, ends, share)
+        if not all(one.complete for one in ends):
+            return None
+        with eigen_errors():
+            return spectrum_between(self.linearised(u, p), ends, share, throughout)
+
+    def linearised(self, u: Array, p: Parameters) -> Pencil:
+        return pencil_of(self.equations.centred_on(u, p), u, p)
 
     def with_kernel(self, u: Array, p: Parameters, spectrum: Spectrum) -> Spectrum:
         return kernel_spectrum(self.equations.centred_on(u, p), u, p, spectrum)
@@ -106,7 +123,7 @@ class SteadyFamily(Family):
             return {}
 
         def error(mode: Array) -> float:
-            shape = mode.real[: self.system.space.size].copy()
+            shape = mode.real[: self.system.space.size].astype(float)
             return problem.interpolation_error(replace(state, fields={"u": shape}))
 
         own = error(spectrum.vectors[crossing[0]] if spectrum else state.tangent_fields["u"])

@@ -17,7 +17,6 @@ from pfmpi.continuation.detection.crossings import (
     crosses_after_start,
     crossing_ahead,
     ends_on_crossing,
-    grazing_place,
 )
 from pfmpi.continuation.detection.events import (
     Origin,
@@ -93,10 +92,7 @@ class StepControl:
                 ):
                     length, stretches = length * (0.7 - share), stretches + 1
                     continue
-                probe = grazing_place(before, point, new, segment.length / last)
-                outcome = self._with_first_events(
-                    examine(segment, self.options, self.origin, probe)
-                )
+                outcome = self._with_first_events(examine(segment, self.options, self.origin))
                 explained = is_explained(
                     segment.start.spectrum, outcome.point.spectrum, outcome.events
                 )
@@ -121,7 +117,7 @@ class StepControl:
             end = curve.with_spectrum(far, point.spectrum)
             with contextlib.suppress(NumericalError):
                 segment = Segment(curve, point, end, spans_gap=True)
-                outcome = examine(segment, self.options, self.origin, None)
+                outcome = examine(segment, self.options, self.origin)
                 return replace(self._with_first_events(outcome), spans_gap=True)
         return None
 

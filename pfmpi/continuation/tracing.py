@@ -180,9 +180,8 @@ def _leaves(point: Point, options: Continuation, scale: float) -> bool:
 def _without_vectors(point: Point) -> Point:
     if point.spectrum is None:
         return point
-    return replace(
-        point, spectrum=replace(point.spectrum, vectors=point.spectrum.vectors[:0].copy())
-    )
+    none = point.spectrum.vectors[:0].copy()
+    return replace(point, spectrum=replace(point.spectrum, vectors=none, spare=None))
 
 
 def _step(curve: Curve, outcome: Outcome, stepping: Stepping, explained: bool) -> Step:
@@ -200,4 +199,5 @@ def _step(curve: Curve, outcome: Outcome, stepping: Stepping, explained: bool) -
     if curve.family.has_spectrum:
         columns, doubts = stability_columns(outcome.point.spectrum, explained)
         row, warnings = row | columns, warnings + doubts
-    return Step(state, row, events, outcome.end, warnings=warnings)
+    method = outcome.point.spectrum.method if outcome.point.spectrum else ""
+    return Step(state, row, events, outcome.end, warnings=warnings, stability_method=method)

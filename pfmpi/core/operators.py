@@ -1,9 +1,10 @@
 """Linear operators that know their own preconditioner, and borders around them."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -14,28 +15,39 @@ from pfmpi.core.tolerances.round_off import ZERO_SINGULAR_VALUE
 from pfmpi.core.vectors import holds_tail, join_tail, split_tail, total
 
 
-class SlowModes(Protocol):
-    """An inverse's view of its operator as `P + R`, where P is diagonal in known modes."""
+class SymmetricForm(ABC):
+    """A self-adjoint PDE block J and its mass M, in coordinates where both are symmetric matrices.
 
-    @property
-    def scale(self) -> float:
-        """A bound on R, plus the least eigenvalue of P in modulus."""
+    Its methods keep the precision of their argument, and are collective.
+    """
 
-    def below(self, level: float, rough: bool) -> "Restriction":
-        """The operator on some modes, outside which P exceeds `level`."""
+    size: int
+    """Coordinates on this rank."""
+    single_scale: float = math.inf
+    """The size of the part of J that a product in single precision rounds."""
 
-    def solve_constant_part(self, rhs: Array) -> Array:
-        """`P^-1 rhs`."""
+    @abstractmethod
+    def apply(self, vector: Array) -> Array: ...
 
+    @abstractmethod
+    def mass(self, rows: Array) -> Array:
+        """M times each row. If M is the identity, it may return `rows` itself."""
 
-class Similarity(Protocol):
-    """A symmetric, positive definite W for which an operator J has the rates of a symmetric one."""
+    @abstractmethod
+    def precondition(self, rows: Array) -> Array:
+        """A symmetric, positive definite matrix near the inverse of J, times each row."""
 
-    def symmetric(self) -> "Operator":
-        """`W^-1 J W`."""
+    @abstractmethod
+    def coordinates(self, vector: Array) -> Array:
+        """Those of a vector of the block."""
 
-    def weighed(self, vector: Array, power: float) -> Array:
-        """A power of W times a vector."""
+    @abstractmethod
+    def extend(self, vector: Array) -> Array:
+        """The block's vector with these coordinates."""
+
+    def functional(self, row: Array) -> Array:
+        """The row whose product with coordinates is that of `row` with their vector."""
+        return self.coordinates(row)
 
 
 class Inverse(ABC):
@@ -47,17 +59,25 @@ class Inverse(ABC):
     cheap: bool = False
     """It costs no more than a pass of Gram-Schmidt."""
 
+    knows_product: bool = False
+    """`solve_and_apply` makes no use of the operator that it is given."""
+
     @property
     def name(self) -> str:
         return type(self).__name__
 
-    @property
-    def slow_modes(self) -> SlowModes | None:
+    def symmetric_form(self, masses: Array) -> SymmetricForm | None:
+        """Of its whole operator, whose fields have these masses, if it knows all of that."""
         return None
 
     @property
-    def on_walls(self) -> Array | None:
-        """A mask of the unknowns on which the slow modes vanish, if there are walls."""
+    def definite(self) -> Callable[[Array], Array] | None:
+        """For a symmetric operator, a `solve` that is symmetric and positive definite."""
+        return None
+
+    @property
+    def negative_pivots(self) -> int | None:
+        """The negative entries of D, if it holds factors `L D L^T`."""
         return None
 
     @abstractmethod
@@ -118,8 +138,14 @@ class Operator(ABC):
         return self
 
     @property
-    def similarity(self) -> Similarity | None:
+    def symmetric_form(self) -> SymmetricForm | None:
+        """For a self-adjoint PDE block, coordinates that suit it better than its own."""
         return None
+
+    @property
+    def is_similar_to_symmetric(self) -> bool:
+        """Whether the `symmetric_form` holds although the block itself is not symmetric."""
+        return False
 
     @cached_property
     def inverse(self) -> Inverse:
@@ -147,27 +173,18 @@ class Operator(ABC):
         """This Jacobian plus `shift` times its system's mass matrix."""
         raise NotImplementedError(f"{type(self).__name__} has no mass matrix")
 
+    def sag(self, first: "Operator", last: "Operator") -> float:
+        """A bound on how far this Jacobian lies from the mean of two others of its system, in the
+        norm of its mass. It is infinite where none is at hand."""
+        return math.inf
+
     def moving(self, velocity: Mapping[str, float]) -> "Operator | None":
-        """This Jacobian minus `M velocity . grad`, by axis; None unless it can factor that."""
+        """Nearly this Jacobian minus `M T` for the domain's generators T, each times the speed that
+        is given under its name; None unless it can factor that."""
         return None
 
     def transposed(self) -> "Operator":
         raise NotImplementedError(f"{type(self).__name__} has no transpose")
-
-
-class Restriction(Operator):
-    """An operator on the amplitudes of some modes."""
-
-    count: int
-    """Of the modes, over all ranks."""
-    whole: bool
-    """No mode is left out."""
-
-    @abstractmethod
-    def restrict(self, vector: Array) -> Array: ...
-
-    @abstractmethod
-    def extend(self, amplitudes: Array) -> Array: ...
 
 
 class Bordered(Operator):

@@ -66,6 +66,8 @@ class Setting:
     sides: dict[str, str] = field(default_factory=dict)
     """By axis, the parameter that stretches the domain along it. The mesh has its value in
     `parameters`."""
+    free_sides: tuple[str, ...] = ()
+    """Those of them that are solved for, by the condition of zero stress."""
 
     def shrinkage(self, axis: str, p: Mapping[str, float], power: int, *names: str) -> float:
         """A power of the mesh's length along an axis over the true one, or its derivative."""

@@ -204,6 +204,8 @@ class Step:
     """Whether to store this state, if `[output]` is not to decide."""
     warnings: list[str] = field(default_factory=list)
     """Sentences for the user; the branch's record keeps each once."""
+    stability_method: str = ""
+    """The route by which its unstable modes were counted, if they were."""
 
 
 type Steps = Generator[Step]

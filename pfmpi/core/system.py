@@ -21,7 +21,7 @@ from pfmpi.core.operators import Operator
 from pfmpi.core.scales import Scales, Setting
 from pfmpi.core.stack import Comm
 from pfmpi.core.tolerances.distances import SYMMETRIC_SPLITTING
-from pfmpi.core.vectors import join_tail, norm, split_tail
+from pfmpi.core.vectors import join_tail, norm, split_tail, total
 
 type Direction = Array | str
 """What to differentiate along: a vector, or a parameter by its name."""
@@ -146,14 +146,14 @@ class Equations(NonlinearProblem):
 
 @dataclass(frozen=True)
 class RateBounds:
-    """How fast a perturbation can grow and turn. They tell the eigensolvers where to look."""
+    """How fast plane waves on frozen coefficients grow and turn. No count rests on these."""
 
     growth: float
     frequency: float
     damped: bool = True
     """False if the shortest waves oscillate for ever, as in a Hamiltonian system."""
-    wave_number: float = 0.0
-    """On a box, of the shortest wave that is anywhere unstable, or among the least stable."""
+    waves: bool = False
+    """True if they turn faster than they decay."""
 
 
 class System(Equations):
@@ -181,7 +181,25 @@ class System(Equations):
     @property
     @abstractmethod
     def gradient(self) -> bool:
-        """Whether the linearisation is self-adjoint, so that its spectrum is real."""
+        """Whether the linearisation is symmetric, so that its spectrum is real."""
+
+    @property
+    def self_adjoint(self) -> bool:
+        """Whether it is so in some inner product that it offers, as a conserved flow is."""
+        return self.gradient
+
+    @cached_property
+    def definite_mass(self) -> bool:
+        """Whether every field has a time derivative."""
+        weighed = self.space.values(
+            self.mass(self.pack(self.space.random(0), {}))[: self.space.size]
+        )
+        return bool(total(self.comm, [one.any() for one in weighed.values()]).all())
+
+    @property
+    def moving_scalars(self) -> Array:
+        """A mask of the `unknowns` that are a free cell's sides. Their own modes count."""
+        return np.array([name in self.setting.free_sides for name in self.unknowns], bool)
 
     @abstractmethod
     def mass(self, vector: Array) -> Array:
@@ -197,6 +215,10 @@ class System(Equations):
     def centred_on(self, u: Array, p: Parameters) -> "System":
         """The system with its phase conditions, if it has any, referred to `u`."""
         return self
+
+    def with_fitted_speeds(self, u: Array, p: Parameters) -> Array:
+        """A guess with the drift speeds, if it has any, that leave it the least residual."""
+        return u
 
     def with_jordan_modes(self, u: Array) -> "tuple[System, Array]":
         """A system with the same rates and more: a double zero for each of these modes."""

@@ -16,7 +16,7 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Bordered, Operator
 from pfmpi.core.system import Direction, RateBounds, System
 from pfmpi.core.vectors import holds_tail, join_tail, split_tail
-from pfmpi.fem.structure import is_gradient
+from pfmpi.fem.structure import is_gradient, is_similar_to_gradient
 
 
 class FieldSystem(System):
@@ -28,6 +28,10 @@ class FieldSystem(System):
     @cached_property
     def gradient(self) -> bool:
         return is_gradient(self)
+
+    @cached_property
+    def self_adjoint(self) -> bool:
+        return self.gradient or is_similar_to_gradient(self)
 
     @abstractmethod
     def conditions(self, u: Array, p: Parameters, *directions: Direction) -> Array:
@@ -71,6 +75,10 @@ class ConstrainedSystem(System):
     @cached_property
     def gradient(self) -> bool:
         return is_gradient(self)
+
+    @cached_property
+    def self_adjoint(self) -> bool:
+        return self.gradient or is_similar_to_gradient(self)
 
     def residual(self, u: Array, p: Parameters) -> Array:
         fields, p = self.unpack(u, p)

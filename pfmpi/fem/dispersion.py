@@ -7,7 +7,7 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import MPI, Comm
 from pfmpi.core.system import RateBounds
-from pfmpi.core.tolerances.rates import SMALLEST_SHIFT, UNDAMPED
+from pfmpi.core.tolerances.rates import UNDAMPED
 from pfmpi.core.vectors import total
 
 _COUPLED = 2.0  # times the reaction's fastest rate: how far past growing waves it can excite
@@ -42,30 +42,24 @@ def decay_rates(symbols: Array, masses: Array) -> Array:
 
 
 def rate_bounds(
-    comm: Comm, samples: Sequence[Array], masses: Array | Sequence[Array], numbers: Array
+    comm: Comm, samples: Sequence[Array], masses: Array | Sequence[Array]
 ) -> RateBounds:
-    """Each sample has A(k) at one place, for `numbers` from 0 to the mesh's greatest. Collective.
+    """Each sample has A(k) at one place, for k from 0 to the mesh's greatest. Collective.
 
     Short waves may turn ever faster. Unless they grow somewhere, the bound leaves out those that
     are too fast for the reaction to excite.
     """
-    growth, turning, excited, undamped = -np.inf, 0.0, 0.0, False
-    slowest = np.full(len(numbers), np.inf)
+    growth, turning, excited, undamped, waves = -np.inf, 0.0, 0.0, False, False
     for symbols, mass in zip(
         samples, np.broadcast_to(masses, (len(samples), len(samples[0][0]))), strict=True
     ):
-        matrices = _reduced(symbols, mass)
-        rates = _eigenvalues(matrices)
+        rates = decay_rates(symbols, mass)
         frequencies, noise = np.abs(rates.imag), UNDAMPED * np.abs(rates)
-        growth, slowest = (
-            max(growth, -rates.real.min()),
-            np.minimum(slowest, rates.real.min(axis=1)),
-        )
+        growth = max(growth, -rates.real.min())
         turning = max(turning, frequencies[rates.real < frequencies].max(initial=0.0))
         growing = frequencies[rates.real < -noise].max(initial=0.0)
         excited = max(excited, growing + _COUPLED * np.abs(rates[:2]).max())
         undamped |= bool((np.abs(rates.real) < UNDAMPED * frequencies)[-1].any())
-    growth, turning, excited, undamped = total(comm, [growth, turning, excited, undamped], MPI.MAX)
-    slow = total(comm, slowest, MPI.MIN) <= max(-2 * growth, 0.0) + SMALLEST_SHIFT
-    shortest = float(numbers[slow].max(initial=0.0))
-    return RateBounds(float(growth), float(min(turning, excited)), not undamped, shortest)
+        waves |= bool((np.abs(rates.real) < frequencies)[-1].any())
+    found = total(comm, [growth, turning, excited, undamped, waves], MPI.MAX)
+    return RateBounds(float(found[0]), float(found[1:3].min()), not found[3], bool(found[4]))

@@ -20,7 +20,7 @@ from pfmpi.linalg.preconditioners.pencils import LONG_AXIS
 
 _LIBRARIES = 250e6  # bytes a rank
 _STATE_HEADER = 12e3  # bytes a file
-_WORK_VECTORS, _BLOCK_VECTORS, _SHIFT_INVERT_VECTORS = 34, 20, 60
+_WORK_VECTORS, _BLOCK_VECTORS, _SHIFT_INVERT_VECTORS = 34, 60, 160
 # With fewer unknowns, messages cost more than a further rank saves.
 _UNKNOWNS_A_RANK, _ASSEMBLED_UNKNOWNS_A_RANK = 20_000, 5_000
 _FEWEST_STATES = 3  # a branch's seed, its first step and its last
@@ -132,7 +132,7 @@ def _on_box(job: Job, box: Box, equations: BoxEquations) -> Estimate:
         model = equations.pointwise
         solved = fields * max(1 + bool(model.potentials), *model.linear, 1)
         section = nodes / max(shape)
-        factors = _factor_bytes(nodes, solved, len(shape), section, equations.symmetric)
+        factors = _factor_bytes(job, nodes, solved, len(shape), section, equations.symmetric)
         factors = 16.0 * (nodes * solved) ** 2 if box.points else factors
         solver, entries = 6 * solved * stiffness + factors, solved**2 * entries
     cells, points = math.prod(box.cells), (box.degree + 1) ** len(shape)
@@ -170,7 +170,7 @@ def _assembled(spec: Specification) -> Estimate:
     solver = _ASSEMBLED_ENTRY * entries
     if method == "direct":
         section = nodes ** (1 - 1 / count.dimension)
-        solver += _factor_bytes(nodes, solved, count.dimension, section, symmetric=fields == 1)
+        solver += _factor_bytes(job, nodes, solved, count.dimension, section, symmetric=fields == 1)
     return Estimate(
         nodes,
         nodes * fields,
@@ -199,11 +199,15 @@ def _vector_bytes(job: Job, nodes: int, fields: int, block: bool) -> float:
 
 
 def _factor_bytes(
-    nodes: int, fields: int, dimension: int, section: float, symmetric: bool
+    job: Job, nodes: int, fields: int, dimension: int, section: float, symmetric: bool
 ) -> float:
-    """Of two factorisations. In nested dissection a row fills with the nodes of a cross-section."""
+    """Of two factorisations, or five where shifts cover the half-plane.
+
+    In nested dissection a row fills with the nodes of a cross-section.
+    """
+    count = 5 if job.stability.enabled and not symmetric else 2
     fill = {1: 10.0, 2: 8 * math.log2(1 + section), 3: 9 * section**0.5}[dimension]
-    return float(16 * nodes * fields**2 * fill * (1 if symmetric else 2))
+    return float(8 * count * nodes * fields**2 * fill * (1 if symmetric else 2))
 
 
 def _states(job: Job) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pfmpi.core.operators import Bordered
+from pfmpi.core.operators import Operator, SymmetricForm
 from pfmpi.core.system import System
 from pfmpi.core.tolerances.round_off import (
     SELF_ADJOINT,
@@ -10,15 +10,27 @@ from pfmpi.core.tolerances.round_off import (
     SYMMETRIC_CORNER,
     ZERO_CORNER,
 )
-from pfmpi.core.trial import long_waves, trial
+from pfmpi.core.trial import Trial, long_waves, trial
 from pfmpi.core.vectors import dot, norm, total
 
 
-def is_gradient(system: System) -> bool:
-    """Tried at an arbitrary state and parameters, so that no coincidence decides."""
-    space, comm, draws = system.space, system.comm, np.random.default_rng(0)
+def _trial_jacobian(system: System) -> tuple[Trial, Operator]:
+    """At an arbitrary state and parameters, so that no coincidence decides."""
     at = trial(system, system.setting.parameters, system.setting.parameters)
-    jacobian = system.jacobian(system.pack(at.rough(), at.p), at.p)
+    return at, system.jacobian(system.pack(at.rough(), at.p), at.p)
+
+
+def is_similar_to_gradient(system: System) -> bool:
+    """Whether the Jacobian, borders and all, is symmetric in the coordinates that it offers."""
+    jacobian = _trial_jacobian(system)[1]
+    block = jacobian.pde_block
+    return block.is_similar_to_symmetric and _borders_match(system, jacobian, block.symmetric_form)
+
+
+def is_gradient(system: System) -> bool:
+    """Whether the Jacobian is symmetric, once each condition is scaled to suit."""
+    space, comm, draws = system.space, system.comm, np.random.default_rng(0)
+    at, jacobian = _trial_jacobian(system)
     block = jacobian.pde_block
     # Smooth vectors, because the Laplacian of noise would drown an unsymmetric reaction.
     left, right = (at.smooth(seed) - at.uniform() + long_waves(space, draws) for seed in (1, 2))
@@ -27,17 +39,24 @@ def is_gradient(system: System) -> bool:
     noise = norm(comm, block.apply(space.random(1)))
     return abs(defect) <= SELF_ADJOINT * (
         norm(comm, image) + SELF_ADJOINT_NOISE * noise
-    ) and _borders_match(jacobian.bordered)
+    ) and _borders_match(system, jacobian, None)
 
 
-def _borders_match(jacobian: Bordered | None) -> bool:
+def _borders_match(system: System, whole: Operator, form: SymmetricForm | None) -> bool:
     """Whether scaling each condition can make the borders symmetric."""
-    if jacobian is None:
+    if (jacobian := whole.bordered) is None:
         return True
     comm, rows, columns = jacobian.comm, jacobian.rows, jacobian.columns
+    if form:
+        rows, columns = (
+            np.array([*map(form.functional, rows)]),
+            np.array([*map(form.coordinates, columns)]),
+        )
     sums = [(a * b).sum(axis=1) for a, b in ((rows, rows), (rows, columns), (columns, columns))]
     row_square, product, column_square = total(comm, np.array(sums))
     if not np.allclose(product**2, row_square * column_square, rtol=SELF_ADJOINT, atol=0):
+        return False
+    if (product[system.moving_scalars] < 0).any():  # their mass would change its sign
         return False
     corner = (product / np.maximum(row_square, np.finfo(float).tiny))[:, None] * jacobian.corner
     return bool(np.allclose(corner, corner.T, rtol=SYMMETRIC_CORNER, atol=ZERO_CORNER))

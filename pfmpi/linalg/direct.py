@@ -86,6 +86,9 @@ class _Slot:
     def in_use(self) -> bool:
         return self.user is not None and self.user() is not None
 
+    def negative_pivots(self) -> int | None:
+        return int(self.pc.getFactorMatrix().getInertia()[0]) if self._symmetric else None
+
     def _create(self) -> Any:
         pc = PETSc.PC().create(self._matrix.getComm())
         pc.setOptionsPrefix(_PREFIX)
@@ -95,6 +98,8 @@ class _Slot:
         pc.setFromOptions()
         pc.setFactorSetUpSolverType()
         factors = pc.getFactorMatrix()
+        if self._symmetric:
+            factors.setMumpsIcntl(13, 1)  # ScaLAPACK would leave the root's pivots uncounted
         factors.setMumpsIcntl(24, 1)  # replace null pivots, which a border makes up for
         factors.setMumpsCntl(3, NULL_PIVOT)
         factors.setMumpsCntl(5, REPLACED_PIVOT)
@@ -138,6 +143,10 @@ class Factorisation(Inverse):
     def __init__(self, slot: _Slot, exact: bool) -> None:
         self._slot, self.exact = slot, exact
         slot.user = weakref.ref(self)
+
+    @property
+    def negative_pivots(self) -> int | None:
+        return self._slot.negative_pivots()
 
     def solve(self, rhs: Array) -> Array:
         """A right-hand side shorter than the matrix is padded with zeros, and the result cut."""

@@ -17,20 +17,28 @@ from pfmpi.continuation.detection.audit import LOWER_BOUND
 from pfmpi.continuation.family import Family
 from pfmpi.continuation.tracing import trace
 from pfmpi.core.arrays import Array, Parameters
-from pfmpi.core.errors import EigenError, NumericalError
+from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import RECONNECTION, BranchEvent, Seed, State, Step, Steps
 from pfmpi.core.tolerances.rates import DOUBTFUL_MULTIPLIER, SWAMPING, TRAVELLING
-from pfmpi.core.tolerances.solves import SLOWEST_ORBIT
+from pfmpi.core.tolerances.solves import FINE_TOLERANCE, SLOWEST_ORBIT
 from pfmpi.core.tolerances.states import COLLAPSED
 from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.orbits.equations import OrbitEquations, forcing_period
-from pfmpi.orbits.floquet import crossing_kinds, floquet_spectrum, multipliers, trivial_multiplier
+from pfmpi.orbits.floquet import (
+    Monodromy,
+    crossing_kinds,
+    floquet_spectrum,
+    multipliers,
+    trivial_multiplier,
+)
+from pfmpi.orbits.flow import LinearFlow
 from pfmpi.orbits.frame import MOVING, Frame
 from pfmpi.orbits.measures import orbit_measures
 from pfmpi.orbits.orbit import FREQUENCY, Orbit, orbit_record, record_of
 from pfmpi.orbits.resolution import better_mesh, damps_fast_modes
 from pfmpi.orbits.symmetry import OrbitSymmetry
 from pfmpi.solvers.options import SolverOptions
+from pfmpi.solvers.stability import eigen_errors
 
 _LEAD = 1e-3  # of the tangent, which shows how a branch will move that begins at rest
 
@@ -100,11 +108,15 @@ class OrbitFamily(Family):
         options = self._options.stability
         if not options.enabled:
             return None
-        flow, neutral = self.equations.flow(u, p), self.equations.velocities_at(u)[:, -1]
-        try:
-            return floquet_spectrum(flow, neutral, options.max_modes, previous, precise)
-        except NumericalError as error:
-            raise EigenError(str(error)) from error
+        with eigen_errors():
+            return floquet_spectrum(*self._flow(u, p), options, previous, precise)
+
+    def _flow(self, u: Array, p: Parameters) -> tuple[LinearFlow, Array]:
+        """The variational equation, and how its neutral modes begin."""
+        return self.equations.flow(u, p), self.equations.velocities_at(u)[:, -1]
+
+    def linearised(self, u: Array, p: Parameters) -> Monodromy:
+        return Monodromy(*self._flow(u, p), self._options.stability.method, FINE_TOLERANCE)
 
     def classify(self, rates: Array, p: Parameters) -> list[tuple[str, int, dict[str, Any]]]:
         rates = rates / self.system.scales.time

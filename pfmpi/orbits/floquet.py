@@ -1,24 +1,22 @@
 """Floquet multipliers m, as the decay rates `-log(m) / period`.
 
 They solve `v(period) = m v(0)` with `M dv/dt + J(t) v = 0`. Krylov-Schur finds the greatest, from
-products with the monodromy operator, each of which is a march through the time intervals. For a
-small system, one march of all unit vectors gives the whole matrix sooner.
+products with the monodromy operator, each of which is a march through the time intervals, and
+Arnoldi's certificate proves that no other lies outside a circle. For a small system, one march of
+all unit vectors gives the whole matrix sooner.
 """
 
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from pfmpi.config.options.continuation import Stability
 from pfmpi.core.arrays import Array
-from pfmpi.core.operators import Operator
+from pfmpi.core.system import LinearMap
 from pfmpi.core.tolerances.directions import REAL_MULTIPLIER
-from pfmpi.core.tolerances.rates import (
-    MONODROMY_SHIFT,
-    NEARLY_UNSTABLE,
-    SMALLEST_MULTIPLIER,
-    SWAMPING,
-)
+from pfmpi.core.tolerances.rates import MONODROMY_SHIFT, SMALLEST_MULTIPLIER, SWAMPING
 from pfmpi.core.tolerances.solves import (
     FINE_TOLERANCE,
     FLOQUET_MARGIN,
@@ -27,58 +25,126 @@ from pfmpi.core.tolerances.solves import (
     LOCATING_TOLERANCE,
 )
 from pfmpi.core.vectors import dot, norm, orthonormal, total, unit
-from pfmpi.linalg.eigen.dense import ritz_pairs, whole_space
-from pfmpi.linalg.eigen.shift_invert import Search, dominant_spectrum
-from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
+from pfmpi.linalg.eigen.dense import whole_space
+from pfmpi.linalg.eigen.krylov_schur import dominant_subspace
+from pfmpi.linalg.eigen.routes import DENSE
+from pfmpi.linalg.eigen.spectrum import Request, Spectrum, gaussian
 from pfmpi.orbits.flow import LinearFlow
 
+KRYLOV = "Krylov-Schur"
+
 _GUARD = 4
-_EDGE = 0.95  # every multiplier of at least this modulus is found, with its multiplicity
 _TINY = 64  # unknowns, which a Krylov space would exhaust
 _SMALL = 300  # unknowns, whose march together costs less than a Krylov space if it is factored
 
 
-class _Monodromy(Operator):
-    def __init__(self, flow: LinearFlow, tolerance: float) -> None:
-        self.comm, self.size = flow.comm, flow.intervals[0].system.size
-        self._flow, self._tolerance = flow, tolerance
+class Monodromy:
+    """The map over one period, up to the neutral modes. It is a `Linearisation`. Collective.
+
+    Dividing those out, rather than picking them from the result, keeps a fold's multiplier simple.
+    """
+
+    is_stationary = True  # its rates come from that very projection
+
+    def __init__(self, flow: LinearFlow, neutral: Array, method: str, tolerance: float) -> None:
+        """The neutral modes begin as the rows of `neutral`. `method` is the job's."""
+        self.comm, self.flow, self._tolerance = flow.comm, flow, INNER_SHARE * tolerance
+        self.dynamic = np.ones(flow.intervals[0].system.size, bool)
+        size = self.comm.allreduce(len(self.dynamic))
+        is_small = size <= _TINY or (size <= _SMALL and flow.intervals[0].inverse.exact)
+        self.is_dense = method == "dense" or (method == "auto" and is_small)
+        # Evolving them puts right the parts without mass, where the slopes are less accurate.
+        self.neutral = np.reshape([*map(self.evolve, neutral)], neutral.shape)
+        for _ in range(2 if len(neutral) else 0):
+            self.neutral = orthonormal(self.comm, self.neutral, len(neutral))
+
+    @cached_property
+    def identity(self) -> Array:
+        return whole_space(self.comm, len(self.dynamic))
+
+    @cached_property
+    def transposed(self) -> Array:
+        """The transpose of the whole matrix, on every rank."""
+        return self.flow.monodromy_matrix(self.identity, INNER_SHARE * LOCATING_TOLERANCE)
+
+    def evolve(self, vector: Array) -> Array:
+        if self.is_dense:
+            return total(self.comm, self.identity @ vector) @ self.transposed @ self.identity
+        return self.flow.monodromy(vector, self._tolerance)
+
+    def _without_neutral(self, rows: Array) -> Array:
+        return rows - total(self.comm, rows @ self.neutral.T) @ self.neutral
 
     def apply(self, vector: Array) -> Array:
-        return self._flow.monodromy(vector, self._tolerance)
+        return self._without_neutral(self.evolve(self._without_neutral(vector)))
+
+    def mass(self, vector: Array) -> Array:
+        return vector
+
+    def projected(self, rows: Array, first: int = 0) -> Array:
+        rows = self._without_neutral(rows)
+        images = np.reshape([*map(self.evolve, rows[first:])], rows[first:].shape)
+        gram, products = (total(self.comm, rows @ one.T) for one in (rows, images))
+        return np.linalg.solve(gram, products).T
+
+    def eigenvalues(self, rates: Array) -> Array:
+        return multipliers(rates, self.flow.period)
+
+    def rates(self, eigenvalues: Array) -> Array:
+        values = np.where(
+            np.abs(eigenvalues) < SMALLEST_MULTIPLIER, SMALLEST_MULTIPLIER, eigenvalues
+        )
+        return np.asarray(-np.log(values.astype(complex)) / self.flow.period)
+
+    def sag(self, first: "Monodromy", last: "Monodromy") -> float:
+        return np.inf
+
+    def smoothing(self, rates: Array) -> LinearMap:
+        return self.mass
+
+    def clearance(self, edge: float) -> float:
+        return float(-np.expm1(-edge * self.flow.period))
 
 
 def floquet_spectrum(
     flow: LinearFlow,
     neutral: Array,
-    limit: int,
+    options: Stability,
     previous: Spectrum | None,
     precise: bool,
     extra: int = 0,
 ) -> Spectrum:
     """Without the modes that begin as the rows of `neutral`. Collective.
 
-    Dividing those out, rather than picking them from the result, keeps a fold's multiplier simple.
     The vectors are eigenvectors up to neutral modes. `extra` asks for more of the stable ones.
     """
-    guard = _GUARD + extra
     if len(flow.restarts) > 1 and (swamping := _swamping(flow)):
         return swamping
-    size = flow.comm.allreduce(flow.intervals[0].system.size)
-    if size <= _TINY or (size <= _SMALL and flow.intervals[0].inverse.exact):
-        return _dense_spectrum(flow, neutral, guard)
-    limit = max(min(limit, size // 4), 1)
+
+    ranked = 0 if previous else _GUARD + extra
+
+    def compute(tolerance: float, previous: Spectrum | None) -> Spectrum:
+        monodromy = Monodromy(flow, neutral, options.method, tolerance)
+        request = Request(_GUARD, tolerance, options.max_modes, ranked=ranked)
+        return (
+            _dense(monodromy, request)
+            if monodromy.is_dense
+            else _krylov(monodromy, request, previous)
+        )
+
     if not precise:
-        previous = _spectrum(flow, neutral, limit, guard, FLOQUET_TOLERANCE, previous)
-        if np.abs(previous.values.real).min() * flow.period > FLOQUET_MARGIN * FLOQUET_TOLERANCE:
+        previous = compute(FLOQUET_TOLERANCE, previous)
+        nearest = np.abs(previous.values.real).min() * flow.period
+        if previous.method == DENSE or nearest > FLOQUET_MARGIN * FLOQUET_TOLERANCE:
             return previous
-    return _spectrum(flow, neutral, limit, guard, LOCATING_TOLERANCE, previous)
+    return compute(LOCATING_TOLERANCE, previous)
 
 
 def _swamping(flow: LinearFlow) -> Spectrum | None:
     """The greatest multiplier, as an incomplete spectrum, if its round-off hides the others."""
-    system, monodromy = flow.intervals[0].system, _Monodromy(flow, FINE_TOLERANCE)
-    start = unit(flow.comm, monodromy.apply(system.pack(system.space.random(3), {})))
-    image = monodromy.apply(start)
+    system = flow.intervals[0].system
+    start = unit(flow.comm, flow.monodromy(system.pack(system.space.random(3), {}), FINE_TOLERANCE))
+    image = flow.monodromy(start, FINE_TOLERANCE)
     if (growth := norm(flow.comm, image)) < SWAMPING:
         return None
     sign = np.copysign(1.0, dot(flow.comm, start, image))
@@ -86,52 +152,42 @@ def _swamping(flow: LinearFlow) -> Spectrum | None:
     return Spectrum(rates, image[None] / growth, complete=False)
 
 
-def _spectrum(
-    flow: LinearFlow,
-    neutral: Array,
-    limit: int,
-    guard: int,
-    tolerance: float,
-    previous: Spectrum | None,
+def _krylov(monodromy: Monodromy, request: Request, previous: Spectrum | None) -> Spectrum:
+    comm, period = monodromy.comm, monodromy.flow.period
+    start = monodromy.evolve(gaussian(comm, len(monodromy.dynamic), 0))
+    if previous is not None:
+        start = monodromy.evolve(unit(comm, start) + previous.vectors.real.sum(axis=0))
+    expected = request.critical(previous.values) if previous else 0
+    radius = float(np.exp(-request.near * period))
+    found = dominant_subspace(
+        comm, monodromy.evolve, monodromy.neutral, start, radius, request, expected, MONODROMY_SHIFT
+    )
+    spectrum = _in_subspace(monodromy, found.basis, monodromy.projected(found.basis), request)
+    edge = min(spectrum.edge, -np.log(found.radius) / period)
+    return replace(spectrum, complete=found.complete, edge=edge, proved=found.proved, method=KRYLOV)
+
+
+def _dense(monodromy: Monodromy, request: Request) -> Spectrum:
+    comm, identity, count = monodromy.comm, monodromy.identity, len(monodromy.neutral)
+    complement = comm.bcast(np.linalg.svd(total(comm, monodromy.neutral @ identity.T))[2][count:])
+    projected = complement @ monodromy.transposed @ complement.T
+    found = _in_subspace(monodromy, complement @ identity, projected, replace(request, limit=None))
+    return replace(found, method=DENSE)
+
+
+def _in_subspace(
+    monodromy: Monodromy, basis: Array, projected: Array, request: Request
 ) -> Spectrum:
-    comm, monodromy = flow.comm, _Monodromy(flow, INNER_SHARE * tolerance)
-    problem = Eigenproblem(monodromy, np.copy, NEARLY_UNSTABLE, guard, limit, tolerance, previous)
-    # A period's evolution puts right the parts without mass, where the slopes are less accurate.
-    neutral = np.reshape([*map(monodromy.apply, neutral)], neutral.shape)
-    for _ in range(2 if len(neutral) else 0):
-        neutral = orthonormal(comm, neutral, len(neutral))
-
-    def pairs(basis: Array) -> tuple[Array, Array]:
-        projected = total(comm, basis @ np.array([monodromy.apply(row) for row in basis]).T)
-        values, vectors = ritz_pairs(comm, projected, np.eye(len(basis)), basis, real=False)
-        return _rates(values, flow.period), vectors
-
-    search = Search(
-        transform=lambda vector: monodromy.apply(vector) + MONODROMY_SHIFT * vector,
-        gain=lambda rates: np.abs(multipliers(rates, flow.period) + MONODROMY_SHIFT),
-        edge=_EDGE,
-        pairs=pairs,
+    """The wanted rates in an invariant subspace with these orthonormal rows."""
+    values, columns = monodromy.comm.bcast(np.linalg.eig(projected.T))
+    rates = monodromy.rates(values)
+    order = np.lexsort((rates.imag, rates.real))
+    count = min(
+        request.capped(request.critical(rates) + (request.ranked or request.guard)), len(rates)
     )
-    return dominant_spectrum(problem, search, neutral)
-
-
-def _dense_spectrum(flow: LinearFlow, neutral: Array, guard: int) -> Spectrum:
-    comm, monodromy = flow.comm, _Monodromy(flow, INNER_SHARE * LOCATING_TOLERANCE)
-    identity = whole_space(comm, monodromy.size)
-    transposed = flow.monodromy_matrix(identity, INNER_SHARE * LOCATING_TOLERANCE)
-    spanned = total(comm, neutral @ identity.T) @ transposed
-    complement = comm.bcast(np.linalg.svd(spanned)[2][len(neutral) :])
-    projected = complement @ transposed.T @ complement.T
-    values, vectors = ritz_pairs(
-        comm, projected, np.eye(len(projected)), complement @ identity, real=False
-    )
-    problem = Eigenproblem(monodromy, np.copy, NEARLY_UNSTABLE, guard, len(values), 0.0)
-    return replace(problem.spectrum(_rates(values, flow.period), vectors), complete=True)
-
-
-def _rates(values: Array, period: float) -> Array:
-    values = np.where(np.abs(values) < SMALLEST_MULTIPLIER, SMALLEST_MULTIPLIER, values)
-    return -np.log(values.astype(complex)) / period
+    count += bool(values[order[:count]].imag.sum() > SMALLEST_MULTIPLIER)  # never half of a pair
+    edge = float(rates.real[order[count:]].min(initial=np.inf))
+    return Spectrum(rates[order[:count]], columns.T[order[:count]] @ basis, edge=edge)
 
 
 def multipliers(rates: Array, period: float) -> Array:

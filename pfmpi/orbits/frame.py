@@ -10,8 +10,8 @@ from pfmpi.core.operators import Operator
 from pfmpi.core.state import State
 from pfmpi.core.tolerances.rates import TRAVELLING
 from pfmpi.symmetry.continuous import candidate_generators
+from pfmpi.symmetry.frames import in_frame
 from pfmpi.symmetry.generators import SymmetryGenerator
-from pfmpi.symmetry.phase import with_term
 
 MOVING = ".frame"
 """Among the internal scalars of an orbit that has one, even where its speeds pass through zero."""
@@ -61,9 +61,4 @@ class Frame:
         return self._force([c * one(fields) for one, c in zip(self.free, speeds, strict=True)])
 
     def added_to(self, jacobian: Operator, speeds: Array) -> Operator:
-        def transport(vector: Array, transposed: bool) -> Array:
-            fields = vector[: self._system.space.size]
-            moved = [c * (g.transposed if transposed else g)(fields) for g, c in self._all(speeds)]
-            return self._force(moved)[: len(vector)]
-
-        return with_term(jacobian, transport)
+        return in_frame(self._system, jacobian, self._all(speeds))

@@ -67,7 +67,7 @@ def from_orbit(state: State, event: EventKind, parameter: str, options: OrbitOpt
     family = OrbitFamily(state, parameter, options)
     u = family.join(state.fields, state.scalars)
     flow, neutral = family.equations.flow(u, p), family.equations.velocities_at(u)[:, -1]
-    spectrum = floquet_spectrum(flow, neutral, options.stability.max_modes, None, True, count)
+    spectrum = floquet_spectrum(flow, neutral, options.stability, None, True, count)
     nearest = nearest_values(multipliers(spectrum.values, flow.period), 3 - 2 * laps, count)
     vectors = spectrum.vectors[nearest]
     modes = []

@@ -10,7 +10,7 @@ _SHOWN = 4
 DOUBTS = {
     "unexplained": "the number of unstable modes changes, and no event explains it",
     "uncounted": "no eigensolver converged, so stability is unknown and only folds are found; try "
-    "stability.reach, or solver.method = 'direct'",
+    "another stability.method, or solver.method = 'direct'",
     "imaginary": "the spectrum lies on the imaginary axis, so 0 unstable does not mean attracting",
 }
 _ENDS = {"failed": "failed", "max_steps": "ran out of steps"}

@@ -28,7 +28,13 @@ _FREE = (
     "adaptation.max_nodes",
 )
 _BY_START = ("start", "branch", "continuation", "graph.depth")
-_MAY_GROW = ("graph.max_branches", "graph.max_events", "orbits.from_hopf", "depth")
+_MAY_GROW = (
+    "stability.max_modes",
+    "graph.max_branches",
+    "graph.max_events",
+    "orbits.from_hopf",
+    "depth",
+)
 _SECTIONS = {"time": "time.", "deflation": "deflation.", "orbit": "orbits."}
 _LOGS = (".log", ".out", ".err")
 

@@ -1,10 +1,11 @@
 """Linear stability of a steady state: `J v = mu M v`, where the mode v goes as `exp(-mu t)`.
 
-With an iterative solver the modes are tracked from state to state, and block Davidson finds the
-first ones of a gradient system with unit mass. Krylov-Schur on a shifted inverse serves a Jacobian
-that is factored anyway, and takes over from a method that fails.
+Rates are in units of one over `scales.time`. Everything here is collective.
 """
 
+import contextlib
+import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
 
@@ -12,12 +13,13 @@ import numpy as np
 
 from pfmpi.config.options.continuation import Stability
 from pfmpi.core.arrays import Array, Parameters
-from pfmpi.core.errors import EigenError, InputError, NumericalError
-from pfmpi.core.system import System
+from pfmpi.core.errors import EigenError, NumericalError
+from pfmpi.core.state import DRIFT
+from pfmpi.core.system import RateBounds, System
 from pfmpi.core.tolerances.rates import (
+    CELL_MASS,
     EVENT_KERNEL,
     KERNEL_SPREAD,
-    NEARLY_UNSTABLE,
     ON_AXIS,
     REGULARISATION,
 )
@@ -29,21 +31,37 @@ from pfmpi.core.tolerances.solves import (
     LOCATING_TOLERANCE,
 )
 from pfmpi.core.vectors import orthonormal, total
-from pfmpi.linalg.eigen.between import spectrum_between
-from pfmpi.linalg.eigen.block_davidson import lowest_spectrum
-from pfmpi.linalg.eigen.near_zero import with_exact_kernel
-from pfmpi.linalg.eigen.shift_invert import (
-    complex_spectrum,
-    coupling_frequency,
-    nearest_spectrum,
-    real_spectrum,
-)
-from pfmpi.linalg.eigen.similar import similar_spectrum
-from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
-from pfmpi.linalg.eigen.tracking import FEW_UNKNOWNS, tracked_spectrum
+from pfmpi.linalg.eigen.kernel import with_exact_kernel
+from pfmpi.linalg.eigen.near_zero import nearest_spectrum
+from pfmpi.linalg.eigen.pencil import Pencil
+from pfmpi.linalg.eigen.routes import choose_route, least_stable, sharpened
+from pfmpi.linalg.eigen.spectrum import Request, Spectrum
 
-_GUARD, _FIRST_GUARD = 2, 4
+_GUARD, _NODES_FOR_ONE_GUARD = 2, 4000
+_FIRST_RATES = 4  # the stable ones that a start reports
 _RADIUS = 1.0  # of the disc about zero that is searched where the whole half-plane cannot be
+
+
+def pencil_of(system: System, u: Array, p: Parameters) -> Pencil:
+    """A free cell's sides get a mass, so that they move down the gradient of the energy."""
+    masses = CELL_MASS * system.moving_scalars
+    pins = sum(name.startswith(DRIFT) for name in system.unknowns)
+    jacobian = system.jacobian(u, p)
+    return Pencil(jacobian, system.mass, system.self_adjoint, system.definite_mass, masses, pins)
+
+
+def expected_rates(bounds: RateBounds) -> Array:
+    """Those of the fastest plane wave, which tell a first search where to begin."""
+    return np.array([complex(-bounds.growth, bounds.frequency)])
+
+
+@contextlib.contextmanager
+def eigen_errors() -> Iterator[None]:
+    """Raise a solver's failure as an EigenError, which a branch outlives."""
+    try:
+        yield
+    except NumericalError as error:
+        raise EigenError(str(error)) from error
 
 
 def steady_spectrum(
@@ -54,110 +72,40 @@ def steady_spectrum(
     *,
     previous: Spectrum | None = None,
     precise: bool = False,
-    near: float = NEARLY_UNSTABLE,
     guard: int | None = None,
 ) -> Spectrum:
-    """Every decay rate up to `near`, and `guard` more, in the full space. Collective.
+    """Every unstable or neutral rate and some more, by the route of the `previous` spectrum.
 
-    Rates are good enough to count. If `precise`, those near zero are good to about 1e-9. They are
-    in units of one over `scales.time`. Raises EigenError if no method converges.
+    Rates are good enough to count, and those near zero to about 1e-9; if `precise`, all are. Then,
+    or without a previous spectrum, the stable ones are proved to be the slowest. `guard` is their
+    number. Raises EigenError if the eigensolver does not converge.
     """
-    spare, reach = guard or (_GUARD if previous else _FIRST_GUARD), options.reach
-    reach = reach and reach * system.scales.time
-    dynamic = system.comm.allreduce(int(np.count_nonzero(system.mass(np.ones(system.size)))))
-    limit = max(min(options.max_modes, (dynamic - len(system.unknowns)) // 3), 1)
     bounds = cache(partial(system.rate_bounds, u, p))
-    jacobian = cache(partial(system.jacobian, u, p))
-    can_block = system.gradient and system.unit_mass
-    if can_block and dynamic < system.comm.allreduce(system.space.size):  # it has walls
-        can_block = system.method != "direct" and bool(jacobian().pde_block.inverse.slow_modes)
-    if options.method == "block" and not can_block:
-        raise InputError("stability.method = 'block' needs a gradient system with unit mass")
-
-    def from_bounds(problem: Eigenproblem) -> Spectrum:
-        if system.gradient:
-            return real_spectrum(problem, reach or bounds().growth)
-        return complex_spectrum(problem, reach or max(bounds().growth, 1.2 * bounds().frequency))
-
-    def shift_invert(problem: Eigenproblem) -> Spectrum:
-        if system.gradient and problem.previous is not None and problem.previous.complete:
-            return real_spectrum(problem, -1.25 * problem.previous.values[0])
-        return from_bounds(problem)
-
-    def afresh(problem: Eigenproblem) -> Spectrum:
-        return from_bounds(replace(problem, previous=None))
-
-    def tracked(problem: Eigenproblem) -> Spectrum:
-        frequency = bounds().frequency + coupling_frequency(jacobian().bordered)
-        found = replace(bounds(), frequency=0.0 if system.gradient else frequency)
-        if reach:
-            found = replace(found, growth=reach, frequency=0.0 if system.gradient else reach)
-        return tracked_spectrum(problem, found)
-
-    def near_zero(problem: Eigenproblem) -> Spectrum:
-        return nearest_spectrum(problem, _RADIUS)
-
-    prefers_block = options.method == "block" or (
-        options.method == "auto" and system.method != "direct"
-    )
-    methods = [shift_invert, lowest_spectrum if can_block else afresh]
-    methods = [*(methods[::-1] if can_block and prefers_block else methods), near_zero]
-
-    tracks = options.method == "auto" and prefers_block and (previous or not can_block)
-    if tracks and dynamic > FEW_UNKNOWNS:
-        methods.insert(0, tracked)
-    similar = prefers_block and system.unit_mass and jacobian().pde_block.similarity
-    if similar:
-        methods.insert(0, similar_spectrum)
-
-    def compute(tolerance: float, previous: Spectrum | None) -> Spectrum:
-        symmetric = _is_symmetric(system)
-        wanted = Eigenproblem(jacobian(), system.mass, near, spare, limit, 0.0, None, symmetric)
-        while True:
-            try:
-                return methods[0](replace(wanted, tolerance=tolerance, previous=previous))
-            except NumericalError as error:
-                del methods[0]
-                if not methods:
-                    raise EigenError(str(error)) from error
-
-    if not (system.gradient or similar or bounds().damped):
-        radius = reach or max(1.5 * bounds().growth, _RADIUS)
-        return _undamped_spectrum(system, u, p, radius, max(spare, _FIRST_GUARD), limit)
-    if not precise:
-        previous = compute(COUNTING_TOLERANCE, previous)
-        if np.abs(previous.values.real).min() > COUNTING_MARGIN * COUNTING_TOLERANCE:
-            return previous
-    return compute(LOCATING_TOLERANCE, previous)
+    guards = _guards(system)
+    request = Request(guards, limit=options.max_modes)
+    if guard or precise or not previous:
+        request = replace(request, guard=max(guards - 2, _GUARD), ranked=guard or _FIRST_RATES)
+    exact = replace(request, tolerance=LOCATING_TOLERANCE)
+    with eigen_errors():
+        if not (system.self_adjoint or bounds().damped):
+            reach = options.reach and options.reach * system.scales.time
+            radius = reach or max(1.5 * bounds().growth, _RADIUS)
+            exact = replace(exact, guard=max(exact.ranked, _FIRST_RATES), ranked=0)
+            return _undamped_spectrum(system, u, p, radius, exact)
+        pencil = pencil_of(system, u, p)
+        previous = None if previous and previous.undamped else previous
+        route = previous.method if previous else None
+        route = route or choose_route(pencil, options.method, lambda: bounds().waves)
+        found = least_stable(route, pencil, request, previous, lambda: expected_rates(bounds()))
+        if precise or np.abs(found.values.real).min() <= COUNTING_MARGIN * COUNTING_TOLERANCE:
+            return sharpened(pencil, exact, found)
+        return found
 
 
-def _is_symmetric(system: System) -> bool:
-    """With the identity for its mass, on all unknowns."""
-    if not (system.gradient and system.unit_mass) or system.unknowns:
-        return False
-    return not system.comm.allreduce(int((system.mass(np.ones(system.size)) == 0).sum()))
-
-
-def interpolated_spectrum(
-    system: System,
-    u: Array,
-    p: Parameters,
-    options: Stability,
-    ends: tuple[Spectrum, Spectrum],
-    share: float,
-) -> Spectrum | None:
-    """From those of two states on either side; None if it must be computed anew. Collective."""
-    small = system.comm.allreduce(system.size) <= FEW_UNKNOWNS
-    if small or options.method != "auto" or not all(one.complete for one in ends):
-        return None
-    jacobian, limit = system.jacobian(u, p), options.max_modes
-    problem = Eigenproblem(
-        jacobian, system.mass, 0.0, 0, limit, LOCATING_TOLERANCE, symmetric=_is_symmetric(system)
-    )
-    try:
-        return spectrum_between(problem, ends, share)
-    except NumericalError:
-        return None
+def _guards(system: System) -> int:
+    """More for a large mesh, whose rates lie closer together: they widen the certificate's gap."""
+    by_size = round(math.log2(max(system.space.nodes / _NODES_FOR_ONE_GUARD, 1.0)))
+    return max(by_size, _GUARD)
 
 
 def singular_spectrum(
@@ -169,9 +117,9 @@ def singular_spectrum(
 
 
 def kernel_spectrum(system: System, u: Array, p: Parameters, spectrum: Spectrum) -> Spectrum:
-    """An event's spectrum, with its rates next to zero from shift and invert. Collective."""
+    """An event's spectrum, with its modes next to the imaginary axis from shift and invert."""
     # A symmetric matrix's rates err by the square of what its modes do.
-    tolerance = KERNEL_TOLERANCE ** (0.5 if _is_symmetric(system) else 1)
+    tolerance = KERNEL_TOLERANCE ** (0.5 if system.gradient else 1)
     return _with_kernel(system, u, p, spectrum, EVENT_KERNEL, tolerance)
 
 
@@ -182,23 +130,18 @@ def _with_kernel(
     if spectrum.undamped:
         return spectrum
     try:
-        return with_exact_kernel(system.jacobian(u, p), system.mass, spectrum, radius, tolerance)
+        return with_exact_kernel(pencil_of(system, u, p), spectrum, radius, tolerance)
     except NumericalError:
         return spectrum
 
 
 def _undamped_spectrum(
-    system: System, u: Array, p: Parameters, radius: float, guard: int, limit: int
+    system: System, u: Array, p: Parameters, radius: float, request: Request
 ) -> Spectrum:
     """The rates near zero, without the double one that each continuous symmetry has."""
     comm, (inner, neutral) = system.comm, system.with_jordan_modes(u)
-    jacobian, guard = inner.jacobian(u[: inner.size], p), guard + 2 * len(neutral)
-    try:
-        found = nearest_spectrum(
-            Eigenproblem(jacobian, inner.mass, 0.0, guard, limit, LOCATING_TOLERANCE), radius
-        )
-    except NumericalError as error:
-        raise EigenError(str(error)) from error
+    request = replace(request, guard=request.guard + 2 * len(neutral))
+    found = nearest_spectrum(pencil_of(inner, u[: inner.size], p), radius, request)
     values, vectors = found.values.astype(complex), found.vectors
     if len(neutral):
         neutral = orthonormal(comm, neutral, len(neutral))
@@ -210,4 +153,4 @@ def _undamped_spectrum(
     values = np.where(on_axis, 1j * values.imag, values)
     order = np.lexsort((values.imag, np.abs(values), values.real))
     vectors = np.pad(vectors[order], ((0, 0), (0, system.size - inner.size)))
-    return Spectrum(values[order], vectors, complete=False, undamped=True)
+    return Spectrum(values[order], vectors, complete=False, undamped=True, method=found.method)

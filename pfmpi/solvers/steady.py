@@ -15,7 +15,7 @@ def polish(guess: State, tolerance: float) -> State:
     """The steady state near a guess, with the guess's symmetry and parameters. Collective."""
     guess, p = guess.solution(), guess.parameters
     project, system = isotropy(guess).project_unknowns, pinned(guess)
-    u = project(system.pack(guess.fields["u"], p))
+    u = system.with_fitted_speeds(project(system.pack(guess.fields["u"], p)), p)
     u = newton(system, u, p, tolerance=tolerance, damped=True, project=project)
     fields, scalars = system.unpack(u, {})
     timeless = {name: value for name, value in p.items() if name != TIME}

@@ -95,6 +95,8 @@ class BranchRecorder:
                     "details": event.details,
                 }
                 listed.append(EventRecord(**point, **more, kind=event.kind))
+        if step.stability_method and step.stability_method not in self.record.stability_methods:
+            self.record.stability_methods.append(step.stability_method)
         row = {"step": number, **step.state.parameters, **step.row}
         if self._columns and (new := [k for k in MARKS if row.get(k) and k not in self._columns]):
             on_leader(self._comm, lambda: self._widen(new))

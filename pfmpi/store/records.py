@@ -127,6 +127,8 @@ class BranchRecord(Record):
     """Of a failure."""
     notes: list[str] = []
     """Warnings for the user."""
+    stability_methods: list[str] = []
+    """The route to its counts of unstable modes. A change of mesh may add another."""
 
     @property
     def steps(self) -> int:

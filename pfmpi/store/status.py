@@ -67,6 +67,7 @@ def _branch(record: BranchRecord, table: dict[str, Array], run: RunRecord) -> di
         "space_group": seed.space_group or None,
         "parameter": seed.parameter,
         "end": record.end,
+        "stability_methods": record.stability_methods,
         **({"cause": record.cause} if record.cause else {}),
         **({"advice": change} if change else {}),
         "steps": max(record.steps, written),

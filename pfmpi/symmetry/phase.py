@@ -5,14 +5,13 @@ the reference solution and the drift speed c is unknown. The border takes the ne
 out of the spectrum and leaves the other rates as they are.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from pfmpi.core.arrays import Array, Parameters
-from pfmpi.core.operators import Bordered, Inverse, Operator
+from pfmpi.core.operators import Bordered, Operator
 from pfmpi.core.state import DRIFT, State
 from pfmpi.core.system import Direction, RateBounds, System
 from pfmpi.core.tolerances.rates import AT_REST, TRAVELLING
@@ -27,6 +26,7 @@ from pfmpi.symmetry.continuous import (
     commuting_generators,
     divide_generators,
 )
+from pfmpi.symmetry.frames import in_frame
 
 _AHEAD = 0.01  # along the tangent, where a branch that begins at rest shows its adjoint modes
 _SCALAR_WEIGHT = 1e-3  # in a tangent's length; enough that noise in its fields is not scaled up
@@ -42,7 +42,7 @@ def pinned(state: State) -> System:
     ):
         return system
     moving, still = divide_generators(space, commuting_generators(state), u)
-    pins = [_Pin(one, one.velocity(u), travels=not system.gradient) for one in moving]
+    pins = [_Pin(one, one.velocity(u), travels=not system.self_adjoint) for one in moving]
     pins += [
         _Pin(one, one(tangent), travels=_sets_off(state, one))
         for one in divide_generators(space, still, tangent)[0]
@@ -50,7 +50,7 @@ def pinned(state: State) -> System:
     if not pins:
         return system
     p = state.parameters
-    if not system.gradient and not system.rate_bounds(system.pack(u, p), p).damped:
+    if not system.self_adjoint and not system.rate_bounds(system.pack(u, p), p).damped:
         at_rest = len(moving) < len(pins)
         pins = _unfolded(system, system.pack(u + at_rest * _AHEAD * tangent, p), p, pins, at_rest)
     return PinnedSystem(system, pins, u, tuple(one.name for one in candidates))
@@ -147,6 +147,14 @@ class PinnedSystem(System):
     def gradient(self) -> bool:
         return self.base.gradient
 
+    @property
+    def self_adjoint(self) -> bool:
+        return self.base.self_adjoint
+
+    @cached_property
+    def definite_mass(self) -> bool:
+        return self.base.definite_mass
+
     def _weighed(self, fields: Array) -> Array:
         return self.base.mass(self.base.pack(fields, {}))
 
@@ -155,25 +163,33 @@ class PinnedSystem(System):
         for pin in self._pins:
             velocity = pin.generator.velocity(fields)
             moves = norm(self.comm, velocity) > VANISHED_VELOCITY * norm(self.comm, pin.velocity)
-            travels = pin.travels or (moves and not self.gradient and pin.force is None)
+            travels = pin.travels or (moves and not self.self_adjoint and pin.force is None)
             pins.append(replace(pin, velocity=velocity if moves else pin.velocity, travels=travels))
             all_move &= moves
         if all_move and pins[0].force is not None:
             pins = _unfolded(self.base, u[: self.base.size], p, pins, surely=True)
         return PinnedSystem(self.base, pins, fields.copy(), self._speeds)
 
+    def with_fitted_speeds(self, u: Array, p: Parameters) -> Array:
+        if not any(pin.travels for pin in self._pins):
+            return u
+        head = u[: self.base.size]
+        drifts = np.array([self._drift(one, head) for one in np.diag(self._on_mesh(p))])
+        sums = total(self.comm, drifts @ np.vstack([drifts, self.base.residual(head, p)]).T)
+        if not np.isfinite(sums).all():  # Newton's method reports it
+            return u
+        return join_tail(self.comm, head, np.linalg.lstsq(sums[:, :-1], sums[:, -1])[0])
+
     def _split(self, u: Array) -> tuple[Array, Array]:
         return split_tail(self.comm, u, len(self._pins))
 
-    def _transport(self, speeds: Array, vector: Array, transposed: bool = False) -> Array:
+    def _transport(self, speeds: Array, vector: Array) -> Array:
         """`sum c M T vector` over the pins that travel, with the linear part of T."""
         fields = vector[: self.space.size]
         velocity = np.zeros_like(fields)
         for pin, speed in zip(self._pins, speeds, strict=True):
             if pin.travels and speed:
-                velocity += speed * (pin.generator.transposed if transposed else pin.generator)(
-                    fields
-                )
+                velocity += speed * pin.generator(fields)
         return self._weighed(velocity)
 
     def _drift(self, speeds: Array, head: Array) -> Array:
@@ -211,16 +227,10 @@ class PinnedSystem(System):
         return Bordered(jacobian, factors[:, None] * columns, self._rows, np.zeros((count, count)))
 
     def _in_frame(self, jacobian: Operator, speeds: Array) -> Operator:
-        """A factorisation can take in translations, which saves hundreds of iterations."""
-        velocity: dict[str, float] = {}
-        for pin, speed in zip(self._pins, speeds, strict=True):
-            for name, share in pin.generator.shares.items() if pin.travels else ():
-                axis = name.removeprefix(DRIFT)
-                velocity[axis] = velocity.get(axis, 0.0) + speed * share * self.scales.length
-        moving = jacobian.moving(velocity) if set(velocity) <= set(self.space.periods) else None
-        return moving or with_term(
-            jacobian, lambda v, transposed: -self._transport(speeds, v, transposed)[: len(v)]
-        )
+        travelling = [
+            (pin.generator, c) for pin, c in zip(self._pins, speeds, strict=True) if pin.travels
+        ]
+        return in_frame(self.base, jacobian, travelling)
 
     def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
         head, speeds = self._split(u)
@@ -284,47 +294,3 @@ class PinnedSystem(System):
         """A pin may combine generators, but the speeds are stored as those along each of them."""
         generators = [pin.generator for pin in self._pins]
         return np.array([[a.shares.get(b.name, 0.0) for b in generators] for a in generators])
-
-
-type _Transport = Callable[[Array, bool], Array]
-"""The term, or if the flag is set its transpose."""
-
-
-def with_term(jacobian: Operator, term: _Transport) -> Operator:
-    if bordered := jacobian.bordered:
-        block = _Travelling(bordered.block, term)
-        return Bordered(block, bordered.columns, bordered.rows, bordered.corner)
-    return _Travelling(jacobian, term)
-
-
-class _Travelling(Operator):
-    """A PDE block plus a transport term, which its preconditioner leaves out."""
-
-    def __init__(self, block: Operator, term: _Transport) -> None:
-        self.comm, self.size, self.block, self.term = block.comm, block.size, block, term
-
-    def apply(self, vector: Array) -> Array:
-        return self.block.apply(vector) + self.term(vector, False)
-
-    def build_inverse(self) -> Inverse:
-        return _RestingInverse(self.block, self.term)
-
-    def shifted(self, shift: float) -> Operator:
-        return _Travelling(self.block.shifted(shift), self.term)
-
-    def transposed(self) -> Operator:
-        return _Travelling(
-            self.block.transposed(), lambda vector, flag: self.term(vector, not flag)
-        )
-
-
-class _RestingInverse(Inverse):
-    def __init__(self, block: Operator, term: _Transport) -> None:
-        self._block, self._term = block, term
-
-    def solve(self, rhs: Array) -> Array:
-        return self._block.inverse.solve(rhs)
-
-    def solve_and_apply(self, operator: Operator, rhs: Array, error: float) -> tuple[Array, Array]:
-        solution, image = self._block.inverse.solve_and_apply(self._block, rhs, error)
-        return solution, image + self._term(solution, False)

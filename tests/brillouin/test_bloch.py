@@ -89,7 +89,7 @@ def supercell_rates(solution, model, domain, copies):
 def test_rates_at_rational_wave_vectors_are_those_of_a_supercell(
     comm, shared_path, monkeypatch, case
 ):
-    monkeypatch.setattr("pfmpi.brillouin.rates.FEW_UNKNOWNS", 10**4 * ("series" in case))
+    monkeypatch.setattr("pfmpi.linalg.eigen.routes.SMALL", 10**4 * ("series" in case))
     model, parameters, domain, start, copies = CASES[case]
     solution = stored(shared_path, comm, model, parameters, domain, start)
     assert solution.measures["max"] - solution.measures["min"] > 0.5

@@ -72,6 +72,7 @@ def test_wrong_values_in_a_checkpoint_are_noticed(job_file, undisturbed, tmp_pat
         ("continuation.range=[-0.2,0.3]", "range was .* may only grow"),
         ("continuation.max_steps=5", "a branch already has"),
         ("graph.depth=0", "depth of 'zero' was 1 and is now 0"),
+        ("stability.max_modes=60", "max_modes was not set .* may only grow"),
         ("graph.max_events=1", "max_events was not set .* may only grow"),
     ],
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from problems import degenerate, doubts, event_values, kinds_and_values, make_job, run
+from problems import degenerate, doubts, event_values, make_job, run
 
 from pfmpi import NumericalError, open_run
 from pfmpi.solvers import stability
@@ -20,34 +20,17 @@ def test_a_change_without_an_event_is_marked(shared_path, comm, capsys):
     assert "no event explains it" in capsys.readouterr().out or comm.rank
 
 
-def failing(monkeypatch, names, when):
-    def spoil(original):
-        def spoilt(problem, *arguments):
-            found = original(problem, *arguments)
-            if when(found.values.real.min()):
-                raise NumericalError("it diverged")
-            return found
-
-        return spoilt
-
-    for name in names:
-        monkeypatch.setattr(stability, name, spoil(getattr(stability, name)))
-
-
-def test_another_method_takes_over_from_one_that_fails(tmp_path, monkeypatch):
-    failing(monkeypatch, ["real_spectrum"], lambda rate: True)
-    status = run(degenerate("Pitchfork", "p", [-1, 1], **PITCHFORK), tmp_path)
-    assert (
-        kinds_and_values(status, "p") == [("branch_point", 0)]
-        and not status["notes"]
-        and not doubts(status)
-    )
-
-
 @pytest.mark.ranks(2)
 def test_a_branch_goes_on_without_a_count(shared_path, monkeypatch):
-    methods = ["real_spectrum", "lowest_spectrum", "nearest_spectrum"]
-    failing(monkeypatch, methods, lambda rate: abs(rate) < 0.27)
+    original = stability.least_stable
+
+    def failing(*arguments):
+        found = original(*arguments)
+        if abs(found.values.real.min()) < 0.27:
+            raise NumericalError("it diverged")
+        return found
+
+    monkeypatch.setattr(stability, "least_stable", failing)
     status = run(degenerate("Pitchfork", "p", [-1, 1], **PITCHFORK), shared_path)
     main = open_run(shared_path).branches["main"]
     assert main.end == "range" and len(main) < 25

@@ -111,10 +111,10 @@ def test_a_periodic_crystal_has_the_same_modes_by_either_eigensolver(comm):
     system = system.centred_on(u, p)
     fast, general = (
         steady_spectrum(system, u, p, Stability(method=method), precise=True)
-        for method in ("auto", "shift-invert")
+        for method in ("block", "shift-invert")
     )
     assert system.unknowns == ("s", "drift_x")
-    assert not fast.krylov_size and not np.iscomplexobj(fast.values)
+    assert fast.method == "block, Lanczos" and not np.iscomplexobj(fast.values)
     assert fast.values[:3] == pytest.approx(general.values[:3], abs=1e-7)
     for rate, mode in zip(fast.values, fast.vectors, strict=True):
         assert_same(comm, system.jacobian(u, p).apply(mode), rate * system.mass(mode), 1e-3)
@@ -167,11 +167,12 @@ def test_a_border_that_no_similarity_makes_symmetric_takes_the_general_eigensolv
 
     sections = {"start": {"u": "-0.5 + 0.5*cos(x)"}, "solver": {"method": "fast-diagonal"}}
     system, u, p = discretised(Held(), LINE | {"cells": [3]}, comm, **sections)
-    auto, general = (
+    dense, general = (
         steady_spectrum(system, u, p, Stability(method=method), precise=True).values
-        for method in ("auto", "shift-invert")
+        for method in ("dense", "shift-invert")
     )
-    assert auto == pytest.approx(general)
+    assert not system.self_adjoint
+    assert dense == pytest.approx(general)
 
 
 def test_plane_waves_on_a_uniform_state():

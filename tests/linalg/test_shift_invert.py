@@ -69,7 +69,8 @@ ON_THREE_RANKS = ("constraint", "two nodes")
     [pytest.param(case, marks=[pytest.mark.ranks(3)] * (case in ON_THREE_RANKS)) for case in CASES],
 )
 def test_spectrum_matches_the_dense_one(case, comm):
-    job = make_job(**CASES[case], solver={"method": "direct"})
+    route = {"method": "auto" if case.startswith(("tiny", "two")) else "shift-invert"}
+    job = make_job(**CASES[case], solver={"method": "direct"}, stability=route)
     system, u, p = linearised(job, comm)
     spectrum = steady_spectrum(system, u, p, job.stability, precise=True)
     assert_leading(spectrum, dense_rates(job))
@@ -84,7 +85,9 @@ def test_spectrum_matches_the_dense_one(case, comm):
 
 @pytest.mark.parametrize("case", ["double Hopf pairs", "singular mass", "global coupling"])
 def test_iterative_inner_solves(case, comm):
-    job = make_job(**CASES[case], solver={"method": "fast-diagonal"})
+    job = make_job(
+        **CASES[case], solver={"method": "fast-diagonal"}, stability={"method": "shift-invert"}
+    )
     spectrum = steady_spectrum(*linearised(job, comm), job.stability, precise=True)
     assert_leading(spectrum, dense_rates(job))
 
@@ -116,9 +119,11 @@ def test_too_many_unstable_modes_are_flagged(comm):
 
 
 @pytest.mark.ranks(2)
-def test_a_small_problem_whose_modes_all_decay_alike_turns_dense(comm):
+def test_a_line_of_modes_that_all_decay_alike(comm):
     """w does not diffuse, so each of its nodes has a rate near 0.01."""
-    job = make_job(f"{MODELS}:Nerve", size=[60], cells=[15], start={"u": "exp(-(x - 20)^2/50)"})
+    start, route = {"u": "exp(-(x - 20)^2/50)"}, {"method": "shift-invert"}
+    job = make_job(f"{MODELS}:Nerve", size=[60], cells=[15], start=start, stability=route)
     spectrum = steady_spectrum(*linearised(job, comm), job.stability, precise=True)
-    assert spectrum.dense
-    assert_leading(spectrum, dense_rates(job))
+    rates = np.sort(dense_rates(job).real)
+    assert spectrum.proved and spectrum.unstable == (rates < 0).sum() > 0
+    assert spectrum.values.real[:6] == pytest.approx(rates[:6], rel=2e-2)

@@ -4,10 +4,10 @@ import scipy.integrate
 from orbits.oscillating import oscillator
 from problems import make_job, make_state
 
+from pfmpi.config.options.continuation import Stability
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.vectors import norm
 from pfmpi.graph.kinds import solver_options
-from pfmpi.orbits import floquet
 from pfmpi.orbits.equations import OrbitEquations
 from pfmpi.orbits.floquet import floquet_spectrum, multipliers
 from pfmpi.orbits.orbit import Orbit
@@ -73,20 +73,17 @@ def test_derivatives_and_the_preconditioner_are_consistent(method, comm):
         ("fast-diagonal", False),
     ],
 )
-def test_multipliers_of_a_square_come_with_their_multiplicities(method, dense, comm, monkeypatch):
-    if dense:
-        monkeypatch.delattr(floquet, "dominant_spectrum")
-    else:
-        monkeypatch.setattr(floquet, "_SMALL", 0)
+def test_multipliers_of_a_square_come_with_their_multiplicities(method, dense, comm):
+    options = Stability(method="dense" if dense else "shift-invert")
     box = {"size": [6, 6], "cells": [1, 1], "domain": {"degree": 7}, "solver": {"method": method}}
     equations, u, p = circle(comm, 5, parameters={"b": 2, "w": 1.5, "c": -2}, **box)
     neutral = equations.velocities_at(u)[:, -1]
-    spectrum = floquet_spectrum(equations.flow(u, p), neutral, 30, None, method == "direct")
+    spectrum = floquet_spectrum(equations.flow(u, p), neutral, options, None, method == "direct")
     squares = (np.pi / 6) ** 2 * np.add.outer(*[np.arange(4) ** 2] * 2).ravel()
     blocks = [[[k + 0.5, -2 * k], [2 * k - 1, k]] for k in squares]
     rates = np.linalg.eigvals(blocks).ravel()
     expected = np.sort(np.exp(-np.pi * rates[np.abs(rates) > 1e-12].real))[::-1]
-    assert spectrum.unstable == 2
+    assert spectrum.unstable == 2 and spectrum.proved
     assert np.abs(multipliers(spectrum.values, np.pi))[:5] == pytest.approx(expected[:5], abs=3e-4)
 
 

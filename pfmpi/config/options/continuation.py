@@ -39,12 +39,13 @@ class Continuation(Section):
 class Stability(Section):
     enabled: bool = True
     """Without it, only folds are found."""
-    method: Literal["auto", "block", "shift-invert"] = "auto"
-    """"block" needs a gradient system with unit mass."""
-    max_modes: Count = 60
-    """The most eigenvalues to compute. Past it, `unstable` is a lower bound."""
+    method: Literal["auto", "dense", "block", "shift-invert"] = "auto"
+    """The [route](methods.md#stability) to the count. "block" needs a gradient system."""
+    max_modes: Count | None = None
+    """A cap on the eigenvalues to compute, to save time. Past it, `unstable` is a lower bound."""
     reach: Positive | None = None
-    """The fastest growth or frequency to search; by default from the dispersion relation."""
+    """Where the spectrum lies on the imaginary axis, the highest frequency to search; by default
+    from the dispersion relation."""
     merge_distance: Positive | None = None
     """Crossings within this arclength are one event; by default 1e-5, more on curved meshes."""
 

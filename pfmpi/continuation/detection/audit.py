@@ -12,6 +12,10 @@ LOWER_BOUND = (
     "where unstable_exact is 0, `unstable` is a lower bound and only folds are found; "
     "raise stability.max_modes"
 )
+UNPROVED = (
+    "where unstable_exact is 0, too many modes lie near the imaginary axis to prove that none is "
+    "missed: `unstable` is a lower bound. On a small mesh, stability.method = 'dense' is certain"
+)
 
 
 class Counted(Protocol):
@@ -50,9 +54,10 @@ def stability_columns(
     undamped = bool(spectrum and spectrum.undamped)
     columns = {
         "unstable": spectrum.unstable if spectrum else math.nan,
-        "unstable_exact": int(bool(spectrum and spectrum.complete)),
+        "unstable_exact": int(bool(spectrum and spectrum.complete and spectrum.proved)),
         "unstable_unexplained": int(not explained),
         "unstable_imaginary": int(undamped),
     }
     is_bound = spectrum and not (spectrum.complete or undamped)
-    return columns, [LOWER_BOUND] if is_bound else []
+    is_open = spectrum and not (spectrum.proved or undamped)
+    return columns, [LOWER_BOUND] if is_bound else [UNPROVED] if is_open else []

@@ -1,7 +1,7 @@
 """Where eigenvalues cross the imaginary axis: `Re mu_k(s) = 0` along a step, by Brent's method.
 
 The k-th smallest real part is continuous along a branch, whatever the multiplicities, so each
-crossing is a bracketed root. Crossings that cancel in the count are caught by the eigenvectors.
+crossing is a bracketed root. A step is first divided until no part can hide a rate that returns.
 """
 
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ import numpy as np
 
 from pfmpi.continuation.arclength import Point
 from pfmpi.continuation.detection.audit import MODES
+from pfmpi.continuation.detection.windows import Doubt, find_doubt
 from pfmpi.continuation.family import Family
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.arrays import Array
@@ -18,6 +19,7 @@ from pfmpi.core.tolerances.directions import SAME_SUBSPACE
 from pfmpi.core.tolerances.distances import NARROWEST_BRACKET, ROOT_PRECISION
 from pfmpi.core.tolerances.rates import CLEAR_OF_NEUTRAL, LOCATED_RATE, NEUTRAL
 from pfmpi.core.vectors import total
+from pfmpi.linalg.eigen.along import StepModel
 from pfmpi.linalg.eigen.spectrum import Spectrum
 
 
@@ -43,6 +45,7 @@ class CrossingSearch:
         self._segment = segment
         self._at = segment.estimate if interpolated else segment.solution
         self._points = {0.0: segment.start, 1.0: segment.end}
+        self._doubts: dict[tuple[float, float], Doubt | None] = {}
         self._merge = segment.curve.family.merge_distance / segment.length
         self._neutral = min(_neutral_count(point.spectrum) for point in self._points.values())
         """So many modes are neutral throughout, and other rates cross past theirs."""
@@ -51,33 +54,49 @@ class CrossingSearch:
         if s not in self._points:
             nearest = self._points[min(self._points, key=lambda known: abs(known - s))]
             point = self._at(s)
-            self._points[s] = self._segment.curve.with_spectrum(point, nearest.spectrum, True)
+            self._points[s] = self._segment.curve.with_spectrum(point, nearest.spectrum)
         spectrum = self._points[s].spectrum
         if spectrum is None:
             raise EigenError("no eigensolver converged within the step")
         return spectrum
 
-    def _interpolate(self, s: float) -> None:
-        """Between two known places no mode can be new, so their modes tell those at `s`."""
-        if s in self._points:
-            return
+    def _interpolate(self, s: float, throughout: bool = False) -> None:
+        if s not in self._points:
+            point = self._at(s)
+            found, nearest = self._interpolated(s, point, throughout)
+            precise = not throughout
+            self._points[s] = found or self._segment.curve.with_spectrum(point, nearest, precise)
+
+    def _interpolated(
+        self, s: float, point: Point, throughout: bool = False
+    ) -> tuple[Point | None, Spectrum]:
+        """Between two known places no mode can be new, so their modes tell those at `s`.
+
+        Also the nearer of their spectra, for a family that does not interpolate.
+        """
         left = max(known for known in self._points if known < s)
         right = min(known for known in self._points if known > s)
-        curve, point = self._segment.curve, self._at(s)
+        curve = self._segment.curve
         ends, share = (self.spectrum(left), self.spectrum(right)), (s - left) / (right - left)
-        found = curve.family.spectrum_between(*curve.unpack(point.x), ends, share)
-        self._points[s] = (
-            replace(point, spectrum=found)
-            if found
-            else curve.with_spectrum(point, ends[share > 0.5], True)
+        found = curve.family.spectrum_between(*curve.unpack(point.x), ends, share, throughout)
+        return replace(point, spectrum=found) if found else None, ends[share > 0.5]
+
+    def _with_kernel(self, point: Point) -> Point:
+        assert point.spectrum is not None
+        curve = self._segment.curve
+        return replace(
+            point, spectrum=curve.family.with_kernel(*curve.unpack(point.x), point.spectrum)
         )
 
     def _at_event(self, s: float) -> Spectrum:
-        curve, point = self._segment.curve, self.point(s)
         if 0 < s < 1:
-            exact = curve.family.with_kernel(*curve.unpack(point.x), self.spectrum(s))
-            self._points[s] = replace(point, spectrum=exact)
+            self._points[s] = self._with_kernel(self.point(s))
         return self.spectrum(s)
+
+    def at_fold(self, s: float, point: Point) -> Point:
+        """A fold's point with its rates and its kernel, where they can be interpolated."""
+        found = self._interpolated(s, point)[0] if 0 < s < 1 else None
+        return self._with_kernel(found) if found else point
 
     def point(self, s: float) -> Point:
         self.spectrum(s)
@@ -85,51 +104,56 @@ class CrossingSearch:
 
     def is_one_plain_crossing(self) -> bool:
         """Whether a fold in this segment accounts for all that the spectrum does."""
-        first, last = self.spectrum(0.0), self.spectrum(1.0)
-        if abs(first.unstable - last.unstable) != 1:
-            return False
-        return not _modes_swap(self._segment.curve.family, first, last)
+        change = self.spectrum(0.0).unstable - self.spectrum(1.0).unstable
+        return abs(change) == 1 and self._doubt(0.0, 1.0, is_closed=False) is None
 
-    def crossings(self, probe: float | None) -> list[Crossing]:
-        """In order. `probe` is a place to look at besides the ends."""
-        if probe is None:
-            return self._between(0.0, 1.0)
-        middle = self._clear_place(0.0, 1.0, probe)
-        return self._between(0.0, middle) + self._between(middle, 1.0)
+    def crossings(self) -> list[Crossing]:
+        """In order."""
+        return self._between(0.0, 1.0, is_closed=False)
 
-    def _between(self, left: float, right: float) -> list[Crossing]:
+    def _doubt(self, left: float, right: float, is_closed: bool) -> Doubt | None:
+        first, last = self.spectrum(left), self.spectrum(right)
+        if (left, right) not in self._doubts and first.complete and last.complete:
+            curve, middle = self._segment.curve, self._segment.estimate((left + right) / 2)
+            points = (self._points[left], middle, self._points[right])
+            operators = [curve.family.linearised(*curve.unpack(one.x)) for one in points]
+            self._doubts[left, right] = find_doubt(StepModel(operators, first, last), is_closed)
+        return self._doubts.get((left, right))
+
+    def _between(self, left: float, right: float, is_closed: bool) -> list[Crossing]:
+        """`is_closed` says that only the modes of these two places can cross between them."""
         first, last = self.spectrum(left), self.spectrum(right)
         if not (first.complete or last.complete):
             return []
-        if _modes_swap(self._segment.curve.family, first, last):
-            if right - left <= max(2 * self._merge, NARROWEST_BRACKET):
-                return self._both_ways(left, right)
-            middle = self._clear_place(left, right, 0.48)  # symmetry may put a crossing at a half
-            return self._between(left, middle) + self._between(middle, right)
+        is_narrow = right - left <= max(2 * self._merge, NARROWEST_BRACKET)
+        if is_narrow and _modes_swap(self._segment.curve.family, first, last):
+            return self._both_ways(left, right)
+        if not is_narrow and (doubt := self._doubt(left, right, is_closed)):
+            return self._divided(left, right, doubt)
         ends = (left, right) if first.unstable < last.unstable else (right, left)
         found = self._one_way(*ends)
         # Half of a complex pair means that a real rate crosses the other way, as it does near a
-        # Bogdanov-Takens point, where the modes are too alike to show that they swap.
-        halves = any(map(self._has_half_a_pair, found))
-        if halves and right - left > max(2 * self._merge, NARROWEST_BRACKET):
-            middle = self._clear_place(left, right, 0.48)
-            return self._between(left, middle) + self._between(middle, right)
+        # Bogdanov-Takens point, where the modes are too alike to be interpolated.
+        if not is_narrow and any(map(self._has_half_a_pair, found)):
+            return self._divided(left, right, Doubt())
         return sorted(found, key=lambda crossing: crossing.place)
+
+    def _divided(self, left: float, right: float, doubt: Doubt) -> list[Crossing]:
+        """The crossings on both sides of a place that is not on one, which neither would own."""
+        for share in (doubt.share, 0.8 * doubt.share):
+            place = left + share * (right - left)
+            if doubt.is_closed:
+                self._interpolate(place, throughout=True)
+            if not ends_on_crossing(self._points[left], self.point(place), 0.0):
+                break
+        halves = ((left, place), (place, right))
+        return [one for half in halves for one in self._between(*half, doubt.is_closed)]
 
     def _has_half_a_pair(self, crossing: Crossing) -> bool:
         """By its events, since a real multiplier of -1 has a complex rate too."""
         curve = self._segment.curve
         kinds = curve.family.classify(crossing.rates, curve.state(crossing.point).scalars)
         return sum(MODES[kind] * count for kind, count, _ in kinds) > len(crossing.rates)
-
-    def _clear_place(self, left: float, right: float, share: float) -> float:
-        """A place between two others that is not on a crossing, which neither half would own."""
-        for trial in (share, 0.8 * share):
-            place = left + trial * (right - left)
-            self.spectrum(place)
-            if not ends_on_crossing(self._points[left], self._points[place], 0.0):
-                break
-        return place
 
     def _both_ways(self, left: float, right: float) -> list[Crossing]:
         """Rates that cross in opposite directions at one point."""
@@ -229,28 +253,6 @@ def crossing_at_end(point: Point, other: Point, place: float) -> list[Crossing]:
     zero = np.flatnonzero(sizes[0] <= NEUTRAL)
     zero = zero[int((sizes[1] <= CLEAR_OF_NEUTRAL * NEUTRAL).sum()) :]
     return [Crossing(place, point, point.spectrum.values[zero], 0.0, zero)] if len(zero) else []
-
-
-def grazing_place(before: Point | None, start: Point, end: Point, ratio: float) -> float | None:
-    """Where in the step a rate may dip across zero and return, going by a parabola through it.
-
-    `ratio` is the length of this step over that of the one before.
-    """
-    if before is None or not (before.spectrum and start.spectrum and end.spectrum):
-        return None
-    spectra = (before.spectrum, start.spectrum, end.spectrum)
-    for old, now, new in zip(*(spectrum.values.real for spectrum in spectra), strict=False):
-        bend = ((new - now) - ratio * (now - old)) / (1 + 1 / ratio)
-        if (
-            now * new > 0
-            and bend * now > 0
-            and min(abs(now), abs(new)) > CLEAR_OF_NEUTRAL * NEUTRAL
-        ):
-            place = (bend - (new - now)) / (2 * bend)
-            lowest = (now - bend * place**2) * np.sign(now)
-            if 0 < place < 1 and lowest < 0.3 * min(abs(now), abs(new)):
-                return float(place)
-    return None
 
 
 def crossing_ahead(before: Point | None, point: Point) -> float | None:

@@ -67,9 +67,7 @@ class Outcome:
     """The step is across a gap of the mesh, so it does not tell how the branch bends."""
 
 
-def examine(
-    segment: Segment, options: Continuation, origin: Origin | None, probe: float | None
-) -> Outcome:
+def examine(segment: Segment, options: Continuation, origin: Origin | None) -> Outcome:
     """The step's events and its end. Raises NumericalError if it must be shorter. Collective."""
     curve, end = segment.curve, None
     turn = find_turn(segment)
@@ -94,11 +92,10 @@ def examine(
             approach, meeting = turn.approach, turn.point
             return reconnection(curve, segment.start, approach, meeting, options, turn.in_gap)
         segment = Segment(curve, segment.start, point, spans_gap=segment.spans_gap)
-        probe = probe / place if probe and probe < place else None
         turn = replace(turn, place=turn.place / place) if turn and turn.place < place else None
     last = curve.with_spectrum(segment.end, segment.start.spectrum) if stops else segment.end
     segment.end = last
-    events = _events(segment, turn, options, probe)
+    events = _events(segment, turn, options)
     if end == "range":
         events += events_at_end(segment, 1.0)
     return Outcome(last, events, end)
@@ -136,7 +133,7 @@ def reconnection(
     events = []
     if approach is not start:
         approach = curve.with_spectrum(approach, start.spectrum)
-        events = _events(Segment(curve, start, approach), None, options, None)
+        events = _events(Segment(curve, start, approach), None, options)
     meeting = curve.with_spectrum(meeting, start.spectrum, True)
     kinds: list[tuple[str, int, dict[str, Any]]] = [("branch_point", 1, {})]
     if meeting.spectrum is not None:
@@ -153,33 +150,30 @@ def reconnection(
     return Outcome(meeting, events, "reconnected")
 
 
-def _events(
-    segment: Segment, turn: Turn | None, options: Continuation, probe: float | None
-) -> list[LocatedEvent]:
-    events = []
-    if turn:
-        doubts = segment.curve.family.doubts(segment.curve.state(turn.point), None, np.zeros(0))
-        events.append(LocatedEvent(turn.place, "fold", turn.point, details=doubts))
+def _events(segment: Segment, turn: Turn | None, options: Continuation) -> list[LocatedEvent]:
+    events, crossings, fold = [], [], turn and turn.point
+    if segment.start.spectrum and segment.end.spectrum:
+        with contextlib.suppress(EigenError):  # the audit marks what is missed
+            crossings = _crossing_events(segment, turn)
+            fold = turn and CrossingSearch(segment).at_fold(turn.place, turn.point)
+    if turn and fold:
+        doubts = segment.curve.family.doubts(segment.curve.state(fold), None, np.zeros(0))
+        events.append(LocatedEvent(turn.place, "fold", fold, details=doubts))
     for value in options.store_at:
         events += [LocatedEvent(s, "mark", point) for s, point in _at_value(segment, turn, value)]
     for place, point, level in level_crossings(segment, turn, options.levels):
         events.append(LocatedEvent(place, "level", point, details={"level": asdict(level)}))
-    if segment.start.spectrum and segment.end.spectrum:
-        with contextlib.suppress(EigenError):  # the audit marks what is missed
-            events += _crossing_events(segment, turn, probe)
-    return sorted(events, key=lambda event: event.place)
+    return sorted(events + crossings, key=lambda event: event.place)
 
 
-def _crossing_events(
-    segment: Segment, turn: Turn | None, probe: float | None
-) -> list[LocatedEvent]:
+def _crossing_events(segment: Segment, turn: Turn | None) -> list[LocatedEvent]:
     if segment.start.spectrum and segment.start.spectrum.undamped:
         return _classified(segment, collisions(segment), turn)
     search = CrossingSearch(segment)
-    if turn and not probe and search.is_one_plain_crossing():
+    if turn and search.is_one_plain_crossing():
         return []
     try:
-        return _classified(segment, search.crossings(probe), turn)
+        return _classified(segment, search.crossings(), turn)
     except NumericalError as error:
         if isinstance(error, EigenError) or turn or not (segment.spans_gap or segment.is_smooth()):
             raise
@@ -187,9 +181,7 @@ def _crossing_events(
     # the pattern's periods has opened a small gap there.
     across = Segment(segment.curve, segment.start, segment.end)
     try:
-        found = _classified(
-            across, CrossingSearch(across, interpolated=True).crossings(probe), None
-        )
+        found = _classified(across, CrossingSearch(across, interpolated=True).crossings(), None)
     except StepRejected:  # a rate jumps across zero, which is for the audit to mark
         return []
     return [replace(one, details={**one.details, "interpolated": True}) for one in found]

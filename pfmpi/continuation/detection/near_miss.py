@@ -98,7 +98,7 @@ class CornerWatch:
     def _across(self, curve: Curve, first: Point, start: Point, beyond: Point) -> Outcome:
         """The step from `start` in the corner, with its events taken on the way from `first`."""
         segment = Segment(curve, curve.with_spectrum(first, start.spectrum), beyond, spans_gap=True)
-        outcome = examine(segment, self._options, None, None)
+        outcome = examine(segment, self._options, None)
         passed = dot(segment.comm, segment.normal, start.x - first.x)
         events = [
             one

@@ -113,14 +113,18 @@ class CurveFamily(Family):
                 counted, explained=is_explained(before, counted, [])
             )
             before = counted or before
-            yield replace(step, row=step.row | columns, warnings=step.warnings + warnings)
+            row, warnings = step.row | columns, step.warnings + warnings
+            method = spectrum.method if spectrum else ""
+            yield replace(step, row=row, warnings=warnings, stability_method=method)
 
     def _without_critical(self, spectrum: Spectrum) -> Spectrum:
         if not (spectrum.complete or spectrum.undamped):
             return spectrum
         distances = np.abs(spectrum.values if spectrum.undamped else spectrum.values.real)
         kept = np.sort(np.argsort(distances)[self.critical :])
-        return replace(spectrum, values=spectrum.values[kept], vectors=spectrum.vectors[:0])
+        return replace(
+            spectrum, values=spectrum.values[kept], vectors=spectrum.vectors[:0], spare=None
+        )
 
 
 def curve_of(state: State) -> CurveKind:

@@ -16,6 +16,7 @@ from pfmpi.core.operators import Bordered, Inverse, Operator
 from pfmpi.core.system import Direction, System
 from pfmpi.core.tolerances.rates import HOPF_SHIFT
 from pfmpi.core.vectors import total
+from pfmpi.linalg.preconditioners.complex_shift import TwoRealSolves
 
 
 def phase_probe(system: System) -> Array:
@@ -114,24 +115,15 @@ class _Block(Operator):
 
 
 class _RealShifts(Inverse):
-    """Two solves with `J + |w| M` stand in for the complex one (the PRESB preconditioner).
-
-    It is within a factor of two of the inverse on every mode that decays without turning.
-    """
+    """A block triangular preconditioner, whose solves all have real shifts."""
 
     def __init__(self, block: _Block) -> None:
-        self._shape, self._coupling, self._mass = block.shape, block.coupling, block.mass
-        self._sign, self._shift = (
-            np.copysign(1.0, block.frequency),
-            abs(block.frequency) + HOPF_SHIFT,
-        )
-        self._steady = block.jacobian.shifted(HOPF_SHIFT).inverse
-        self._turning = block.jacobian.shifted(self._shift).inverse
+        self._coupling, jacobian = block.coupling, block.jacobian
+        sign, shift = np.copysign(1.0, block.frequency), abs(block.frequency) + HOPF_SHIFT
+        self._steady = jacobian.shifted(HOPF_SHIFT).inverse
+        self._turning = TwoRealSolves(jacobian.shifted(shift).inverse, block.mass, shift, sign)
 
     def solve(self, rhs: Array) -> Array:
-        parts = rhs.reshape(self._shape)
+        parts = rhs.reshape(3, -1)
         change = self._steady.solve(parts[0])
-        first, second = parts[1:] - self._coupling(change)
-        both = self._turning.solve(first + self._sign * second)
-        real = self._turning.solve(first + self._shift * self._mass(both))
-        return np.concatenate([change, real, self._sign * (both - real)])
+        return np.append(change, self._turning.solve((parts[1:] - self._coupling(change)).ravel()))

@@ -39,9 +39,6 @@ SAME_SLOPE = 1e-3
 ZERO_SLOPE = 1e-4
 """The same where all those slopes vanish, and only the solves' errors are left."""
 
-NEUTRAL_COLUMN = 1e-2
-"""A mode whose preconditioned residual is below this is neutral; meshes shift only roughly."""
-
 AT_REST = 1e-9
 """A slower drift is Newton's error, and is left out of the Jacobian's block."""
 
@@ -111,3 +108,12 @@ MESH_RATE_ERROR = 300
 
 NEAR_EVENT = 1e-2
 """The nearer to zero a rate is than this, the more digits of it are computed."""
+
+INFINITE_RATE = 1e10
+"""A faster mode is taken for a constraint's, since round-off gives those rates as low as 1e12."""
+
+RANKED_SHARE = 0.02
+"""Of the last rate that is asked for; a mode that is lower by less may hide in its cluster."""
+
+CELL_MASS = 1e-3
+"""Of a free side, over a field's. Any gives the same count; this one relaxes almost at once."""

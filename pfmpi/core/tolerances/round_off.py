@@ -24,9 +24,6 @@ ZERO_SINGULAR_VALUE = 1e-15
 SINGULAR_CORNER = 1e-10
 """Absolute, in the borders' corner: a constraint has zero there, and a mean has order one."""
 
-INFINITE_EIGENVALUE = 1e7
-"""Times stiffness over mass; QZ leaves a double infinite one at about 1 / sqrt(epsilon)."""
-
 EQUAL_EIGENVALUES = 1e-12
 """Of an axis's greatest; above the error of a dense eigensolver, so that pairs stay whole."""
 
@@ -96,8 +93,8 @@ SINGLE_PRECISION = 5e-7
 DEPENDENT = 1e-7
 """Of a unit vector; a smaller part outside a subspace is lost in the square of a Gram matrix."""
 
-INFINITE_GAIN = 1e-4
-"""Of a resolvent; round-off gives a constraint's double zero a smaller one."""
-
 MEASURE_STEP = 1e-5
 """Of the scales, in a central difference of a measure; its error and round-off are both 1e-10."""
+
+EXHAUSTED = 1e-12
+"""Of a product's length; if no more of it is new, the Krylov space is invariant."""

@@ -75,9 +75,6 @@ LOCATING_TOLERANCE = 1e-9
 PROBE_TOLERANCE = 1e-3
 """Relative, in the search for a missed eigenvalue, which needs only its rough size."""
 
-TIGHTEST_DAVIDSON = 1e-7
-"""Absolute residual; no less is needed, since the error of a rate goes with its square."""
-
 INNER_SHARE = 0.1
 """Of an eigensolver's tolerance; an error of its operator this small does not show."""
 
@@ -111,12 +108,6 @@ TIGHTEST_NEWTON = 1e-14
 RATE_ERROR = 1e-3
 """Relative, of a tracked rate that is far from zero; it only steers the steps."""
 
-NEWCOMER_ERROR = 0.1
-"""Relative, in a search from noise; a mode of the other sign would have outgrown this."""
-
-UNSYMMETRIC_NEWCOMER_ERROR = 0.02
-"""The same for a Jacobian that is not normal, where a mixture of modes has a small residual."""
-
 COARSE_SHIFT = 1e-4
 """A rate, added to a coarse Jacobian; keeps its inverse from magnifying a rough product's error."""
 
@@ -134,3 +125,12 @@ EVEN_DIFFUSION = 0.1
 
 BLOCH_TOLERANCE = 1e-10
 """Of the rates of Bloch waves, so that they equal those of a larger box to eight digits."""
+
+MISSED_MODE_RISK = 1e-6
+"""The greatest probability that a certificate from noise passes although a mode is missing."""
+
+SPARE_RATE_ERROR = 0.1
+"""Relative, of the rates beyond those that are wanted; their modes only hasten the others."""
+
+CLUSTER_RATE_ERROR = 1e-2
+"""Relative, of a stable rate that converges slowly; far below its distance from a certificate."""

@@ -23,7 +23,12 @@ from pfmpi.fem.box.space import BoxSpace, Stretch
 from pfmpi.linalg.preconditioners.bases import Basis, DenseBasis, NodalBasis
 from pfmpi.linalg.preconditioners.coarse import product
 from pfmpi.linalg.preconditioners.pencils import Transform
-from pfmpi.linalg.preconditioners.splitting import invert_blocks, multiply_blocks, polynomial
+from pfmpi.linalg.preconditioners.splitting import (
+    definite_inverse,
+    invert_blocks,
+    multiply_blocks,
+    polynomial,
+)
 from pfmpi.linalg.shells import coordinate_matrix
 from pfmpi.linalg.waves import Slope, Waves, matrix_of
 
@@ -179,14 +184,22 @@ class _ConstantPartInverse(Inverse):
         self._groups = []
         for part in constant_parts(jacobian):
             modes, values = space.diagonalised(part.walls, part.stretch)
-            self._groups.append(
-                (part.fields, modes, invert_blocks(polynomial(part.coefficients, values)))
-            )
+            symbols = polynomial(part.coefficients, values)
+            self._groups.append((part.fields, modes, symbols))
+        self._inverses = [invert_blocks(symbols) for _, _, symbols in self._groups]
 
     def solve(self, rhs: Array) -> Array:
+        return self._solve(self._inverses, rhs)
+
+    @property
+    def definite(self) -> LinearMap:
+        comm = self._space.comm
+        return partial(self._solve, [definite_inverse(comm, one) for _, _, one in self._groups])
+
+    def _solve(self, inverses: list[Array], rhs: Array) -> Array:
         fields = self._space.split(as_complex(rhs))
         solution = np.empty_like(fields)
-        for chosen, modes, blocks in self._groups:
+        for (chosen, modes, _), blocks in zip(self._groups, inverses, strict=True):
             amplitudes = multiply_blocks(blocks, [*map(modes.forward, fields[chosen])])
             solution[chosen] = [*map(modes.backward, amplitudes)]
         return as_real(np.where(self._held, fields, solution).ravel())

@@ -10,15 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.operators import Inverse, Operator, Restriction, Similarity, SlowModes
+from pfmpi.core.operators import Inverse, Operator, SymmetricForm
 from pfmpi.core.tolerances.round_off import EQUAL_EIGENVALUES
 from pfmpi.fem.box.jacobian import BoxJacobian
 from pfmpi.linalg.preconditioners.fast_diagonal import FastDiagonal
+from pfmpi.linalg.preconditioners.modal import ModalForm
 from pfmpi.linalg.preconditioners.modes import Modes
-from pfmpi.linalg.preconditioners.splitting import polynomial
+from pfmpi.linalg.preconditioners.splitting import Blocks
 
 
-class ConservedFlow(Similarity):
+class ConservedFlow:
     """A counts in units of one over `area`, and `potential` is K in the units that this leaves."""
 
     def __init__(self, potential: BoxJacobian, area: float, decay: float) -> None:
@@ -35,19 +36,21 @@ class ConservedFlow(Similarity):
         assert isinstance(inverse, FastDiagonal)
         return inverse
 
-    def mobilities(self, modes: Modes, uniform: float) -> Array:
+    def mobilities(self, uniform: float) -> Array:
         """The eigenvalues of A, with another for the uniform mode."""
-        varies = modes.eigenvalues > EQUAL_EIGENVALUES * self.modes.highest
-        return np.where(varies, self.area * modes.eigenvalues, uniform)
+        squares = self.modes.eigenvalues
+        varies = squares > EQUAL_EIGENVALUES * self.modes.highest
+        return np.where(varies, self.area * squares, uniform)
 
     @cached_property
     def _regular(self) -> Array:
-        return self.mobilities(self.modes, 1.0)
+        return self.mobilities(1.0)
 
-    def weighed(self, vector: Array, power: float) -> Array:
-        return self.modes.backward(self._regular ** (power / 2) * self.modes.forward(vector))
+    def potential_of(self, source: Array) -> Array:
+        """`A^-1 source`, with the uniform mode left as it is."""
+        return self.modes.backward(self.modes.forward(source) / self._regular)
 
-    def symmetric(self) -> Operator:
+    def symmetric_form(self) -> SymmetricForm:
         return _Symmetric(self)
 
     def inverse(self) -> Inverse:
@@ -64,81 +67,36 @@ class _Factored(Inverse):
         self._flow = flow
 
     def solve(self, rhs: Array) -> Array:
-        return self._flow.preconditioner.solve(self._flow.weighed(rhs, -2))
+        return self._flow.preconditioner.solve(self._flow.potential_of(rhs))
 
     def solve_and_apply(self, operator: Operator, rhs: Array, error: float) -> tuple[Array, Array]:
         flow, potential = self._flow, self._flow.potential
-        force = flow.weighed(rhs, -2)
+        force = flow.potential_of(rhs)
         solution, image = flow.preconditioner.solve_and_apply(potential, force, 0.0)
         return solution, flow.area * potential.minus_laplacian(image[None])[0]
 
 
-class _OnModes(Restriction):
-    """`W K W + decay` on the amplitudes of some modes."""
-
-    def __init__(self, flow: ConservedFlow, modes: Modes, rough: bool) -> None:
-        self.comm, self.size, self.count = modes.comm, len(modes.eigenvalues), modes.count
-        self.whole, self._modes = modes is flow.modes, modes
-        splitting, mobilities = flow.preconditioner.splitting, flow.mobilities(modes, 0.0)
-        symbols = polynomial(splitting.coefficients, modes.eigenvalues)[0, 0]
-        self._diagonal, self._roots = mobilities * symbols + flow.decay, np.sqrt(mobilities)
-        self.regular_diagonal = flow.mobilities(modes, 1.0) * symbols + flow.decay
-        self._remainder = splitting.remainder.cast(np.dtype(np.float32 if rough else float))[0, 0]
-
-    def restrict(self, vector: Array) -> Array:
-        return self._modes.forward(vector)
-
-    def extend(self, amplitudes: Array) -> Array:
-        return self._modes.backward(amplitudes)
-
-    def apply(self, vector: Array) -> Array:
-        field = self.extend((self._roots * vector).astype(self._remainder.dtype, copy=False))
-        return self._diagonal * vector + self._roots * self.restrict(self._remainder * field)
-
-    def build_inverse(self) -> Inverse:
-        return _Diagonal(self.regular_diagonal)
-
-
-class _Diagonal(Inverse):
-    def __init__(self, diagonal: Array) -> None:
-        self._diagonal = diagonal
-
-    def solve(self, rhs: Array) -> Array:
-        return rhs / self._diagonal
-
-
-class _Symmetric(Operator):
-    """`W K W + decay` on fields."""
+class _Symmetric(ModalForm):
+    """`W K W + decay` on the amplitudes of the modes."""
 
     def __init__(self, flow: ConservedFlow) -> None:
-        self.comm, self.size = flow.potential.comm, flow.potential.size
-        self._flow, self._whole = flow, _OnModes(flow, flow.modes, rough=False)
+        splitting = flow.preconditioner.splitting
+        super().__init__(splitting, flow.potential.masses)
+        mobilities = flow.mobilities(0.0)
+        self._roots, self._weights = np.sqrt(mobilities), np.sqrt(flow.mobilities(1.0))
+        self._symbols = Blocks(mobilities * self._symbols.entries + flow.decay)
+        regular = self._weights**2 / self._inverse.entries
+        self._inverse = Blocks(1 / (regular + max(flow.decay, 0.0)))
 
-    def apply(self, vector: Array) -> Array:
-        return self._whole.extend(self._whole.apply(self._whole.restrict(vector)))
+    def _pushed(self, vector: Array) -> Array:
+        image = super()._pushed(np.multiply(self._roots, vector, dtype=vector.dtype))
+        return np.multiply(self._roots, image, dtype=vector.dtype)
 
-    def build_inverse(self) -> Inverse:
-        return _ConstantPart(self._flow, self._whole)
+    def coordinates(self, vector: Array) -> Array:
+        return np.divide(super().coordinates(vector), self._weights, dtype=vector.dtype)
 
+    def functional(self, row: Array) -> Array:
+        return np.multiply(super().coordinates(row), self._weights, dtype=row.dtype)
 
-class _ConstantPart(Inverse):
-    """Its slow modes are those of K, since W changes the sign of no rate."""
-
-    def __init__(self, flow: ConservedFlow, whole: _OnModes) -> None:
-        self._flow, self._whole = flow, whole
-
-    def solve(self, rhs: Array) -> Array:
-        return self._whole.extend(self._whole.restrict(rhs) / self._whole.regular_diagonal)
-
-    solve_constant_part = solve
-
-    @property
-    def slow_modes(self) -> SlowModes:
-        return self
-
-    @property
-    def scale(self) -> float:
-        return self._flow.preconditioner.scale
-
-    def below(self, level: float, rough: bool) -> Restriction:
-        return _OnModes(self._flow, self._flow.preconditioner.splitting.slow_modes(level), rough)
+    def extend(self, vector: Array) -> Array:
+        return super().extend(np.multiply(vector, self._weights, dtype=vector.dtype))

@@ -60,7 +60,7 @@ class FreeCell(WithMoreConditions[BoxSystem]):
         scales = replace(
             scales, unknowns=scales.unknowns | lengths, equations=scales.equations | sizes
         )
-        self.setting = replace(inner.setting, scales=scales)
+        self.setting = replace(inner.setting, scales=scales, free_sides=tuple(box.stress_free))
 
     def _derivative(self, rows: Array, orders: tuple[int, ...], transposed: bool = False) -> Array:
         space, odd = self._inner.space, [axis for axis, order in enumerate(orders) if order % 2]

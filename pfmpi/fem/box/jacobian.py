@@ -4,6 +4,7 @@ A is minus the Laplacian, and the small matrices C_k couple the fields. Where a 
 Dirichlet condition, its Laplacian is held at zero.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.operators import Inverse, Operator
+from pfmpi.core.operators import Inverse, Operator, SymmetricForm
 from pfmpi.core.stack import PETSc
-from pfmpi.core.vectors import total
+from pfmpi.core.vectors import extremes, total
 from pfmpi.fem.box.space import BoxSpace, Stretch
 from pfmpi.fem.box.transport import TransportJacobian
 from pfmpi.fem.box.triplets import Triplets, second_order_fields
@@ -89,10 +90,29 @@ class BoxJacobian(Operator):
     def build_inverse(self) -> Inverse:
         return self.solver(self)
 
+    @property
+    def symmetric_form(self) -> SymmetricForm | None:
+        return self.inverse.symmetric_form(self.masses)
+
     def shifted(self, shift: float) -> "BoxJacobian":
         masses = shift * np.diag(self.masses)[..., None]
         blocks = self.blocks + (masses * self.walls.free if self.walls else masses)
         return replace(self, blocks=blocks, shift=self.shift + shift)
+
+    def sag(self, first: Operator, last: Operator) -> float:
+        """Where only the reactions differ, it is the greatest norm of their blocks' difference."""
+        if not (isinstance(first, BoxJacobian) and isinstance(last, BoxJacobian)):
+            return math.inf
+        same = all(
+            one.stretch == self.stretch and np.array_equal(one.coefficients, self.coefficients)
+            for one in (first, last)
+        )
+        is_held = self.walls and not self.walls.all_fixed
+        if not same or self.transport or is_held or not self.masses.all():
+            return math.inf
+        blocks = self.pointwise - (first.pointwise + last.pointwise) / 2
+        squares = np.einsum("ijn,ijn->n", blocks, blocks)
+        return math.sqrt(max(extremes(self.comm, squares)[1], 0.0)) / float(self.masses.min())
 
     def moving(self, velocity: Mapping[str, float]) -> "BoxJacobian | None":
         if (points := self.triplets.moving_points) is None or self.is_transposed:

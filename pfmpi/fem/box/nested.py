@@ -5,6 +5,7 @@
 A is minus the Laplacian. The potentials g are evaluated at the nodes, like the reactions f.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -13,7 +14,7 @@ import numpy as np
 import sympy
 
 from pfmpi.core.arrays import Array, Parameters
-from pfmpi.core.operators import Inverse, Operator, Similarity
+from pfmpi.core.operators import Inverse, Operator, SymmetricForm
 from pfmpi.core.scales import Setting
 from pfmpi.core.system import Direction, RateBounds
 from pfmpi.core.vectors import extremes, total
@@ -72,7 +73,7 @@ class NestedSystem(BoxSystem):
         samples = [jacobian.averaged.waves(jacobian.moments[0])]
         for block, slope in at_extremes(parts, parts):
             samples.append(jacobian.waves(block) + squares * slope)
-        return rate_bounds(self.comm, samples, self._masses, jacobian.wave_numbers)
+        return rate_bounds(self.comm, samples, self._masses)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -103,6 +104,9 @@ class _NestedJacobian(BoxJacobian):
 
     def moving(self, velocity: Mapping[str, float]) -> None:
         return None
+
+    def sag(self, first: Operator, last: Operator) -> float:
+        return math.inf
 
     def entries(self) -> None:
         return None
@@ -137,12 +141,15 @@ class _NestedJacobian(BoxJacobian):
         potential = replace(
             self.averaged, coefficients=coefficients / area, blocks=blocks / area, shift=0.0
         )
-        decay = extremes(self.comm, self.blocks)[0]
-        return ConservedFlow(potential, area, decay) if decay >= 0 else None
+        return ConservedFlow(potential, area, extremes(self.comm, self.blocks)[0])
 
     @property
-    def similarity(self) -> Similarity | None:
-        return self._flow
+    def symmetric_form(self) -> SymmetricForm | None:
+        return self._flow.symmetric_form() if self._flow else None
+
+    @property
+    def is_similar_to_symmetric(self) -> bool:
+        return self._flow is not None
 
     def build_inverse(self) -> Inverse:
         if isinstance(self.solver, Direct):

@@ -210,8 +210,7 @@ class BoxSystem(FieldSystem):
         return (rows * self._units).reshape(count, self.size)
 
     def rate_bounds(self, u: Array, p: Parameters) -> RateBounds:
-        jacobian = self.jacobian(u, p)
-        return rate_bounds(self.comm, frozen_waves(jacobian), self._masses, jacobian.wave_numbers)
+        return rate_bounds(self.comm, frozen_waves(self.jacobian(u, p)), self._masses)
 
     def measures(self, u: Array, p: Parameters) -> dict[str, float]:
         return self._measures(self._values(self._nodal(u), p), self._sides.stretch(p))

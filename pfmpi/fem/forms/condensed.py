@@ -6,7 +6,7 @@ follow from Faa di Bruno's formula. No vector outside this discretisation holds 
 """
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 
 import numpy as np
@@ -109,6 +109,10 @@ class _Complement(Operator):
     def shifted(self, shift: float) -> Operator:
         return _Complement(self._whole.shifted(shift), self._space, self._completed)
 
+    def moving(self, velocity: Mapping[str, float]) -> Operator | None:
+        whole = self._whole.moving(velocity)
+        return whole and _Complement(whole, self._space, self._completed)
+
     def transposed(self) -> Operator:
         return _Complement(self._whole.transposed(), self._space, self._completed)
 
@@ -119,6 +123,15 @@ class _Corner(Inverse):
 
     def solve(self, rhs: Array) -> Array:
         return self._whole.solve(self._space.padded(rhs))[: len(rhs)]
+
+    @property
+    def definite(self) -> Callable[[Array], Array] | None:
+        solve = self._whole.definite
+        return solve and (lambda rhs: solve(self._space.padded(rhs))[: len(rhs)])
+
+    @property
+    def negative_pivots(self) -> int | None:
+        return self._whole.negative_pivots
 
     def solve_each(self, rows: Array) -> Array:
         padded = np.array([*map(self._space.padded, rows)])

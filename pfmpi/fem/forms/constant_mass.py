@@ -87,6 +87,10 @@ class _RescaledInverse(Inverse):
         self._inner, self._resting, self._moved, self._on_right = inner, resting, moved, on_right
         self.exact = inner.exact
 
+    @property
+    def negative_pivots(self) -> int | None:
+        return self._inner.negative_pivots
+
     def solve(self, rhs: Array) -> Array:
         if self._on_right:
             return self._resting.solve(self._moved(self._inner.solve(rhs)))

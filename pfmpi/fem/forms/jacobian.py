@@ -1,6 +1,6 @@
 """An assembled Jacobian `J + s M`, and its sparse factorisation by MUMPS."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -25,6 +25,8 @@ class FormJacobian(Operator):
     coefficients: Callable[[], Array]
     """The `Waves.integrals` of the Jacobian before any shift or transposition."""
     solver: Callable[["FormJacobian"], Inverse]
+    advection: Callable[[str], Any] | None
+    """Gives the matrix `M T` of a generator T, if the solver can make use of it."""
     shift: float = 0.0
     is_transposed: bool = False
 
@@ -53,6 +55,14 @@ class FormJacobian(Operator):
         matrix = self.matrix.duplicate(copy=True)
         matrix.axpy(shift, self.mass, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
         return replace(self, matrix=matrix, shift=self.shift + shift)
+
+    def moving(self, velocity: Mapping[str, float]) -> "FormJacobian | None":
+        if self.advection is None or self.is_transposed:
+            return None
+        matrix = self.matrix.duplicate(copy=True)
+        for name, speed in velocity.items():
+            matrix.axpy(-speed, self.advection(name), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        return replace(self, matrix=matrix)
 
     def transposed(self) -> "FormJacobian":
         matrix, mass = (one.transpose(PETSc.Mat()) for one in (self.matrix, self.mass))

@@ -22,7 +22,7 @@ from pfmpi.fem.lagrange.degrees import prolongations
 from pfmpi.fem.lagrange.matrices import Product
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.linalg.preconditioners.coarse import CoarseSpace, chained, diagonal
-from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles, rounded
+from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles, diagonal_unmixing, rounded
 from pfmpi.symbolic.derivatives import Hidden
 
 # A coarse Jacobian of this size, by dimension, is factored in the time of a few iterations.
@@ -97,8 +97,7 @@ class Multigrid:
 
     @cached_property
     def _coarse(self) -> CoarseJacobians | None:
-        """None where the mass is diagonal: the block eigensolver then needs a definite
-        preconditioner, which the corrected one is not."""
+        """None unless the cells are triangles or tetrahedra."""
         space, layout, walls = self._space, self._space.layout, self._dirichlet.regions
         if not layout.mesh.ufl_cell().is_simplex or layout.mesh.topology.dim == 1:
             return None
@@ -155,8 +154,9 @@ class _Block:
             relative ** (1 / np.maximum(self._orders, 1)), group.smallest_shift
         )
 
-    def solve(self, rhs: Array, precise: bool = False) -> Array:
-        fields, cycles = self._unmix @ rhs, self.group.cycles
+    def solve(self, rhs: Array, precise: bool = False, definite: bool = False) -> Array:
+        unmix = diagonal_unmixing(self._leading) if definite else self._unmix
+        fields, cycles = unmix @ rhs, self.group.cycles
         for field, order, shift in zip(fields, self._orders, self._shifts, strict=True):
             for repeat in range(order):
                 source = self.group.gram(field) if repeat else field
@@ -188,13 +188,21 @@ class _BlockInverse(Inverse):
         self._blocks = blocks
 
     def solve(self, rhs: Array) -> Array:
+        return self._by_blocks(rhs, definite=False)
+
+    @property
+    def definite(self) -> Callable[[Array], Array]:
+        return partial(self._by_blocks, definite=True)
+
+    def _by_blocks(self, rhs: Array, definite: bool) -> Array:
         solution = rhs.copy()
         for block in self._blocks:
-            solution[block.group.unknowns] = block.solve(rhs[block.group.unknowns])
+            unknowns = block.group.unknowns
+            solution[unknowns] = block.solve(rhs[unknowns], definite=definite)
         return solution
 
 
-class _CorrectedInverse(Inverse):
+class _CorrectedInverse(_BlockInverse):
     def __init__(self, blocks: list[_Block], coarse: CoarseJacobians, factors: Factors) -> None:
         self._blocks, self._coarse, self._factors = blocks, coarse, factors
 

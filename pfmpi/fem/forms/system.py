@@ -78,7 +78,9 @@ class FormSystem(FieldSystem):
         self._offsets = Pointwise([condition.offset for condition in equations.conditions.values()])
         masses = scales.masses(model.fields, model.mass or [1] * len(model.fields))
         self._masses = np.concatenate([masses, np.zeros(len(hidden))])
+        self._row_masses = np.repeat(self._masses, sizes) * ~self.dirichlet.rows
         self._matrices = lru_cache(3)(self._mass_and_projection)
+        self._advections = cache(self._advection) if method == "direct" else None
         self._mass = Product(self._matrices(space.gram)[0])
         probe = space.leading(len(model.fields)).random(0)
         self.unit_mass = (
@@ -99,10 +101,11 @@ class FormSystem(FieldSystem):
             self.forcing_period = lambda p: float(period(scalars(period.symbols, p))[0])
 
     def _mass_and_projection(self, gram: Gram) -> tuple[Any, Gram]:
-        sizes = [len(nodes) for nodes in self.space.layout.nodes.values()]
-        rows = np.repeat(self._masses, sizes) * ~self.dirichlet.rows
-        mass = scaled(gram.matrix, rows, ~self.dirichlet.fixed)
+        mass = scaled(gram.matrix, self._row_masses, ~self.dirichlet.fixed)
         return mass, gram.without(self.dirichlet.rows) if self.dirichlet.any else gram
+
+    def _advection(self, name: str) -> Any:
+        return scaled(self.space.advection(name), self._row_masses, np.ones(self.size))
 
     def free_gram(self, p: Parameters) -> Gram:
         """With the identity for the unknowns that have a Dirichlet condition."""
@@ -153,7 +156,7 @@ class FormSystem(FieldSystem):
                 return self._waves.integrals()
 
         mass = self._matrices(self.space.gram_at(p))[0]
-        return FormJacobian(self.space, matrix, mass, coefficients, self._solver)
+        return FormJacobian(self.space, matrix, mass, coefficients, self._solver, self._advections)
 
     def mass(self, vector: Array) -> Array:
         return self._mass(vector)

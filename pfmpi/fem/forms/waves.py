@@ -91,4 +91,4 @@ class Waves:
             reaction + k**2 * diffusion + (1j * k * advection if advection.any() else 0.0)
             for reaction, advection, diffusion, _ in samples
         ]
-        return rate_bounds(comm, symbols, [masses * one[3].diagonal() for one in samples], numbers)
+        return rate_bounds(comm, symbols, [masses * one[3].diagonal() for one in samples])

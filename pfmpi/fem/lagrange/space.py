@@ -114,14 +114,24 @@ class FormSpace(Space):
         return single
 
     def generators(self) -> dict[str, LinearMap]:
-        size = self.dimension
-        generators: dict[str, LinearMap] = {
-            f"drift_{name}": partial(self._advect, along, np.zeros((size, size)))
-            for name, along in self.geometry.drifts.items()
+        return {f"drift_{name}": partial(self._advect, *one) for name, one in self._motions.items()}
+
+    @property
+    def _motions(self) -> dict[str, tuple[Array, Array]]:
+        """The drift and the spin of each continuous symmetry."""
+        size, geometry = self.dimension, self.geometry
+        shifts = {name: (one, np.zeros((size, size))) for name, one in geometry.drifts.items()}
+        turns = {
+            name: (np.zeros(size), one[:size, :size]) for name, one in geometry.rotations.items()
         }
-        for name, spin in self.geometry.rotations.items():
-            generators[f"drift_{name}"] = partial(self._advect, np.zeros(size), spin[:size, :size])
-        return generators
+        return shifts | turns
+
+    def advection(self, name: str) -> Any:
+        """The Gram matrix times the generator `drift_NAME`, as a new PETSc matrix."""
+        form, constants = self._advection_form
+        constants[0].value, constants[1].value = self._motions[name]
+        matrix = Assembler(self.layout, self.linearised(form)).once()
+        return scaled(matrix, self.row_factors, 1 / self.scale)
 
     def partial(self, axis: int, p: Parameters | None = None) -> LinearMap:
         """The projected derivative along an axis."""
@@ -130,7 +140,7 @@ class FormSpace(Space):
 
     def _advect(self, drift: Array, spin: Array, u: Array, p: Parameters | None = None) -> Array:
         """The projection of `(drift + spin x) . grad u`."""
-        form, constants = self._advection
+        form, constants = self._advection, self._advection_form[1]
         constants[0].value, constants[1].value = drift, spin
         return self.gram_at(p or {}).solve(self._action(form, u, p or {}))[: self.size]
 
@@ -171,12 +181,16 @@ class FormSpace(Space):
         return self.layout.regions.compile(self._diffusion_form())
 
     @cached_property
-    def _advection(self) -> tuple[Any, tuple[Any, Any]]:
+    def _advection(self) -> Any:
+        return self.layout.regions.compile(self._advection_form[0])
+
+    @cached_property
+    def _advection_form(self) -> tuple[Any, tuple[Any, Any]]:
         size = self.dimension
         drift, spin = (self.symbols.constant(np.zeros(shape)) for shape in (size, (size, size)))
         velocity = drift + spin * ufl.SpatialCoordinate(self.layout.mesh)
         form = self._fieldwise(lambda u, test: ufl.dot(velocity, ufl.grad(u)) * test)
-        return self.layout.regions.compile(form), (drift, spin)
+        return form, (drift, spin)
 
     def _fieldwise(self, integrand: Any) -> Any:
         symbols, measure = self.symbols, self.layout.regions.measure

@@ -1,108 +1,98 @@
-"""Spectra from dense matrices: of problems with a few hundred unknowns, and of projections."""
+"""All eigenvalues of `J v = mu M v` from dense matrices, for problems that are small.
+
+They come from `M (J + s M)^-1`, taken on the equations that have a time derivative. That has the
+eigenvalues `1 / (mu + s)`, and for each constraint a simple zero, which round-off hardly moves.
+"""
+
+import math
+from dataclasses import replace
 
 import numpy as np
-import scipy.linalg
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.errors import NumericalError
-from pfmpi.core.operators import Operator
+from pfmpi.core.errors import InputError, NumericalError
 from pfmpi.core.stack import Comm
-from pfmpi.core.system import LinearMap
-from pfmpi.core.tolerances.rates import SMALLEST_SHIFT
-from pfmpi.core.tolerances.round_off import INFINITE_EIGENVALUE, INFINITE_GAIN
+from pfmpi.core.tolerances.rates import INFINITE_RATE, OSCILLATING
+from pfmpi.core.tolerances.round_off import SELF_ADJOINT
 from pfmpi.core.vectors import total
-from pfmpi.linalg.eigen.spectrum import Eigenproblem, Spectrum
+from pfmpi.linalg.eigen.pencil import Pencil
+from pfmpi.linalg.eigen.spectrum import Request, Spectrum, paired
 
-_TINY = 100  # unknowns; a Krylov space would exhaust so few, and the QZ algorithm is quicker
-
-
-def is_tiny(problem: Eigenproblem) -> bool:
-    return bool(problem.jacobian.comm.allreduce(problem.jacobian.size) <= _TINY)
+_MOST_UNKNOWNS = 10_000  # each rank holds several matrices, of 0.8 GB at this size
+_SHIFT = (math.sqrt(5) - 1) / 2  # of the order of the problem's rates, and none of a model's own
 
 
-def dense_spectrum(problem: Eigenproblem, reach: float) -> Spectrum:
-    """All eigenvalues of the resolvent, and the vectors of those that are wanted."""
-    comm, shift = problem.jacobian.comm, 2.5 * max(reach, SMALLEST_SHIFT)
-    identity = whole_space(comm, problem.jacobian.size)
-    stiffness, mass = _matrices(problem, identity)
+def dense_spectrum(pencil: Pencil, request: Request) -> Spectrum:
+    """The rates that are asked for. Collective."""
+    whole = whole_spectrum(pencil)
+    count = request.kept(whole.values)
+    rest = whole.values.real[count:]
+    return replace(
+        whole,
+        values=whole.values[:count],
+        vectors=whole.vectors[:count].copy(),
+        complete=request.critical(whole.values) <= count,
+        edge=float(rest.min(initial=math.inf)),
+    )
+
+
+def whole_spectrum(pencil: Pencil) -> Spectrum:
+    """Every finite rate. Collective."""
+    comm, identity = pencil.comm, whole_space(pencil.comm, pencil.jacobian.size)
+    stiffness, mass = _matrices(pencil, identity)
+    if not np.isfinite(stiffness).all():
+        raise NumericalError("the Jacobian has entries that are not finite")
     try:
-        gains, vectors = np.linalg.eig(np.linalg.solve(stiffness + shift * mass, shift * mass))
+        gains, modes = comm.bcast(_eigenpairs(stiffness + _SHIFT * mass, mass))
     except np.linalg.LinAlgError as error:
         raise NumericalError(f"the dense eigensolver stopped: {error}") from error
-    finite = np.abs(gains) > INFINITE_GAIN
-    values, vectors = comm.bcast((shift / gains[finite] - shift, vectors[:, finite]))
-    kept = np.argsort(values.real)[: problem.limit + 2]
-    return problem.spectrum(values[kept], vectors[:, kept].T @ identity)
+    kept = (np.abs(gains) * INFINITE_RATE > 1) & (gains.imag <= 0)
+    if not kept.any():
+        raise NumericalError("the equations have no mode that evolves in time")
+    own = identity.any(axis=1)
+    return paired(comm, 1 / gains[kept] - _SHIFT, modes[own][:, kept].T, OSCILLATING)
 
 
-def dense_resolvent(shifted: Operator, mass: LinearMap, shift: float) -> LinearMap:
-    """`shift (J + shift M)^-1 M`, from one solve for all unit vectors. Collective."""
-    comm = shifted.comm
-    identity = whole_space(comm, shifted.size)
-    columns = shift * shifted.inverse.solve_each(np.array([*map(mass, identity)]))
-    if not np.isfinite(total(comm, [columns.sum()])[0]):
-        raise NumericalError("a direct solve gave values that are not finite")
-    if comm.size == 1:
-        return lambda vector: vector @ columns
-    return lambda vector: total(comm, identity @ vector) @ columns
+def _eigenpairs(shifted: Array, mass: Array) -> tuple[Array, Array]:
+    """The eigenvalues `1 / (mu + s)`, and the modes as columns."""
+    dynamic = mass.any(axis=1)
+    responses = np.linalg.solve(shifted, np.eye(len(mass))[:, dynamic])
+    inner, gram = responses[dynamic], mass[np.ix_(dynamic, dynamic)]
+    if _is_symmetric(inner) and _is_symmetric(mass):
+        factor = np.linalg.cholesky(gram)
+        gains, axes = np.linalg.eigh(factor.T @ inner @ factor)
+        return gains, responses @ (factor @ axes)
+    gains, axes = np.linalg.eig(mass[dynamic] @ responses)
+    return gains, responses @ axes
+
+
+def _is_symmetric(matrix: Array) -> bool:
+    return bool(np.linalg.norm(matrix - matrix.T) <= SELF_ADJOINT * np.linalg.norm(matrix))
 
 
 def whole_space(comm: Comm, size: int) -> Array:
-    """This rank's columns of the identity, for a space that is tiny. Collective."""
+    """This rank's columns of the identity, for a space that is small. Collective."""
     edges = np.cumsum([0, *comm.allgather(size)])
+    if edges[-1] > _MOST_UNKNOWNS:
+        raise InputError(
+            f"stability.method = 'dense' takes at most {_MOST_UNKNOWNS:,} unknowns, and this "
+            f"problem has {edges[-1]:,}; remove the key"
+        )
     return np.eye(edges[-1])[:, edges[comm.rank] : edges[comm.rank + 1]].copy()
 
 
-def whole_spectrum(problem: Eigenproblem, *, real: bool) -> Spectrum:
-    comm = problem.jacobian.comm
-    identity = whole_space(comm, problem.jacobian.size)
-    stiffness, mass = _matrices(problem, identity)
-    if not np.isfinite(stiffness).all():
-        raise NumericalError("the Jacobian has values that are not finite")
-    infinite = INFINITE_EIGENVALUE * max(np.abs(stiffness).max(), 1.0) / np.abs(mass).max()
-
-    def finite(alpha: Array, beta: Array) -> Array:
-        return np.abs(alpha) < infinite * np.abs(beta)
-
-    *_, alpha, beta, _, right = scipy.linalg.ordqz(stiffness, mass, sort=finite)
-    basis = comm.bcast(right[:, : finite(alpha, beta).sum()])
-    stiffness, mass = (basis.T @ matrix @ basis for matrix in (stiffness, mass))
-    spectrum = problem.spectrum(*ritz_pairs(comm, stiffness, mass, basis.T @ identity, real=real))
-    return Spectrum(spectrum.values, spectrum.vectors)
-
-
-def projections(problem: Eigenproblem, basis: Array) -> tuple[Array, Array]:
-    """Of the Jacobian and the mass, onto the rows of `basis`."""
-    stiffness, mass = (
-        total(problem.jacobian.comm, basis @ np.array([apply(row) for row in basis]).T)
-        for apply in (problem.jacobian.apply, problem.mass)
-    )
-    return stiffness, mass
-
-
-def ritz_pairs(
-    comm: Comm, stiffness: Array, mass: Array, basis: Array, *, real: bool
-) -> tuple[Array, Array]:
-    """From the projections of a pencil onto the rows of `basis`. Collective."""
-    if real:
-        values, mixtures = scipy.linalg.eigh((stiffness + stiffness.T) / 2, mass)
-    else:
-        values, mixtures = np.linalg.eig(np.linalg.solve(mass, stiffness))
-    values, mixtures = comm.bcast((values, mixtures / np.linalg.norm(mixtures, axis=0)))
-    return values, mixtures.T @ basis
-
-
-def _matrices(problem: Eigenproblem, identity: Array) -> tuple[Array, Array]:
-    """The Jacobian and the mass. Reading entries is many times quicker than taking products."""
-    jacobian, comm = problem.jacobian, problem.jacobian.comm
+def _matrices(pencil: Pencil, identity: Array) -> tuple[Array, Array]:
+    """J and M on every rank. Reading entries is many times quicker than taking products."""
+    jacobian, comm, own = pencil.jacobian, pencil.comm, identity.any(axis=1)
+    stiffness, mass = np.zeros((2, len(identity), len(identity)))
+    mass[own] = np.array([*map(pencil.mass, identity)]).T
     if (entries := jacobian.pde_block.entries()) is None:
-        return projections(problem, identity)
-    stiffness = np.zeros((len(identity), len(identity)))
+        stiffness[own] = np.array([*map(jacobian.apply, identity)]).T
+        return total(comm, stiffness), total(comm, mass)
     np.add.at(stiffness, entries[:2], entries[2])
     if bordered := jacobian.bordered:
         count, fields = len(bordered.corner), identity[:, : bordered.block.size]
         stiffness[:, -count:] += fields @ bordered.columns.T
         stiffness[-count:] += bordered.rows @ fields.T
         stiffness[-count:, -count:] = bordered.corner * (comm.rank == 0)
-    mass = identity @ np.array([*map(problem.mass, identity)]).T
     return total(comm, stiffness), total(comm, mass)

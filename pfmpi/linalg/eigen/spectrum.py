@@ -1,13 +1,20 @@
 """The least stable eigenvalues of `J v = mu M v`. A mode is unstable when Re mu < 0."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.operators import Operator
-from pfmpi.core.tolerances.rates import NEUTRAL
+from pfmpi.core.stack import Comm
+from pfmpi.core.tolerances.rates import (
+    NEAR_EVENT,
+    NEARLY_UNSTABLE,
+    NEUTRAL,
+    OSCILLATING,
+    RANKED_SHARE,
+)
+from pfmpi.core.tolerances.solves import COUNTING_TOLERANCE, RATE_ERROR
 from pfmpi.core.vectors import total
 
 
@@ -16,86 +23,115 @@ class Spectrum:
     values: Array
     """Decay rates mu by ascending real part, repeated by multiplicity. Complex if any is."""
     vectors: Array
-    """One distributed unit eigenvector a row."""
+    """One distributed unit eigenvector a row, in single precision if its rate needs no more."""
     complete: bool = True
     """False when the search stopped at its limit, so that `unstable` is a lower bound."""
-
     undamped: bool = False
     """The spectrum runs up the imaginary axis, and these are the rates nearest zero."""
-
-    krylov_size: int = 0
-    """That the search needed, which spares the next one its failures."""
-
-    dense: bool = False
-    """The problem is small, and a dense matrix proved quicker than a Krylov space."""
-
-    wave_number: float = 0.0
-    """Up to which its modes had to be resolved, on a box."""
+    edge: float = math.inf
+    """Every rate with a smaller real part is among the values."""
+    proved: bool = True
+    """False if the certificate for that ran out of iterations."""
+    method: str = ""
+    """The route by which it was computed."""
+    spare: Array | None = None
+    """Rough vectors of the next modes, from which a nearby state's search may begin."""
 
     @property
     def unstable(self) -> int:
         return int((self.values.real < -NEUTRAL).sum())
 
-    def real_rows(self, chosen: Array | bool = True) -> Array:
-        """That span the vectors, or those that a mask chooses."""
+    def real_rows(self) -> Array:
+        """Real rows that span the vectors."""
         turns, vectors = self.values.imag, self.vectors
-        if not np.iscomplexobj(vectors) and np.all(chosen):
+        if not np.iscomplexobj(vectors):
             return vectors
-        return np.vstack([vectors[chosen & (turns >= 0)].real, vectors[chosen & (turns > 0)].imag])
+        return np.vstack([vectors[turns >= 0].real, vectors[turns > 0].imag])
 
 
 @dataclass(frozen=True)
-class Eigenproblem:
-    """What is wanted: every rate up to `near`, and `guard` more."""
+class Request:
+    """Asks for every rate up to `near`, and for some stable ones beyond."""
 
-    jacobian: Operator
-    mass: Callable[[Array], Array]
-    near: float
     guard: int
-    limit: int
+    """So many further modes are found, to widen the gap that the certificate needs. It may happen
+    that they are not the very next."""
+    tolerance: float = COUNTING_TOLERANCE
+    """The error that a rate near zero may have, and with `ranked` any that is returned."""
+    limit: int | None = None
     """The most modes to compute."""
-    tolerance: float
-    previous: Spectrum | None = None
-    """Of a nearby state, to start from."""
-    symmetric: bool = False
-    """The Jacobian is, and the mass is the identity."""
-    throughout: bool = False
-    """Every rate is wanted to the tolerance, and not only those near zero."""
+    near: float = NEARLY_UNSTABLE
+    ranked: int = 0
+    """So many rates beyond `near` are proved to be the next. They replace the guards."""
+
+    def critical(self, values: Array) -> int:
+        return int((values.real <= self.near).sum())
 
     def wanted(self, values: Array) -> int:
-        return int((values.real <= self.near).sum()) + self.guard
+        return self.capped(self.critical(values) + self.ranked + self.guard)
 
-    def first_guess(self) -> int:
-        return min(self.wanted(self.previous.values if self.previous else np.zeros(0)), self.limit)
+    def capped(self, count: int) -> int:
+        return min(count, self.limit or count)
 
-    def noise(self, count: int, seed: int) -> Array:
-        """Random rows, each of about unit norm."""
-        comm, size = self.jacobian.comm, self.jacobian.size
-        draws = np.random.default_rng([seed, comm.rank]).standard_normal((count, size))
-        return draws / np.sqrt(comm.allreduce(size))
-
-    def spectrum(self, values: Array, vectors: Array) -> Spectrum:
-        """Sort what was found and keep what was wanted, never half of a complex pair."""
-        order = np.lexsort((values.imag, values.real))
-        values, count = values[order], self.wanted(values)
-        if count < len(values) and values[count - 1].imag < 0:
+    def kept(self, values: Array) -> int:
+        """How many of these sorted rates to return, and never half of a pair."""
+        count = self.capped(self.critical(values) + (self.ranked or self.guard))
+        if count < len(values) and values[:count].imag.sum() < -OSCILLATING:
             count = int(np.searchsorted(values.real, values[count - 1].real, side="right"))
-        complete = bool(values[-1].real > self.near)
-        return Spectrum(values[:count], vectors[order[:count]], complete)
+        return min(count, len(values))
 
-    def paired(self, values: Array, vectors: Array, least: Array | float) -> Spectrum:
-        """From one member of each pair, with unit vectors. A pair of less than the `least`
-        frequency is a repeated real rate, which errors have split."""
-        found = []
-        for value, vector, turns in zip(values, vectors, values.imag > least, strict=True):
-            if turns:
-                found += [(value.conjugate(), vector.conj()), (value, vector)]
-            else:
-                parts = (vector.real, vector.imag)[: 1 + (value.imag > 0)]
-                found += [(value.real, part) for part in parts]
-        found.sort(key=lambda pair: pair[0].real)
-        vectors = np.array([vector for _, vector in found])
-        squares = total(self.jacobian.comm, np.einsum("ij,ij->i", vectors.conj(), vectors).real)
-        return Spectrum(
-            np.array([value for value, _ in found]), vectors / np.sqrt(squares)[:, None]
+    def edge(self, values: Array, horizon: float) -> float:
+        """The level of a certificate that leaves out these rates, and others up to `horizon`.
+
+        It lies about halfway there, clear of them all, and below any that is not returned.
+        """
+        rates, count = values.real, self.kept(values)
+        if self.critical(values) == len(values):
+            return 2 * self.near
+        floor = (
+            rates[count - 1] - RANKED_SHARE * abs(rates[count - 1]) if self.ranked else self.near
         )
+        highest = min((floor + horizon) / 2, rates[min(count, len(rates) - 1)])
+        levels = floor + (highest - floor) * np.linspace(1.0, 0.8, 5)
+        return float(levels[np.abs(levels[:, None] - rates).min(axis=1).argmax()])
+
+    def allowed(self, values: Array) -> Array:
+        """The error of each of these sorted rates. Those near zero need the most digits."""
+        distances = np.abs(values.real)
+        if self.ranked:
+            distances[: self.critical(values) + self.ranked] = 0.0
+        relative = RATE_ERROR * np.minimum(distances / NEAR_EVENT, 1)
+        return np.maximum(self.tolerance, relative * distances)
+
+
+def paired(comm: Comm, values: Array, vectors: Array, least: Array | float) -> Spectrum:
+    """A sorted spectrum with unit vectors, from one member of each complex pair. Collective.
+
+    A pair of less than the `least` frequency is a repeated real rate, which errors have split.
+    """
+    found = []
+    for value, vector, turns in zip(values, vectors, values.imag > least, strict=True):
+        if turns:
+            found += [(value.conjugate(), vector.conj()), (value, vector)]
+        else:
+            parts = (vector.real, vector.imag)[: 1 + (value.imag > 0)]
+            found += [(value.real, part) for part in parts]
+    found.sort(key=lambda pair: pair[0].real)
+    vectors = np.array([vector for _, vector in found])
+    return Spectrum(np.array([value for value, _ in found]), unit_rows(comm, vectors))
+
+
+def unit_rows(comm: Comm, rows: Array) -> Array:
+    """The rows, scaled in place to unit length. Collective."""
+    rows /= np.sqrt(total(comm, [np.vdot(row, row).real for row in rows]))[:, None]
+    return rows
+
+
+def real_span(rows: Array) -> Array:
+    """Real rows that span these and their conjugates. Some may be zero."""
+    return np.vstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+
+
+def gaussian(comm: Comm, shape: int | tuple[int, int], seed: int) -> Array:
+    """This rank's share of independent standard normal entries."""
+    return np.random.default_rng([seed, comm.rank]).standard_normal(shape)

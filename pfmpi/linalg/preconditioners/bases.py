@@ -28,8 +28,8 @@ class Basis(ABC):
 class DenseBasis(Basis):
     def __init__(self, matrix: Array) -> None:
         self.matrix, (self.nodes, self.count) = np.ascontiguousarray(matrix), matrix.shape
-        self._transpose = np.ascontiguousarray(matrix.T)
-        self.conjugate, self._adjoint = self.matrix.conj(), self._transpose.conj()
+        self.transpose = np.ascontiguousarray(matrix.T)
+        self.conjugate, self.adjoint = self.matrix.conj(), self.transpose.conj()
 
     def first(self, count: int, kind: type) -> "DenseBasis":
         if (count, kind) == (self.count, self.matrix.dtype):
@@ -39,11 +39,11 @@ class DenseBasis(Basis):
     def forward(self, data: Array) -> Array:
         if data.shape[2] == 1:
             return (data[..., 0] @ self.conjugate)[..., None]
-        return self._adjoint @ data
+        return self.adjoint @ data
 
     def backward(self, amplitudes: Array) -> Array:
         if amplitudes.shape[2] == 1:
-            return (amplitudes[..., 0] @ self._transpose)[..., None]
+            return (amplitudes[..., 0] @ self.transpose)[..., None]
         return self.matrix @ amplitudes
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.operators import Inverse, Operator, SlowModes
+from pfmpi.core.operators import Inverse, Operator, SymmetricForm
 from pfmpi.linalg.preconditioners.splitting import multiply_blocks
 
 
@@ -34,10 +34,16 @@ class ByGroups(Inverse):
     def name(self) -> str:
         return " and ".join(inverse.name for _, inverse in self.groups)
 
+    def symmetric_form(self, masses: Array) -> SymmetricForm | None:
+        is_whole = self.is_split and self.coupling is None
+        return self.groups[0][1].symmetric_form(masses) if is_whole else None
+
     @property
-    def slow_modes(self) -> SlowModes | None:
-        vanish_on_walls = self.is_split and (self.walls_first or self.coupling is None)
-        return self.groups[0][1].slow_modes if vanish_on_walls else None
+    def definite(self) -> Callable[[Array], Array] | None:
+        solves = {inverse: solve for _, inverse in self.groups if (solve := inverse.definite)}
+        if self.coupling or len(solves) < len(self.groups):
+            return None
+        return lambda rhs: self._solve(rhs, lambda inverse, part: solves[inverse](part))
 
     @property
     def on_walls(self) -> Array:
@@ -66,7 +72,7 @@ class ByGroups(Inverse):
 
     def solve_and_apply(self, operator: Operator, rhs: Array, error: float) -> tuple[Array, Array]:
         inverse = self.groups[0][1]
-        if self.coupling or not (self.is_split and inverse.slow_modes):
+        if self.coupling or not (self.is_split and inverse.knows_product):
             return super().solve_and_apply(operator, rhs, error)
         solution, image = inverse.solve_and_apply(operator, rhs, error)
         np.copyto(solution, rhs, where=self.on_walls)
@@ -87,6 +93,12 @@ class Scaled(Inverse):
     @property
     def name(self) -> str:
         return self.inverse.name
+
+    @property
+    def definite(self) -> Callable[[Array], Array] | None:
+        """With the roots of the factors' diagonal on both sides."""
+        solve, roots = self.inverse.definite, np.sqrt(self.factors.diagonal().T).ravel()
+        return solve and (lambda rhs: roots * solve(roots * rhs))
 
     def _scaled(self, vector: Array) -> Array:
         return multiply_blocks(self.factors, vector.reshape(len(self.factors), -1)).ravel()

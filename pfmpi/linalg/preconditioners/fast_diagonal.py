@@ -7,52 +7,21 @@ matrices C_k couple the fields. It preconditions `P + R`, where R varies from no
 """
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.operators import Inverse, Operator, SlowModes
-from pfmpi.linalg.preconditioners.chebyshev import fit_chebyshev
-from pfmpi.linalg.preconditioners.projected import Projected
+from pfmpi.core.operators import Inverse, Operator
+from pfmpi.linalg.preconditioners.modal import ModalForm
+from pfmpi.linalg.preconditioners.slow_solver import SlowSolver
 from pfmpi.linalg.preconditioners.splitting import (
     Splitting,
     each_field,
-    polynomial,
 )
 
-_SLOW = 3.0  # modes whose symbol is below this multiple of the remainder get the polynomial
 _MILD = 0.5  # a remainder below this share of the least symbol needs none
-
-
-class _SlowSolver:
-    """A Chebyshev polynomial for one field on its slow modes, evaluated on a coarse grid."""
-
-    def __init__(self, splitting: Splitting) -> None:
-        self._modes = modes = splitting.slow_modes(_SLOW * splitting.remainder_bound)
-        self._coarse, remainder = modes.coarsened(splitting.remainder.entries[0, 0])
-        scale = polynomial(splitting.coefficients, modes.eigenvalues)[0, 0] ** -0.5
-        self._factors = {
-            np.dtype(kind): (scale.astype(kind), remainder.astype(kind))
-            for kind in (np.float32, np.float64)
-        }
-        noise = scale * np.random.default_rng(modes.comm.rank).standard_normal(len(scale))
-        self.polynomial = fit_chebyshev(modes.comm, self._excess, noise.astype(np.float32))
-
-    def _excess(self, amplitudes: Array) -> Array:
-        """`P^-1/2 R P^-1/2`."""
-        scale, remainder = self._factors[amplitudes.dtype]
-        field = self._coarse.backward(scale * amplitudes)
-        field *= remainder
-        image = self._coarse.forward(field)
-        image *= scale
-        return image
-
-    def solve(self, field: Array) -> Array:
-        assert self.polynomial is not None
-        scale, _ = self._factors[field.dtype]
-        amplitudes = self.polynomial.solve(self._excess, scale * self._modes.forward(field))
-        return self._modes.backward(scale * amplitudes)
 
 
 class FastDiagonal(Inverse):
@@ -62,28 +31,23 @@ class FastDiagonal(Inverse):
     z the solution on them, `(P + R)^-1 r` is nearly `P^-1 (r - R z)`.
     """
 
-    cheap = True
+    cheap = knows_product = True
 
     def __init__(self, splitting: Splitting) -> None:
         self.splitting = splitting
 
-    @property
-    def slow_modes(self) -> SlowModes:
-        return self
+    def symmetric_form(self, masses: Array) -> ModalForm:
+        return ModalForm(self.splitting, masses, self._slow)
 
     @property
-    def scale(self) -> float:
-        return float(self.splitting.remainder_bound + abs(self.splitting.lowest_symbols.min()))
-
-    def below(self, level: float, rough: bool) -> Projected:
-        return Projected(self.splitting, self.splitting.slow_modes(level), rough)
-
-    def within(self, cut: float, rough: bool) -> Projected:
-        """On all modes up to a squared wave number, and some more."""
-        return Projected(self.splitting, self.splitting.modes.below(cut), rough, coarse=True)
+    def definite(self) -> Callable[[Array], Array]:
+        modes, divide = self.splitting.modes, self.splitting.definite_inverse
+        return lambda rhs: each_field(
+            modes.backward, divide(each_field(modes.forward, self._fields(rhs, False)))
+        ).ravel()
 
     @cached_property
-    def _slow(self) -> _SlowSolver | None:
+    def _slow(self) -> SlowSolver | None:
         """Only for one field, where the preconditioned operator has a real spectrum."""
         splitting = self.splitting
         if splitting.fields > 1:
@@ -91,14 +55,14 @@ class FastDiagonal(Inverse):
         least = splitting.lowest_symbols.min()
         if not 0 < _MILD * least < splitting.remainder_bound < math.inf:
             return None
-        slow = _SlowSolver(splitting)
+        slow = SlowSolver(splitting)
         return slow if slow.polynomial else None
 
     def _fields(self, vector: Array, rough: bool) -> Array:
         fields = vector.reshape(self.splitting.fields, -1)
         return fields.astype(np.float32, copy=False) if rough else fields
 
-    def _slow_part(self, slow: _SlowSolver, fields: Array) -> Array:
+    def _slow_part(self, slow: SlowSolver, fields: Array) -> Array:
         """R z."""
         solution = slow.solve(fields[0])
         solution *= self.splitting.remainder.cast(fields.dtype)[0, 0]
@@ -108,9 +72,6 @@ class FastDiagonal(Inverse):
         """P^-1 times the fields."""
         modes, divide = self.splitting.modes, self.splitting.inverse_symbols
         return each_field(modes.backward, divide(each_field(modes.forward, fields)))
-
-    def solve_constant_part(self, rhs: Array) -> Array:
-        return self._divided(self._fields(rhs, False)).ravel()
 
     def solve(self, rhs: Array) -> Array:
         return self._solve(self._fields(rhs, False), rough=False)

@@ -19,6 +19,7 @@ from pfmpi.core.tolerances.solves import COARSE_GRID_LOSS
 from pfmpi.linalg.preconditioners.bases import Basis, DenseBasis, NodalBasis, as_basis
 from pfmpi.linalg.preconditioners.bloch import bloch_basis
 from pfmpi.linalg.preconditioners.pencils import LONG_AXIS, Pencils, Transform
+from pfmpi.linalg.preconditioners.selection import Selection
 
 _KEPT_SUBSETS = 6
 
@@ -38,6 +39,7 @@ class Modes:
             for kind in (np.float32, np.float64)
         }
         self._subsets: dict[tuple[int, ...], Modes] = {}
+        self._selections: dict[tuple[int, ...], Selection] = {}
         self.count = math.prod(len(one) for one in values)
         """Over all ranks."""
         self._unstretched: Modes | None = None
@@ -81,11 +83,16 @@ class Modes:
         places = [np.arange(len(one)) * (n == axis) for n, one in enumerate(self._values)]
         return self._transforms[np.dtype(float)].outer_sum(places)
 
-    def outside(self, subset: "Modes") -> Array:
-        """A mask of this rank's modes that are not among those of `below`."""
-        pairs = zip(self._values, subset._values, strict=True)
-        beyond = [np.arange(len(own)) // len(kept) for own, kept in pairs]
-        return self._transforms[np.dtype(float)].outer_sum(beyond) > 0
+    def selection(self, subset: "Modes") -> Selection:
+        """Of the amplitudes of some that `below` gave."""
+        counts = tuple(map(len, subset._values))
+        if counts not in self._selections:
+            own, others = (np.array([one.along(n) for n in range(3)]) for one in (self, subset))
+            places = np.flatnonzero((counts > own.T).all(axis=1))
+            numbers = (np.ravel_multi_index(tuple(one), counts) for one in (own[:, places], others))
+            self._selections.clear()
+            self._selections[counts] = Selection(self.comm, places, *numbers)
+        return self._selections[counts]
 
     def _first(self, counts: tuple[int, ...]) -> "Modes":
         if counts not in self._subsets:
@@ -94,11 +101,6 @@ class Modes:
             kept = [values[:count] for values, count in zip(self._values, counts, strict=True)]
             self._subsets[counts] = Modes(self._pencils, kept, self._bases)
         return self._subsets[counts]
-
-    @property
-    def has_coarse_grid(self) -> bool:
-        coarse = (self._unstretched or self)._coarse_grid[0]
-        return coarse._pencils.shape != self._pencils.shape
 
     def coarsened(self, coefficient: Array) -> tuple["Modes", Array]:
         """These modes and a nodal coefficient on fewer points, with nearly the same products."""

@@ -9,8 +9,8 @@ over. Each coarser matrix is the Galerkin product of the one above.
 
 import itertools
 import math
-from collections.abc import Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -167,11 +167,23 @@ class LeadingTermInverse(Inverse):
         self, cycles: HelmholtzCycles, leading: Array, orders: Sequence[int], shifts: Array
     ) -> None:
         self._cycles, self._orders, self._shifts = cycles, orders, shifts
-        self._unmix = np.linalg.inv(leading)
+        self._unmix, self._diagonal = np.linalg.inv(leading), diagonal_unmixing(leading)
 
     def solve(self, rhs: Array) -> Array:
-        fields = self._unmix @ rhs.reshape(len(self._orders), -1)
+        return self._solve(self._unmix, rhs)
+
+    @property
+    def definite(self) -> Callable[[Array], Array]:
+        return partial(self._solve, self._diagonal)
+
+    def _solve(self, unmix: Array, rhs: Array) -> Array:
+        fields = unmix @ rhs.reshape(len(self._orders), -1)
         for field, order, shift in zip(fields, self._orders, self._shifts, strict=True):
             for _ in range(order):
                 field[:] = self._cycles.solve(shift, field, order)
         return fields.ravel()
+
+
+def diagonal_unmixing(leading: Array) -> Array:
+    """A positive diagonal in place of the inverse of `leading`, which keeps the cycles definite."""
+    return np.diag(1 / np.abs(leading).max(axis=0))

@@ -199,6 +199,9 @@ class Transform:
 
     def forward(self, block: Array) -> Array:
         """The amplitudes of this rank's block: products with the matrices' transposes."""
+        if len(self._in_turn) == 3:
+            outer, centre, inner = self._in_turn
+            return _by_planes(block, outer.adjoint, centre.adjoint, inner.conjugate)
         if self._in_turn:
             for basis in self._in_turn:
                 block = np.dot(block.reshape(basis.nodes, -1).T, basis.conjugate)
@@ -211,6 +214,9 @@ class Transform:
 
     def backward(self, amplitudes: Array) -> Array:
         """The transpose of `forward`, and so for orthogonal matrices its inverse."""
+        if len(self._in_turn) == 3:
+            outer, centre, inner = self._in_turn
+            return _by_planes(amplitudes, outer.matrix, centre.matrix, inner.transpose)
         if self._in_turn:
             for basis in reversed(self._in_turn):
                 amplitudes = np.dot(basis.matrix, amplitudes.reshape(-1, basis.count).T)
@@ -221,3 +227,9 @@ class Transform:
         data = self._inner(middle.backward(data), whole=2)
         data = first.backward(data.reshape(rows * width, first.count, 1))
         return data.reshape(self._block).transpose(self._undo).ravel()
+
+
+def _by_planes(data: Array, outer: Array, middle: Array, inner: Array) -> Array:
+    """Products along three axes. BLAS takes the small ones of a plane without copying them."""
+    planes = middle @ (data.reshape(outer.shape[1], middle.shape[1], len(inner)) @ inner)
+    return np.asarray(np.dot(outer, planes.reshape(len(planes), -1))).ravel()

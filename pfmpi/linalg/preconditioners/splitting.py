@@ -7,6 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.stack import Comm
+from pfmpi.core.tolerances.rates import SMALLEST_MARGIN
 from pfmpi.core.vectors import extremes
 from pfmpi.linalg.preconditioners.modes import Modes
 
@@ -38,6 +40,13 @@ def invert_blocks(blocks: Array) -> Array:
         (a, b), (c, d) = blocks
         return np.array([[d, -b], [-c, a]]) / (a * d - b * c)
     return np.ascontiguousarray(np.linalg.inv(blocks.transpose(2, 0, 1)).transpose(1, 2, 0))
+
+
+def definite_inverse(comm: Comm, blocks: Array) -> Array:
+    """The inverses of symmetric blocks, all raised alike until each is positive. Collective."""
+    lowest = blocks[0, 0] if len(blocks) == 1 else np.linalg.eigvalsh(blocks.T)[:, 0]
+    lack = max(SMALLEST_MARGIN - extremes(comm, lowest)[0], 0.0)
+    return invert_blocks(blocks + lack * np.eye(len(blocks))[..., None])
 
 
 def each_field(function: Callable[[Array], Array], fields: Array) -> Array:
@@ -86,6 +95,12 @@ class Splitting:
     def inverse_symbols(self) -> Blocks:
         """`P^-1` on each mode."""
         return Blocks(invert_blocks(polynomial(self.coefficients, self.modes.eigenvalues)))
+
+    @cached_property
+    def definite_inverse(self) -> Blocks:
+        """The same for a symmetric P, raised if need be until it is positive on every mode."""
+        symbols = polynomial(self.coefficients, self.modes.eigenvalues)
+        return Blocks(definite_inverse(self.modes.comm, symbols))
 
     def slow_modes(self, level: float) -> Modes:
         """A subset outside which a symmetric P exceeds `level`."""

@@ -1,4 +1,4 @@
-"""Tracked spectra against dense ones, along seeded random paths through states and parameters."""
+"""Spectra against dense ones, as they are carried along seeded random paths of states."""
 
 from pathlib import Path
 
@@ -8,7 +8,6 @@ from problems import doubts, event_values, make_job, make_state, run
 
 from pfmpi.core.stack import MPI
 from pfmpi.core.tolerances.distances import EVENT_ACCURACY
-from pfmpi.linalg.eigen.slow_subspace import SlowSubspace
 from pfmpi.solvers import stability
 from pfmpi.symmetry.phase import pinned
 
@@ -54,9 +53,7 @@ def dense_rates(system, u, p):
     "case",
     [pytest.param(case, marks=[pytest.mark.ranks(2)] * (case in BORDERED)) for case in CASES],
 )
-def test_no_mode_is_lost(comm, monkeypatch, case):
-    for fallback in ("complex_spectrum", "real_spectrum", "nearest_spectrum"):
-        monkeypatch.delattr(stability, fallback)
+def test_no_mode_is_lost(comm, case):
     model, domain, start, name, ends = CASES[case]
     job = make_job(model, domain=domain, start=start, solver={"method": "fast-diagonal"})
     shares, spectrum, counts = [0, np.random.default_rng(len(case)).uniform(0.4, 0.7), 1], None, []
@@ -67,6 +64,7 @@ def test_no_mode_is_lost(comm, monkeypatch, case):
             *(found if comm.size == 1 else linearised(job, MPI.COMM_SELF, name, value))
         )
         count = int((rates.real < 0).sum())
+        assert spectrum.method == "shift-invert" and spectrum.proved
         assert spectrum.complete and spectrum.unstable == count
         for part in (np.real, lambda values: np.sort(np.abs(values.imag))):
             expected = part(rates[:count])
@@ -108,26 +106,14 @@ def test_events_lie_where_dense_rates_cross(comm, shared_path, case):
         pytest.param("HeldWell", "branch_point", [-1], marks=pytest.mark.ranks(3)),
     ],
 )
-def test_events_found_among_slow_modes_are_those_of_the_whole_mesh(
-    comm, shared_path, monkeypatch, model, kind, values
-):
-    corrected, outcomes = SlowSubspace.corrected, []
-
-    def watched(slow, *arguments):
-        outcomes.append("failed")
-        found = corrected(slow, *arguments)
-        outcomes[-1] = "whole" if slow.is_whole else "corrected"
-        return found
-
-    monkeypatch.setattr(SlowSubspace, "corrected", watched)
+def test_the_events_of_a_well_lie_at_its_bound_states(comm, shared_path, model, kind, values):
     job = make_job(
         f"{MODELS}:{model}",
         domain={"size": [26], "cells": [80], "degree": 8, "origin": "centre"},
         continuation={"parameter": "lam", "range": [-5, -0.6], "max_step_size": 0.3},
-        stability={"max_modes": 8},
         solver={"method": "fast-diagonal"},
         graph={"depth": 0},
     )
     status = run(job, shared_path, comm)
     assert event_values(status, kind) == pytest.approx(values, abs=EVENT_ACCURACY * 4.4)
-    assert set(outcomes) == {"corrected"} and not doubts(status)
+    assert not doubts(status)

@@ -1,0 +1,137 @@
+"""The matrix pencil `J - mu M` of a steady state, whose eigenvalues mu are its decay rates."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.operators import Bordered, Operator
+from pfmpi.core.stack import Comm
+from pfmpi.core.system import LinearMap
+from pfmpi.core.tolerances.rates import SMALLEST_SHIFT
+from pfmpi.core.vectors import holds_tail, total
+from pfmpi.linalg.krylov import solve
+
+
+@dataclass(frozen=True, eq=False)
+class Pencil:
+    """Its methods are collective."""
+
+    jacobian: Operator
+    field_mass: LinearMap
+    """The product with the M that `jacobian.shifted` adds, which is zero on the scalars."""
+    self_adjoint: bool = False
+    """A scaling of the borders, and any similarity that the block offers, make it symmetric."""
+    definite_mass: bool = False
+    """Every field has a mass."""
+    scalar_masses: Array = field(default_factory=lambda: np.zeros(0))
+    """Of each border's scalar, if any has a mass."""
+    pins: int = 0
+    """So many of the last borders are phase conditions."""
+    _shifted: dict[float, Operator] = field(default_factory=dict, init=False)
+
+    @property
+    def comm(self) -> Comm:
+        return self.jacobian.comm
+
+    @property
+    def border_masses(self) -> Array:
+        """The mass of each border's scalar."""
+        whole = self.jacobian.bordered
+        return (
+            self.scalar_masses
+            if len(self.scalar_masses)
+            else np.zeros(len(whole.corner) if whole else 0)
+        )
+
+    def apply(self, vector: Array) -> Array:
+        return self.jacobian.apply(vector)
+
+    def mass(self, vector: Array) -> Array:
+        image, count = self.field_mass(vector), len(self.scalar_masses)
+        if self.scalar_masses.any() and holds_tail(self.comm):
+            image[-count:] = self.scalar_masses * vector[-count:]
+        return image
+
+    @cached_property
+    def dynamic(self) -> Array:
+        """A mask of the equations that have a time derivative."""
+        # Not a constant, on which some rows of a consistent mass matrix vanish.
+        return np.asarray(self.mass(np.sqrt(np.arange(2.0, self.jacobian.size + 2))) != 0)
+
+    def shifted(self, shift: float) -> Operator:
+        """`J + shift M`. It is kept, with its factors, for as long as the pencil."""
+        if shift not in self._shifted:
+            self._shifted[shift] = self.plus_mass(shift)
+        return self._shifted[shift]
+
+    def plus_mass(self, shift: float) -> Operator:
+        """`J + shift M`, made anew."""
+        operator = self.jacobian.shifted(shift)
+        if (whole := operator.bordered) and self.scalar_masses.any():
+            corner = whole.corner + shift * np.diag(self.scalar_masses)
+            return Bordered(whole.block, whole.columns, whole.rows, corner)
+        return operator
+
+    def resolvent(self, shift: float, tolerance: float) -> LinearMap:
+        """The product with `shift (J + shift M)^-1 M`, of eigenvalues `shift / (mu + shift)`."""
+        shifted = self.shifted(shift)
+        return lambda vector: shift * solve(shifted, self.mass(vector), tolerance=tolerance)
+
+    def projected(self, rows: Array, first: int = 0) -> Array:
+        """The Galerkin projection A onto some rows, with `J rows = A M rows` if they span modes.
+
+        Only the rows of A from `first` on are computed.
+        """
+        tests = (rows if self.dynamic.all() else rows * self.dynamic).conj()
+
+        def tested(apply: LinearMap, some: Array) -> Array:
+            images = np.empty_like(some)
+            for row, image in zip(some, images, strict=True):
+                image[:] = apply(np.ascontiguousarray(row.real, float))
+                if np.iscomplexobj(row):
+                    image.imag = apply(row.imag.astype(float))
+            return total(self.comm, images @ tests.T)
+
+        stiffness, mass = tested(self.apply, rows[first:]), tested(self.mass, rows)
+        if not np.isfinite(stiffness).all():
+            raise NumericalError("the Jacobian has entries that are not finite")
+        return np.asarray(stiffness @ np.linalg.pinv(mass))
+
+    @property
+    def is_stationary(self) -> bool:
+        """Whether `projected` gives the rates of rough modes as well as they are known."""
+        return self.self_adjoint and not self.jacobian.pde_block.is_similar_to_symmetric
+
+    def eigenvalues(self, rates: Array) -> Array:
+        """Those of `projected` that belong to decay rates."""
+        return rates
+
+    def rates(self, eigenvalues: Array) -> Array:
+        """The inverse of `eigenvalues`."""
+        return eigenvalues
+
+    def sag(self, first: "Pencil", last: "Pencil") -> float:
+        """A bound on the distance of J from the mean of two others; it may be infinite."""
+        return self.jacobian.sag(first.jacobian, last.jacobian)
+
+    def smoothing(self, rates: Array) -> LinearMap:
+        """An approximate `(J + s M)^-1`, with s beyond these rates."""
+        return self.shifted(regular_shift(rates)).inverse.solve
+
+    def clearance(self, edge: float) -> float:
+        """How far an eigenvalue whose decay rate is `edge` lies from instability."""
+        return edge
+
+
+def regular_shift(rates: Array) -> float:
+    """An s such that none of these rates grows or turns faster than s."""
+    return float(max(-1.2 * rates.real.min(initial=0), rates.imag.max(initial=0))) + SMALLEST_SHIFT
+
+
+def border_scales(comm: Comm, columns: Array, rows: Array) -> Array:
+    """The factor on each border's row that makes it equal its column; zero if either vanishes."""
+    products, squares = total(comm, [(rows * one).sum(axis=1) for one in (columns, rows)])
+    return np.divide(products, squares, out=np.zeros(len(rows)), where=squares > 0)

@@ -1,0 +1,121 @@
+"""The three routes to a pencil's least stable modes, and the choice among them.
+
+| Route        | For                                     | Its count rests on                     |
+|--------------|-----------------------------------------|----------------------------------------|
+| dense        | small pencils                           | all eigenvalues                        |
+| block        | self-adjoint ones                       | inertia, from factors or by Lanczos    |
+| shift-invert | any                                     | a cover of the half-plane, by Arnoldi  |
+
+The choice depends on the pencil's structure and size, and not on the state. No route hands over to
+another: one that fails raises NumericalError.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pfmpi.core.arrays import Array
+from pfmpi.core.errors import InputError
+from pfmpi.core.tolerances.rates import LOCATED_RATE, REGULARISATION
+from pfmpi.core.tolerances.round_off import SINGLE_PRECISION
+from pfmpi.core.tolerances.solves import CROSSING_RATE_ERROR
+from pfmpi.core.vectors import orthonormal
+from pfmpi.linalg.eigen.along import MovingBasis
+from pfmpi.linalg.eigen.dense import dense_spectrum
+from pfmpi.linalg.eigen.lanczos import LanczosSearch
+from pfmpi.linalg.eigen.pencil import Pencil, regular_shift
+from pfmpi.linalg.eigen.search import Search, certified_spectrum, sharpened_spectrum
+from pfmpi.linalg.eigen.shift_invert import InertiaSearch, ShiftInvertSearch
+from pfmpi.linalg.eigen.spectrum import Request, Spectrum
+from pfmpi.linalg.eigen.symmetric import Reduced, symmetric_form
+
+DENSE, FACTORS, LANCZOS, COVER = "dense", "block, factors", "block, Lanczos", "shift-invert"
+
+SMALL = 200  # unknowns; up to here a dense matrix costs no more than a search
+_SMALL_FOR_WAVES = 3000  # the same where a certificate must resolve each short wave by itself
+_DOUBTFUL = 0.2  # of how far the rates move between two states; interpolation errs by less
+
+type Expected = Callable[[], Array]
+"""Gives rates like the least stable ones. They steer the first search, and decide nothing."""
+
+
+def choose_route(pencil: Pencil, method: str, has_waves: Callable[[], bool]) -> str:
+    """For a job's `stability.method`. `has_waves` says whether short waves turn faster than they
+    decay, so that the spectrum runs along the imaginary axis. Collective."""
+    size = pencil.comm.allreduce(pencil.jacobian.size)
+    if method == "dense" or (method == "auto" and size <= SMALL):
+        return DENSE
+    if method == "block" and not pencil.self_adjoint:
+        raise InputError("stability.method = 'block' needs a gradient system")
+    if method != "shift-invert" and pencil.self_adjoint:
+        if pencil.shifted(regular_shift(np.zeros(0))).pde_block.inverse.negative_pivots is not None:
+            return FACTORS
+        if pencil.definite_mass and symmetric_form(pencil):
+            return LANCZOS
+    return DENSE if method == "auto" and size <= _SMALL_FOR_WAVES and has_waves() else COVER
+
+
+def least_stable(
+    route: str, pencil: Pencil, request: Request, previous: Spectrum | None, expected: Expected
+) -> Spectrum:
+    """What the request asks for, with a proof that no mode is missing. Collective."""
+    if route == DENSE:
+        return replace(dense_spectrum(pencil, request), method=route)
+    if previous:
+        expected = partial(_carried, pencil, previous)
+    search = _search(route, pencil, request.tolerance, expected)
+    return replace(certified_spectrum(search, request, previous), method=route)
+
+
+def sharpened(pencil: Pencil, request: Request, rough: Spectrum) -> Spectrum:
+    """A pencil's own spectrum, with its rates as accurate as the request asks. Collective."""
+    if rough.method == DENSE:
+        return rough
+    search = _search(rough.method, pencil, request.tolerance, lambda: rough.values)
+    return sharpened_spectrum(search, request, rough)
+
+
+def _carried(pencil: Pencil, previous: Spectrum) -> Array:
+    """The Ritz values of a nearby state's modes, whose rates may have moved far."""
+    rows = orthonormal(pencil.comm, previous.real_rows())
+    return np.asarray(pencil.comm.bcast(np.linalg.eigvals(pencil.projected(rows))))
+
+
+def _search(route: str, pencil: Pencil, tolerance: float, expected: Expected) -> Search:
+    if route == LANCZOS:
+        form = symmetric_form(pencil)
+        assert form is not None
+        is_rough = SINGLE_PRECISION * form.single_scale <= tolerance
+        return LanczosSearch(Reduced(pencil, form, np.float32 if is_rough else np.float64))
+    return (InertiaSearch if route == FACTORS else ShiftInvertSearch)(pencil, expected())
+
+
+def spectrum_between(
+    pencil: Pencil, ends: tuple[Spectrum, Spectrum], share: float, throughout: bool
+) -> Spectrum:
+    """At this share of the way between two states, where no mode can be new. Collective.
+
+    The modes are interpolated, and corrected until their rates are good to a small share of their
+    size: `throughout`, or only those that may be near the imaginary axis.
+    """
+    (first, last), count = ends, max(len(one.values) for one in ends)
+    if first.method == DENSE:
+        return replace(dense_spectrum(pencil, Request(0, near=-np.inf, ranked=count)), method=DENSE)
+    compared = min(max(first.unstable, last.unstable) + 1, len(first.values), len(last.values))
+    moves = np.abs(last.values.real[:compared] - first.values.real[:compared])
+    window = np.inf if throughout else max(_DOUBTFUL * float(moves.max()), REGULARISATION)
+
+    def allowed(values: Array) -> Array:
+        sizes = np.abs(values.real)
+        errors = np.maximum(LOCATED_RATE, CROSSING_RATE_ERROR * sizes)
+        return np.where(sizes <= max(window, sizes.min()), errors, np.inf)
+
+    search = _search(
+        first.method, pencil, LOCATED_RATE, lambda: np.append(first.values, last.values)
+    )
+    search.extend(MovingBasis((pencil, pencil), ends).at(share))
+    found = search.spectrum(len(search.correct(count, allowed)))
+    edge, proved = min(first.edge, last.edge), first.proved and last.proved
+    return replace(found, edge=edge, proved=proved, method=first.method, spare=None)
