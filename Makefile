@@ -8,7 +8,7 @@ QUICK := sh1d sh2d sh3d/bcc_front sh3d/bcc_cube sh3d/bcc_tubes_isola allen_cahn 
     cell_polarisation brusselator/forced brusselator/thresholds phase_field_crystal \
     ginzburg_landau kuramoto_sivashinsky
 
-.PHONY: install demo test lint validate validate-quick gallery soak test-front test-ranks test-slurm test-install test-docs images bench bench-large help
+.PHONY: install demo test lint validate validate-quick gallery soak test-front test-counts test-ranks test-slurm test-install test-docs images bench bench-large help
 
 install: .venv/installed  ## set up .venv with pfmpi, its extras and the development tools
 
@@ -51,6 +51,10 @@ soak: install  ## kill runs on a box and a sphere 100 times each, and compare wi
 
 test-front: install  ## check the main job's folds and iteration counts
 	$(BIN)/python -m pytest -q tests/continuation/main_job.py
+
+test-counts: install  ## compare the counts of 400 random problems with dense spectra
+	$(BIN)/python -m pytest -q -n 2 tests/solvers/many_counts.py
+	$(BIN)/mpirun -n 2 $(BIN)/python -m pytest -q tests/solvers/many_counts.py
 
 test-ranks: install  ## compare the main job's folds on 16 and on 32 ranks
 	$(BIN)/python -m pytest -q -s tests/cli/many_ranks.py

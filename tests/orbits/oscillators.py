@@ -119,3 +119,14 @@ class Parametric(Model):
 
     def forcing_period(self):
         return pi
+
+
+class Window(Model):
+    """A multiplier of the orbits exceeds 1 only for lam = 0.13 +- 0.002."""
+
+    fields = ("u", "v", "f")
+    parameters = {"lam": -0.05}
+
+    def rates(self, u, v, f, lam):
+        growth = 10 * (4e-6 - (u**2 + v**2 - 0.13) ** 2)
+        return *landau(u, v, lam - u**2 - v**2, 2), lap(f) + growth * f - f**3

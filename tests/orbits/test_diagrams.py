@@ -174,3 +174,12 @@ def test_orbits_on_cosine_axes_resume_with_the_exact_period(comm, shared_path):
     lam = diagram.column("main-1a", "lam")
     assert len(lam) == 7 and not diagram.column("main-1a", "unstable").any()
     assert diagram.column("main-1a", "period") == approx(2 * np.pi / (2 - 1.5 * lam))
+
+
+@pytest.mark.parametrize("method", ["dense", "shift-invert"])
+def test_a_multiplier_that_leaves_the_circle_and_returns_within_a_step(comm, shared_path, method):
+    sections = {"cells": [3], "stability": {"method": method}, "graph": {"depth": 1}}
+    diagram = Diagram(oscillator("Window", [-0.05, 0.2], **sections), shared_path, comm)
+    assert diagram.events("main-1a") == [("branch_point", 1, approx(lam)) for lam in (0.128, 0.132)]
+    assert not diagram.column("main-1a", "unstable").any()
+    assert diagram.column("main-1a", "unstable_exact").all()

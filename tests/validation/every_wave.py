@@ -1,11 +1,13 @@
 """Waves with closed forms, whose diagrams take too long for `make test`."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.optimize
 from orbits.oscillating import Diagram
 from orbits.travelling import RING, Carried, Modulated, diagram
-from problems import make_job, run
+from problems import follow, make_job, run
 
 from pfmpi import Model, d_dx, d_dy, lap
 
@@ -90,3 +92,18 @@ def test_vegetation_bands_reach_the_end_of_the_range(comm, shared_path):
         assert first == pytest.approx(hillside_onset(waves * np.pi / 10), abs=1e-5)
     assert found.column("main", "a")[-1] == 3.5
     assert found.column("main", "rms")[-1] == pytest.approx((3.5 - np.sqrt(3.5**2 - 0.81)) / 0.9)
+
+
+def test_a_spiral_rotates_rigidly(tmp_path):
+    """A shift of a spiral turns with it, so a nearly neutral pair has its angular speed."""
+    job = make_job(
+        f"{Path(__file__).parents[1] / 'solvers/counted_models.py'}:Barkley",
+        domain={"shape": "disc", "radius": 7, "cells": 8},
+        start={"u": "(1+tanh(2*y))/2", "v": "0.2*(1-tanh(2*x))", "relax": 25, "depth": 0},
+        continuation={"parameter": "eps", "range": [0.0499, 0.05]},
+    )
+    steps = follow(job)
+    speed, rates = steps[0].state.parameters["drift_rotation_z"], steps[0].state.decay_rates
+    assert abs(speed) == pytest.approx(0.87, abs=0.005)
+    assert rates[:2] == pytest.approx([-1j * abs(speed), 1j * abs(speed)], abs=2e-3)
+    assert rates[2].real > 0.3 and all(step.row["unstable_exact"] for step in steps)
