@@ -43,3 +43,11 @@ class Nerve(Model):
 
     def rates(self, u, v, eps):
         return lap(u) + u * (1 - u) * (u - 0.1) - v, eps * (u - v)
+
+
+class Barkley(Model):
+    fields = ("u", "v")
+    parameters = {"eps": 0.05}
+
+    def rates(self, u, v, eps):
+        return lap(u) + u * (1 - u) * (u - (v + 0.02) / 0.8) / eps, 0.1 * lap(v) + u - v

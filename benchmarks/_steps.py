@@ -150,6 +150,7 @@ def _work(path, out, settings, stop_after, profile, count):
         counts["processor"] = time.process_time()
         handle = MPI.COMM_SELF.Dup()  # MPI reuses freed handles, so only a leak raises them
         state = {"longest": tally.longest, "resident": process.memory_info().rss, **step.row}
+        state[parameter] = step.state.parameters[parameter]
         state["rates"] = [rate.real for rate in step.state.decay_rates]
         marks.append((counts | {"seconds": time.perf_counter()}, state | {"handle": handle.py2f()}))
         handle.Free()
