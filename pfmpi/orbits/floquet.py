@@ -7,7 +7,7 @@ all unit vectors gives the whole matrix sooner.
 """
 
 from dataclasses import replace
-from functools import cached_property
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -48,29 +48,23 @@ class Monodromy:
 
     def __init__(self, flow: LinearFlow, neutral: Array, method: str, tolerance: float) -> None:
         """The neutral modes begin as the rows of `neutral`. `method` is the job's."""
-        self.comm, self.flow, self._tolerance = flow.comm, flow, INNER_SHARE * tolerance
+        self.comm, self.period = flow.comm, flow.period
         self.dynamic = np.ones(flow.intervals[0].system.size, bool)
         size = self.comm.allreduce(len(self.dynamic))
         is_small = size <= _TINY or (size <= _SMALL and flow.intervals[0].inverse.exact)
         self.is_dense = method == "dense" or (method == "auto" and is_small)
+        self.evolve: LinearMap = partial(flow.monodromy, tolerance=INNER_SHARE * tolerance)
+        if self.is_dense:  # the matrix takes the place of the flow, and of its factors
+            self.identity = identity = whole_space(self.comm, len(self.dynamic))
+            self.transposed = matrix = flow.monodromy_matrix(
+                identity, INNER_SHARE * LOCATING_TOLERANCE
+            )
+            comm = self.comm
+            self.evolve = lambda vector: total(comm, identity @ vector) @ matrix @ identity
         # Evolving them puts right the parts without mass, where the slopes are less accurate.
         self.neutral = np.reshape([*map(self.evolve, neutral)], neutral.shape)
         for _ in range(2 if len(neutral) else 0):
             self.neutral = orthonormal(self.comm, self.neutral, len(neutral))
-
-    @cached_property
-    def identity(self) -> Array:
-        return whole_space(self.comm, len(self.dynamic))
-
-    @cached_property
-    def transposed(self) -> Array:
-        """The transpose of the whole matrix, on every rank."""
-        return self.flow.monodromy_matrix(self.identity, INNER_SHARE * LOCATING_TOLERANCE)
-
-    def evolve(self, vector: Array) -> Array:
-        if self.is_dense:
-            return total(self.comm, self.identity @ vector) @ self.transposed @ self.identity
-        return self.flow.monodromy(vector, self._tolerance)
 
     def _without_neutral(self, rows: Array) -> Array:
         return rows - total(self.comm, rows @ self.neutral.T) @ self.neutral
@@ -88,13 +82,13 @@ class Monodromy:
         return np.linalg.solve(gram, products).T
 
     def eigenvalues(self, rates: Array) -> Array:
-        return multipliers(rates, self.flow.period)
+        return multipliers(rates, self.period)
 
     def rates(self, eigenvalues: Array) -> Array:
         values = np.where(
             np.abs(eigenvalues) < SMALLEST_MULTIPLIER, SMALLEST_MULTIPLIER, eigenvalues
         )
-        return np.asarray(-np.log(values.astype(complex)) / self.flow.period)
+        return np.asarray(-np.log(values.astype(complex)) / self.period)
 
     def sag(self, first: "Monodromy", last: "Monodromy") -> float:
         return np.inf
@@ -103,7 +97,7 @@ class Monodromy:
         return self.mass
 
     def clearance(self, edge: float) -> float:
-        return float(-np.expm1(-edge * self.flow.period))
+        return float(-np.expm1(-edge * self.period))
 
 
 def floquet_spectrum(
@@ -153,7 +147,7 @@ def _swamping(flow: LinearFlow) -> Spectrum | None:
 
 
 def _krylov(monodromy: Monodromy, request: Request, previous: Spectrum | None) -> Spectrum:
-    comm, period = monodromy.comm, monodromy.flow.period
+    comm, period = monodromy.comm, monodromy.period
     start = monodromy.evolve(gaussian(comm, len(monodromy.dynamic), 0))
     if previous is not None:
         start = monodromy.evolve(unit(comm, start) + previous.vectors.real.sum(axis=0))
@@ -172,7 +166,7 @@ def _dense(monodromy: Monodromy, request: Request) -> Spectrum:
     complement = comm.bcast(np.linalg.svd(total(comm, monodromy.neutral @ identity.T))[2][count:])
     projected = complement @ monodromy.transposed @ complement.T
     found = _in_subspace(monodromy, complement @ identity, projected, replace(request, limit=None))
-    return replace(found, method=DENSE)
+    return replace(found, method=DENSE, operator=monodromy)
 
 
 def _in_subspace(

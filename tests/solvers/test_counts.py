@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from problems import doubts, event_values, follow, make_job, make_state, run
-from random_problems import ROUTES, check
+from random_problems import ROUTES, check, dense_rates, unstable
 
 from pfmpi import InputError, open_run
 from pfmpi.core.tolerances.distances import EVENT_ACCURACY
@@ -96,6 +96,31 @@ def test_a_window_of_a_mode_that_neither_end_of_the_step_has(route, tmp_path):
     assert not open_run(tmp_path).branches["main"]["unstable"].any()
 
 
+@pytest.mark.ranks(2)
+@pytest.mark.parametrize(
+    ("model", "simplices", "solver", "route"),
+    [
+        ("allen-cahn", True, "direct", "block, factors"),
+        ("allen-cahn", True, "multigrid", "block, Lanczos"),
+        ("swift-hohenberg", False, "multigrid", "block, Lanczos"),
+    ],
+)
+def test_counts_on_a_walled_disc(model, simplices, solver, route, comm):
+    disc = {"shape": "disc", "radius": 6, "cells": 2, "degree": 2, "simplices": simplices}
+    job = make_job(
+        model,
+        domain=disc | {"boundary": "dirichlet"},
+        parameters={"lam": 0.8},
+        start={"u": "0.3*cos(x)"},
+        solver={"method": solver},
+        stability={"method": "block"},
+    )
+    found, rates = spectrum(job, comm), np.sort(dense_rates(make_state(job, comm)[1]).real)
+    assert (found.method, found.proved) == (route, True)
+    assert found.unstable == unstable(rates) > 0
+    assert found.values == pytest.approx(rates[: len(found.values)], abs=1e-4)
+
+
 def test_hundreds_of_unstable_modes_need_no_setting(comm):
     square = {"domain": {"size": [30, 40], "points": [40, 50]}, "parameters": {"lam": 0.3}}
     squares = np.add.outer(*((np.arange(40) * np.pi / side) ** 2 for side in (30, 40)))
@@ -106,8 +131,8 @@ def test_hundreds_of_unstable_modes_need_no_setting(comm):
 
 @pytest.mark.ranks(2)
 @pytest.mark.parametrize("route", [route for route in ROUTES if route != "block, factors"])
-@pytest.mark.parametrize(("side", "unstable"), [(2.71, 1), (2.42, 0)])
-def test_a_free_cell_is_unstable_at_a_maximum_of_its_energy(side, unstable, route, comm):
+@pytest.mark.parametrize(("side", "count"), [(2.71, 1), (2.42, 0)])
+def test_a_free_cell_is_unstable_at_a_maximum_of_its_energy(side, count, route, comm):
     """The energy is least where the wave number is near 1.3 or 1, and greatest between them."""
     job = make_job(
         f"{MODELS}:TwoLengths",
@@ -119,7 +144,7 @@ def test_a_free_cell_is_unstable_at_a_maximum_of_its_energy(side, unstable, rout
     )
     steps = follow(job)
     assert steps[0].state.parameters["L"] == pytest.approx(side, abs=0.01)
-    assert {(step.row["unstable"], step.row["unstable_exact"]) for step in steps} == {(unstable, 1)}
+    assert {(step.row["unstable"], step.row["unstable_exact"]) for step in steps} == {(count, 1)}
 
 
 def test_a_free_cell_with_a_field_without_mass_is_stable(tmp_path):
@@ -148,8 +173,9 @@ def test_shift_and_invert_gives_the_kernel_of_each_event(
     original, targets = kernel._near, []
 
     def watched(pencil, frequency, *arguments):
+        found = original(pencil, frequency, *arguments)
         targets.append(1j * frequency)
-        return original(pencil, frequency, *arguments)
+        return found
 
     monkeypatch.setattr(kernel, "_near", watched)
     way = {"parameter": "lam", "range": span, "direction": "down" if start else "up"}

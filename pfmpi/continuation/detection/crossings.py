@@ -116,7 +116,10 @@ class CrossingSearch:
         if (left, right) not in self._doubts and first.complete and last.complete:
             curve, middle = self._segment.curve, self._segment.estimate((left + right) / 2)
             points = (self._points[left], middle, self._points[right])
-            operators = [curve.family.linearised(*curve.unpack(one.x)) for one in points]
+            operators = [
+                known or curve.family.linearised(*curve.unpack(one.x))
+                for known, one in zip((first.operator, None, last.operator), points, strict=True)
+            ]
             self._doubts[left, right] = find_doubt(StepModel(operators, first, last), is_closed)
         return self._doubts.get((left, right))
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +37,8 @@ class Spectrum:
     """The route by which it was computed."""
     spare: Array | None = None
     """Rough vectors of the next modes, from which a nearby state's search may begin."""
+    operator: Any = None
+    """Its `Linearisation`, where that is small and costly to build again."""
 
     @property
     def unstable(self) -> int:
