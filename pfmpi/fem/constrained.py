@@ -8,30 +8,21 @@ A constraint's multiplier and a global mean are the same thing here: one more bo
 
 import itertools
 from abc import abstractmethod
-from functools import cached_property
 
 import numpy as np
 
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Bordered, Operator
-from pfmpi.core.system import Direction, RateBounds, System
+from pfmpi.core.system import Direction, RateBounds
 from pfmpi.core.vectors import holds_tail, join_tail, split_tail
-from pfmpi.fem.structure import is_gradient, is_similar_to_gradient
+from pfmpi.fem.structure import ProbedSystem
 
 
-class FieldSystem(System):
+class FieldSystem(ProbedSystem):
     """A discretisation whose scalar unknowns are still ordinary parameters."""
 
     conditioned: tuple[str, ...] = ()
     """The parameter that each condition determines."""
-
-    @cached_property
-    def gradient(self) -> bool:
-        return is_gradient(self)
-
-    @cached_property
-    def self_adjoint(self) -> bool:
-        return self.gradient or is_similar_to_gradient(self)
 
     @abstractmethod
     def conditions(self, u: Array, p: Parameters, *directions: Direction) -> Array:
@@ -64,21 +55,13 @@ class WithMoreConditions[Inner: FieldSystem](FieldSystem):
         return self._inner.measures(u, p)
 
 
-class ConstrainedSystem(System):
+class ConstrainedSystem(ProbedSystem):
     def __init__(self, base: FieldSystem) -> None:
         self.base, self.comm, self.space = base, base.comm, base.space
         self.unknowns, self.method = base.conditioned, base.method
         self.size = base.size + (len(self.unknowns) if holds_tail(self.comm) else 0)
         self.unit_mass, self.forcing_period = base.unit_mass, base.forcing_period
         self.setting, self._weights = base.setting, 1 / base.scales.of_equations(self.unknowns)
-
-    @cached_property
-    def gradient(self) -> bool:
-        return is_gradient(self)
-
-    @cached_property
-    def self_adjoint(self) -> bool:
-        return self.gradient or is_similar_to_gradient(self)
 
     def residual(self, u: Array, p: Parameters) -> Array:
         fields, p = self.unpack(u, p)

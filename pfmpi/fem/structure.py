@@ -1,5 +1,7 @@
 """Whether a discretised system is self-adjoint, by the dot-product test `<a, J b> = <J a, b>`."""
 
+from functools import cached_property
+
 import numpy as np
 
 from pfmpi.core.operators import Operator, SymmetricForm
@@ -12,6 +14,18 @@ from pfmpi.core.tolerances.round_off import (
 )
 from pfmpi.core.trial import Trial, long_waves, trial
 from pfmpi.core.vectors import dot, norm, total
+
+
+class ProbedSystem(System):
+    """A system that finds its structure by trying its own Jacobian."""
+
+    @cached_property
+    def gradient(self) -> bool:
+        return is_gradient(self)
+
+    @cached_property
+    def self_adjoint(self) -> bool:
+        return self.gradient or is_similar_to_gradient(self)
 
 
 def _trial_jacobian(system: System) -> tuple[Trial, Operator]:

@@ -109,14 +109,14 @@ class OrbitFamily(Family):
         if not options.enabled:
             return None
         with eigen_errors():
-            return floquet_spectrum(*self._flow(u, p), options, previous, precise)
+            return floquet_spectrum(*self.flow(u, p), options, previous, precise)
 
-    def _flow(self, u: Array, p: Parameters) -> tuple[LinearFlow, Array]:
+    def flow(self, u: Array, p: Parameters) -> tuple[LinearFlow, Array]:
         """The variational equation, and how its neutral modes begin."""
         return self.equations.flow(u, p), self.equations.velocities_at(u)[:, -1]
 
     def linearised(self, u: Array, p: Parameters) -> Monodromy:
-        return Monodromy(*self._flow(u, p), self._options.stability.method, FINE_TOLERANCE)
+        return Monodromy(*self.flow(u, p), self._options.stability.method, FINE_TOLERANCE)
 
     def classify(self, rates: Array, p: Parameters) -> list[tuple[str, int, dict[str, Any]]]:
         rates = rates / self.system.scales.time

@@ -176,9 +176,7 @@ def _in_subspace(
     values, columns = monodromy.comm.bcast(np.linalg.eig(projected.T))
     rates = monodromy.rates(values)
     order = np.lexsort((rates.imag, rates.real))
-    count = min(
-        request.capped(request.critical(rates) + (request.ranked or request.guard)), len(rates)
-    )
+    count = request.reported(rates)
     count += bool(values[order[:count]].imag.sum() > SMALLEST_MULTIPLIER)  # never half of a pair
     edge = float(rates.real[order[count:]].min(initial=np.inf))
     return Spectrum(rates[order[:count]], columns.T[order[:count]] @ basis, edge=edge)

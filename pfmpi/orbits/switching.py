@@ -66,7 +66,7 @@ def from_orbit(state: State, event: EventKind, parameter: str, options: OrbitOpt
     count, laps = event.multiplicity, 1 + (event.kind == "period_doubling")
     family = OrbitFamily(state, parameter, options)
     u = family.join(state.fields, state.scalars)
-    flow, neutral = family.equations.flow(u, p), family.equations.velocities_at(u)[:, -1]
+    flow, neutral = family.flow(u, p)
     spectrum = floquet_spectrum(flow, neutral, options.stability, None, True, count)
     nearest = nearest_values(multipliers(spectrum.values, flow.period), 3 - 2 * laps, count)
     vectors = spectrum.vectors[nearest]

@@ -18,7 +18,6 @@ import numpy as np
 import scipy.linalg
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.errors import NumericalError
 from pfmpi.core.stack import Comm
 from pfmpi.core.system import LinearMap
 from pfmpi.core.tolerances.rates import INFINITE_RATE, SMALLEST_SHIFT
@@ -27,6 +26,7 @@ from pfmpi.core.tolerances.solves import LINEAR_TOLERANCE, POLISH_TOLERANCE
 from pfmpi.core.vectors import norm, orthonormal, total
 from pfmpi.linalg.eigen.pencil import Pencil
 from pfmpi.linalg.eigen.search import Undecided
+from pfmpi.linalg.eigen.spectrum import check_finite
 from pfmpi.linalg.krylov import solve
 
 _BASIS_BYTES = 2**32  # over all ranks; but never fewer steps than _FEWEST_STEPS
@@ -124,8 +124,7 @@ def _orthonormalise(comm: Comm, rows: Array) -> Array:
         rows[-1] -= found @ rows[:-1]
         parts[:-1] += found
     parts[-1] = norm(comm, rows[-1])
-    if not np.isfinite(parts).all():
-        raise NumericalError("the Jacobian has entries that are not finite")
+    check_finite(parts)
     rows[-1] /= parts[-1] or 1.0
     return parts
 

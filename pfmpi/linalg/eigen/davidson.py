@@ -17,7 +17,7 @@ from pfmpi.core.tolerances.solves import CLUSTER_RATE_ERROR
 from pfmpi.core.vectors import total
 from pfmpi.linalg.eigen.pencil import Pencil
 from pfmpi.linalg.eigen.search import Errors
-from pfmpi.linalg.eigen.spectrum import real_span
+from pfmpi.linalg.eigen.spectrum import check_finite, real_span
 
 _ITERATIONS, _PATIENCE, _LEAST_ROOM, _SPARE = 1000, 300, 24, 3
 _ONE = np.ones((1, 1))
@@ -68,8 +68,7 @@ class SearchSpace:
         """Add what is new in real rows, as far as there is room, and say how many dimensions."""
         first, basis = self.size, self.basis
         lengths = np.sqrt(total(self._comm, np.einsum("ij,ij->i", rows, rows)))
-        if not np.isfinite(lengths).all():
-            raise NumericalError("the Jacobian has entries that are not finite")
+        check_finite(lengths)
         rows = rows[lengths > 0] / lengths[lengths > 0, None]
         for _ in range(2):
             rows = rows - total(self._comm, rows @ basis.T) @ basis
@@ -102,8 +101,7 @@ class SearchSpace:
 
     def _agreed[T](self, function: Callable[[Array], T], matrix: Array) -> T:
         """Eigenvectors of repeated values must be the same on every rank."""
-        if not np.isfinite(matrix).all():
-            raise NumericalError("the Jacobian has entries that are not finite")
+        check_finite(matrix)
         found = function(matrix)
         return found if self._comm.size == 1 else self._comm.bcast(found)
 

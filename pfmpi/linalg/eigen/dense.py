@@ -16,7 +16,7 @@ from pfmpi.core.tolerances.rates import INFINITE_RATE, OSCILLATING
 from pfmpi.core.tolerances.round_off import SELF_ADJOINT
 from pfmpi.core.vectors import total
 from pfmpi.linalg.eigen.pencil import Pencil
-from pfmpi.linalg.eigen.spectrum import Request, Spectrum, paired
+from pfmpi.linalg.eigen.spectrum import Request, Spectrum, check_finite, paired
 
 _MOST_UNKNOWNS = 10_000  # each rank holds several matrices, of 0.8 GB at this size
 _SHIFT = (math.sqrt(5) - 1) / 2  # of the order of the problem's rates, and none of a model's own
@@ -40,8 +40,7 @@ def whole_spectrum(pencil: Pencil) -> Spectrum:
     """Every finite rate. Collective."""
     comm, identity = pencil.comm, whole_space(pencil.comm, pencil.jacobian.size)
     stiffness, mass = _matrices(pencil, identity)
-    if not np.isfinite(stiffness).all():
-        raise NumericalError("the Jacobian has entries that are not finite")
+    check_finite(stiffness)
     try:
         gains, modes = comm.bcast(_eigenpairs(stiffness + _SHIFT * mass, mass))
     except np.linalg.LinAlgError as error:

@@ -26,7 +26,7 @@ from pfmpi.core.tolerances.round_off import TINY
 from pfmpi.core.tolerances.solves import SPARE_RATE_ERROR
 from pfmpi.core.vectors import dot, total
 from pfmpi.linalg.eigen.search import Errors, Search, Undecided
-from pfmpi.linalg.eigen.spectrum import Spectrum, gaussian, unit_rows
+from pfmpi.linalg.eigen.spectrum import Spectrum, check_finite, gaussian, unit_rows
 from pfmpi.linalg.eigen.symmetric import Reduced
 
 _ITERATIONS, _LANCZOS_STEPS = 1000, 20_000
@@ -72,8 +72,7 @@ class LanczosSearch(Search):
             last = first + len(rows)
             self._basis[first:last] = rows
             gram = total(self._comm, self._basis[:last] @ self._problem.mass(rows).T)
-            if not np.isfinite(gram).all():
-                raise NumericalError("the Jacobian has entries that are not finite")
+            check_finite(gram)
             lengths = np.sqrt(gram[first:].diagonal())
             lengths[lengths == 0] = 1.0
             parts = np.linalg.solve(self._gram, gram[:first])

@@ -3,8 +3,6 @@
 No certificate can separate such a spectrum from the unstable half-plane.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from pfmpi.core.tolerances.rates import SMALLEST_SHIFT
@@ -29,4 +27,4 @@ def nearest_spectrum(pencil: Pencil, radius: float, request: Request) -> Spectru
     start, least = resolvent(gaussian(comm, size, 0)), shift / abs(shift + 1j * radius)
     basis = dominant_subspace(comm, resolvent, np.zeros((0, size)), start, least, request).basis
     values, columns = comm.bcast(np.linalg.eig(pencil.projected(basis).T))
-    return replace(Spectrum(values, unit_rows(comm, columns.T @ basis)), method=COVER)
+    return Spectrum(values, unit_rows(comm, columns.T @ basis), method=COVER)

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Bordered, Operator
 from pfmpi.core.stack import Comm
 from pfmpi.core.system import LinearMap
 from pfmpi.core.tolerances.rates import SMALLEST_SHIFT
 from pfmpi.core.vectors import holds_tail, total
+from pfmpi.linalg.eigen.spectrum import check_finite
 from pfmpi.linalg.krylov import solve
 
 
@@ -96,8 +96,7 @@ class Pencil:
             return total(self.comm, images @ tests.T)
 
         stiffness, mass = tested(self.apply, rows[first:]), tested(self.mass, rows)
-        if not np.isfinite(stiffness).all():
-            raise NumericalError("the Jacobian has entries that are not finite")
+        check_finite(stiffness)
         return np.asarray(stiffness @ np.linalg.pinv(mass))
 
     @property

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.errors import NumericalError
 from pfmpi.core.stack import Comm
 from pfmpi.core.tolerances.rates import (
     NEAR_EVENT,
@@ -76,12 +77,16 @@ class Request:
     def capped(self, count: int) -> int:
         return min(count, self.limit or count)
 
+    def reported(self, values: Array) -> int:
+        """How many of these rates are asked for, which may part a pair."""
+        return min(self.capped(self.critical(values) + (self.ranked or self.guard)), len(values))
+
     def kept(self, values: Array) -> int:
         """How many of these sorted rates to return, and never half of a pair."""
-        count = self.capped(self.critical(values) + (self.ranked or self.guard))
+        count = self.reported(values)
         if count < len(values) and values[:count].imag.sum() < -OSCILLATING:
             count = int(np.searchsorted(values.real, values[count - 1].real, side="right"))
-        return min(count, len(values))
+        return count
 
     def edge(self, values: Array, horizon: float) -> float:
         """The level of a certificate that leaves out these rates, and others up to `horizon`.
@@ -122,6 +127,12 @@ def paired(comm: Comm, values: Array, vectors: Array, least: Array | float) -> S
     found.sort(key=lambda pair: pair[0].real)
     vectors = np.array([vector for _, vector in found])
     return Spectrum(np.array([value for value, _ in found]), unit_rows(comm, vectors))
+
+
+def check_finite(products: Array) -> None:
+    """Every rank must hold the same products with the Jacobian, so that all raise together."""
+    if not np.isfinite(products).all():
+        raise NumericalError("the Jacobian has entries that are not finite")
 
 
 def unit_rows(comm: Comm, rows: Array) -> Array:
