@@ -5,6 +5,7 @@ import pytest
 import scipy.linalg
 from problems import make_job, make_state
 
+from pfmpi.config.options.continuation import Stability
 from pfmpi.core.stack import MPI
 from pfmpi.core.vectors import norm
 from pfmpi.solvers.stability import steady_spectrum
@@ -127,3 +128,6 @@ def test_a_line_of_modes_that_all_decay_alike(comm):
     rates = np.sort(dense_rates(job).real)
     assert spectrum.proved and spectrum.unstable == (rates < 0).sum() > 0
     assert spectrum.values.real[:6] == pytest.approx(rates[:6], rel=2e-2)
+    by_default = steady_spectrum(*linearised(job, comm), Stability(), precise=True)
+    assert by_default.method == "dense"
+    assert_leading(by_default, dense_rates(job))
