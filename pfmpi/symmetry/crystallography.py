@@ -23,7 +23,7 @@ _PLANE_GROUPS = {1: "p1", 3: "p2", 6: "pm", 7: "pg", 8: "cm", 25: "p2mm", 28: "p
 _PLANE_GROUPS |= {35: "c2mm", 75: "p4", 99: "p4mm", 100: "p4gm", 143: "p3", 156: "p3m1"}
 _PLANE_GROUPS |= {157: "p31m", 168: "p6", 183: "p6mm"}
 """By the number of the space group that does nothing to the third axis."""
-_MOST_WAVES, _MOST_SHIFTS = 400, 512
+_MOST_WAVES = 400
 
 
 def crystal_group(series: FourierSeries) -> tuple[str, int]:
@@ -55,14 +55,17 @@ def crystal_group(series: FourierSeries) -> tuple[str, int]:
 
 
 def _lattice_basis(vectors: Array) -> Array:
-    """Rows of whole numbers that generate the same lattice, by Euclid's algorithm."""
+    """Rows of whole numbers that generate the same lattice, by Euclid's algorithm.
+
+    They are in echelon form with positive pivots, so a basis of three is right-handed.
+    """
     basis, rows = [], vectors.copy()
     for column in range(vectors.shape[1]):
         while (sizes := np.abs(rows[:, column])).any():
             pivot = rows[np.where(sizes > 0, sizes, sizes.max() + 1).argmin()].copy()
             rows -= np.outer(rows[:, column] // pivot[column], pivot)
             if not rows[:, column].any():
-                basis.append(pivot)
+                basis.append(pivot * np.sign(pivot[column]))
             else:
                 rows = np.vstack([rows, pivot])
     return np.array(basis)
@@ -90,8 +93,9 @@ class _Pattern:
         if len(leading) < rank or np.abs(np.abs(images) - np.abs(own)).max() > 2 * CRYSTAL_MATCH:
             return None
         phases = np.angle((images * own.conj()).sum(axis=1))[self._leading] / (2 * np.pi)
-        count = min(round(abs(np.linalg.det(leading))), round(_MOST_SHIFTS ** (1 / rank)))
-        for whole in itertools.product(range(count), repeat=rank):
+        # The phases fix `leading @ shift` up to whole numbers. Those that differ by a column of
+        # `leading` give the same shift, and the pivots of its columns' lattice count the others.
+        for whole in np.ndindex(*np.diag(_lattice_basis(leading.T))):
             shift = np.linalg.solve(leading, phases + whole)
             moved = own * np.exp(2j * np.pi * self._indices @ shift)[:, None]
             if np.abs(images - moved).max() <= 2 * CRYSTAL_MATCH:
@@ -100,7 +104,12 @@ class _Pattern:
 
 
 def _named(pattern: _Pattern, reciprocal: Array) -> str:
-    """`reciprocal` has the basis of the wave vectors as rows, without their factor 2 pi."""
+    """Return the symbol of the group that the pattern's symmetries form, or "" if they form none.
+
+    `reciprocal` has the basis of the wave vectors as rows, without their factor 2 pi. It must be
+    right-handed, like the lattice that is rebuilt here from its metric: in a left-handed basis a
+    screw axis 4_1 has the matrices of 4_3.
+    """
     import spglib  # only periodic patterns need it
 
     rank = len(reciprocal)
