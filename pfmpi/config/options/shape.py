@@ -29,7 +29,8 @@ class Shape(Section):
 
     assembly: Literal["auto", "dolfinx", "kronecker"] = "auto"
     """What makes the matrices: DOLFINx, or on a box Kronecker products of those of its axes. "auto"
-    takes these where DOLFINx would rule the time or the memory. Results agree to round-off."""
+    takes these where DOLFINx would rule the time or the memory. Results agree to round-off. On
+    other solids it refuses a degree of 7 or 8 where each Jacobian would take minutes."""
 
     @property
     def extent(self) -> tuple[int, int] | None:
