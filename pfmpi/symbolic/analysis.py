@@ -1,17 +1,14 @@
-"""A model's methods, called with symbols and checked: what every discretisation starts from."""
+"""The names that a model may use, its global means, and its measures."""
 
-import inspect
 import keyword
-from collections.abc import Callable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import sympy
 
-from pfmpi.core.errors import InputError, unknown_name
+from pfmpi.core.errors import InputError
 from pfmpi.core.names import ByName, normal
 from pfmpi.models.base import Expr, Model
 from pfmpi.models.calculus import REDUCTIONS, maximum, mean, minimum, symbol
-from pfmpi.symbolic.mistakes import explained
 
 COORDINATES = tuple(symbol(name) for name in "xyz")
 TIME = symbol("t")
@@ -29,19 +26,6 @@ def standard_measures(field: Expr, volume: Expr) -> dict[str, Expr]:
         "l2": sympy.sqrt(volume * mean(field**2)),
         "l8": mean(field**8) ** sympy.Rational(1, 8),
     }
-
-
-def call_by_name(method: Callable[..., Any], offered: Mapping[str, Any]) -> Any:
-    """Call a model's method with the arguments that it names."""
-    where = getattr(method, "__qualname__", "the model")
-    wanted, offered = inspect.signature(method).parameters, ByName(offered)
-    for name in wanted:
-        if name not in offered:
-            raise InputError(f"{where}: {unknown_name('argument', name, offered)}")
-    try:
-        return method(**{name: offered[name] for name in wanted})
-    except Exception as error:
-        raise InputError(explained(method, error)) from error
 
 
 def check_names(model: Model) -> None:

@@ -9,8 +9,11 @@ from typing import Any
 
 import sympy
 
+from pfmpi.symbolic.python_tests import is_symbolic
+
 _PFMPI_OPERATOR = re.compile(r"\b(lap|div|grad|d_d[xyz]|integral|minimum|maximum)\(")
 _NUMERIC_CALL = re.compile(r"\b(?:np|numpy|math|cmath|special)\.(\w+)\(")
+_NEEDS_NUMBER = re.compile(r"to int|int\(\) argument|as an integer|indices must|round|__trunc__")
 _IN_SYMPY = {"fabs": "Abs", "heaviside": "Heaviside"}
 _IN_UFL = {"log": "ln"}
 
@@ -19,16 +22,36 @@ def explained(method: Callable[..., Any], error: Exception) -> str:
     """Names the model's line, and for a common mistake its cause and the fix."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
     own = [frame for frame in frames if frame.filename == frames[0].filename]
-    where, line = getattr(method, "__qualname__", "the model"), ""
-    place = ""
-    if own:
-        line = own[-1].line or ""
-        place = f"\n  {Path(own[-1].filename).name}, line {own[-1].lineno}: {line}"
+    where = getattr(method, "__qualname__", "the model")
+    line, place = (own[-1].line or "", _place(own[-1])) if own else ("", "")
     libraries = {part for frame in frames[len(own) :] for part in Path(frame.filename).parts}
     advise = _in_form if where.endswith("weak_form") else _in_symbols
     advice = advise(str(error), line, libraries)
+    is_key = isinstance(error, KeyError) and any(map(is_symbolic, error.args))
+    if not advice and (is_key or _NEEDS_NUMBER.search(str(error))):
+        advice = _no_value(where, "Python cannot use one as a number, a count or a key")
     cause = f": {advice}" if advice else f" raised {type(error).__name__}: {error}"
     return where + cause + place
+
+
+def tested(where: str, line: traceback.FrameSummary) -> str:
+    """Say that this line of a method tests a symbol's value, and what to write in its place."""
+    fault = "Python's if, ==, != and in would take one branch for all their values"
+    return f"{where}: {_no_value(where, fault)}{_place(line)}"
+
+
+def _no_value(where: str, fault: str) -> str:
+    choice = "sympy.Piecewise((a, sympy.Eq(n, 2)), (b, True))"
+    if where.endswith("weak_form"):
+        choice = "ufl.conditional(ufl.eq(n, 2), a, b)"
+    return (
+        f"fields, parameters and coordinates are symbols here, so {fault}; write {choice}, or "
+        "make a number that no job changes an attribute of the class"
+    )
+
+
+def _place(line: traceback.FrameSummary) -> str:
+    return f"\n  {Path(line.filename).name}, line {line.lineno}: {line.line or ''}"
 
 
 def _in_symbols(message: str, line: str, libraries: set[str]) -> str | None:

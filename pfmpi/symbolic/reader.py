@@ -5,13 +5,14 @@ from numbers import Number
 from typing import Any
 
 import sympy
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.core.names import spelt_as
 from pfmpi.models.base import Expr, Model
 from pfmpi.models.calculus import DIMENSION, PARTIALS, REDUCTIONS, divergence, integral, lap, symbol
 from pfmpi.models.complex_parts import parts
-from pfmpi.symbolic.analysis import call_by_name
+from pfmpi.symbolic.calls import call_by_name
 from pfmpi.symbolic.complex_fields import complex_values, part_names, stated_fields
 
 type OnBoundaries = dict[str, dict[str, Expr]]
@@ -29,7 +30,7 @@ class Reader:
         """What the method returns, unchecked."""
         before = DIMENSION.set(self._dimension)
         try:
-            return call_by_name(getattr(self._model, method), self._offered)
+            return call_by_name(self._model, method, self._offered)
         finally:
             DIMENSION.reset(before)
 
@@ -39,7 +40,9 @@ class Reader:
             raise InputError(f"{where} returns a vector where a scalar is needed; use div or dot")
         if not isinstance(value, Number | sympy.Expr):
             raise InputError(f"{where} returns {value!r} where an expression is needed")
-        expression = sympy.S(value)
+        expression = sympy.S(value).replace(
+            ExprCondPair, lambda one, test: ExprCondPair(one, _test(test))
+        )
         for name in expression.free_symbols - set(self._symbols.values()):
             raise InputError(f"{where}: the symbol '{name}' is none of the method's arguments")
         if expression.has(sympy.nan, sympy.zoo, sympy.oo):
@@ -122,6 +125,14 @@ class Reader:
         if period.free_symbols - set(map(symbol, self._model.parameters)):
             raise InputError(f"{self._title}.forcing_period may depend on parameters only")
         return period
+
+
+def _test(condition: Expr) -> Expr:
+    """A bare symbol in a condition holds unless it is zero, as a number does in Python."""
+    if condition.is_Symbol:
+        return sympy.Ne(condition, 0)
+    is_compound = isinstance(condition, sympy.logic.boolalg.BooleanFunction)
+    return condition.func(*map(_test, condition.args)) if is_compound else condition
 
 
 def _summed(*components: Expr) -> Expr:

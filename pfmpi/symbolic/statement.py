@@ -26,6 +26,7 @@ from pfmpi.symbolic.analysis import (
     checked_measures,
     name_means,
 )
+from pfmpi.symbolic.calls import refuse_copied_defaults
 from pfmpi.symbolic.complex_fields import complex_values, stated_fields
 from pfmpi.symbolic.derivatives import NO_RATES, MixedForm, mixed_form
 from pfmpi.symbolic.reader import OnBoundaries, Reader
@@ -149,6 +150,7 @@ def check_attributes(model: Model) -> None:
     ):
         raise InputError(f"{title}.mass needs one number a field, not all of them zero")
     check_names(model)
+    refuse_copied_defaults(model)
     if hasattr(model, "rates") == hasattr(model, "weak_form"):
         raise InputError(f"{title} needs one of the methods 'rates' and 'weak_form', not both")
     if hasattr(model, "weak_form"):

@@ -22,7 +22,7 @@ from pfmpi.fem.lagrange.symbols import innermost
 from pfmpi.fem.meshes.data import BOUNDARY
 from pfmpi.models import Expr
 from pfmpi.models.calculus import PARTIALS, integral, mean
-from pfmpi.symbolic.analysis import call_by_name
+from pfmpi.symbolic.calls import call_by_name
 from pfmpi.symbolic.derivatives import Hidden, power_name
 from pfmpi.symbolic.statement import Statement
 
@@ -157,7 +157,7 @@ class WeakForms:
             "normal": ufl.FacetNormal(self._regions.mesh),
             "mean": self._global_mean,
         }
-        form = call_by_name(model.weak_form, offered)
+        form = call_by_name(model, "weak_form", offered)
         if not isinstance(form, ufl.Form):
             raise InputError(f"{where} must return one sum of integrals, such as (...) * dx")
         for field, test in symbols.tests.items():

@@ -51,7 +51,9 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     sympy.bessely: ufl.bessel_Y,
     sympy.Min: _folded(ufl.min_value),
     sympy.Max: _folded(ufl.max_value),
-    sympy.Heaviside: lambda argument, _: (1 + ufl.sign(argument)) / 2,
+    sympy.Heaviside: lambda argument, at_zero: ufl.conditional(
+        ufl.eq(argument, 0), at_zero, (1 + ufl.sign(argument)) / 2
+    ),
     sympy.Piecewise: _piecewise,
     sympy.functions.elementary.piecewise.ExprCondPair: lambda *pair: pair,
     sympy.Lt: ufl.lt,
