@@ -7,6 +7,8 @@ import importlib
 import os
 from typing import TYPE_CHECKING, Any
 
+from pfmpi.core.address_space import DRAWING, SOLVING, require_address_space
+
 # One BLAS thread a rank. It has to be said before NumPy loads.
 for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
@@ -88,11 +90,16 @@ _HOMES = {
     "store.solution": ("Solution",),
     "verification": ("verify",),
 }
+_LIBRARIES = {
+    **dict.fromkeys(("config", "report", "store"), DRAWING),
+    **dict.fromkeys(("brillouin", "runner", "verification"), SOLVING),
+}
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
+            require_address_space(_LIBRARIES.get(module.partition(".")[0], 0.0))
             return getattr(importlib.import_module(f"pfmpi.{module}"), name)
     raise AttributeError(f"module 'pfmpi' has no attribute '{name}'")
 

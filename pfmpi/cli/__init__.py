@@ -4,6 +4,7 @@ import functools
 import io
 import json
 import os
+import signal
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -16,8 +17,9 @@ import pfmpi
 from pfmpi.cli import reading
 from pfmpi.cli.failures import complain, explain, leave_status, on_all_ranks
 from pfmpi.cli.launcher import launched_world, launcher_rank, require_one_world
-from pfmpi.cli.stopping import StopRequest
+from pfmpi.cli.stopping import StopRequest, hold_signals
 from pfmpi.config.durations import parse_duration
+from pfmpi.core.address_space import DRAWING, READING, SOLVING, require_address_space
 from pfmpi.core.errors import InputError
 
 app = typer.Typer(
@@ -40,10 +42,17 @@ Groups = Annotated[
 PetscOptions = Annotated[
     list[str] | None, Argument(metavar="[-- PETSC OPTIONS]", help="Such as -- -log_view.")
 ]
+_LIBRARIES = {
+    "status": READING,
+    **dict.fromkeys(("plot", "report", "export", "slurm"), DRAWING),
+    **dict.fromkeys(("run", "check", "verify", "bloch"), SOLVING),
+}
 
 
 @app.callback(invoke_without_command=True)
-def _program(version: Annotated[bool, Option("--version", help="Print it.")] = False) -> None:
+def _program(
+    context: typer.Context, version: Annotated[bool, Option("--version", help="Print it.")] = False
+) -> None:
     """Bifurcation diagrams of pattern-forming PDEs, in parallel.
 
     Exit status: 0 finished, 1 numerical or internal failure, 2 bad input, 75 stopped and resumable.
@@ -51,6 +60,7 @@ def _program(version: Annotated[bool, Option("--version", help="Print it.")] = F
     if version:
         print(f"pfmpi {pfmpi.__version__}")
         raise typer.Exit
+    require_address_space(_LIBRARIES.get(context.invoked_subcommand or "", 0.0))
 
 
 def _collectively(action: Callable[[Any], int]) -> None:
@@ -89,10 +99,12 @@ def run(
     words = _petsc_words(petsc_options)
     quoted = (f'"{word}"' if " " in word else word for word in words)
     os.environ["PETSC_OPTIONS"] = " ".join([os.environ.get("PETSC_OPTIONS", ""), *quoted])
-    with stop.catching_signals():
-        from pfmpi.cli import running
+    hold_signals()
+    from pfmpi.cli import running
+
     arguments = job, overrides or [], _out(job, out), groups, stop
-    _collectively(lambda comm: running.run(*arguments, comm))
+    with stop.watching(functools.partial(running.abandon, _out(job, out))):
+        _collectively(lambda comm: running.run(*arguments, comm))
 
 
 @app.command()
@@ -202,6 +214,7 @@ def main() -> None:
     """Until MPI is loaded every rank fails alike, so only the first says why."""
     if launcher_rank() > 0:
         sys.stderr = io.StringIO()
+    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # as in `pfmpi status DIR | head -1`
     try:
         app(prog_name="pfmpi")
     except Exception as error:

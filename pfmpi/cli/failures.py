@@ -1,6 +1,8 @@
 """Turning an exception on any rank into one message and one exit status."""
 
 import contextlib
+import errno
+import math
 import os
 import signal
 import sys
@@ -9,6 +11,7 @@ import traceback
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NoReturn
 
+from pfmpi.core.address_space import address_limit, described_limit
 from pfmpi.core.errors import PfmpiError
 
 if TYPE_CHECKING:
@@ -16,6 +19,8 @@ if TYPE_CHECKING:
 
 _GRACE_SECONDS = 2.0  # for the other ranks to fail too, before they are aborted
 _SILENCED_RANKS = 256
+_PETSC_ERR_MEM = 55
+_NO_ROOM = ("failed to map segment", "can't start new thread")  # from the loader, and from Python
 
 
 def explain(error: BaseException, where: str = "") -> tuple[int, str]:
@@ -25,8 +30,12 @@ def explain(error: BaseException, where: str = "") -> tuple[int, str]:
         status, cause = error.exit_status, str(error)
     elif isinstance(error, KeyboardInterrupt):
         status, cause = 130, "interrupted"
-    elif isinstance(error, MemoryError):
-        status, cause = 1, "out of memory; use more nodes, fewer groups or a smaller mesh"
+    elif _is_lack_of_memory(error):
+        limit = f" under {described_limit()}" if math.isfinite(address_limit()) else ""
+        status, cause = (
+            1,
+            f"out of memory{limit}; use a coarser mesh, fewer groups or more memory",
+        )
     elif isinstance(error, OSError) and error.filename:
         status, cause = 1, f"{error.filename}: {error.strerror}"
     else:
@@ -35,10 +44,23 @@ def explain(error: BaseException, where: str = "") -> tuple[int, str]:
     return status, f"{trace if wanted else ''}pfmpi: error: {cause}"
 
 
+def _is_lack_of_memory(error: BaseException | None) -> bool:
+    """Libraries wrap it in errors of their own, so the chain of causes is searched."""
+    if error is None:
+        return False
+    return (
+        isinstance(error, MemoryError)
+        or getattr(error, "errno", None) == errno.ENOMEM
+        or getattr(error, "ierr", None) == _PETSC_ERR_MEM
+        or any(words in str(error) for words in _NO_ROOM)
+        or _is_lack_of_memory(error.__cause__ or error.__context__)
+    )
+
+
 def complain(message: str) -> None:
-    try:
+    with contextlib.suppress(OSError):  # nobody may be reading
         sys.stdout.flush()
-    finally:
+    with contextlib.suppress(OSError):
         print(message, file=sys.stderr, flush=True)
 
 
@@ -91,9 +113,14 @@ def _abort(comm: "Comm", line: "Comm", status: int, message: str) -> NoReturn:
         if not silenced and line.Iprobe():
             silenced, deadline = True, deadline + 5 * _GRACE_SECONDS
         time.sleep(0.01)
+    complain(message)
+    end_all_ranks(comm, status)
+
+
+def end_all_ranks(comm: "Comm", status: int) -> NoReturn:
+    """End the launch with this exit status, whatever its other ranks and threads are doing."""
     try:
         leave_status(status)
-        complain(message)
         time.sleep(0.2)  # a launcher drops the output that it has not yet forwarded
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())  # MPI's own remarks
     finally:

@@ -1,17 +1,25 @@
 """`pfmpi run` and `pfmpi check`, once MPI is loaded. Both are collective."""
 
+import contextlib
+import os
+import select
 import shlex
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NoReturn
 
+import psutil
+
+from pfmpi.cli.failures import complain, end_all_ranks, leave_status
 from pfmpi.cli.launcher import terminal_width
 from pfmpi.cli.stopping import STOPPED, StopRequest
 from pfmpi.config.jobfile.text import read_text
 from pfmpi.config.loading import CheckedJob, parse_job
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.ranks import on_leader
-from pfmpi.core.stack import Comm
+from pfmpi.core.stack import MPI, Comm
 from pfmpi.fem.capacity import require_indices
 from pfmpi.fem.estimate import estimate
 from pfmpi.fem.problem import Discretisation
@@ -22,6 +30,7 @@ from pfmpi.report.summary import remarks, tally
 from pfmpi.runner import require_starts, run_specified, specify_run
 from pfmpi.runner.capacity import choose_groups, described, require_fit
 from pfmpi.runner.progress import PlainLog
+from pfmpi.store.lock import disown
 
 _BUILT_BY_CHECK = 200_000  # nodes; a larger mesh is left for the cluster
 
@@ -59,8 +68,34 @@ def run(
         saved = tally(status) if ends else "no start is finished yet"
         last = f"stopped by {reason}: {saved}. The same command resumes."
     if comm.rank == 0:
-        say(last)
+        _say_last(last)
     return 0 if complete else STOPPED
+
+
+def abandon(out: Path, reason: str) -> NoReturn:
+    """End the run in the middle of its work. One thread of one rank may call it."""
+    text = f"stopped by {reason} within a step, which is dropped. The same command resumes.\n"
+    for descriptor in (1, 2):  # another thread may be stuck in a full pipe, with Python's buffer
+        with contextlib.suppress(OSError):
+            if select.select([], [descriptor], [], 0)[1] and os.write(descriptor, text.encode()):
+                break
+    disown(out)
+    if MPI.COMM_WORLD.size > 1:
+        end_all_ranks(MPI.COMM_WORLD, STOPPED)
+    leave_status(STOPPED)
+    for child in psutil.Process().children(recursive=True):  # such as a compiler
+        with contextlib.suppress(psutil.Error):
+            child.kill()
+    os._exit(STOPPED)
+
+
+def _say_last(text: str) -> None:
+    """Print to the standard output, or to the standard error if that fails."""
+    try:
+        print(text, flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # Python flushes it at exit
+        complain(text)
 
 
 def check(

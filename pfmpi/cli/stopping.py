@@ -1,22 +1,53 @@
-"""Stopping early and cleanly: on a signal, or ahead of a time limit."""
+"""Stopping a run early: on a signal, when its output is closed, or ahead of a time limit.
 
+The run is first asked to stop between two steps. If it has not done so after a short grace, the
+step is abandoned and all ranks end where they are. That is safe wherever they are, since files are
+replaced atomically, and it loses little, since finished steps are saved as they come.
+"""
+
+import contextlib
+import ctypes
+import math
+import os
 import signal
+import subprocess
+import sys
+import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
 from types import FrameType
+from typing import NoReturn
+
+from pfmpi.cli import watchdog
+from pfmpi.cli.launcher import launcher_rank
 
 STOPPED = 75
 """The exit status of a run that can be resumed; EX_TEMPFAIL."""
 _SIGNALS = (signal.SIGTERM, signal.SIGUSR1, signal.SIGINT)
+_REASONS = {0: "the walltime", signal.SIGPIPE: "a closed output"}
+_GRACE_SECONDS = 2.0
+_HEAD_START_SECONDS = 2.0  # of rank 0, which ends the others before they repeat its message
+
+# Python's own handlers wait until a native call returns, but a ctypes callback runs at once. This
+# one only sleeps, for as many seconds as the signal's number, and so frees the interpreter's lock.
+_SLEEP = ctypes.CFUNCTYPE(None, ctypes.c_int)(time.sleep)
+
+
+def _reason(number: int) -> str:
+    return _REASONS.get(number) or signal.Signals(number).name
+
+
+def hold_signals() -> None:
+    """Keep signals for `StopRequest.watching`. Call it before MPI and PETSc set their handlers."""
+    signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
 
 
 class StopRequest:
-    """Call it between steps. `walltime` is in seconds from its creation."""
+    """Says between steps whether to stop. `walltime` is in seconds from its creation."""
 
     def __init__(self, walltime: float | None = None) -> None:
         self.reason: str | None = None
-        self._deadline = None if walltime is None else time.monotonic() + walltime
+        self._deadline = time.monotonic() + (math.inf if walltime is None else walltime)
         self._asked: float | None = None
         self._longest = 0.0
 
@@ -24,23 +55,53 @@ class StopRequest:
         now = time.monotonic()
         self._longest, self._asked = max(self._longest, now - (self._asked or now)), now
         # Leave room for one more step like the longest so far, and for its checkpoint.
-        if self._deadline is not None and now + 1.5 * self._longest > self._deadline:
-            self.reason = self.reason or "the walltime"
+        if now + 1.5 * self._longest > self._deadline:
+            self.reason = self.reason or _reason(0)
         return self.reason is not None
 
-    @contextmanager
-    def catching_signals(self) -> Iterator[None]:
-        """Load MPI and PETSc inside this: they set handlers of their own, so signals must wait."""
-        signal.pthread_sigmask(signal.SIG_BLOCK, _SIGNALS)
-        try:
-            yield
-        finally:
-            for number in _SIGNALS:
-                signal.signal(number, self._hear)
-                signal.siginterrupt(number, False)
+    @contextlib.contextmanager
+    def watching(self, abandon: Callable[[str], NoReturn]) -> Iterator[None]:
+        """Hear signals, and call `abandon(reason)` in a thread if the block outlasts the grace.
+
+        After `hold_signals`, only that thread takes them. So they interrupt no system call of the
+        run, and a compiler does not die of a signal that is sent to the whole process group.
+        """
+
+        def answer() -> None:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, _SIGNALS)
+            with open(bell, "rb", buffering=0) as rung:
+                if cause := rung.read(1):
+                    abandon(_reason(cause[0]))
+
+        for number in (*_SIGNALS, signal.SIGPIPE):
+            signal.signal(number, self._hear)
+            signal.siginterrupt(number, False)
+        ctypes.CDLL(None).signal(watchdog.LEND_LOCK, _SLEEP)
+        with self._watchdog() as bell:
+            threading.Thread(target=answer, daemon=True).start()
+            yield
+
+    @contextlib.contextmanager
+    def _watchdog(self) -> Iterator[int]:
+        """Run the clock, and give the descriptor on which it rings."""
+        delay = _HEAD_START_SECONDS * (launcher_rank() > 0)
+        limit = max(self._deadline - time.monotonic(), _GRACE_SECONDS)
+        bell, ring = os.pipe()
+        numbers = os.getpid(), ring, _GRACE_SECONDS + delay, limit + delay
+        with subprocess.Popen(
+            [sys.executable, "-I", "-S", watchdog.__file__, *map(str, numbers)],
+            stdin=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            pass_fds=[ring],
+        ) as clock:
+            os.close(ring)
+            assert clock.stdin is not None
+            os.set_blocking(clock.stdin.fileno(), False)
+            signal.set_wakeup_fd(clock.stdin.fileno())
+            try:
+                yield bell
+            finally:
+                signal.set_wakeup_fd(-1)
 
     def _hear(self, number: int, frame: FrameType | None) -> None:
-        self.reason = self.reason or signal.Signals(number).name
-        if number == signal.SIGINT:  # a second Ctrl-C does not wait for the step
-            signal.signal(number, signal.SIG_DFL)
+        self.reason = self.reason or _reason(number)

@@ -29,7 +29,7 @@ class PlainLog:
         self._seen: set[tuple[str, ...]] = set()
 
     def say(self, text: str) -> None:
-        with contextlib.suppress(OSError):  # a closed pipe or a full log must not end the run
+        with contextlib.suppress(OSError):  # a lost line must not break off a step
             sys.stdout.write(f"{text}\n")
             sys.stdout.flush()
 

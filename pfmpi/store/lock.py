@@ -43,7 +43,7 @@ class RunLock:
         self._path, self._made_folder = folder / LOCK_NAME, not folder.exists()
         with writing(self._path):
             folder.mkdir(parents=True, exist_ok=True)
-            self._file = os.open(self._path, os.O_RDWR | os.O_CREAT, 0o666)
+            self._file = os.open(self._path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
         try:
             self._take()
             self._heart = subprocess.Popen(
@@ -69,8 +69,7 @@ class RunLock:
             time.sleep(0.1)
         with writing(self._path):
             os.ftruncate(self._file, 0)
-            own = {"host": socket.gethostname(), "process": os.getpid()}
-            os.pwrite(self._file, json.dumps(own).encode(), 0)
+            os.pwrite(self._file, _signature(), 0)
 
     def release(self) -> None:
         """A folder that was made for a run that never began goes too."""
@@ -82,6 +81,17 @@ class RunLock:
                 self._path.unlink()
                 self._path.parent.rmdir()
         os.close(self._file)
+
+
+def _signature() -> bytes:
+    return json.dumps({"host": socket.gethostname(), "process": os.getpid()}).encode()
+
+
+def disown(folder: Path) -> None:
+    """Take this process's name off the lock as it ends, so that no other host waits for it."""
+    with contextlib.suppress(OSError):
+        if (folder / LOCK_NAME).read_bytes() == _signature():
+            os.truncate(folder / LOCK_NAME, 0)
 
 
 def is_running(folder: Path) -> bool:

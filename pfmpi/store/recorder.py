@@ -1,9 +1,10 @@
 """Writing a branch as it grows, and taking it up again.
 
 States go to disk first, then the rows, then the record that lists them. Whatever a kill leaves
-beyond the record's last checkpoint is cut off on resuming, and computed again.
+beyond the last saved step is cut off on resuming, and computed again.
 """
 
+import contextlib
 import os
 import time
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from pfmpi.core.system import System
 from pfmpi.store.directory import RunDirectory, write_record
 from pfmpi.store.doubts import MARKS
 from pfmpi.store.files import write_text, writing
+from pfmpi.store.pace import SavingPace
 from pfmpi.store.pruning import Thinning, remove_unlisted
 from pfmpi.store.records import BranchRecord, Checkpoint, EventRecord, SeedRecord, StoredPoint
 from pfmpi.store.states import load_state, save_state
@@ -43,7 +45,9 @@ class BranchRecorder:
         stored = on_leader(self._comm, lambda: directory.branch(seed.name))
         self.record = stored or BranchRecord(seed=seed)
         self.record.options, self.record.end, self.record.cause = options, None, None
+        self.record.latest = None  # `repair` has made it a checkpoint, if it is of any use
         self._columns: list[str] = []
+        self._pace = SavingPace()
 
     def load(self, relative: str) -> State:
         return load_state(self._directory, relative, self._comm, self._systems)
@@ -135,15 +139,33 @@ class BranchRecorder:
         self, number: int, step: Step, end: str | None = None, cause: str | None = None
     ) -> None:
         """Make all up to this step, which `add` has had, safe from a kill."""
-        if not self.record.checkpoints or self.record.steps < number:
-            point = self._store(f"step-{number:06d}", number, step.state, step.row)
-            self.record.checkpoints.append(
-                Checkpoint(**point, seconds=self._comm.bcast(self.seconds))
-            )
-        dropped = self._thinning.thin(self.record)
-        self.finish(end, cause)
-        if dropped:
-            on_leader(self._comm, lambda: remove_unlisted(self._directory, self.record))
+        with self._pace.saving():
+            if not self.record.checkpoints or self.record.steps < number:
+                self.record.checkpoints.append(self._saved(number, step))
+            held, self.record.latest = self.record.latest, None
+            dropped = self._thinning.thin(self.record)
+            self.finish(end, cause)
+            if dropped or held:
+                on_leader(self._comm, lambda: remove_unlisted(self._directory, self.record))
+
+    def hold(self, number: int, step: Step) -> None:
+        """Save a step that is no checkpoint in place of the last such, if that is worth the time.
+
+        A run that is ended within a long step so keeps the steps before it.
+        """
+        if not self._comm.bcast(self._pace.is_due()):
+            return
+        # Without room for it, the run goes on as far as it has room for its checkpoints.
+        with self._pace.saving(), contextlib.suppress(StorageError):
+            held, self.record.latest = self.record.latest, self._saved(number, step)
+            self.finish(None)
+            if held:
+                path = self._directory.path / held.state
+                on_leader(self._comm, lambda: path.unlink(missing_ok=True))
+
+    def _saved(self, number: int, step: Step) -> Checkpoint:
+        point = self._store(f"step-{number:06d}", number, step.state, step.row)
+        return Checkpoint(**point, seconds=self._comm.bcast(self.seconds))
 
     def finish(self, end: str | None, cause: str | None = None) -> None:
         self.record.end, self.record.cause = end, cause

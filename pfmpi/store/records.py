@@ -118,6 +118,9 @@ class BranchRecord(Record):
     seed: SeedRecord
     options: Continuation | None = None
     checkpoints: list[Checkpoint] = []
+    latest: Checkpoint | None = None
+    """A step after the last checkpoint, kept only until a later one is saved. It is for resuming,
+    and readers leave it alone, since its file may go at any moment."""
     events: list[EventRecord] = []
     marks: list[StoredPoint] = []
     """The solutions at requested parameter values."""

@@ -25,11 +25,13 @@ def repair(directory: RunDirectory, thinning: Thinning) -> list[str]:
     for name in directory.graph().branches:
         if (record := directory.branch(name)) is None:
             continue
+        if held := record.latest:
+            record.checkpoints, record.latest = [*record.checkpoints, held], None
         if cause := _cut_to_whole(directory, record):
             notes.append(f"{cause}; {name} goes back to step {record.steps}")
             record.end = record.cause = None
             record.notes.append(notes[-1])
-        if thinning.thin(record) or cause:
+        if thinning.thin(record) or cause or held:
             write_record(directory.branch_file(name), record)
         remove_unlisted(directory, record)
     return notes

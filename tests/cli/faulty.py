@@ -1,5 +1,6 @@
 """`python faulty.py FAULT RANKS ARGUMENT...` is pfmpi with one fault, on the listed ranks."""
 
+import ctypes
 import os
 import signal
 import sys
@@ -27,7 +28,20 @@ def die():
     os.kill(os.getpid(), signal.SIGKILL)
 
 
+def stall():
+    """Stay in native code with the interpreter's lock, as a long call of PETSc's does."""
+    print("stalled", flush=True)
+    while True:
+        ctypes.PyDLL(None).sleep(600)
+
+
+def slow_then_stuck():
+    before(BranchRecorder, "add", stall, [3])
+    before(BranchRecorder, "add", lambda: time.sleep(1.1), [2])
+
+
 FAULTS = {
+    "stuck": slow_then_stuck,
     "exception": lambda: before(BranchRecorder, "add", lambda: 1 / 0, [3]),
     "slow": lambda: before(BranchRecorder, "add", lambda: time.sleep(0.2), range(10**9)),
     "kill-writing": lambda: before(states, "write_shares", die, [4]),
