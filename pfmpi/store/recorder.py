@@ -153,7 +153,7 @@ class BranchRecorder:
 
         A run that is ended within a long step so keeps the steps before it.
         """
-        if not self._comm.bcast(self._pace.is_due()):
+        if number <= self.record.steps or not self._comm.bcast(self._pace.is_due()):
             return
         # Without room for it, the run goes on as far as it has room for its checkpoints.
         with self._pace.saving(), contextlib.suppress(StorageError):
