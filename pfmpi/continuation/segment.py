@@ -19,9 +19,19 @@ from pfmpi.core.vectors import norm
 class Segment:
     """The curve between two points. Places along it are fractions from 0 to 1. Collective."""
 
-    def __init__(self, curve: Curve, start: Point, end: Point, *, spans_gap: bool = False) -> None:
-        """With `spans_gap`, the ends are of one branch, though a gap of the mesh bends both."""
+    def __init__(
+        self,
+        curve: Curve,
+        start: Point,
+        end: Point,
+        *,
+        spans_gap: bool = False,
+        singular: float | None = None,
+    ) -> None:
+        """With `spans_gap`, the ends are of one branch, though a gap of the mesh bends both.
+        `singular` is the place of an end that lies on a bifurcation point."""
         self.curve, self.start, self.end, self.spans_gap = curve, start, end, spans_gap
+        self.singular = singular
         self.comm = curve.family.equations.comm
         self.length = norm(self.comm, end.x - start.x)
         self.normal = (end.x - start.x) / self.length

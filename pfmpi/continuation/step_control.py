@@ -82,7 +82,9 @@ class StepControl:
                 if hidden and length > shortest_first:
                     length /= 2
                     continue
-                segment = Segment(curve, self._departure(new) if singular else point, new)
+                segment = Segment(curve, point, new)
+                if singular:
+                    segment = Segment(curve, self._departure(new), new, singular=0.0)
                 share = 2 * curve.family.merge_distance / length
                 if (
                     stretches < 2
@@ -192,7 +194,12 @@ class StepControl:
             return None
         comm, tangent = curve.family.equations.comm, (home.x - point.x) / distance
         arrival = replace(curve.point(home.x, tangent), value=home.value)
-        outcome = reconnection(curve, point, point, arrival, self.options)
+        try:
+            outcome = reconnection(curve, point, point, arrival, self.options)
+        except NumericalError:  # a mark or a level on the way is out of reach from here
+            if forced:
+                raise
+            return None
         hidden = crosses_after_start(curve.family, outcome.point, point, self._zero)
         if hidden and not forced and distance > LANDING:
             return None

@@ -91,7 +91,9 @@ def examine(segment: Segment, options: Continuation, origin: Origin | None) -> O
             assert turn is not None and turn.approach is not None
             approach, meeting = turn.approach, turn.point
             return reconnection(curve, segment.start, approach, meeting, options, turn.in_gap)
-        segment = Segment(curve, segment.start, point, spans_gap=segment.spans_gap)
+        segment = Segment(
+            curve, segment.start, point, spans_gap=segment.spans_gap, singular=segment.singular
+        )
         turn = replace(turn, place=turn.place / place) if turn and turn.place < place else None
     last = curve.with_spectrum(segment.end, segment.start.spectrum) if stops else segment.end
     segment.end = last
@@ -129,11 +131,13 @@ def reconnection(
     in_gap: bool = False,
 ) -> Outcome:
     """A last step, onto a branch point. Beyond it the branch would retrace a copy of itself, or run
-    along another. Events are sought as far as `approach`."""
+    along another. Folds and crossings are sought as far as `approach`."""
     events = []
     if approach is not start:
         approach = curve.with_spectrum(approach, start.spectrum)
         events = _events(Segment(curve, start, approach), None, options)
+    if not in_gap:
+        events += _requested(Segment(curve, approach, meeting, singular=1.0), None, options)
     meeting = curve.with_spectrum(meeting, start.spectrum, True)
     kinds: list[tuple[str, int, dict[str, Any]]] = [("branch_point", 1, {})]
     if meeting.spectrum is not None:
@@ -159,11 +163,20 @@ def _events(segment: Segment, turn: Turn | None, options: Continuation) -> list[
     if turn and fold:
         doubts = segment.curve.family.doubts(segment.curve.state(fold), None, np.zeros(0))
         events.append(LocatedEvent(turn.place, "fold", fold, details=doubts))
-    for value in options.store_at:
-        events += [LocatedEvent(s, "mark", point) for s, point in _at_value(segment, turn, value)]
+    return sorted(events + _requested(segment, turn, options) + crossings, key=_place)
+
+
+def _requested(segment: Segment, turn: Turn | None, options: Continuation) -> list[LocatedEvent]:
+    """The job's marks and levels, in order."""
+    marks = (found for value in options.store_at for found in _at_value(segment, turn, value))
+    events = [LocatedEvent(place, "mark", point) for place, point in marks]
     for place, point, level in level_crossings(segment, turn, options.levels):
         events.append(LocatedEvent(place, "level", point, details={"level": asdict(level)}))
-    return sorted(events + crossings, key=lambda event: event.place)
+    return sorted(events, key=_place)
+
+
+def _place(event: LocatedEvent) -> float:
+    return event.place
 
 
 def _crossing_events(segment: Segment, turn: Turn | None) -> list[LocatedEvent]:

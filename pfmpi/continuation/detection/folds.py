@@ -47,7 +47,7 @@ def find_turn(segment: Segment) -> Turn | None:
         return replace(_from_afar(segment, meeting, _GAP_MARGIN), in_gap=True)
     (left, first), (right, last) = _narrowed(segment, places[0] if places else 0.5)
     bracket, ends = (left, right), (first, last)
-    reconnects = _is_pitchfork(segment, (left, first), (right, last))
+    reconnects = crosses_branch(segment, (left, first), (right, last))
     if not reconnects and len(places) == 1 and _is_mirror(segment, start, end):
         return _from_afar(segment, places[0], 4 * _MARGIN)
     if reconnects or _is_mirror(segment, first, last):
@@ -112,8 +112,11 @@ def _is_mirror(segment: Segment, first: Point, last: Point) -> bool:
     return curve.is_mirror_point(middle, MIRRORED_TURN * segment.length)
 
 
-def _is_pitchfork(segment: Segment, left: tuple[float, Point], right: tuple[float, Point]) -> bool:
-    """The parameter's response to a push along the tangent has a pole there, unlike at a fold."""
+def crosses_branch(segment: Segment, left: tuple[float, Point], right: tuple[float, Point]) -> bool:
+    """Whether another branch crosses between two places. Collective.
+
+    The parameter's response to a push along the tangent has a pole there, unlike at a fold.
+    """
 
     def response(point: Point) -> float:
         push = segment.normal.copy()

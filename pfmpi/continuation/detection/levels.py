@@ -1,13 +1,18 @@
-"""Where a measure takes a given value: `m(x(s)) = value` along a step, by Brent's method."""
+"""Where a measure takes a given value: `m(x(s)) = value` along a step, by Brent's method.
+
+The measure's extrema part the step into monotone pieces, each of which holds at most one root. They
+are sought on the interpolated curve, which needs no solve.
+"""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cache, partial
 
 import numpy as np
+import scipy.optimize
 
 from pfmpi.continuation.arclength import Curve, Point
-from pfmpi.continuation.detection.folds import Turn
+from pfmpi.continuation.detection.folds import Turn, crosses_branch
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import Level
@@ -15,41 +20,95 @@ from pfmpi.core.tolerances.distances import AT_LEVEL
 from pfmpi.core.tolerances.solves import INNER_SHARE
 from pfmpi.core.vectors import unit
 
+_FEWEST_SAMPLES, _MOST_SAMPLES = 8, 512
+_SAMPLES_A_PIECE = 8  # Chebyshev points resolve a wave with half as many
+_BESIDE = 0.01  # of the step; a triple root's secant over it is as many times flatter again
+
+type Along = Callable[[float], float]
+"""A function of the place in a step."""
+
 
 def level_crossings(
     segment: Segment, turn: Turn | None, levels: Mapping[str, float | Sequence[float]]
 ) -> Iterator[tuple[float, Point, Level]]:
-    """After the segment's start and up to its end. Collective.
+    """Find those after the segment's start and up to its end. Collective."""
+    curve, points = segment.curve, {0.0: segment.start, 1.0: segment.end}
+    points |= {turn.place: turn.point} if turn else {}
+    stations = list(points)
 
-    An energy is extreme at a fold, so a turn parts the search.
-    """
-    points = {0.0: segment.start, 1.0: segment.end} | ({turn.place: turn.point} if turn else {})
-    stations = sorted(points)
-
-    @cache
-    def row(s: float) -> dict[str, float]:
+    def point(s: float) -> Point:
         if s not in points:
             points[s] = segment.solution(s)
-        return _row(segment.curve, points[s].x)
+        return points[s]
 
+    row = cache(lambda s: _row(curve, point(s).x))
+    estimate = cache(lambda s: _row(curve, segment.estimate(s).x))
     for name, values in levels.items():
-        for value, (left, right) in itertools.product(
-            np.atleast_1d(values).tolist(), itertools.pairwise(stations)
-        ):
+        noise = cache(lambda s, name=name: _noise(curve, point(s).x, name))
+        for value in np.atleast_1d(values).tolist() if name in row(0.0) else ():
+            miss, rough = (partial(_miss, rows, name, value) for rows in (row, estimate))
+            for place, slope in _roots(segment, stations, miss, rough, noise):
+                if not _is_of_other_branch(segment, rough, place):
+                    yield place, point(place), Level(name, value, slope)
 
-            def miss(s: float, name: str = name, value: float = value) -> float:
-                return row(s).get(name, np.nan) - value
 
-            misses = (miss(left), miss(right))
-            if not (misses[0] * misses[1] <= 0 or abs(misses[1]) < AT_LEVEL * abs(misses[0])):
-                continue
-            before, after = (_noise(segment.curve, points[s].x, name) for s in (left, right))
-            if abs(misses[0]) > before and (misses[0] * misses[1] < 0 or abs(misses[1]) <= after):
-                place = right
-                if abs(misses[1]) > after:
-                    place = segment.root(miss, (left, right), misses, INNER_SHARE * after)
-                slope = abs(misses[1] - misses[0]) / ((right - left) * segment.length)
-                yield place, points[place], Level(name, value, slope)
+def _miss(rows: Callable[[float], dict[str, float]], name: str, value: float, s: float) -> float:
+    return rows(s)[name] - value
+
+
+def _roots(
+    segment: Segment, stations: list[float], miss: Along, rough: Along, noise: Along
+) -> Iterator[tuple[float, float]]:
+    """The place of each root of `miss`, with the mean slope about it. `rough` approximates it."""
+    ends = (abs(miss(1.0)), abs(rough(1 - _BESIDE)))
+    if ends[0] <= AT_LEVEL * abs(miss(0.0)) and max(ends) <= noise(1.0):
+        return  # the whole branch has this value
+    for left, right in itertools.pairwise(sorted({*stations, *_extrema(rough, noise)})):
+        misses = (miss(left), miss(right))
+        is_near = misses[0] * misses[1] <= 0 or abs(misses[1]) < AT_LEVEL * abs(misses[0])
+        if not is_near or abs(misses[0]) <= noise(left):
+            continue
+        slope = abs(misses[1] - misses[0]) / ((right - left) * segment.length)
+        if abs(misses[1]) <= noise(right):
+            yield right, slope
+        elif misses[0] * misses[1] < 0:
+            yield segment.root(miss, (left, right), misses, INNER_SHARE * noise(right)), slope
+
+
+def _extrema(function: Along, noise: Along) -> list[float]:
+    """The places between 0 and 1 at which a function turns, unless it stays far from zero."""
+    count = _FEWEST_SAMPLES
+    while True:
+        inner = (1 - np.cos(np.pi * np.arange(1, count) / count)) / 2
+        places = np.r_[0.0, AT_LEVEL / count, inner, 1 - AT_LEVEL / count, 1.0]
+        values = np.array([*map(function, places.tolist())])
+        rises = np.sign(np.diff(values))
+        turns = np.flatnonzero(rises[:-1] * rises[1:] < 0) + 1
+        if not len(turns) or np.abs(values).min() > np.ptp(values) or np.ptp(values) <= noise(1.0):
+            return []
+        if _SAMPLES_A_PIECE * len(turns) <= count or count == _MOST_SAMPLES:
+            break
+        count *= 2
+    return [
+        float(
+            scipy.optimize.minimize_scalar(
+                lambda s, sign=rises[turn]: sign * function(s), bounds=places[[turn - 1, turn + 1]]
+            ).x
+        )
+        for turn in turns
+    ]
+
+
+def _is_of_other_branch(segment: Segment, miss: Along, place: float) -> bool:
+    """Whether a root only marks where the branch meets another that has the value all along, as
+    the energy is zero where a pattern fades. Within a step such a root is a multiple one."""
+    if (end := segment.singular) is not None and abs(place - end) < 0.5:
+        return abs(miss(end)) < AT_LEVEL * abs(miss(1 - end))
+    sides = (place - _BESIDE, place + _BESIDE)
+    slope = abs(miss(sides[1]) - miss(sides[0])) / (2 * _BESIDE)
+    if slope > _BESIDE * max(abs(miss(0.0)), abs(miss(1.0))):
+        return False
+    return crosses_branch(segment, *((s, segment.with_tangent(s)) for s in sides))
 
 
 def _row(curve: Curve, x: Array) -> dict[str, float]:
