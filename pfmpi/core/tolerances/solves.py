@@ -27,8 +27,8 @@ MASS_SHARE = 1e-2
 RITZ_TOLERANCE = 1e-10
 """Relative residual; so tight that a solve which is run for its Ritz values does not end early."""
 
-COARSE_GRID_LOSS = 1e-3
-"""Of the squared norm of the modes' products; a preconditioner can bear this error."""
+COARSE_GRID_LOSS = 0.1
+"""Of the squared norm of the modes' products. Orszag's rule drops a twelfth, the shortest waves."""
 
 NEWTON_TOLERANCE = 1e-9
 """Absolute rms residual, by default; the same as a job's, for fields of order one."""

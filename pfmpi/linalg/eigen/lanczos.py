@@ -129,7 +129,7 @@ class LanczosSearch(Search):
             errors[count:] = np.maximum(errors[count:], errors[:count].max())
             checks_all = chosen is None
             if chosen is None:
-                chosen, gain = np.flatnonzero(np.isfinite(errors)), self._gain()
+                chosen, gain = np.flatnonzero(np.isfinite(errors)), self._gain(0)
             corrections, found = self._corrections(chosen, gain)
             open_ = found > errors[chosen]
             if not open_.any():
@@ -163,9 +163,9 @@ class LanczosSearch(Search):
         lengths, gaps = np.sqrt(energies / gain), np.maximum(top - values, abs(top) / 2)
         return corrections, energies + lengths**2 / np.maximum(gaps, np.maximum(lengths, TINY))
 
-    def _gain(self) -> float:
-        """How much the preconditioner magnifies a slow mode."""
-        weighed = self._problem.mass(self._combined(self._mixtures[:1], self._basis))
+    def _gain(self, index: int) -> float:
+        """How much the preconditioner magnifies one of the slow modes."""
+        weighed = self._problem.mass(self._combined(self._mixtures[[index]], self._basis))
         return dot(self._comm, weighed[0], self._problem.precondition(weighed)[0])
 
     def _restart(self, before: Array, present: Array) -> Array:
@@ -189,7 +189,7 @@ class LanczosSearch(Search):
         values = self._values[: self._width]
         weighed = problem.mass(self._combined(self._mixtures[: len(values)], self._basis))
         # The known modes are lifted into the middle of the preconditioned spectrum.
-        gains = total(comm, [row @ problem.precondition(row[None])[0] for row in weighed])
+        gains = np.interp(values, values[[0, -1]], [self._gain(0), self._gain(len(values) - 1)])
         lifts = 1 / gains + np.maximum(edge - values, 0.0)
         residual = problem.noise(gaussian(comm, (1, problem.size), 2 * seed + 1))
         direction, image, energy = np.zeros_like(residual), np.empty_like(residual), 1.0

@@ -127,11 +127,11 @@ class Modes:
 def _gauss_rule(basis: Array, count: int) -> tuple[Array, Array] | None:
     """The first modes of an axis at fewer points, and the map of a coefficient to those points.
 
-    Products of `count` cosines or sines span 2 count - 1 functions. As many Gauss points are the
-    eigenvalues of multiplication by the ratio of the first two modes. None
-    where that fails, as it does if the axis is periodic.
+    With half as many points again as modes, a product with a coefficient of those modes has no
+    aliasing (Orszag's rule). The Gauss points are the eigenvalues of multiplication by the ratio of
+    the first two modes. None where that fails, as it does if the axis is periodic.
     """
-    fine, points = basis[:, :count], 2 * count - 1
+    fine, points = basis[:, :count], 3 * count // 2
     if 1 < points < basis.shape[1]:
         span = basis[:, :points]
         ratio = basis[:, 1] / np.where(basis[:, 0] == 0, 1.0, basis[:, 0])

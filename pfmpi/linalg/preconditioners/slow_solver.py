@@ -1,6 +1,6 @@
 """A Chebyshev polynomial for one field of `P + R` on its slow modes, evaluated on a coarse grid.
 
-R matters only to the few modes on which P is small, and those are cheap to iterate on.
+R matters only to the few modes on which P is smaller than it, and those are cheap to iterate on.
 """
 
 import numpy as np
@@ -9,14 +9,12 @@ from pfmpi.core.arrays import Array
 from pfmpi.linalg.preconditioners.chebyshev import fit_chebyshev
 from pfmpi.linalg.preconditioners.splitting import Splitting, polynomial
 
-_SLOW = 3.0  # modes whose symbol is below this multiple of the remainder get the polynomial
-
 
 class SlowSolver:
     """Collective."""
 
     def __init__(self, splitting: Splitting) -> None:
-        self.modes = modes = splitting.slow_modes(_SLOW * splitting.remainder_bound)
+        self.modes = modes = splitting.slow_modes(splitting.remainder_bound)
         self._coarse, remainder = modes.coarsened(splitting.remainder.entries[0, 0])
         scale = polynomial(splitting.coefficients, modes.eigenvalues)[0, 0] ** -0.5
         self._factors = {
