@@ -20,6 +20,7 @@ from pfmpi.config.loading import CheckedJob, parse_job
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import MPI, Comm
+from pfmpi.fem.assembly_cost import is_quick_to_assemble, require_affordable_assembly
 from pfmpi.fem.capacity import require_indices
 from pfmpi.fem.estimate import estimate
 from pfmpi.fem.problem import Discretisation
@@ -107,7 +108,8 @@ def check(
     groups = choose_groups(needs, ranks or comm.size, groups)
     warnings = require_fit(needs, comm, groups, Path()) if ranks is None else []
     require_indices(needs, ranks or comm.size, groups)
-    if needs.nodes <= _BUILT_BY_CHECK:
+    require_affordable_assembly(spec, (ranks or comm.size) // groups)
+    if built := needs.nodes <= _BUILT_BY_CHECK and is_quick_to_assemble(spec):
         problem = Discretisation(spec, comm)
         system = problem.system()
         unknowns = comm.allreduce(system.space.size)
@@ -120,6 +122,7 @@ def check(
     if comm.rank == 0:
         launch = f"{counted(ranks or comm.size, 'rank')} in {counted(groups, 'group')}"
         lines = [spec.mesh_description, *described(needs, ranks or comm.size, groups)]
+        lines += [] if built else ["not built, as that takes long: the starts were not evaluated"]
         warnings += spec.mesh_file.warnings if spec.mesh_file else ()
         lines += [f"warning: {one}" for one in warnings]
         print(f"{path}: no fault found. On {launch}:", *lines, sep="\n  ")

@@ -18,6 +18,7 @@ from pfmpi.core.scales import Setting
 from pfmpi.core.stack import MPI, Comm, PETSc, SLEPc
 from pfmpi.core.state import State
 from pfmpi.core.system import System
+from pfmpi.fem.assembly_cost import require_affordable_assembly
 from pfmpi.fem.compiler import compiling_once
 from pfmpi.fem.estimate import estimate
 from pfmpi.fem.problem import Discretisation
@@ -102,6 +103,8 @@ def run_specified(
     directory = RunDirectory(Path(out), job.output.max_gigabytes)
     on_leader(comm, lambda: require_own(directory))
     warnings = require_fit(needs, comm, groups, directory.path)
+    if not on_leader(comm, directory.run_file.exists):  # a run that has begun always resumes
+        require_affordable_assembly(spec, comm.size // groups)
     aside = sets_rank_aside(needs, comm.size, groups)
     locks: list[RunLock] = []
     on_leader(comm, lambda: locks.append(RunLock(directory.path)))

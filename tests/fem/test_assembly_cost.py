@@ -1,6 +1,7 @@
 import pytest
-from problems import make_job, specification
+from problems import make_job, run, specification
 
+from pfmpi.cli.running import check
 from pfmpi.core.errors import InputError
 from pfmpi.fem.assembly_cost import is_quick_to_assemble, require_affordable_assembly
 
@@ -46,3 +47,20 @@ def test_only_a_degree_that_rules_the_work_is_refused(domain, quick, refused):
             require_affordable_assembly(spec, 1)
     else:
         require_affordable_assembly(spec, 1)
+
+
+@pytest.mark.ranks(2)
+def test_check_and_run_end_before_anything_is_built(comm, shared_path, monkeypatch, capsys):
+    monkeypatch.delattr("pfmpi.fem.problem.Discretisation.system")
+    path, continuation = shared_path / "job.toml", {"parameter": "lam", "range": [-1, 1]}
+    if comm.rank == 0:
+        path.write_text(
+            'model = "allen-cahn"\ndomain = {shape = "ball", degree = 8, cells = 4}\n'
+            'continuation = {parameter = "lam", range = [-1, 1]}'
+        )
+    with pytest.raises(InputError, match="too costly"):
+        check(path, [], None, None, comm)
+    with pytest.raises(InputError, match="too costly"):
+        run(make_job("allen-cahn", domain=BALL, continuation=continuation), shared_path / "a", comm)
+    assert check(path, [], 8, None, comm) == 0
+    assert comm.rank or "not built" in capsys.readouterr().out
