@@ -197,6 +197,8 @@ class Worker:
                     recorder.note(warning)
                 if self._comm.bcast(notable or stop or overdue):
                     recorder.checkpoint(number, step, end)
+                else:
+                    recorder.hold(number, step)
                 if end or stop:
                     break
         except NumericalError as error:
