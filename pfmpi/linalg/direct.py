@@ -19,6 +19,7 @@ from pfmpi.core.workspace import workspace
 from pfmpi.linalg.set_up import set_up
 
 _WORKSPACE_TOO_SMALL = {-8, -9, -11, -12, -14, -15, -17, -20}  # MUMPS's INFOG(1)
+_NO_MEMORY = {-5, -7, -13}
 _PREFIX, _SPARE = "direct_", "mat_mumps_icntl_14"
 _WORKSPACE_RETRIES = 8
 _MOST_SLOTS = 400  # each takes four of MPICH's 2048 communicators
@@ -131,9 +132,9 @@ class _Slot:
                 break
             self._set_up_with(2 * max(spare_percent, 20))
         self.pc = self._create()
-        cause = {-10: "the matrix is singular", -13: "it ran out of memory"}.get(
-            status, "it failed"
-        )
+        if status in _NO_MEMORY:
+            raise MemoryError(f"MUMPS could not factor the Jacobian (INFOG(1) = {status})")
+        cause = "the matrix is singular" if status == -10 else "it failed"
         raise NumericalError(f"MUMPS could not factor the Jacobian: {cause} (INFOG(1) = {status})")
 
 
