@@ -133,6 +133,6 @@ def check(seed, route, folder, comm):
             assert np.sort(np.abs(dense_rates(event.state).real))[modes - 1] < zero
             crossed += modes
     # Short steps see windows that the counts of long ones do not.
-    counts = [unstable(dense_rates(step.state)) for step in follow(job(0.03, enabled=False))]
+    counts = [unstable(dense_rates(step.state)) for step in follow(job(0.03, method="dense"))]
     assert crossed >= np.abs(np.diff(counts)).sum()
     return sum(len(step.events) for step in steps)

@@ -1,5 +1,6 @@
 """What a branch is made of: steady states, folds, orbits. Arclength continuation takes any."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -50,6 +51,10 @@ class Family(ABC):
     def doubts(self, state: State, spectrum: Spectrum | None, crossing: Array) -> dict[str, bool]:
         """Details of an event that the mesh puts in doubt. `crossing` indexes its modes."""
         return {}
+
+    def mesh_force(self, state: State, modes: Array) -> float:
+        """A bound on the residual along these modes that the mesh's error may cause."""
+        return math.inf
 
     def is_mirror_point(self, state: State, parameter: str, allowed: float) -> bool:
         """Whether the curve beyond a turn, known to within a distance, is a copy of that before."""

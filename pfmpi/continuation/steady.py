@@ -20,7 +20,13 @@ from pfmpi.core.state import State, Steps
 from pfmpi.core.system import System
 from pfmpi.core.tolerances.distances import SYMMETRIC_SPLITTING
 from pfmpi.core.tolerances.geometry import UNDER_RESOLVED
-from pfmpi.core.tolerances.rates import FARTHEST_KERNEL_RATE, MESH_RATE_ERROR, OSCILLATING
+from pfmpi.core.tolerances.rates import (
+    FARTHEST_KERNEL_RATE,
+    MESH_FORCE,
+    MESH_RATE_ERROR,
+    OSCILLATING,
+)
+from pfmpi.core.vectors import norm
 from pfmpi.linalg.eigen.pencil import Pencil
 from pfmpi.linalg.eigen.routes import spectrum_between
 from pfmpi.linalg.eigen.spectrum import Spectrum
@@ -136,6 +142,14 @@ class SteadyFamily(Family):
             "unresolved": own > UNDER_RESOLVED,
         }
         return {key: True for key, applies in found.items() if applies}
+
+    def mesh_force(self, state: State, modes: Array) -> float:
+        """By Galerkin orthogonality it is the product of the state's error and the mode's."""
+        if (problem := self._problem) is None:
+            return np.inf
+        shapes = (replace(state, fields={"u": one.astype(float)}) for one in self.shapes(modes))
+        errors = [*map(problem.interpolation_error, (state, *shapes))]
+        return MESH_FORCE * errors[0] * max(errors) * norm(self.system.comm, state.fields["u"])
 
     def is_mirror_point(self, state: State, parameter: str, allowed: float) -> bool:
         return turns_back_on_itself(state, allowed, parameter)

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from problems import follow, normal_form
+from problems import follow, make_job, normal_form
 
 
 def events(steps):
@@ -110,24 +110,26 @@ def test_a_hopf_point_has_its_frequency():
     assert event.details["frequency"] == pytest.approx(2, abs=1e-7)
 
 
-@pytest.mark.parametrize("step", [0.05, 0.04, 0.031, 0.1])
-def test_a_gap_as_small_as_a_discretisation_error_is_stepped_over(step):
-    job = normal_form(
-        "Imperfect", [0, 1], parameters={"bias": 1e-7}, continuation={"max_step_size": step}
+@pytest.mark.ranks(2)
+@pytest.mark.parametrize("grid", [{"cells": [19]}, {"points": [29]}])
+def test_the_gap_of_a_grid_that_lacks_the_period_is_stepped_over(grid):
+    """Sixty-four cells, which fit the stripes, put this branch point at lam = 0.61948."""
+    job = make_job(
+        domain={"size": ["8*pi/1.25"], **grid},
+        parameters={"lam": 0.4, "nu": 0.5},
+        start={"u": "0.35*cos(1.25*x)"},
+        continuation={"parameter": "lam", "range": [0.4, 1.5], "direction": "up"},
     )
-    steps = follow(job)
-    (event,) = (event for one in steps for event in one.events)
-    assert (event.kind, event.state.parameters["lam"]) == (
-        "branch_point",
-        pytest.approx(0.31, abs=1e-4),
-    )
-    assert steps[-1].row["rms"] < 1e-6
+    found = [event for step in follow(job) for event in step.events]
+    assert ["interpolated" in one.details for one in found] == [False, True, False]
+    assert found[1].state.parameters["lam"] == pytest.approx(0.61948, abs=1e-4)
 
 
 @pytest.mark.ranks(2)
-@pytest.mark.parametrize("bias", [1e-4, 1e-6])
-def test_a_true_imperfection_is_followed_with_a_warning(bias):
-    steps = follow(normal_form("Imperfect", [0, 1], parameters={"bias": bias}))
+@pytest.mark.parametrize(("bias", "step"), [(1e-4, 0.05), (1e-7, 0.031), (1e-8, 0.1)])
+def test_a_true_imperfection_is_followed_with_a_warning(bias, step):
+    options = {"parameters": {"bias": bias}, "continuation": {"max_step_size": step}}
+    steps = follow(normal_form("Imperfect", [0, 1], **options))
     assert events(steps) == []
     (warning,) = (text for step in steps for text in step.warnings)
     assert float(warning.split()[3]) == pytest.approx(0.31, abs=0.02)

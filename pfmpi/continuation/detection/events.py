@@ -16,6 +16,7 @@ from pfmpi.continuation.arclength import Curve, Point, StepRejected
 from pfmpi.continuation.detection.collisions import collisions
 from pfmpi.continuation.detection.crossings import Crossing, CrossingSearch, crossing_at_end
 from pfmpi.continuation.detection.folds import Turn, find_turn
+from pfmpi.continuation.detection.imperfection import is_imperfect
 from pfmpi.continuation.detection.levels import level_crossings
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.errors import EigenError, NumericalError
@@ -190,13 +191,16 @@ def _crossing_events(segment: Segment, turn: Turn | None) -> list[LocatedEvent]:
     except NumericalError as error:
         if isinstance(error, EigenError) or turn or not (segment.spans_gap or segment.is_smooth()):
             raise
-    # The ends join smoothly, yet no solutions lead through the crossing: a mesh that lacks one of
-    # the pattern's periods has opened a small gap there.
+    # The ends join smoothly, yet no solutions lead through the crossing. Only the gap that a mesh
+    # opens, where it lacks one of the pattern's symmetries, may be passed.
     across = Segment(segment.curve, segment.start, segment.end)
     try:
-        found = _classified(across, CrossingSearch(across, interpolated=True).crossings(), None)
+        crossings = CrossingSearch(across, interpolated=True).crossings()
     except StepRejected:  # a rate jumps across zero, which is for the audit to mark
         return []
+    if not segment.spans_gap and any(is_imperfect(segment.curve, one) for one in crossings):
+        raise StepRejected("the step leaps an imperfect bifurcation")
+    found = _classified(across, crossings, None)
     return [replace(one, details={**one.details, "interpolated": True}) for one in found]
 
 

@@ -106,6 +106,9 @@ COLLIDED = 1e-2
 MESH_RATE_ERROR = 300
 """Times the square of a mode's interpolation error; its rate errs by about a third of that."""
 
+MESH_FORCE = 10 * MESH_RATE_ERROR
+"""The same for a residual along a mode, with a margin: a gap that is not passed misleads."""
+
 NEAR_EVENT = 1e-2
 """The nearer to zero a rate is than this, the more digits of it are computed."""
 
