@@ -25,7 +25,7 @@ from pfmpi.store.bloch import BlochStability, BlochWave, store_bloch
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.job import stored_job
 from pfmpi.store.results import Run, opened
-from pfmpi.store.solution import state_file
+from pfmpi.store.solution import checked, state_file
 from pfmpi.symbolic.catalogue import load_model
 from pfmpi.symmetry.isotropy import isotropy
 
@@ -52,7 +52,8 @@ def bloch(
     if modes < 1 or (samples is not None and samples < 1):
         raise InputError("modes and samples must be at least 1")
     found = on_leader(comm, lambda: opened(run))
-    directory, solution = RunDirectory(found.path), on_leader(comm, lambda: found.solution(point))
+    directory = RunDirectory(found.path)
+    solution = on_leader(comm, lambda: checked(found.solution(point)))
     job, scales = on_leader(comm, lambda: (stored_job(directory), directory.run().scales))
     spec = specify(CheckedJob(job, load_model(job.model, job.folder)), comm)
     needs = estimate(spec)

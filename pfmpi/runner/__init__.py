@@ -47,7 +47,8 @@ from pfmpi.store.job import relative_keys
 from pfmpi.store.lock import RunLock
 from pfmpi.store.pruning import Thinning
 from pfmpi.store.records import Launch, RunRecord
-from pfmpi.store.repair import repair
+from pfmpi.store.repair import damaged_states, remove_damaged_meshes, repair
+from pfmpi.store.states import save_mesh
 from pfmpi.store.status import run_status
 
 
@@ -151,7 +152,7 @@ def _work(
         return stop_requested()
 
     def begin() -> None:
-        record = _record(job, directory, outline, comm.size, groups)
+        record = _record(spec, directory, outline, comm.size, groups)
         write_record(directory.run_file, record)
         copy_inputs(job, directory)
         log.say(
@@ -164,7 +165,7 @@ def _work(
         for note in (
             *(spec.mesh_file.warnings if spec.mesh_file else ()),
             *notes,
-            *repair(directory, Thinning.of(job)),
+            *repair(directory, Thinning.of(job), damaged),
         ):
             log.say(f"warning: {note}")
 
@@ -181,6 +182,11 @@ def _work(
     group, works = group_communicator(comm, groups, aside), comm.rank > 0 or not aside
     problem = Discretisation(spec, group, directory.meshes, scales)
     outline = comm.bcast(_Outline.of(problem.system()) if works else None, root=int(aside))
+    notes += on_leader(comm, lambda: remove_damaged_meshes(directory))
+    if works and scales is not None:
+        save_mesh(directory, problem.system().space)
+    comm.Barrier()
+    damaged = damaged_states(directory, comm)
     on_leader(comm, begin)
     starts: dict[str, State] | None = {}
     if works and scales is None:
@@ -204,8 +210,9 @@ def _work(
 
 
 def _record(
-    job: Job, directory: RunDirectory, outline: _Outline, ranks: int, groups: int
+    spec: Specification, directory: RunDirectory, outline: _Outline, ranks: int, groups: int
 ) -> RunRecord:
+    job = spec.job
     started = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     launch = Launch(started=started, ranks=ranks, groups=groups, versions=_versions())
     earlier = directory.run().launches if directory.run_file.exists() else []
@@ -217,6 +224,7 @@ def _record(
         nodes=outline.nodes,
         solver=outline.method,
         assembly=outline.assembly,
+        on_grid=spec.on_box is not None,
         relative_keys=relative_keys(job),
         scales=replace(outline.setting.scales, provisional=False),
         launches=[*earlier, launch],

@@ -200,5 +200,9 @@ def is_walled(directory: RunDirectory) -> bool:
 
 def is_unstructured(directory: RunDirectory) -> bool:
     """Whether a run's results are on such a mesh, as a box's may be."""
-    path = directory.meshes / f"{INITIAL_MESH}.h5"
-    return path.exists() and not isinstance(read_mesh(path, directory.run().fields[0], {}), BoxMesh)
+    if not _has_results(directory):
+        return False
+    record, path = directory.run(), directory.meshes / f"{INITIAL_MESH}.h5"
+    if record.on_grid is not None:
+        return not record.on_grid
+    return path.exists() and not isinstance(read_mesh(path, record.fields[0], {}), BoxMesh)

@@ -1,6 +1,6 @@
 """The JSON documents of a run directory. Paths in them are relative to that directory."""
 
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
@@ -8,6 +8,11 @@ from pfmpi.config.options.continuation import Continuation
 from pfmpi.core.scales import Scales
 
 FORMAT_VERSION = 1
+
+# A run may be someone else's, so no name in it may lead out of its directory.
+_FILE_NAME = r"[^./\x00][^/\x00]*"
+FileName = Annotated[str, Field(pattern=f"^{_FILE_NAME}$")]
+StatePath = Annotated[str, Field(pattern=f"^states/{_FILE_NAME}/{_FILE_NAME}$")]
 
 # The aliases here are the keys of the stored format.
 
@@ -42,6 +47,8 @@ class RunRecord(Record):
     solver: str
     assembly: str | None = None
     """Of the latest launch: "dolfinx" or "kronecker"."""
+    on_grid: bool | None = None
+    """Whether its mesh is a box's tensor grid; None in a run that leaves that to the mesh file."""
     relative_keys: list[str] = []
     """Those that the job left out, and whose defaults are relative to the scales."""
     scales: Scales = Scales()
@@ -59,9 +66,9 @@ class RunRecord(Record):
 class SeedRecord(Record):
     """How a branch begins."""
 
-    name: str
+    name: FileName
     kind: str
-    state: str
+    state: StatePath
     root: str
     """The name of the job's start that it descends from."""
     parent: str | None = None
@@ -96,7 +103,7 @@ class SeedsRecord(Record):
 class StoredPoint(Record):
     step: int
     """For a point between two steps, the later."""
-    state: str
+    state: StatePath
     parameters: dict[str, float]
     measures: dict[str, float]
 
@@ -142,6 +149,17 @@ class BranchRecord(Record):
         return self.checkpoints[-1].seconds if self.checkpoints else 0.0
 
 
+class StateDescription(Record):
+    """The dataset `description` of a state's file."""
+
+    mesh: FileName
+    parameters: dict[str, float]
+    tangent_parameters: dict[str, float]
+    notes: dict[str, Any]
+    checksum: int | None = None
+    """The sum of the values' bits, in a file that has no attribute `checksums`."""
+
+
 class Match(Record):
     """Whether a symmetry takes one stored solution to another."""
 
@@ -155,11 +173,11 @@ class GraphRecord(Record):
     """graph.json: which of the records make up the diagram."""
 
     complete: bool = False
-    branches: list[str] = []
+    branches: list[FileName] = []
     """In the graph's own order, which no number of ranks or groups changes."""
-    seed_keys: list[str] = Field(default=[], alias="sprouts")
+    seed_keys: list[FileName] = Field(default=[], alias="sprouts")
     """The starts and events whose seeds belong to the diagram."""
-    duplicates: dict[str, str] = {}
+    duplicates: dict[FileName, str] = {}
     """Seeds that were not followed, each with the branch that covers it."""
     comparisons: dict[str, list[Match]] = {}
     """The proofs behind them, by the states that were compared."""

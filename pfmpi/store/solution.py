@@ -12,33 +12,76 @@ from numpy.typing import ArrayLike
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import InputError, StorageError, unknown_name
 from pfmpi.core.names import ByName, spelt_as
+from pfmpi.store.checksums import (
+    Signature,
+    array_sum,
+    check_mesh,
+    opened_whole,
+    plain_sum,
+    require_sum,
+    signature,
+    stored_sums,
+    text_sum,
+    windows,
+)
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.geometry import read_mesh
 from pfmpi.store.geometry.base import StoredMesh, Values
-from pfmpi.store.records import StoredPoint
+from pfmpi.store.records import StateDescription, StoredPoint
 
 
 class StateFile:
-    """The HDF5 file of a state. A vector's name is `fields/KEY` or `tangent/KEY`."""
+    """The HDF5 file of a state. A vector's name is `fields/KEY` or `tangent/KEY`.
+
+    Nothing is handed out unchecked: the description is held against its checksum at once, and all
+    the values at the first reading of any. Damage raises StorageError.
+    """
 
     def __init__(self, directory: RunDirectory, relative: str) -> None:
         self.path = directory.path / relative
-        with self._open() as file:
-            description = json.loads(file["description"][()])
+        with opened_whole(self.path) as file:
+            text, self._sums = file["description"][()].decode(), stored_sums(file)
+            if self._sums:
+                require_sum(self.path, text_sum("description", text), self._sums[0])
+            description = StateDescription.model_validate(json.loads(text))
             groups = [group for group in ("fields", "tangent") if group in file]
             self.vectors = [f"{group}/{key}" for group in groups for key in file[group]]
-            self.mesh_key: str = description["mesh"]
-        self.parameters: dict[str, float] = description["parameters"]
-        self.tangent_parameters: dict[str, float] = description["tangent_parameters"]
-        self.notes: dict[str, Any] = description["notes"]
+        self.mesh_key, self.notes = description.mesh, description.notes
+        self.parameters = description.parameters
+        self.tangent_parameters = description.tangent_parameters
         self.mesh_file = directory.meshes / f"{self.mesh_key}.h5"
+        self._plain_sum = description.checksum
+        self._checked: tuple[Signature, Signature] | None = None
+
+    def share_of_sum(self, dataset: str, values: Array, positions: Array) -> int:
+        """Compute what some entries of a dataset add to this file's checksum."""
+        return array_sum(dataset, values, positions) if self._sums else plain_sum(values)
+
+    def require_total(self, total: int) -> None:
+        """Hold the sum of all the shares against the stored one."""
+        if (stored := self._sums[1] if self._sums else self._plain_sum) is not None:
+            require_sum(self.path, total, stored)
+
+    def check(self) -> None:
+        """Check the mesh and all the values, unless that was done since they last changed."""
+        if (now := (signature(self.path), signature(self.mesh_file))) == self._checked:
+            return
+        check_mesh(self.mesh_file)
+        with opened_whole(self.path) as file:
+            names = [f"{vector}/{field}" for vector in self.vectors for field in file[vector]]
+            self.require_total(
+                sum(self.share_of_sum(name, *one) for name in names for one in windows(file[name]))
+            )
+        self._checked = now
 
     @contextmanager
-    def _open(self) -> Iterator[Any]:
+    def dataset(self, field: str, vector: str = "fields/u") -> Iterator[Any]:
+        """Give a field's values, once they are checked, without reading its mesh into memory."""
+        self.check()
         try:
             with h5py.File(self.path, "r", locking=False) as file:
-                yield file
-        except (OSError, KeyError, json.JSONDecodeError) as error:
+                yield file[f"{vector}/{field}"]
+        except (OSError, KeyError) as error:
             raise StorageError(f"{self.path} is missing or damaged") from error
 
     def mesh(self, field: str, parameters: Parameters | None = None) -> StoredMesh:
@@ -48,8 +91,7 @@ class StateFile:
     @contextmanager
     def reading(self, field: str, vector: str = "fields/u", size: int = 0) -> Iterator[Values]:
         """`size` is that of the field's mesh, from a caller who would not have it read whole."""
-        with self._open() as file:
-            dataset = file[f"{vector}/{field}"]
+        with self.dataset(field, vector) as dataset:
             if len(dataset) != (size or self.mesh(field).size):
                 raise StorageError(f"{self.path} does not fit its mesh, {self.mesh_file}")
             yield dataset
@@ -84,6 +126,11 @@ class Solution:
         self.name, self.fields = name, tuple(fields)
         self.parameters, self.measures = ByName(point.parameters), ByName(point.measures)
         self._file = StateFile(directory, point.state)
+        if repr(self._file.parameters) != repr(point.parameters):  # NaN equals itself in print
+            raise StorageError(
+                f"{self._file.path} is not the state that the run lists as {name}: it has other "
+                "parameters, so one of the two is damaged"
+            )
         self.multipliers = _complex(self._file.notes.get("multipliers"))
         self.phases = np.array([fraction for fraction, _ in self._file.snapshots])
         self.decay_rates = _complex(self._file.notes.get("decay_rates"))
@@ -97,7 +144,10 @@ class Solution:
         return mesh.points()[:, : mesh.dimension]
 
     def values(self, field: str | None = None, *, snapshot: int = 0) -> Array:
-        """At `points(field)`. Of an orbit, `snapshot` indexes `phases`."""
+        """At `points(field)`. Of an orbit, `snapshot` indexes `phases`.
+
+        Raises StorageError if the file does not match its checksum.
+        """
         with self._file.reading(chosen_field(self, field), self._vector(snapshot)) as values:
             return values[:]
 
@@ -131,6 +181,12 @@ def state_file(solution: Solution) -> StateFile:
     return solution._file
 
 
+def checked(solution: Solution) -> Solution:
+    """Check its files now. Ranks that are then sent the solution need not each read them whole."""
+    solution._file.check()
+    return solution
+
+
 def chosen_field(solution: Solution, field: str | None) -> str:
     field = solution.fields[0] if field is None else spelt_as(field, solution.fields)
     if field not in solution.fields:
@@ -144,6 +200,5 @@ def _complex(pairs: list[list[float]] | None) -> Array:
 
 def sampled_values(solution: Solution, field: str, count: int) -> Array:
     """So many of a field's values, from all over its mesh."""
-    with state_file(solution)._open() as file:  # without reading the mesh, which may be large
-        values = file[f"fields/u/{field}"]
+    with state_file(solution).dataset(field) as values:
         return np.resize(values[:: max(len(values) // count, 1)], count)

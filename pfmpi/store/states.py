@@ -14,14 +14,16 @@ from pfmpi.core.errors import StorageError
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import MPI, Comm, PETSc
 from pfmpi.core.state import State
-from pfmpi.core.system import Space, System
+from pfmpi.core.system import INITIAL_MESH, Space, System
 from pfmpi.core.workspace import workspace
 from pfmpi.linalg.shells import wrap
+from pfmpi.store.checksums import array_sum, check_mesh, seal_mesh, text_sum, write_sums
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.files import partial_path, publish, require_room, writing
 from pfmpi.store.notes import notes_of, with_notes
 from pfmpi.store.pruning import require_allowance
 from pfmpi.store.shares import write_shares
+from pfmpi.store.solution import StateFile
 
 _HEADER_BYTES, _DATASET_BYTES = 16_000, 4_000  # HDF5's own
 
@@ -30,11 +32,10 @@ class _Order:
     """Moves a field between its ranks' nodes and contiguous shares of the stored order."""
 
     def __init__(self, space: Space, field: str) -> None:
-        index = space.stored_index(field).astype(PETSc.IntType)
-        self.size = len(index)
-        self.local = wrap(space.comm, np.zeros(self.size))
+        self.positions = space.stored_index(field).astype(PETSc.IntType)
+        self.local = wrap(space.comm, np.zeros(len(self.positions)))
         self.stored = self.local.duplicate()
-        targets = PETSc.IS().createGeneral(index, comm=space.comm)
+        targets = PETSc.IS().createGeneral(self.positions, comm=space.comm)
         self.scatter = PETSc.Scatter().create(self.local, None, self.stored, targets)
 
 
@@ -46,12 +47,13 @@ def save_state(directory: RunDirectory, name: str, state: State) -> str:
     """Write `states/NAME.h5` whole or not at all, and return that relative path. Collective."""
     space, relative = state.system.space, f"states/{name}.h5"
     path, comm = directory.path / relative, space.comm
-    _save_mesh(directory, space)
-    lengths, bits = {}, 0
+    save_mesh(directory, space)
+    lengths, share = {}, 0
     for dataset, field, values in _datasets(state):
-        lengths[dataset] = _order(space, field).stored.getSize()
-        bits += _bits(values)
-    checksum = int(comm.allreduce(bits)) % 2**64
+        order = _order(space, field)
+        lengths[dataset] = order.stored.getSize()
+        share += array_sum(dataset, values, order.positions)
+    checksum = int(comm.allreduce(share))
     offsets = on_leader(comm, lambda: _lay_out(directory, path, state, lengths, checksum))
 
     def shares() -> Iterator[tuple[int, Array]]:
@@ -75,17 +77,11 @@ def _datasets(state: State) -> Iterator[tuple[str, str, Array]]:
                 yield f"{group}/{key}/{field}", field, values
 
 
-def _bits(values: Array) -> int:
-    """The sum of the values' bit patterns, which no order of the nodes changes."""
-    return int(np.ascontiguousarray(values, np.float64).view(np.uint64).sum())
-
-
 def _lay_out(
     directory: RunDirectory, path: Path, state: State, lengths: dict[str, int], checksum: int
 ) -> dict[str, int]:
     """Write all but the values, and return the byte at which each dataset begins."""
     description = {
-        "checksum": checksum,
         "mesh": state.system.space.key,
         "parameters": state.parameters,
         "tangent_parameters": state.tangent_parameters,
@@ -107,12 +103,16 @@ def _lay_out(
         dataset = h5py.h5d.create(file, name.encode(), kind, shape, at_once, with_groups)
         return int(dataset.get_offset() or 0)
 
-    with writing(path), h5py.File(partial_path(path), "w", locking=False) as file:
-        file["description"] = json.dumps(description)
+    # From HDF5 1.8's format on, a file's structure has checksums of its own. Its heap for text of
+    # variable length has none, and damage there can make the library crash.
+    with writing(path), h5py.File(partial_path(path), "w", libver="v108", locking=False) as file:
+        file["description"] = np.bytes_(text := json.dumps(description))
+        write_sums(file, text_sum("description", text), checksum)
         return {name: create(file.id, name, length) for name, length in lengths.items()}
 
 
-def _save_mesh(directory: RunDirectory, space: Space) -> None:
+def save_mesh(directory: RunDirectory, space: Space) -> None:
+    """Write `meshes/KEY.h5`, unless the run has it. Collective."""
     path, comm = directory.meshes / f"{space.key}.h5", space.comm
     if on_leader(comm, path.exists):
         return
@@ -122,58 +122,50 @@ def _save_mesh(directory: RunDirectory, space: Space) -> None:
     with writing(path):
         space.write_mesh(partial_path(own))
     comm.Barrier()
-    on_leader(comm, lambda: publish(own))
-    on_leader(comm, lambda: own.replace(path))
+
+    def finish() -> None:
+        with writing(path):
+            seal_mesh(partial_path(own))
+        publish(own)
+        own.replace(path)
+
+    on_leader(comm, finish)
 
 
 def load_state(
     directory: RunDirectory, relative: str, comm: Comm, systems: Callable[[str], System]
 ) -> State:
     """`systems` gives the system on a mesh by its key. Collective; raises StorageError."""
-    path = directory.path / relative
-    description = on_leader(comm, lambda: describe_state(path))
-    system = systems(description["mesh"])
+    stored = on_leader(comm, lambda: StateFile(directory, relative))
+    if stored.mesh_key != INITIAL_MESH:  # which is built from the job
+        on_leader(comm, lambda: check_mesh(stored.mesh_file))
+    system = systems(stored.mesh_key)
     space = system.space
     orders = {field: _order(space, field) for field in space.fields}
     vectors: dict[str, dict[str, Array]] = {"fields": {}, "tangent": {}}
-    failure, bits, file = None, 0, None
+    failure, share, file = None, 0, None
     with ExitStack() as stack:
-        for group, key in description["vectors"]:
+        for vector in stored.vectors:
             values = {}
             for field, order in orders.items():
                 try:
-                    file = file or stack.enter_context(h5py.File(path, "r", locking=False))
-                    order.stored.array_w[:] = _share(file[f"{group}/{key}/{field}"], order.stored)
-                except (OSError, KeyError, ValueError) as error:
+                    file = file or stack.enter_context(h5py.File(stored.path, "r", locking=False))
+                    order.stored.array_w[:] = _share(file[f"{vector}/{field}"], order.stored)
+                except Exception as error:  # the other ranks must not be left in the scatter
                     failure = str(error)
                 order.scatter.scatter(order.stored, order.local, mode=PETSc.ScatterMode.REVERSE)
                 values[field] = order.local.array_r.copy()
-                bits += _bits(values[field])
+                share += stored.share_of_sum(f"{vector}/{field}", values[field], order.positions)
+            group, _, key = vector.partition("/")
             vectors[group][key] = space.vector(system.scales.relative(values))
     if comm.allreduce(failure is not None, MPI.LOR):
-        raise StorageError(f"{path} is damaged: {next(filter(None, comm.allgather(failure)))}")
-    checksum = int(comm.allreduce(bits)) % 2**64
-    if description.get("checksum", checksum) != checksum:
-        raise StorageError(f"{path} is damaged: its values do not match their checksum")
+        cause = next(one for one in comm.allgather(failure) if one is not None)
+        raise StorageError(f"{stored.path} is damaged: {cause}")
+    stored.require_total(int(comm.allreduce(share)))
     state = State(
-        system,
-        description["parameters"],
-        vectors["fields"],
-        vectors["tangent"],
-        description["tangent_parameters"],
+        system, stored.parameters, vectors["fields"], vectors["tangent"], stored.tangent_parameters
     )
-    return with_notes(state, description["notes"])
-
-
-def describe_state(path: Path) -> dict[str, Any]:
-    """Raises StorageError for a file that is cut short. Not collective."""
-    try:
-        with h5py.File(path, "r", locking=False) as file:
-            groups = [group for group in ("fields", "tangent") if group in file]
-            vectors = [(group, key) for group in groups for key in file[group]]
-            return {**json.loads(file["description"][()]), "vectors": vectors}
-    except (OSError, KeyError, ValueError) as error:
-        raise StorageError(f"{path} is missing or damaged") from error
+    return with_notes(state, stored.notes)
 
 
 def _share(dataset: Any, vector: Any) -> Array:

@@ -22,7 +22,7 @@ from pfmpi.linalg.shells import release_solvers
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.job import stored_job
 from pfmpi.store.results import Event, Run, branch_record, matching_branches, opened
-from pfmpi.store.solution import state_file
+from pfmpi.store.solution import checked, state_file
 from pfmpi.store.verdicts import Verdict, Verification, store_verdict
 from pfmpi.symbolic.catalogue import load_model
 from pfmpi.verification.advice import advice, more_points, refinement
@@ -153,7 +153,7 @@ def _verdict(problem: Discretisation, run: Run, event: Event) -> Verdict:
         outcome="vanished",
     )
     solution, before = on_leader(
-        problem.comm, lambda: (run.solution(event.name), branch[parameter][event.step - 1])
+        problem.comm, lambda: (checked(run.solution(event.name)), branch[parameter][event.step - 1])
     )
     # Folds and levels need no eigenvalues, which are most of the cost.
     watch = event.kind not in ("fold", "level") and run.job["stability"]["enabled"]

@@ -56,7 +56,7 @@ def test_wrong_values_in_a_checkpoint_are_noticed(job_file, undisturbed, tmp_pat
     with h5py.File(out / "states/zero-1a/step-000012.h5", "r+") as file:
         file["fields/u/u"][3:9] = 0
     assert run_job(load_job(job_file), out)
-    assert "checksum; went back to the checkpoint before" in status_of(out)["notes"][0]
+    assert "checksum; zero-1a goes back to step " in status_of(out)["notes"][0]
     assert_same_graph(out, undisturbed)
 
 

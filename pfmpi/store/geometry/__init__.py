@@ -9,12 +9,14 @@ import h5py
 
 from pfmpi.core.arrays import Parameters
 from pfmpi.core.errors import StorageError
+from pfmpi.store.checksums import check_mesh
 from pfmpi.store.geometry.base import Piece, StoredMesh
 from pfmpi.store.geometry.spectral import read_box
 
 
 def read_mesh(path: Path, field: str, parameters: Parameters) -> StoredMesh:
     """The mesh that a field lives on, in the shape that these parameters give it."""
+    check_mesh(path)
     try:
         return _read(path.resolve(), path.stat().st_mtime_ns, field).stretched(parameters)
     except (OSError, KeyError, ValueError) as error:
@@ -38,6 +40,7 @@ def read_pieces(
 
     The mesh is never held whole. The same shape gives the same pieces, by identity.
     """
+    check_mesh(path)
     try:
         key = path.resolve(), path.stat().st_mtime_ns, field
         shape = tuple((one, parameters[one]) for one in _shape_names(*key) if one in parameters)
