@@ -21,7 +21,7 @@ import dolfinx
 import ffcx
 import ufl
 
-from pfmpi.core.errors import PfmpiError
+from pfmpi.core.errors import InputError, PfmpiError
 from pfmpi.core.stack import Comm
 
 _PAUSE = 0.05
@@ -59,7 +59,11 @@ def compile_form(form: Any, **options: Any) -> Any:
             folder = _renamed(folder, final)
     except Exception as error:
         _explain(error, cache)
-        raise
+        if isinstance(error, PfmpiError | MemoryError):
+            raise
+        raise InputError(
+            f"the form compiler cannot take the model's equations on this mesh: {error}"
+        ) from error
     finally:
         if comm.rank == 0 and folder != final:
             shutil.rmtree(folder, ignore_errors=True)

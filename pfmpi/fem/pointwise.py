@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.special
 import sympy
+from sympy.logic.boolalg import BooleanFunction
 
 from pfmpi.core.errors import InputError
 from pfmpi.models import Expr
@@ -55,6 +56,7 @@ class Pointwise:
         symbols = sorted(self.symbols, key=sympy.default_sort_key)
         arguments = [*symbols, *increments]
         plain = [_with_products(_without_jumps(expression)) for expression in expressions]
+        plain = list(map(_with_plain_tests, plain))
         if any(one.has(sympy.Derivative) for one in plain):
             term = next(term for one in plain for term in one.atoms(sympy.Derivative))
             raise InputError(
@@ -74,6 +76,20 @@ def _without_jumps(expression: Expr) -> Expr:
         return of_step or isinstance(term, sympy.DiracDelta)
 
     return expression.replace(is_jump, lambda _: sympy.S.Zero)
+
+
+def _with_plain_tests(expression: Expr) -> Expr:
+    """SymPy's code for compound tests fails if some of their parts are arrays and others not."""
+    if not expression.has(BooleanFunction):
+        return expression
+    plain = expression.replace(lambda one: isinstance(one, sympy.ITE | sympy.Xor), sympy.to_nnf)
+    return plain.replace(lambda one: isinstance(one, sympy.And | sympy.Or), _as_comparison)
+
+
+def _as_comparison(test: Expr) -> Expr:
+    """Count the parts that hold."""
+    count = sympy.Add(*map(sympy.Function("_holds"), test.args))
+    return sympy.Ge(count, len(test.args) if isinstance(test, sympy.And) else 1, evaluate=False)
 
 
 def _with_products(expression: Expr) -> Expr:
@@ -111,4 +127,9 @@ def _lambert(argument: Any, branch: int = 0) -> Any:
     return np.where(value.imag == 0, value.real, np.nan)
 
 
-_OWN_FUNCTIONS = {"_power": _power, "PowerDerivative": _power_derivative, "lambertw": _lambert}
+_OWN_FUNCTIONS = {
+    "_power": _power,
+    "PowerDerivative": _power_derivative,
+    "lambertw": _lambert,
+    "_holds": np.float64,
+}

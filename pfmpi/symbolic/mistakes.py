@@ -9,6 +9,7 @@ from typing import Any
 
 import sympy
 
+from pfmpi.core.errors import InputError
 from pfmpi.symbolic.python_tests import is_symbolic
 
 _PFMPI_OPERATOR = re.compile(r"\b(lap|div|grad|d_d[xyz]|integral|minimum|maximum)\(")
@@ -30,6 +31,10 @@ def explained(method: Callable[..., Any], error: Exception) -> str:
     is_key = isinstance(error, KeyError) and any(map(is_symbolic, error.args))
     if not advice and (is_key or _NEEDS_NUMBER.search(str(error))):
         advice = _no_value(where, "Python cannot use one as a number, a count or a key")
+    if isinstance(error, RecursionError):
+        advice = "an expression or a call is nested too deeply for Python; add a long sum in parts"
+    if isinstance(error, InputError):  # from something that the method was offered
+        advice = str(error).removeprefix(f"{where}: ")
     cause = f": {advice}" if advice else f" raised {type(error).__name__}: {error}"
     return where + cause + place
 

@@ -9,6 +9,7 @@ import contextlib
 import dis
 import sys
 from collections.abc import Collection, Iterator
+from functools import cache
 from numbers import Number
 from traceback import FrameSummary
 from types import FrameType
@@ -85,7 +86,12 @@ class _Watch:
 
 
 def _is_users(frame: FrameType) -> bool:
-    return str(frame.f_globals.get("__name__")).partition(".")[0] not in _LIBRARIES
+    return not _is_library(frame.f_globals.get("__name__", ""))
+
+
+@cache
+def _is_library(module: str) -> bool:
+    return module.partition(".")[0] in _LIBRARIES
 
 
 def _is_expression(value: Any) -> bool:

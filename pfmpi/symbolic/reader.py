@@ -14,6 +14,7 @@ from pfmpi.models.calculus import DIMENSION, PARTIALS, REDUCTIONS, divergence, i
 from pfmpi.models.complex_parts import parts
 from pfmpi.symbolic.calls import call_by_name
 from pfmpi.symbolic.complex_fields import complex_values, part_names, stated_fields
+from pfmpi.symbolic.nesting import refuse_deep_nesting
 
 type OnBoundaries = dict[str, dict[str, Expr]]
 
@@ -40,6 +41,8 @@ class Reader:
             raise InputError(f"{where} returns a vector where a scalar is needed; use div or dot")
         if not isinstance(value, Number | sympy.Expr):
             raise InputError(f"{where} returns {value!r} where an expression is needed")
+        fields = set(map(symbol, self._model.fields))
+        refuse_deep_nesting(where, sympy.S(value), lambda term: term.args, fields)
         expression = sympy.S(value).replace(
             ExprCondPair, lambda one, test: ExprCondPair(one, _test(test))
         )

@@ -69,6 +69,7 @@ def read_weak_form(statement: Statement, box: Box) -> WeakReading:
     on_sides = sympy.Tuple(*sides.values())
     understood = not (
         sympy.Tuple(inside, on_sides, *means.values()).has(sympy.Dummy)
+        or any(part.metadata() for part in forms.stated.integrals())
         or on_sides.has(*slopes(fields, dimension).values(), *tests)
     )
     return WeakReading(forms, symbols, WeakTerms(inside, sides, means) if understood else None)

@@ -16,7 +16,8 @@ from ufl.algorithms.check_arities import ArityMismatch, check_form_arity
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
 from pfmpi.core.errors import InputError
-from pfmpi.fem.lagrange.regions import WHOLE, Regions
+from pfmpi.fem.forms.stated import NamedMeasure, checked_form, checked_integrand
+from pfmpi.fem.lagrange.regions import WHOLE
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.fem.lagrange.symbols import innermost
 from pfmpi.fem.meshes.data import BOUNDARY
@@ -152,21 +153,12 @@ class WeakForms:
             **{name: symbols.parameter(name) for name in (*model.parameters, "t")},
             **symbols.coordinates,
             "dimension": self._statement.dimension,
-            "dx": _NamedMeasure(self._regions, WHOLE, is_boundary=False),
-            "ds": _NamedMeasure(self._regions, BOUNDARY, is_boundary=True),
+            "dx": NamedMeasure(self._regions, WHOLE, is_boundary=False),
+            "ds": NamedMeasure(self._regions, BOUNDARY, is_boundary=True),
             "normal": ufl.FacetNormal(self._regions.mesh),
             "mean": self._global_mean,
         }
-        form = call_by_name(model, "weak_form", offered)
-        if not isinstance(form, ufl.Form):
-            raise InputError(f"{where} must return one sum of integrals, such as (...) * dx")
-        for field, test in symbols.tests.items():
-            if test not in extract_coefficients(form):
-                raise InputError(f"{where} has no equation for '{field}': test_{field} is unused")
-        for part in form.integrals():
-            on_cells = part.integral_type() == "cell"
-            if on_cells and ufl.algorithms.extract_type(part, ufl.FacetNormal):
-                raise InputError(f"{where}: the normal exists only in integrals with ds")
+        form = checked_form(where, call_by_name(model, "weak_form", offered), symbols)
         self.stated, form = form, symbols.bind(form, where)
         try:
             check_form_arity(remove_complex_nodes(apply_algebra_lowering(form)), [symbols.test])
@@ -178,7 +170,11 @@ class WeakForms:
         """A scalar unknown, which keeps the Jacobian's block sparse."""
         name = f"mean_{len(self.conditions) + 1}"
         unknown, where = self._symbols.parameter(name), f"{self._title}.weak_form"
-        self.means[name] = integrand
+        self.means[name] = integrand = checked_integrand(where, integrand, self._symbols)
+        if integrand.ufl_shape or {*extract_coefficients(integrand)} & {
+            *self._symbols.tests.values()
+        }:
+            raise InputError(f"{where}: mean(...) takes a scalar without test functions")
         form = self._average(unknown - integrand, self._field_under(integrand, where))
         self.conditions[name] = Condition(self._symbols.bind(form, where))
         return unknown
@@ -214,18 +210,3 @@ class WeakForms:
             forms.append(self._average(self._symbols.translate(offset, where), field))
             offset = sympy.S.Zero
         return Condition(self._symbols.bind(sum(forms), where), offset)
-
-
-class _NamedMeasure:
-    """`f * dx` integrates over the whole, and `f * dx("name")` over a part."""
-
-    def __init__(self, regions: Regions, name: str, *, is_boundary: bool) -> None:
-        self._regions, self._name, self._is_boundary = regions, name, is_boundary
-
-    def __call__(self, name: str) -> "_NamedMeasure":
-        return _NamedMeasure(self._regions, name, is_boundary=self._is_boundary)
-
-    def __rmul__(self, integrand: Any) -> Any:
-        where = "ds" if self._is_boundary else "dx"
-        region = self._regions.find(self._name, where, is_boundary=self._is_boundary)
-        return integrand * self._regions.measure(region)

@@ -116,7 +116,7 @@ class Regions:
                 integral_type=kind,
                 subdomain_id=region.number,
                 subdomain_data=data[kind],
-                metadata=self._quadrature,
+                metadata=integral.metadata() or self._quadrature,
             )
             for integral, region, kind in pieces
         ]

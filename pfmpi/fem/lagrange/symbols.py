@@ -10,6 +10,7 @@ import sympy
 import ufl
 from ufl.algorithms import expand_derivatives, extract_coefficients
 from ufl.algorithms.analysis import extract_type
+from ufl.algorithms.transformer import strip_variables
 
 from pfmpi.core.arrays import Parameters
 from pfmpi.core.errors import InputError
@@ -101,6 +102,8 @@ class Symbols:
         """From SymPy to UFL."""
         if expression is sympy.true:
             return True
+        if isinstance(expression, sympy.ITE | sympy.Xor):
+            return self.translate(expression.to_nnf(), where)
         if expression.is_Symbol:
             known = self.fields | self.coordinates
             name = expression.name
@@ -129,7 +132,7 @@ class Symbols:
 
     def bind(self, form: Any, where: str) -> Any:
         """The form in the unknowns and their test function. Collective."""
-        layout, form = self.layout, expand_derivatives(form)
+        layout, form = self.layout, differentiated(form)
         for integral in form.integrals():
             region = layout.regions.of_integral(integral, where)
             require_fields(layout, self.fields_in(integral.integrand()), region, where)
@@ -147,6 +150,11 @@ class Symbols:
                     gradient -= ufl.dot(gradient, normal) * normal
                 bound |= {stand_in: functions[number], ufl.grad(stand_in): gradient}
         return ufl.replace(with_limits(form), bound)
+
+
+def differentiated(form: Any) -> Any:
+    """Carry out the derivatives in a form or an expression, and drop `ufl.variable`'s marks."""
+    return strip_variables(expand_derivatives(form))
 
 
 def require_fields(layout: Layout, fields: Iterable[str], region: Region, where: str) -> None:

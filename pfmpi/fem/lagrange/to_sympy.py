@@ -6,9 +6,10 @@ from typing import Any
 
 import sympy
 import ufl
-from ufl.algorithms import expand_derivatives, expand_indices
+from ufl.algorithms import expand_indices
 from ufl.algorithms.remove_complex_nodes import remove_complex_nodes
 
+from pfmpi.fem.lagrange.symbols import differentiated
 from pfmpi.models import Expr
 from pfmpi.symbolic.analysis import COORDINATES
 
@@ -64,7 +65,7 @@ def translator(
         return opaque() - 1 > 0 if isinstance(node, ufl.classes.Condition) else opaque()
 
     def scalar(expression: Any) -> Expr:
-        plain = remove_complex_nodes(expand_derivatives(ufl.as_ufl(expression)))
+        plain = remove_complex_nodes(differentiated(ufl.as_ufl(expression)))
         return translated(expand_indices(plain))
 
     return scalar

@@ -12,9 +12,6 @@ from pfmpi.fem.scaling.integrands import Integrand, Integrands
 from pfmpi.models import Expr
 from pfmpi.models.calculus import symbol
 
-_UNKNOWN = symbol("?")
-"""Stands for what has no counterpart. A term that holds it has no size, and is passed over."""
-
 
 def add_weak_form(found: Integrands, forms: WeakForms, symbols: Symbols) -> None:
     """Add the model's weak form, and the global means in it, to its other integrands."""
@@ -38,7 +35,8 @@ def add_weak_form(found: Integrands, forms: WeakForms, symbols: Symbols) -> None
             return test(tested[inner], 1, indices[-1])
         return found.derivative(fields[inner], 1, indices[-1]) if inner in fields else None
 
-    scalar = translator(terminal, lambda: _UNKNOWN)
+    # A term that holds what has no counterpart has no size, and is passed over.
+    scalar = translator(terminal, sympy.Dummy)
     for part in forms.stated.integrals():
         expression, on_boundary = scalar(part.integrand()), part.integral_type() != "cell"
         for stand_in, (name, order) in list(tests.items()):
