@@ -15,6 +15,7 @@ dependencies:
   - h5py
   - meshio
   - matplotlib-base
+  - netcdf4
   - numpy>=2
   - psutil
   - pydantic>=2.8
@@ -24,4 +25,5 @@ dependencies:
   - spglib
   - sympy
   - typer
+  - vtk-base>=9.6
   - pip

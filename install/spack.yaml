@@ -20,6 +20,8 @@ spack:
     - py-sympy
     - py-typer
     - py-pip
+    # Only for VTK's mesh files, and long to build. pip has a wheel.
+    - "vtk@9.6: +python"
   concretizer:
     unify: true
   view: true

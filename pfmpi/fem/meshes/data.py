@@ -79,6 +79,8 @@ class MeshData:
     """Their facets are given like those of boundaries."""
     warnings: tuple[str, ...] = ()
     """What a user should know about how its file was understood."""
+    omissions: tuple[str, ...] = ()
+    """What its file holds, or may have lost, that is not in it. No run begins on such a mesh."""
 
     @property
     def dimension(self) -> int:

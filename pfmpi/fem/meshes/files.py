@@ -12,15 +12,25 @@ from pfmpi.core.stack import Comm
 from pfmpi.core.tolerances.geometry import ON_SPHERE
 from pfmpi.fem.meshes.checks import check_mesh
 from pfmpi.fem.meshes.data import MeshData
+from pfmpi.fem.meshes.formats.abaqus import read_abaqus
 from pfmpi.fem.meshes.formats.assembly import assemble
+from pfmpi.fem.meshes.formats.exodus import read_exodus
 from pfmpi.fem.meshes.formats.gmsh import read_gmsh
-from pfmpi.fem.meshes.formats.others import FORMATS, read_with_meshio
+from pfmpi.fem.meshes.formats.medit import read_medit
+from pfmpi.fem.meshes.formats.surfaces import read_obj, read_ply, read_stl
+from pfmpi.fem.meshes.formats.vtk import VTK_SUFFIXES, read_vtk
 from pfmpi.fem.meshes.formats.xdmf import read_xdmf
 
 _READERS = {
     ".msh": read_gmsh,
     **dict.fromkeys(XDMF_SUFFIXES, read_xdmf),
-    **dict.fromkeys(FORMATS, read_with_meshio),
+    **dict.fromkeys(VTK_SUFFIXES, read_vtk),
+    **dict.fromkeys((".mesh", ".meshb"), read_medit),
+    ".inp": read_abaqus,
+    **dict.fromkeys((".exo", ".e"), read_exodus),
+    ".stl": read_stl,
+    ".obj": read_obj,
+    ".ply": read_ply,
 }
 _FEWEST_ON_A_CIRCLE = 13  # a regular polygon with fewer corners is meant as one
 
@@ -42,7 +52,14 @@ class MeshSource:
     is_round: bool
     """Whether it is a sphere about the origin, or is bounded by one or two."""
     warnings: tuple[str, ...]
+    omissions: tuple[str, ...]
+    """What the file holds that the mesh lacks. These are among the warnings too."""
     _unused: list[MeshData] = field(default_factory=list, repr=False, compare=False)
+
+    def require_whole(self) -> None:
+        """Raise InputError if the mesh lacks something of its file."""
+        if self.omissions:
+            raise InputError(f"the mesh {self.path} cannot be used: {self.omissions[0]}")
 
     def take(self) -> MeshData:
         """The whole mesh. The rank that read it gives it away, and others read it again."""
@@ -71,7 +88,8 @@ def open_mesh_file(path: Path, periodic: bool | None, comm: Comm) -> MeshSource:
             tuple(data.boundaries),
             tuple(tuple(one.shift[:size].tolist()) for one in data.joins),
             _is_round(data),
-            tuple(f"the mesh {path.name}: {one}" for one in data.warnings),
+            tuple(f"the mesh {path.name}: {one}" for one in (*data.warnings, *data.omissions)),
+            data.omissions,
         )
 
     return replace(on_leader(comm, summary), _unused=read)
@@ -87,8 +105,12 @@ def read_mesh_file(path: Path, periodic: bool | None = True, *, check: bool = Tr
             if check:
                 check_mesh(data)
     except OSError as error:
-        raise InputError(f"the mesh {path} cannot be read: {error.strerror}") from error
-    except ValueError as error:
+        other = "" if error.filename in (None, str(path)) else f": {error.filename}"
+        raise InputError(f"the mesh {path} cannot be read: {error.strerror}{other}") from error
+    except ModuleNotFoundError as error:
+        advice = f"needs {error.name}; run: pip install {error.name}"
+        raise InputError(f"the mesh {path} {advice}") from error
+    except (ValueError, OverflowError) as error:
         raise InputError(f"the mesh {path} cannot be used: {error}") from error
     return data
 

@@ -52,6 +52,9 @@ def plain():
             save(
                 f"plain-{dimension}-{order}-{blocks}", FORMATS if order < 3 else FORMATS[-1:], True
             )
+        mesh.setOrder(2)
+        options(SaveAll=0)
+        gmsh.write(f"{sys.argv[1]}/abaqus-{dimension}-2-{blocks}.inp")
         options(SecondOrderIncomplete=1)
         mesh.setOrder(1)
         mesh.setOrder(2)
@@ -62,7 +65,7 @@ def plain():
     mesh.partition(3)
     save("plain-2-1-partitioned")
     options(PartitionSplitMeshFiles=1)
-    save("split", FORMATS[-1:])
+    save("split", [FORMATS[0], FORMATS[-1]])
     options(PartitionSplitMeshFiles=0)
 
 
@@ -87,6 +90,10 @@ def mixed():
             options(SaveAll=0, Binary=0)
             if (order, incomplete) == (1, 0) or (order, name) == (2, "plane"):
                 gmsh.write(f"{sys.argv[1]}/other-{dimension}-{order}-{name}-{incomplete}.vtk")
+            if (
+                order == 1 or name == "plane" or (incomplete and name == "layers")
+            ):  # Abaqus has no others
+                gmsh.write(f"{sys.argv[1]}/abaqus-{dimension}-{order}-{name}-{incomplete}.inp")
         options(SecondOrderIncomplete=0)
 
 

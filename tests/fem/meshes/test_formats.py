@@ -11,7 +11,7 @@ from pfmpi.cli.running import check
 from pfmpi.config.jobfile.inputs import input_files, with_inputs_in
 from pfmpi.core.errors import InputError
 from pfmpi.core.stack import MPI
-from pfmpi.fem.meshes.files import read_mesh_file
+from pfmpi.fem.meshes.files import open_mesh_file, read_mesh_file
 from pfmpi.runner.resuming import copy_inputs
 from pfmpi.store.directory import RunDirectory
 
@@ -53,12 +53,27 @@ def test_mixed_cells_are_cut_alike_at_each_order(samples, name):
     )
 
 
+def test_abaqus_cells_of_both_orders_as_gmsh_writes_them(samples):
+    paths = sorted(samples.glob("abaqus-*"))
+    assert len(paths) == 15
+    for path in paths:
+        data = read_mesh_file(path)
+        assert_straight_block(path, data)
+        assert len(data.regions["all"]) == len(data.cells)
+        if path.stem.count("-") == 3:
+            slopes = data.jacobians(np.random.default_rng(0).uniform(0, 0.3, (2, data.dimension)))
+            np.testing.assert_allclose(slopes[:, 0], slopes[:, 1], atol=1e-7, err_msg=path.name)
+
+
 def test_one_partition_of_several_is_refused(samples):
-    with pytest.raises(InputError, match="one of 3 partitions"):
-        read_mesh_file(next(samples.glob("split-*")))
+    paths = sorted(samples.glob("split-*"))
+    assert len(paths) == 6
+    for path in paths:
+        with pytest.raises(InputError, match="one of 3 partitions|only partition"):
+            read_mesh_file(path)
 
 
-def test_mixed_cells_through_meshio_and_xdmf(samples, tmp_path):
+def test_mixed_cells_through_vtk_and_xdmf(samples, tmp_path):
     paths = sorted(samples.glob("other-*"))
     assert len(paths) == 5
     for path in paths:
@@ -80,7 +95,7 @@ SQUARE = np.array([(0, 0, 0), (2, 0, 0), (2, 1, 0), (0, 1, 0)], float)
 HALVES = [("triangle", np.array([(0, 1, 2), (0, 2, 3)], np.int32))]
 
 
-@pytest.mark.parametrize("suffix", ["vtu", "vtk", "mesh", "stl", "obj", "ply", "inp", "exo"])
+@pytest.mark.parametrize("suffix", ["mesh", "meshb", "stl", "obj", "ply", "inp", "exo"])
 def test_other_formats_are_read_and_never_crash_when_cut_off(tmp_path, suffix):
     if suffix == "exo":
         pytest.importorskip("netCDF4")
@@ -91,10 +106,63 @@ def test_other_formats_are_read_and_never_crash_when_cut_off(tmp_path, suffix):
     for length in range(0, len(content), len(content) // 12):
         path.write_bytes(content[:length])
         try:
-            read_mesh_file(path)
+            open_mesh_file(path, True, MPI.COMM_SELF).require_whole()
         except InputError:
             refused += 1
     assert refused >= 10
+
+
+OBJ = """v 0 0 0\nv 1 0 0 0.5 0.5 0.5\nv 1 1 0\nv 0 1 0\nvn 0 0 1\nvt 0 0
+g left\nf 1/1/1 2/1/1 \\\n3/1/1 4/1/1\nv 2 0 0\ng tip\nf 2//1 -1//1 -3//1 # the last
+g floor\nl 1 2 5
+"""
+PLY = """ply\nformat ascii 1.0\nelement vertex 4\nproperty float x\nproperty float y
+property float z\nelement face 2\nproperty list uchar int vertex_indices\nend_header
+0 0 0\n2 0 0\n2 1 0\n0 1 0\n3 0 1 2\n3 0 2 3
+"""
+MEDIT = """MeshVersionFormatted 2 # as Mmg writes it\nDimension\n2\nVertices 4
+0 0 0\n2 0 0\n2 1 0\n0 1 0\nEdges\n1\n1 2 5\nRequiredEdges\n1\n1
+Triangles\n2\n1 2 3 1\n1 3 4 1\nEnd
+"""
+
+
+def test_obj_with_normals_groups_and_relative_numbers(tmp_path):
+    (tmp_path / "a.obj").write_text(OBJ)
+    data = read_mesh_file(tmp_path / "a.obj")
+    sizes = {name: data.volumes()[cells].sum() for name, cells in data.regions.items()}
+    assert sizes == pytest.approx({"left": 1, "tip": 0.5}) and len(data.boundaries["floor"]) == 2
+
+
+def test_no_format_is_read_in_part(tmp_path):
+    """Each file is read whole, and refused after one change that would lose cells."""
+    meshio.write_points_cells(tmp_path / "a.stl", SQUARE, HALVES)
+    meshio.write_points_cells(tmp_path / "a.meshb", SQUARE, HALVES)
+    stl, meshb = ((tmp_path / name).read_bytes().decode("latin-1") for name in ("a.stl", "a.meshb"))
+    msh = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n4\n1 0 0 0\n2 2 0 0\n3 2 1 0\n4 0 1 0\n"
+    msh += "$EndNodes\n$Elements\n2\n1 2 0 1 2 3\n2 2 0 1 3 4\n$EndElements\n"
+    grid = xdmf('Dimensions="4 2">0 0 2 0 2 1 0 1')
+    include = '<include xmlns="http://www.w3.org/2001/XInclude" href="b.xdmf"/>'
+    for suffix, text, old, new, cause in (
+        ("obj", OBJ, "g floor", "surf 0 1 0 1 1 2 3 4", "statement 'surf'"),
+        ("obj", OBJ, "g floor\nl 1 2 5", "g\nv 3 0 0\nl 5 6", r"no cell, as near \(2.5, 0, 0"),
+        ("ply", PLY, "face 2", "face 1", "more faces than"),
+        ("ply", PLY, "end_header", "element tristrips 1\nend_header", "tristrips"),
+        ("stl", stl, stl[stl.index("endfacet") :], "endfacet\n", "lacks the word endsolid"),
+        ("mesh", MEDIT, MEDIT[MEDIT.index("Triangles") :], "", "lacks the keyword End"),
+        ("mesh", MEDIT, "Triangles", "TrianglesP2", "section TrianglesP2"),
+        ("meshb", meshb, "\6\0\0\0", "\x18\0\0\0", "section TrianglesP2"),
+        ("msh", msh, "$Elements\n2", "$Elements\n1", "longer than it says"),
+        ("msh", msh, "2\n1 2 0 1 2 3", "1\n1 2 0 1 2 3\n$EndElements\n$Elements\n1", "several"),
+        ("msh", msh, "2 2 0 1 3 4", "2 1 0 3 4", "interval that are part of no cell"),
+        ("xdmf", grid, "<Grid>", f"{include}<Grid>", "includes the file b.xdmf"),
+        ("xdmf", grid, '"Triangle"', '"Triangle" NumberOfElements="1"', "as many nodes"),
+    ):
+        (path := tmp_path / f"a.{suffix}").write_bytes(text.encode("latin-1"))
+        data = read_mesh_file(path)
+        assert not data.omissions and data.volumes().sum() == pytest.approx(2 - (text is OBJ) / 2)
+        path.write_bytes(text.replace(old, new).encode("latin-1"))
+        with pytest.raises(InputError, match=cause):
+            open_mesh_file(path, True, MPI.COMM_SELF).require_whole()
 
 
 ABAQUS = """*NODE
@@ -111,7 +179,7 @@ ABAQUS = """*NODE
 
 
 def test_sets_and_tags_name_parts(tmp_path):
-    (tmp_path / "a.inp").write_text(ABAQUS.replace("CPS4R", "S4R"))
+    (tmp_path / "a.inp").write_text(ABAQUS)
     data = read_mesh_file(tmp_path / "a.inp")
     centres = data.points[data.vertices].mean(axis=1)
     assert centres[data.regions["square"], 0].max() < 1 < centres[data.regions["tip"], 0].min()

@@ -108,7 +108,7 @@ def test_a_hole_stops_the_drift_and_turned_sides_stay_walls(comm, samples):
         assert (len(holed.joins), holed.drifts) == (1, {})
     for path in sorted(samples.glob("turned-*")):
         turned = read_mesh_file(path)
-        assert not turned.joins and "stay walls" in turned.warnings[0]
+        assert not turned.joins and "stay walls" in turned.omissions[0]
     assert not geometry_of(comm, file=str(samples / "strip-4.1-0.msh"), periodic=False).joins
 
 

@@ -1,5 +1,6 @@
 """From the lists of elements that files hold to a mesh."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import basix
@@ -8,8 +9,9 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.tolerances.geometry import FLAT_MESH
 from pfmpi.fem.meshes.data import MeshData, lagrange, row_numbers, shape_functions
-from pfmpi.fem.meshes.formats.elements import DIMENSIONS, Elements, Listing
+from pfmpi.fem.meshes.formats.elements import DIMENSIONS, Elements, Listing, node_count
 from pfmpi.fem.meshes.formats.links import joined
+from pfmpi.fem.meshes.formats.pieces import welded
 from pfmpi.fem.meshes.formats.uniform import uniform
 
 _PARTS = {1: ("curves", "Curve"), 2: ("faces", "Surface"), 3: ("volumes", "Volume")}
@@ -24,6 +26,7 @@ def assemble(listing: Listing, periodic: bool | None) -> MeshData:
 
     With `periodic` None, periodic sides stay walls although the user did not ask for that.
     """
+    listing = welded(listing)
     blocks = [block for block in listing.blocks if len(block.nodes)]
     dimension = max((DIMENSIONS[block.cell] for block in blocks), default=0)
     if dimension == 0:
@@ -32,8 +35,9 @@ def assemble(listing: Listing, periodic: bool | None) -> MeshData:
     facets = [one for one in blocks if DIMENSIONS[one.cell] == dimension - 1 and one.groups]
     if not all(np.isfinite(listing.points[block.nodes]).all() for block in cells + facets):
         raise ValueError("some of its coordinates are not finite")
+    omissions = (*listing.omissions, *_strays(listing.points, blocks, cells))
     points, cells, facets = uniform(np.asarray(listing.points, float), cells, facets)
-    data = _mesh(points, cells, facets)
+    data = replace(_mesh(points, cells, facets), omissions=omissions)
     added = np.arange(len(listing.points), len(points))
     for name, nodes in listing.node_sets.items():
         if name not in data.boundaries and len(found := data.outer_facets(nodes, added)):
@@ -50,6 +54,24 @@ def assemble(listing: Listing, periodic: bool | None) -> MeshData:
         )
         data = replace(data, warnings=(*data.warnings, note))
     return _flattened(_with_lobatto_nodes(data.compacted()))
+
+
+def _strays(points: Array, blocks: list[Elements], cells: list[Elements]) -> Iterator[str]:
+    """Yield a sentence if there are lines or faces that lie outside the cells."""
+    covered = np.zeros(len(points), bool)
+    for block in cells:
+        covered[block.nodes] = True
+    for block in (one for one in blocks if one.cell != "point"):
+        corners = block.nodes[:, : node_count(block.cell, 1)]
+        if len(outside := corners[~covered[corners].all(axis=1)]):
+            where = ", ".join(f"{x:.6g}" for x in points[outside[0]].mean(axis=0))
+            yield (
+                f"besides its {DIMENSIONS[cells[0].cell]}D cells it has elements of the type "
+                f"{block.cell} that are part of no cell, as near ({where}), and nothing would be "
+                "solved on those. Mesh what they bound, or leave them out (in Gmsh, by giving the "
+                "cells a physical group)"
+            )
+            return
 
 
 def _mesh(points: Array, cells: list[Elements], facets: list[Elements]) -> MeshData:

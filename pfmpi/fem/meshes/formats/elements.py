@@ -1,7 +1,10 @@
 """What a mesh file lists, and the order in which the formats number an element's nodes."""
 
+import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
 
 import basix
 import numpy as np
@@ -51,6 +54,10 @@ class Listing:
     links: list[Link] = field(default_factory=list)
     modelled_dimension: int = 0
     """Of the shape that was meshed, if the file tells."""
+    pieces: Array | None = None
+    """The number of each point's piece, if the file has pieces that repeat the nodes they share."""
+    omissions: tuple[str, ...] = ()
+    """Sentences on what may be missing from this listing."""
 
 
 # The vertices of Basix in the order of the files, which go round each quadrilateral.
@@ -73,7 +80,33 @@ _ENTITIES = {
         "pyramid": "01 12 23 30 04 14 24 34 0321",
     },
 }
-_SHAPES = {2: "interval", 3: "triangle", 4: "quadrilateral"}
+_ENTITIES["abaqus"] = _ENTITIES["vtk"] | {
+    "hexahedron": "01 12 23 30 45 56 67 74 04 15 26 37 01234567 0321 4567 0154 1265 3267 0473",
+}
+_ENTITIES["exodus"] = _ENTITIES["vtk"] | {
+    "hexahedron": "01 12 23 30 04 15 26 37 45 56 67 74 01234567 0321 4567 0473 1265 0154 3267",
+    "prism": "01 12 20 03 14 25 34 45 53 0143 1254 2035",
+}
+# The vertices of side 1, side 2 and so on.
+_PLANE_SIDES = {"interval": "0 1", "triangle": "01 12 20", "quadrilateral": "01 12 23 30"}
+_SIDES = {
+    "abaqus": _PLANE_SIDES
+    | {
+        "tetrahedron": "012 031 132 230",
+        "hexahedron": "0123 4765 0451 1562 2673 3740",
+        "prism": "012 354 0341 1452 2530",
+        "pyramid": "0123 041 142 243 340",
+    },
+    "exodus": _PLANE_SIDES
+    | {
+        "tetrahedron": "013 123 032 021",
+        "hexahedron": "0154 1265 2376 0473 0321 4567",
+        "prism": "0143 1254 0352 021 345",
+        "pyramid": "014 124 234 304 0321",
+    },
+}
+_SHAPES = {1: "point", 2: "interval", 3: "triangle", 4: "quadrilateral", 8: "hexahedron"}
+_MOST_TAGS = 1000  # more values than this number the cells, and name no parts
 # By how much the degree of the nodes inside a cell is lower than the cell's.
 _PEELED = {"triangle": 3, "quadrilateral": 2, "tetrahedron": 4, "hexahedron": 2}
 
@@ -88,7 +121,7 @@ def node_count(cell: str, degree: int, complete: bool = True) -> int:
 
 
 def in_basix_order(convention: str, cell: str, degree: int, nodes: Array) -> Array:
-    """`convention` is "gmsh", or "vtk" up to degree 2."""
+    """`convention` is "gmsh"; or "vtk", "abaqus" or "exodus" up to degree 2."""
     if cell == "point":
         return nodes
     return nodes[:, np.argsort(_basix_numbers(convention, cell, degree)[: nodes.shape[1]])]
@@ -124,21 +157,41 @@ def _inside(convention: str, cell: str, degree: int, corners: Array) -> Array:
     return _places(convention, cell, lower, centre + lower / degree * (corners - centre))
 
 
-def vtk_elements(cell: str, nodes: Array, points: int) -> Elements:
-    """From rows in VTK's order. `points` is how many the file has."""
+def existing(nodes: Array, points: int) -> Array:
+    """Return the node numbers as integers, or raise ValueError if one is not among the points."""
     nodes = np.asarray(nodes, np.int64)
     if nodes.size and (nodes.min() < 0 or nodes.max() >= points):
-        raise ValueError("an element has a node that is missing")
+        raise ValueError("an element or a set has a node that is missing")
+    return nodes
+
+
+def listed_elements(convention: str, cell: str, nodes: Array, points: int) -> Elements:
+    """Return elements of degree 1 or 2 from their rows in a file that has so many points."""
+    nodes = existing(nodes, points)
     if cell == "point":
         return Elements(cell, 0, nodes)
     degrees = {node_count(cell, n, whole): n for n in (1, 2) for whole in (True, False)}
     if nodes.shape[1] not in degrees:
         raise ValueError(
             f"it has cells of the type {cell} with {nodes.shape[1]} nodes; use order 1 or 2, or "
-            "Gmsh's format for a higher one"
+            "Gmsh's format or VTK's Lagrange cells for a higher one"
         )
     degree = degrees[nodes.shape[1]]
-    return Elements(cell, degree, in_basix_order("vtk", cell, degree, nodes))
+    return Elements(cell, degree, in_basix_order(convention, cell, degree, nodes))
+
+
+def side_count(cell: str) -> int:
+    return len(_SIDES["abaqus"].get(cell, "").split())
+
+
+def numbered_side(convention: str, block: Elements, number: int) -> Elements:
+    """Return each element's side with this number, counted from 1, as elements of degree 1."""
+    if not 1 <= number <= side_count(block.cell):
+        raise ValueError(f"it names side {number} of a {block.cell}, which has no such side")
+    corners = _CORNERS.get(block.cell, "012345")
+    side = [int(corners[int(one)]) for one in _SIDES[convention][block.cell].split()[number - 1]]
+    cell = _SHAPES[len(side)]
+    return Elements(cell, 1, in_basix_order(convention, cell, 1, block.nodes[:, side]))
 
 
 def tagged(blocks: list[Elements], tags: list[Array]) -> list[Elements] | None:
@@ -154,3 +207,33 @@ def tagged(blocks: list[Elements], tags: list[Array]) -> list[Elements] | None:
         for block, values in zip(blocks, tags, strict=True)
         for one in np.unique(values)
     ]
+
+
+def telling_tags(blocks: list[Elements], arrays: Iterable[list[Array]]) -> list[Elements]:
+    """Return the groups of the first array of an integer type that tells parts apart.
+
+    Each array comes as a list, with the values of each block.
+    """
+    for tags in arrays:
+        whole = len(tags) == len(blocks) and all(np.asarray(t).dtype.kind in "iu" for t in tags)
+        count = len(np.unique(np.concatenate([np.ravel(t) for t in tags]))) if whole and tags else 0
+        if 1 < count <= _MOST_TAGS and (groups := tagged(blocks, tags)):
+            return groups
+    return []
+
+
+def polygons(rows: list[list[int]], points: int) -> list[Elements]:
+    """Return a block for each run of points, lines, triangles or quadrilaterals among the rows."""
+    blocks = []
+    for count, run in itertools.groupby(rows, len):
+        if not 1 <= count <= 4:
+            raise ValueError(
+                f"it has a polygon with {count} corners; cut its polygons into triangles"
+            )
+        blocks.append(listed_elements("vtk", _SHAPES[count], np.array(list(run)), points))
+    return blocks
+
+
+def read_text(path: Path) -> str:
+    """Return the file's text. Bytes that are not UTF-8 show as escapes, so names stay distinct."""
+    return path.read_text("utf-8-sig", "backslashreplace")

@@ -53,6 +53,8 @@ class _Numbers:
             raise ValueError(f"it has no section ${name}")
         if end < 0:
             raise ValueError(f"it is cut off in the section ${name}")
+        if content.find(b"\n$End%b" % name.encode(), end + 1) >= 0:
+            raise ValueError(f"it has several sections ${name}; open it in Gmsh and save it again")
         self._name, self.binary, self._position = name, binary, 0
         self._bytes = content[start.end() : end]
         try:
@@ -78,6 +80,13 @@ class _Numbers:
     def one(self, kind: str) -> int:
         return int(self.take(kind, 1)[0])
 
+    def finish(self) -> None:
+        """Raise ValueError if anything is left unread."""
+        if len(
+            self._bytes[self._position :].strip() if self.binary else self._text[self._position :]
+        ):
+            raise ValueError(f"its section ${self._name} is longer than it says")
+
     def leading_count(self) -> int:
         """The count that opens a section of format 2.2, which is always text."""
         if not self.binary:
@@ -98,7 +107,7 @@ def read_gmsh(path: Path) -> Listing:
     if version < 4:
         name = "ParametricNodes" if has("ParametricNodes") else "Nodes"
         tags, points = _nodes_2(_Numbers(content, name, binary), name != "Nodes")
-        blocks = _blocks_2(_Numbers(content, "Elements", binary))
+        blocks = _blocks_2(_Numbers(content, "Elements", binary), path.stem)
     else:
         if has("Entities"):
             groups = _entities(_Numbers(content, "Entities", binary), version)
@@ -176,8 +185,9 @@ def _nodes_2(numbers: _Numbers, parametric: bool) -> tuple[Array, Array]:
     return table[:, 0].astype(np.int64), table[:, 1:4]
 
 
-def _blocks_2(numbers: _Numbers) -> Iterator[_Block]:
+def _blocks_2(numbers: _Numbers, stem: str) -> Iterator[_Block]:
     found: dict[tuple[int, int], list[Array]] = {}
+    partitions: set[int] = set()
     left = numbers.leading_count()
     while left > 0:
         if numbers.binary:
@@ -189,7 +199,12 @@ def _blocks_2(numbers: _Numbers) -> Iterator[_Block]:
             rows = numbers.take("i8", labels + _node_count(code))[None]
         for row in rows:
             found.setdefault((code, int(row[0]) if labels else 0), []).append(row[labels:])
+        partitions.update(rows[:, 3].tolist() if labels > 3 else ())
         left -= len(rows)
+    numbers.finish()
+    # This format does not say how many there are, but Gmsh numbers the files of a split mesh.
+    if len(partitions) == 1 and (max(partitions) > 1 or stem.endswith("_1")):
+        raise ValueError(f"it holds only partition {max(partitions)}; save them all in one file")
     for (code, group), nodes in found.items():
         yield code, np.array(nodes), [group] if group else []
 
@@ -260,6 +275,7 @@ def _blocks_4(numbers: _Numbers, version: float, groups: _Groups) -> Iterator[_B
         width = 1 + _node_count(code)
         rows = numbers.take("i4" if version == 4.0 else "i8", count * width)
         yield code, rows.reshape(count, width)[:, 1:], groups.get((dimension, entity), [])
+    numbers.finish()
 
 
 def _links(numbers: _Numbers, version: float, tags: Array) -> list[Link]:

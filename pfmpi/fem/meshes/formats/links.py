@@ -11,8 +11,9 @@ from pfmpi.fem.meshes.data import GENERIC_DIRECTION, Join, MeshData
 from pfmpi.fem.meshes.formats.elements import Link
 
 _TURNED = (
-    "some of its periodic sides are turned or mirrored copies of each other. Only shifted ones are "
-    "joined, so those stay walls"
+    "some of its periodic sides are turned or mirrored copies of each other. Only shifted ones can "
+    "be joined, so those would stay walls. If you mean that, set domain.periodic = false, or "
+    "remove their Periodic marks"
 )
 
 
@@ -26,12 +27,12 @@ def joined(data: MeshData, links: list[Link], added: Array) -> MeshData:
     # Older formats list a side's rim only with the curves or points of that rim.
     rims = [link.pairs.ravel() for link in links if link.dimension < data.dimension - 1]
     joins: list[Join] = []
-    warnings = data.warnings
+    turned = False
     for link in (one for one in links if one.dimension == data.dimension - 1):
         listed = np.intersect1d(link.pairs[:, 0], outer)
         copies = data.outer_facets(np.concatenate([listed, *rims]), added)
         if (shift := _shift(link, data.points, small)) is None:
-            warnings = (*data.warnings, _TURNED) if np.isin(copies, listed).any() else warnings
+            turned |= bool(np.isin(copies, listed).any())
             continue
         gaps, nearest = centres.query(data.points[copies].mean(axis=1) - shift)
         copies, originals = copies[gaps <= small], outer[nearest[gaps <= small]]
@@ -44,7 +45,8 @@ def joined(data: MeshData, links: list[Link], added: Array) -> MeshData:
             upwards = shift @ GENERIC_DIRECTION > 0
             new = Join(shift, originals, copies) if upwards else Join(-shift, copies, originals)
             joins = _merged(joins, new, small)
-    return replace(data, joins=tuple(joins), warnings=warnings)
+    omissions = (*data.omissions, _TURNED) if turned else data.omissions
+    return replace(data, joins=tuple(joins), omissions=omissions)
 
 
 def _shift(link: Link, points: Array, small: float) -> Array | None:

@@ -13,7 +13,14 @@ import numpy as np
 
 from pfmpi.config.jobfile.inputs import data_file
 from pfmpi.core.arrays import Array
-from pfmpi.fem.meshes.formats.elements import DIMENSIONS, Elements, Listing, tagged, vtk_elements
+from pfmpi.fem.meshes.formats.elements import (
+    DIMENSIONS,
+    Elements,
+    Listing,
+    listed_elements,
+    node_count,
+    tagged,
+)
 
 _CELLS = {name: name for name in DIMENSIONS} | {
     "polyvertex": "point",
@@ -33,6 +40,7 @@ _MIXED = {
     **{code: ("prism", count) for code, count in ((8, 6), (40, 15), (41, 18))},
     **{code: ("hexahedron", count) for code, count in ((9, 8), (48, 20), (50, 27))},
 }
+_POLYLINES = "it has polylines of several segments; save each as a line"
 _LONGEST_CHAIN = 20  # of references
 
 type _Node = ElementTree.Element
@@ -49,8 +57,9 @@ def read_xdmf(path: Path) -> Listing:
     if any(not np.array_equal(_points(document, other), points) for other in shapes[1:]):
         raise ValueError("it holds several meshes")
     blocks = []
-    for grid in grids:
-        if (topology := grid.find("Topology")) is not None:
+    # A topology outside the grids is there for them to refer to or to include.
+    for grid in (*grids, *document.root.iter("Domain")):
+        for topology in grid.findall("Topology"):
             whole, numbers = _elements(document, document.resolved(topology), len(points))
             blocks += [*whole, *_groups(document, grid, whole, numbers)]
     return Listing(points, blocks)
@@ -64,6 +73,9 @@ class _Document:
         except (ElementTree.ParseError, LookupError) as error:
             raise ValueError(f"it is not valid XML: {error}") from error
         self._top.append(self.root)
+        for include in self.root.findall(".//{*}include[@href]"):
+            if include.get("href") not in ("", path.name):
+                raise ValueError(f"it includes the file {include.get('href')}; save them as one")
 
     def resolved(self, node: _Node) -> _Node:
         """What it refers to, or else itself."""
@@ -123,14 +135,24 @@ def _elements(
     cell = _CELLS.get(kind.lower().partition("_")[0])
     if cell is None and kind.lower() != "mixed":
         raise ValueError(f"its topology is '{kind}', and not a list of ordinary cells")
+    if "Order" in topology.attrib:
+        raise ValueError("its topology has an Order of its own; save it in XDMF's usual one")
     nodes = document.array(topology.find("DataItem")).astype(np.int64)
+    first = int(topology.get("BaseOffset", 0))
     if cell is None:
-        return _mixed(nodes.ravel(), points)
-    nodes = nodes.reshape(int(topology.get("NumberOfElements", len(nodes))), -1)
-    return [vtk_elements(cell, nodes, points)], [np.arange(len(nodes))]
+        return _mixed(nodes.ravel(), points, first)
+    width = int(kind.partition("_")[2] or topology.get("NodesPerElement") or node_count(cell, 1))
+    if kind.lower() == "polyline" and width > 2:
+        raise ValueError(_POLYLINES)
+    if width < 1 or nodes.size != width * int(
+        topology.get("NumberOfElements", nodes.size // width)
+    ):
+        raise ValueError(f"its topology '{kind}' does not have as many nodes as it states")
+    nodes = nodes.reshape(-1, width) - first
+    return [listed_elements("vtk", cell, nodes, points)], [np.arange(len(nodes))]
 
 
-def _mixed(stream: Array, points: int) -> tuple[list[Elements], list[Array]]:
+def _mixed(stream: Array, points: int, first: int) -> tuple[list[Elements], list[Array]]:
     found: dict[tuple[str, int], list[tuple[int, int]]] = {}
     start = 0
     for number in itertools.count():
@@ -144,12 +166,12 @@ def _mixed(stream: Array, points: int) -> tuple[list[Elements], list[Array]]:
         if count < 1 or start + count > len(stream):
             raise ValueError("its mixed topology is cut off")
         if cell == "interval" and count > 2 and stream[start - 1] != 34:
-            raise ValueError("it has polylines of several segments; save each as a line")
+            raise ValueError(_POLYLINES)
         found.setdefault((cell, count), []).append((number, start))
         start += count
     tables = {kind: np.array(rows) for kind, rows in found.items()}
     blocks = [
-        vtk_elements(cell, stream[table[:, 1:] + np.arange(count)], points)
+        listed_elements("vtk", cell, stream[table[:, 1:] + np.arange(count)] - first, points)
         for (cell, count), table in tables.items()
     ]
     return blocks, [table[:, 0] for table in tables.values()]
