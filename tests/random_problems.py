@@ -100,6 +100,11 @@ def dense_rates(state):
     return system.comm.bcast(rates[np.abs(rates) < 1e6])
 
 
+def field_of_values(state):
+    system, p = pinned(state), state.parameters
+    return system.jacobian(system.pack(state.fields["u"], p), p).field_of_values
+
+
 def unstable(rates):
     return int((rates.real < -1e-7).sum())
 
@@ -125,7 +130,9 @@ def check(seed, route, folder, comm):
     steps, crossed = follow(job(0.25, method=method)), 0
     for step in steps:
         assert step.stability_method == route.removesuffix(", iterative")
-        assert step.row["unstable"] == unstable(dense_rates(step.state))
+        rates, (growth, frequency) = dense_rates(step.state), field_of_values(step.state)
+        assert step.row["unstable"] == unstable(rates)
+        assert -rates.real.min() <= growth + ZERO and rates.imag.max() <= frequency + ZERO
         assert step.row["unstable_exact"] and not step.row["unstable_unexplained"]
         for event in step.events:
             modes = MODES[event.kind] * event.multiplicity

@@ -178,6 +178,12 @@ class Operator(ABC):
         norm of its mass. It is infinite where none is at hand."""
         return math.inf
 
+    @property
+    def field_of_values(self) -> tuple[float, float]:
+        """Bounds on the growth and the frequency of every mode of this Jacobian, from its symmetric
+        and its skew part (Bendixson). They are infinite where none are at hand."""
+        return math.inf, math.inf
+
     def moving(self, velocity: Mapping[str, float]) -> "Operator | None":
         """Nearly this Jacobian minus `M T` for the domain's generators T, each times the speed that
         is given under its name; None unless it can factor that."""

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator, SymmetricForm
@@ -99,6 +100,29 @@ class BoxJacobian(Operator):
         blocks = self.blocks + (masses * self.walls.free if self.walls else masses)
         return replace(self, blocks=blocks, shift=self.shift + shift)
 
+    @property
+    def _is_reaction_diffusion(self) -> bool:
+        """Whether it is only powers of the Laplacian and reactions, on fields that have a mass."""
+        is_held = self.walls and not self.walls.all_fixed
+        return bool(self.masses.all()) and not (self.transport or is_held)
+
+    @property
+    def field_of_values(self) -> tuple[float, float]:
+        """Without cross-diffusion the powers are symmetric; Gershgorin's discs bound the rest."""
+        own = np.eye(len(self.masses), dtype=bool)
+        if not self._is_reaction_diffusion or self.coefficients[:, ~own].any():
+            return math.inf, math.inf
+        blocks = self.pointwise / np.sqrt(np.outer(self.masses, self.masses))[..., None]
+        # The fields' scales change no eigenvalue, so those are taken that balance the couplings.
+        sizes = total(self.comm, np.abs(blocks).sum(axis=2)) * ~own
+        _, (scales, _) = scipy.linalg.matrix_balance(np.nan_to_num(sizes), False, separate=True)
+        blocks *= (scales / scales[:, None])[..., None]
+        symmetric, skew = ((blocks + sign * blocks.swapaxes(0, 1)) / 2 for sign in (1, -1))
+        lowest = np.array([*map(_least_value, self.coefficients[:, own].T)]) / self.masses
+        radii = np.abs(symmetric * ~own[..., None]).sum(axis=1)
+        growth = extremes(self.comm, radii - symmetric[own] - lowest[:, None])[1]
+        return growth, extremes(self.comm, np.abs(skew).sum(axis=1))[1]
+
     def sag(self, first: Operator, last: Operator) -> float:
         """Where only the reactions differ, it is the greatest norm of their blocks' difference."""
         if not (isinstance(first, BoxJacobian) and isinstance(last, BoxJacobian)):
@@ -107,8 +131,7 @@ class BoxJacobian(Operator):
             one.stretch == self.stretch and np.array_equal(one.coefficients, self.coefficients)
             for one in (first, last)
         )
-        is_held = self.walls and not self.walls.all_fixed
-        if not same or self.transport or is_held or not self.masses.all():
+        if not (same and self._is_reaction_diffusion):
             return math.inf
         blocks = self.pointwise - (first.pointwise + last.pointwise) / 2
         squares = np.einsum("ijn,ijn->n", blocks, blocks)
@@ -209,3 +232,11 @@ class BoxJacobian(Operator):
     def waves(self, block: Array) -> Array:
         """Its powers on each of a range of waves, plus a pointwise block."""
         return polynomial(self.coefficients, self.wave_numbers**2).transpose(2, 0, 1) + block
+
+
+def _least_value(coefficients: Array) -> float:
+    """The least value that a polynomial without a constant term takes on the positive axis."""
+    curve = np.polynomial.Polynomial(coefficients).trim()
+    if curve.coef[-1] < 0:
+        return -math.inf
+    return float(curve(np.abs(curve.deriv().roots())).min(initial=0.0))

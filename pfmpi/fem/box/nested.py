@@ -5,7 +5,6 @@
 A is minus the Laplacian. The potentials g are evaluated at the nodes, like the reactions f.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -105,8 +104,9 @@ class _NestedJacobian(BoxJacobian):
     def moving(self, velocity: Mapping[str, float]) -> None:
         return None
 
-    def sag(self, first: Operator, last: Operator) -> float:
-        return math.inf
+    @property
+    def _is_reaction_diffusion(self) -> bool:
+        return False
 
     def entries(self) -> None:
         return None

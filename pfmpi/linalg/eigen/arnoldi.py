@@ -32,6 +32,7 @@ from pfmpi.linalg.krylov import solve
 _BASIS_BYTES = 2**32  # over all ranks; but never fewer steps than _FEWEST_STEPS
 _FIRST_ROOM, _FEWEST_STEPS, _MOST_STEPS = 96, 300, 1500
 _LEAD = 20  # a shift is kept until its ring is so far ahead, since each change takes a QR step
+_BEYOND = 1.01  # an eigenvalue may lie on the border of the field of values
 _POLE_RATIO = 32  # a smaller one saves fewer solves than its further factorisations cost
 
 
@@ -176,7 +177,7 @@ class HalfPlane(Region):
 
     A step multiplies by `s M (J + s M)^-1`, and its vectors are `M v`. The shifts form a geometric
     series, and s is the one whose ring has the least |q| (Ruhe's rational Krylov method). They are
-    needed only as far as the spectrum reaches, so no bound on growth or frequency has to be known.
+    needed only as far as the spectrum reaches, or as the Jacobian's field of values if it is known.
     """
 
     def __init__(self, pencil: Pencil, edge: float, shift: float, least_shift: float) -> None:
@@ -190,7 +191,11 @@ class HalfPlane(Region):
             self._series[0] = shift
         lowest = min(max(abs(edge), 1 / INFINITE_RATE), SMALLEST_SHIFT) / 4
         radii = math.sqrt(_POLE_RATIO) * self._series
-        self._radii = np.append(radii[radii < INFINITE_RATE], INFINITE_RATE)
+        growth, frequency = pencil.jacobian.field_of_values
+        reach = _BEYOND * math.hypot(max(growth + edge, 0.0), frequency)
+        bound = max(reach, radii[0]) if reach < INFINITE_RATE else INFINITE_RATE
+        self._series = np.minimum(self._series, max(bound, shift))
+        self._radii = np.append(radii[radii < bound], bound)
         line = np.append(0.0, np.geomspace(lowest, INFINITE_RATE, 200))
         arc, rings = np.exp(1j * np.linspace(np.pi / 2, np.pi, 7)), []
         for inner, outer in itertools.pairwise([0.0, *self._radii]):
@@ -249,7 +254,7 @@ class HalfPlane(Region):
         return values, products @ columns
 
     def nearest(self, points: Array) -> Array:
-        return np.asarray(self._edge + 1j * np.minimum(points.imag, INFINITE_RATE))
+        return np.asarray(self._edge + 1j * np.minimum(points.imag, self._radii[-1]))
 
     def part_of(self, points: Array) -> Array:
         rings = np.searchsorted(self._radii, np.abs(points - self._edge))
