@@ -15,6 +15,14 @@ from pfmpi.core.stack import MPI
 _RANKS = MPI.COMM_WORLD.size
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_state_folder(tmp_path_factory):
+    """The models that tests run must not become models that the developer has run."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        yield
+
+
 @pytest.fixture
 def comm():
     return MPI.COMM_WORLD

@@ -13,12 +13,12 @@ CHOICES = "run point kind x y branches field levels mirror"
 FUNCTIONS = {
     "load_job": "path overrides",
     "open_run": "path",
-    "figure": CHOICES,
-    "plot": f"{CHOICES} format out",
+    "figure": f"{CHOICES} model",
+    "plot": f"{CHOICES} format out model",
     "write_report": "run pictures out",
     "export": "run selection format linear out",
-    "bloch": "run point axes samples fractions modes groups comm progress",
-    "verify": "run selection accuracy comm progress",
+    "bloch": "run point axes samples fractions modes groups comm progress model",
+    "verify": "run selection accuracy comm progress model",
 }
 CLASSES = {
     "Run": "branches complete events fields job path solution",

@@ -41,6 +41,7 @@ def bloch(
     groups: int | None = None,
     comm: Comm = MPI.COMM_WORLD,
     progress: Callable[[str], None] | None = None,
+    model: Path | str | None = None,
 ) -> BlochStability:
     """The `modes` greatest growth rates at each wave vector, for a stored steady state. Collective.
 
@@ -48,13 +49,15 @@ def bloch(
     mirrors. The wave vectors are `samples` steps from the zone's centre to each edge, or else these
     `fractions` of the reciprocal vectors. `groups` of ranks share them out. The result is also
     written to `bloch/` in the run directory.
+
+    It runs the model. `model` names its file, if you have not run that before.
     """
     if modes < 1 or (samples is not None and samples < 1):
         raise InputError("modes and samples must be at least 1")
     found = on_leader(comm, lambda: opened(run))
     directory = RunDirectory(found.path)
     solution = on_leader(comm, lambda: checked(found.solution(point)))
-    job, scales = on_leader(comm, lambda: (stored_job(directory), directory.run().scales))
+    job, scales = on_leader(comm, lambda: (stored_job(directory, model), directory.run().scales))
     spec = specify(CheckedJob(job, load_model(job.model, job.folder)), comm)
     needs = estimate(spec)
     needs = on_nodes(needs, 2 ** (spec.dimension + 1) * needs.nodes)  # mirrored, and complex

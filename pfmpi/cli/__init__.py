@@ -138,6 +138,19 @@ def status(
         print(json.dumps(found, indent=1) if as_json else "\n".join(status_lines(found)))
 
 
+def _from_outside(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Leave the run directory if it is the working one, and make the command's paths absolute.
+
+    PETSc and DOLFINx read options from the working directory, and some options load code.
+    """
+    run = Path(arguments["directory"]).resolve()
+    if not Path.cwd().is_relative_to(run):
+        return arguments
+    paths = {key: one.absolute() for key, one in arguments.items() if isinstance(one, Path)}
+    os.chdir(run.parent)
+    return arguments | paths
+
+
 def _register(command: Callable[..., None]) -> None:
     """Under a launcher `verify`, `bloch` and `export` run on every rank, others on the first."""
 
@@ -148,6 +161,8 @@ def _register(command: Callable[..., None]) -> None:
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
         collective = command in (reading.verify, reading.bloch)
+        if collective:
+            arguments = _from_outside(arguments)
         if collective or (command is reading.export and launched_world()):
             _collectively(lambda comm: on_this_rank(arguments))
         elif launcher_rank() == 0:

@@ -11,6 +11,10 @@ from pfmpi.cli.launcher import launched_world
 from pfmpi.core.errors import InputError, NumericalError
 
 Directory = Annotated[Path, Argument(help="A run directory.")]
+ModelFile = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="The run's model file, to run although you have not before."),
+]
 
 
 def plot(
@@ -32,6 +36,7 @@ def plot(
     mirror: Annotated[str, Option(help="Double a box along these axes, such as xy.")] = "",
     suffix: Annotated[str, Option("--format", help="png, pdf or svg.")] = "png",
     out: Annotated[Path | None, Option(help="A file or a folder; by default DIR/plots.")] = None,
+    model: ModelFile = None,
 ) -> None:
     """Draw figures: by default the diagram and one solution."""
     from pfmpi.report.plotting import plot
@@ -48,6 +53,7 @@ def plot(
         mirror=mirror,
         format=suffix,
         out=out,
+        model=model,
     )
     print(*files, sep="\n")
 
@@ -95,13 +101,14 @@ def verify(
         ),
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
+    model: ModelFile = None,
 ) -> None:
     """Recompute each event at a higher degree, and estimate its discretisation error."""
     from pfmpi.core.stack import MPI
     from pfmpi.verification import verify
 
     progress = partial(print, file=sys.stderr, flush=True)
-    found = verify(directory, selection or (), accuracy=accuracy, progress=progress)
+    found = verify(directory, selection or (), accuracy=accuracy, progress=progress, model=model)
     if MPI.COMM_WORLD.rank == 0:
         print(found.model_dump_json(indent=1) if as_json else found.table())
 
@@ -125,6 +132,7 @@ def bloch(
         int | None, Option(help="Groups of ranks that share the wave vectors; by default chosen.")
     ] = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON, and draw no figure.")] = False,
+    model: ModelFile = None,
 ) -> None:
     """Find the growth rates of a periodic pattern over its Brillouin zone, and draw them."""
     from pfmpi.brillouin import bloch
@@ -139,7 +147,7 @@ def bloch(
         raise InputError(f"--fractions: {error}") from error
     progress = partial(print, file=sys.stderr, flush=True)
     keys: dict[str, Any] = {"axes": axes, "samples": samples, "modes": modes, "groups": groups}
-    found = bloch(directory, point, fractions=vectors, progress=progress, **keys)
+    found = bloch(directory, point, fractions=vectors, progress=progress, model=model, **keys)
     if MPI.COMM_WORLD.rank == 0:
         print(found.model_dump_json(indent=1) if as_json else found.summary())
     if found.stable is None:

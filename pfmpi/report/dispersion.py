@@ -1,6 +1,7 @@
 """How fast plane waves grow on a uniform state."""
 
 from functools import reduce
+from pathlib import Path
 
 import numpy as np
 import scipy.linalg
@@ -30,8 +31,8 @@ _MOST_DOTS = 150
 class Dispersion:
     """Of waves along x, from the model's equations linearised about a stored uniform state."""
 
-    def __init__(self, run: Run, solution: Solution) -> None:
-        job = stored_job(RunDirectory(run.path))
+    def __init__(self, run: Run, solution: Solution, named: Path | str | None = None) -> None:
+        job = stored_job(RunDirectory(run.path), named)
         self.mesh = state_file(solution).mesh(solution.fields[0])
         known = dict(solution.parameters)
         for field in solution.fields:
@@ -88,8 +89,8 @@ def _growth_rates(operator: Array, masses: Array) -> Array:
     return np.linalg.eigvals(-reduced / masses[moving, None])
 
 
-def dispersion_figure(run: Run, solution: Solution) -> Figure:
-    relation = Dispersion(run, solution)
+def dispersion_figure(run: Run, solution: Solution, model: Path | str | None) -> Figure:
+    relation = Dispersion(run, solution, model)
     k = np.linspace(0, relation.reach(), 500)[1:]
     rates = relation(k)
     figure = new_figure(5.8, 3.9)

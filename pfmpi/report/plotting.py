@@ -17,7 +17,7 @@ from pfmpi.report.fourier import spectrum_figure
 from pfmpi.report.pictures import Look, solution_figure
 from pfmpi.report.sizes import field_size
 from pfmpi.report.style import SETTINGS, caption, is_flat
-from pfmpi.store.files import partial_path, publish, writing
+from pfmpi.store.files import new_partial, publish, writing
 from pfmpi.store.points import labelled_points
 from pfmpi.store.results import Branch, Run, branch_record, matching_branches, opened
 from pfmpi.store.solution import Solution
@@ -38,13 +38,14 @@ def figure(
     field: str | None = None,
     levels: Sequence[float] = (),
     mirror: str = "",
+    model: Path | str | None = None,
 ) -> Figure:
     """The first figure that `plot` would save, to show or to change."""
     with matplotlib.rc_context(SETTINGS):
         kind = kind or ("diagram" if point is None else "solution")
         run = opened(run)
         look = _look(run, field, levels, mirror)
-        return next(iter(_figures(run, point, kind, x, y, branches, look).values()))
+        return next(iter(_figures(run, point, kind, x, y, branches, look, model).values()))
 
 
 def plot(
@@ -60,8 +61,12 @@ def plot(
     mirror: str = "",
     format: str = "png",
     out: Path | str | None = None,
+    model: Path | str | None = None,
 ) -> list[Path]:
-    """Save figures, and return their paths. The arguments are those of `pfmpi plot`."""
+    """Save figures, and return their paths. The arguments are those of `pfmpi plot`.
+
+    A dispersion relation runs the model. `model` names its file, if you have not run that before.
+    """
     run = opened(run)
     target = run.path / "plots" if out is None else Path(out)
     single = bool(out is not None and target.suffix and not target.is_dir())
@@ -70,14 +75,13 @@ def plot(
         raise InputError(unknown_name("format", format, FORMATS))
     with matplotlib.rc_context(SETTINGS):
         figures = _figures(
-            run, point, kind, x, y, branches, _look(run, field, levels, mirror), single
+            run, point, kind, x, y, branches, _look(run, field, levels, mirror), model, single
         )
         paths = [target if single else target / f"{name}.{format}" for name in figures]
         for path, drawn in zip(paths, figures.values(), strict=True):
             with writing(path):
-                path.parent.mkdir(parents=True, exist_ok=True)
                 drawn.savefig(
-                    partial_path(path),
+                    new_partial(path),
                     format=format,
                     dpi=_DOTS_AN_INCH[format],
                     bbox_inches="tight",
@@ -98,6 +102,7 @@ def _figures(
     y: str | None,
     patterns: Sequence[str],
     look: Look,
+    model: Path | str | None,
     single: bool = False,
 ) -> dict[str, Figure]:
     if kind is not None and kind not in KINDS:
@@ -117,14 +122,18 @@ def _figures(
         kinds += ["space-time"] if len(solution.phases) or _has_moved(branch) else []
         kinds += ["multipliers"] if len(solution.multipliers) else []
     prefix = re.sub(r"[^\w=.+-]", "_", solution.name) + "-" if point else ""
-    return figures | {prefix + one: _of_point(run, branch, solution, one, look) for one in kinds}
+    return figures | {
+        prefix + one: _of_point(run, branch, solution, one, look, model) for one in kinds
+    }
 
 
 def _has_moved(branch: Branch) -> bool:
     return branch.kind == "time" and len(branch.stored) > 1
 
 
-def _of_point(run: Run, branch: Branch, solution: Solution, kind: str, look: Look) -> Figure:
+def _of_point(
+    run: Run, branch: Branch, solution: Solution, kind: str, look: Look, model: Path | str | None
+) -> Figure:
     varied = {branch.parameter or "t", "period"}
     values = {k: v for k, v in (solution.parameters | solution.measures).items() if k in varied}
     title = caption(solution.name, values)
@@ -142,7 +151,7 @@ def _of_point(run: Run, branch: Branch, solution: Solution, kind: str, look: Loo
     else:
         from pfmpi.report.dispersion import dispersion_figure  # SymPy is slow to load
 
-        drawn = dispersion_figure(run, solution)
+        drawn = dispersion_figure(run, solution, model)
     drawn.suptitle(title, fontsize=11)
     return drawn
 

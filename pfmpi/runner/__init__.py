@@ -50,6 +50,7 @@ from pfmpi.store.records import Launch, RunRecord
 from pfmpi.store.repair import damaged_states, remove_damaged_meshes, repair
 from pfmpi.store.states import save_mesh
 from pfmpi.store.status import run_status
+from pfmpi.store.trust import remember_model
 
 
 def run_job(
@@ -165,6 +166,7 @@ def _work(
         for note in (
             *(spec.mesh_file.warnings if spec.mesh_file else ()),
             *notes,
+            *remember_model(job),
             *repair(directory, Thinning.of(job), damaged),
         ):
             log.say(f"warning: {note}")

@@ -1,6 +1,5 @@
 """Whether a job may be run into a directory, given what is already there."""
 
-import hashlib
 import shutil
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,11 +12,12 @@ from pfmpi.core.errors import InputError
 from pfmpi.core.scales import Scales
 from pfmpi.core.system import INITIAL_MESH
 from pfmpi.store.directory import RunDirectory
-from pfmpi.store.files import partial_path, publish, writing
+from pfmpi.store.files import new_partial, partial_path, publish, writing
 from pfmpi.store.geometry import read_mesh
 from pfmpi.store.geometry.box import BoxMesh
 from pfmpi.store.lock import LOCK_NAME
 from pfmpi.store.records import RunRecord, SeedsRecord
+from pfmpi.store.trust import file_hash
 
 _FREE = (
     "output.",
@@ -54,21 +54,15 @@ def require_own(directory: RunDirectory) -> None:
 
 
 def input_hashes(job: Job) -> dict[str, str]:
-    return {name: _sha256(path) for name, path in input_files(job).items()}
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return {name: file_hash(path) for name, path in input_files(job).items()}
 
 
 def copy_inputs(job: Job, directory: RunDirectory) -> None:
     for name, source in input_files(job).items():
         copy = directory.inputs / name
-        if not copy.exists() or _sha256(copy) != _sha256(source):
+        if not copy.exists() or file_hash(copy) != file_hash(source):
             with writing(copy):
-                copy.parent.mkdir(parents=True, exist_ok=True)
-                shutil.copyfile(source, partial_path(copy))
+                shutil.copyfile(source, new_partial(copy))
             publish(copy)
 
 

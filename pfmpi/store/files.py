@@ -14,6 +14,16 @@ def partial_path(path: Path) -> Path:
     return path.with_name(path.name + ".partial")
 
 
+def new_partial(path: Path) -> Path:
+    """Return `partial_path(path)`, with its folder made and with nothing in its place.
+
+    A link of that name in someone else's run would lead the write to any file of the user's.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial_path(path).unlink(missing_ok=True)
+    return partial_path(path)
+
+
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
     """Name the file and the cause if the system refuses a write."""
@@ -28,11 +38,11 @@ def writing(path: Path) -> Iterator[None]:
 def require_room(path: Path, size: int) -> None:
     """Ahead of a parallel write, which a full disk would break on some ranks only."""
     with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = new_partial(path)
         usage = shutil.disk_usage(path.parent)
         if usage.total and usage.free < size:  # some network file systems report no size
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        with partial_path(path).open("wb") as file:
+        with partial.open("wb") as file:
             file.truncate(size)  # meets a limit on the size of files
 
 
@@ -46,6 +56,5 @@ def publish(path: Path) -> None:
 
 def write_text(path: Path, text: str) -> None:
     with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial_path(path).write_text(text, encoding="utf-8")
+        new_partial(path).write_text(text, encoding="utf-8")
     publish(path)

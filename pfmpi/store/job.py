@@ -1,15 +1,18 @@
 """The job that a run directory holds."""
 
 import copy
+from pathlib import Path
 
 from pydantic import ValidationError
 
-from pfmpi.config.jobfile.inputs import with_inputs_in
+from pfmpi.config.jobfile.inputs import input_files, with_inputs_in
 from pfmpi.config.jobfile.schema import dotted, faults_in
 from pfmpi.config.options.base import is_given
 from pfmpi.config.options.job import Job
-from pfmpi.core.errors import StorageError
+from pfmpi.core.errors import InputError, StorageError
 from pfmpi.store.directory import RunDirectory
+from pfmpi.store.trust import file_hash, permitted_model
+from pfmpi.symbolic.catalogue import model_file
 
 _RELATIVE = (("continuation", "max_step_size"), ("solver", "tolerance"), ("time", "tolerance"))
 
@@ -20,8 +23,12 @@ def relative_keys(job: Job) -> list[str]:
     return [f"{name}.{key}" for name, one, key in sections if one and not is_given(one, key)]
 
 
-def stored_job(directory: RunDirectory) -> Job:
-    """The job of a run's last launch. It reads the run's own copies of its model and mesh."""
+def stored_job(directory: RunDirectory, model: Path | str | None = None) -> Job:
+    """Return the job of a run's last launch, with the run's own copy of its mesh file.
+
+    Its model is safe to load: it is shipped, or a file that this user has run, or the file that
+    `model` names. Raises InputError otherwise, and StorageError if a copy has changed.
+    """
     record = directory.run()
     try:
         keys = copy.deepcopy(record.job)
@@ -33,4 +40,25 @@ def stored_job(directory: RunDirectory) -> Job:
         raise StorageError(
             f"{directory.run_file} is damaged: {dotted(fault.location)}: {fault.cause}"
         ) from error
-    return with_inputs_in(job, directory.inputs.resolve())
+    job = with_inputs_in(job, directory.inputs.resolve())
+    source = model_file(job.model, job.folder)
+    for name, path in input_files(job).items():
+        recorded = record.input_hashes.get(name)
+        if path != source and recorded and path.is_file() and file_hash(path) != recorded:
+            raise StorageError(f"{path} is damaged: it does not match its checksum in run.json")
+    if source is None:
+        if model is not None:
+            raise InputError(f"the run's model is the shipped '{job.model}'; leave out --model")
+        return job
+    named = None if model is None else _named_file(str(model))
+    permitted = permitted_model(source, record.input_hashes.get(source.name), named)
+    name = f"{permitted}{job.model.removeprefix(str(source))}"
+    if model_file(name, job.folder) != permitted:
+        raise InputError(f"the name of the model file {permitted} must end in .py")
+    return job.model_copy(update={"model": name})
+
+
+def _named_file(name: str) -> Path:
+    """It may be written as in a job, with its class."""
+    path = Path(name).expanduser()
+    return path if path.exists() else model_file(str(path), Path()) or path

@@ -38,11 +38,14 @@ def verify(
     accuracy: float | None = None,
     comm: Comm = MPI.COMM_WORLD,
     progress: Callable[[str], None] | None = None,
+    model: Path | str | None = None,
 ) -> Verification:
     """Recompute the chosen branches' events, or single events, or else all. Collective.
 
     `accuracy` is in the parameter's own units, and by default a millionth of its range. Each
     verdict is also written to `verification.json` in the run directory.
+
+    It runs the model. `model` names its file, if you have not run that before.
     """
     if accuracy is not None and not 0 < accuracy < float("inf"):
         raise InputError("the accuracy must be a positive number")
@@ -50,7 +53,7 @@ def verify(
     found = on_leader(comm, lambda: opened(run))
     directory = RunDirectory(found.path)
     events = _chosen(found, [selection] if isinstance(selection, str) else selection)
-    job = on_leader(comm, lambda: stored_job(directory))
+    job = on_leader(comm, lambda: stored_job(directory, model))
     scales = on_leader(comm, lambda: directory.run().scales)
     points, refined = getattr(job.domain, "points", ()), _refined(job)
     finer_points = getattr(refined.domain, "points", ())

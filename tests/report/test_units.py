@@ -49,11 +49,12 @@ def test_the_dispersion_relation(tmp_path, unit):
         f"{tmp_path}/inputs/m.py", size=[np.pi / unit], cells=[1], parameters={"s": unit}
     )
     run = open_run(store_states(tmp_path, job, [make_state(job)[1]]))
-    relation = Dispersion(run, run.solution("main/end"))
+    relation = Dispersion(run, run.solution("main/end"), tmp_path / "inputs/m.py")
     (rate,) = relation(np.array([2 * unit])) / unit
     assert (rate.real, abs(rate.imag)) == pytest.approx((-4, 1))
     assert _fitting_waves(relation.mesh, 2.5 * unit) / unit == pytest.approx([0, 1, 2])
-    labels = [line.get_label() for line in figure(run, kind="dispersion").axes[0].lines]
+    drawn = figure(run, kind="dispersion", model=tmp_path / "inputs/m.py")
+    labels = [line.get_label() for line in drawn.axes[0].lines]
     assert "imaginary part" in labels
 
 
