@@ -16,10 +16,9 @@ from pfmpi.continuation.family import Family
 from pfmpi.continuation.tracing import trace
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.problem import Problem
-from pfmpi.core.state import State, Steps
+from pfmpi.core.state import UNRESOLVED, State, Steps
 from pfmpi.core.system import System
 from pfmpi.core.tolerances.distances import SYMMETRIC_SPLITTING
-from pfmpi.core.tolerances.geometry import UNDER_RESOLVED
 from pfmpi.core.tolerances.rates import (
     FARTHEST_KERNEL_RATE,
     MESH_FORCE,
@@ -139,7 +138,7 @@ class SteadyFamily(Family):
 
         found = {
             "split": spectrum is not None and _is_split(state, spectrum, crossing, worse),
-            "unresolved": own > UNDER_RESOLVED,
+            UNRESOLVED: own > problem.mode_tolerance,
         }
         return {key: True for key, applies in found.items() if applies}
 

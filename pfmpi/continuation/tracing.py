@@ -39,7 +39,7 @@ _CAVEATS = {
     "interpolated": "the mesh opens a small gap at the events marked `interpolated`, which have "
     "fewer true digits; choose cells that fit the pattern's period, or a higher degree",
     "unresolved": "the events marked `unresolved` have modes too fine for the mesh, and may be "
-    "false; raise domain.cells or domain.degree, or domain.points",
+    "false; `pfmpi verify` looks for them on a finer one",
 }
 _NEUTRAL = (
     "a mode stays neutral along the branch, and is no symmetry or conserved total that was "
@@ -60,11 +60,15 @@ def trace(family: Family, state: State, origin: State, options: Continuation) ->
     given, origin_is_singular = state.stepping, origin.stepping.singular
     scale, number = given.parameter_scale or parameter_scale(options), given.step or 0
     step_size = given.step_size or FIRST_STEP
-    stepping = replace(given, step=number, step_size=step_size, parameter_scale=scale)
+    stepping = replace(
+        given, step=number, step_size=step_size, parameter_scale=scale, interpolated=False
+    )
     curve = Curve(family, options.parameter, scale, state.parameters)
     point = curve.load(state)
     if given.step is None and not given.singular:
         point = _started(curve, point, state)
+    elif given.interpolated and not given.singular:
+        point = curve.settled(point)
     point = curve.with_spectrum(point, None)
     first = point if number == 0 else None
     if first is None and set(origin.fields) == set(state.fields):

@@ -11,6 +11,9 @@ from pfmpi.core.system import System
 class Problem(Protocol):
     """A model on its domain, for one group of ranks. Every method is collective."""
 
+    mode_tolerance: float
+    """The `interpolation_error` beyond which an event's mode counts as unresolved."""
+
     def evaluate(self, expressions: dict[str, str | float], state: State) -> Array:
         """Expressions by field, in x, y, z and the state's parameters and fields, as a vector."""
 

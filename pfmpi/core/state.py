@@ -34,6 +34,8 @@ class Stepping:
     """Another branch sets off from this state the other way."""
     polished: bool = False
     """The state is the last of a time integration."""
+    interpolated: bool = False
+    """The state comes from another grid, and is not yet a solution on this one."""
 
 
 @dataclass(frozen=True)
@@ -185,6 +187,10 @@ class BranchEvent:
 
 RECONNECTION = "tip"
 """The key in `details` of an event at which its branch ends on a more symmetric one."""
+
+
+UNRESOLVED = "unresolved"
+"""That of an event whose mode the mesh does not resolve."""
 
 
 AT_END = "at_end"

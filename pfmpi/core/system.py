@@ -154,6 +154,9 @@ class RateBounds:
     """False if the shortest waves oscillate for ever, as in a Hamiltonian system."""
     waves: bool = False
     """True if they turn faster than they decay."""
+    growing_phase: Callable[[], float] = float
+    """On an unstructured mesh, computes k h: the greatest wave number that grows on the mean
+    coefficients, times the mean width of the cells."""
 
 
 class System(Equations):

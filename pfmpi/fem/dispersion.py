@@ -1,6 +1,7 @@
 """Decay rates of plane waves on frozen coefficients, `det(A(k) - mu M) = 0`, and their bounds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from pfmpi.core.tolerances.rates import UNDAMPED
 from pfmpi.core.vectors import total
 
 _COUPLED = 2.0  # times the reaction's fastest rate: how far past growing waves it can excite
+_SAMPLES_A_DECADE, _ZOOMS, _SAMPLES_A_ZOOM = 12, 2, 16
+_CLEAR = 100  # times round-off: growth that merely sinks beneath that has not ended
 
 
 def wave_direction(dimension: int) -> Array:
@@ -63,3 +66,63 @@ def rate_bounds(
         waves |= bool((np.abs(rates.real) < frequencies)[-1].any())
     found = total(comm, [growth, turning, excited, undamped, waves], MPI.MAX)
     return RateBounds(float(found[0]), float(found[1:3].min()), not found[3], bool(found[4]))
+
+
+@dataclass(frozen=True)
+class Band:
+    """The greatest wave numbers that grow on frozen coefficients.
+
+    Each is zero if no wave grows, or if ever shorter ones do, which no grid could hold.
+    """
+
+    everywhere: float = 0.0
+    """Such a wave is unstable however the coefficients vary."""
+    somewhere: float = 0.0
+    """No unstable mode oscillates faster than this."""
+
+
+def growing_band(
+    comm: Comm, symbols: Callable[[Array], Array], masses: Array, lowest: float, highest: float
+) -> Band:
+    """Between two wave numbers. For an array of them, `symbols` gives the matrices A(k) at this
+    rank's places, with the shape (places, wave numbers, m, m). Collective."""
+
+    def sampled(numbers: Array) -> Array:
+        """Rows of k, the least and the greatest growth rate of all places, and their round-off."""
+        matrices, found = symbols(numbers), np.full((3, len(numbers)), -np.inf)
+        if matrices.size:
+            rates = decay_rates(matrices.reshape(-1, *matrices.shape[2:]), masses)
+            rates = rates.reshape(*matrices.shape[:2], -1)
+            growth = -rates.real.min(axis=2)
+            found[:] = -growth.min(axis=0), growth.max(axis=0), np.abs(rates).max(axis=(0, 2))
+        return np.vstack([numbers, total(comm, found, MPI.MAX) * [[-1], [1], [UNDAMPED]]])
+
+    count = round(_SAMPLES_A_DECADE * np.log10(highest / lowest))
+    table = sampled(np.geomspace(lowest, highest, count))
+    for _ in range(_ZOOMS):  # near an onset, the band is narrower than the samples' spacing
+        numbers, noise = table[0], table[3]
+        places = {place for growth in table[1:3] for place in _ends(growth - noise)}
+        closer = [
+            np.linspace(numbers[i - 1], numbers[i + 1], _SAMPLES_A_ZOOM)[1:-1] for i in places
+        ]
+        if closer:
+            table = np.hstack([table, sampled(np.sort(np.concatenate(closer)))])
+            table = table[:, np.argsort(table[0])]
+
+    def end(growth: Array) -> float:
+        numbers, noise = table[0], table[3]
+        last = np.flatnonzero(growth > noise).max(initial=-1)
+        near = numbers > numbers[last] / 2
+        is_bounded = 0 <= last < len(numbers) - 1 and (np.abs(growth) > _CLEAR * noise)[near].any()
+        return float(numbers[last]) if is_bounded else 0.0
+
+    return Band(end(table[1]), end(table[2]))
+
+
+def _ends(growth: Array) -> list[int]:
+    """The last inner sample that grows, and the highest peak beyond it."""
+    last = int(np.flatnonzero(growth > 0).max(initial=0))
+    peaks = 1 + np.flatnonzero((growth[1:-1] > growth[:-2]) & (growth[1:-1] >= growth[2:]))
+    peaks = peaks[peaks > last]
+    found = [last, *peaks[np.argsort(growth[peaks])[-1:]].tolist()]
+    return [one for one in found if 0 < one < len(growth) - 1]

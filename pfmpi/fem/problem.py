@@ -1,5 +1,6 @@
 """A job, discretised for one group of ranks."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -8,21 +9,29 @@ from pathlib import Path
 import numpy as np
 
 from pfmpi.config.expressions import parse_expression
+from pfmpi.config.options.box import Box
 from pfmpi.config.options.start import Start
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
+from pfmpi.core.resolution import CoarseGrid, Scrutiny, Verdict
 from pfmpi.core.scales import Scales
 from pfmpi.core.stack import Comm
 from pfmpi.core.state import State
 from pfmpi.core.system import INITIAL_MESH, System
 from pfmpi.core.tolerances.rates import STRAY_FORCE
+from pfmpi.core.tolerances.resolution import INACCURATE, MODE_RESOLVED
 from pfmpi.core.vectors import norm
 from pfmpi.fem.adaptation.adapter import Adapter, interpolation_error
+from pfmpi.fem.adaptation.remesher import mesh_key, most_nodes
+from pfmpi.fem.box.build import box_system, system_on
+from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.build import field_system
 from pfmpi.fem.conservation import Conserving, find_totals
 from pfmpi.fem.constrained import ConstrainedSystem, FieldSystem
 from pfmpi.fem.pointwise import Pointwise
-from pfmpi.fem.resolution import resolution_warnings
+from pfmpi.fem.resolution.survey import Survey
+from pfmpi.fem.resolution.unstructured import mesh_warnings
+from pfmpi.fem.resolution.verdict import BoxJudge
 from pfmpi.fem.specification import Specification
 from pfmpi.models.calculus import symbol
 
@@ -41,6 +50,9 @@ class Discretisation:
         self.spec, self.comm, self._meshes = spec, comm, meshes
         self.job, self.model, self.parameters = spec.job, spec.model, spec.parameters
         self._systems: dict[str, System] = {}
+        self._judge: BoxJudge | None = None
+        self.refines = isinstance(spec.job.domain, Box) and bool(spec.job.domain.refine)
+        self.mode_tolerance = MODE_RESOLVED if self.refines else INACCURATE
 
     def system(self, mesh: str = INITIAL_MESH) -> System:
         """On the mesh of this `Space.key`; by default on the job's own."""
@@ -56,9 +68,9 @@ class Discretisation:
     def adopt(self, base: FieldSystem) -> System:
         """Complete a discretisation, and keep it in place of the last adapted one."""
         self._conserving = {k: one for k, one in self._conserving.items() if k == INITIAL_MESH}
-        if totals := find_totals(base):
-            base = self._conserving[base.space.key] = Conserving(base, totals)
-        system = ConstrainedSystem(base) if base.conditioned else base
+        base, system = _completed(base)
+        if isinstance(base, Conserving):
+            self._conserving[base.space.key] = base
         self._systems = {key: one for key, one in self._systems.items() if key == INITIAL_MESH}
         self._systems[base.space.key] = system
         return system
@@ -113,14 +125,59 @@ class Discretisation:
         return vector
 
     def warnings(self, state: State) -> list[str]:
-        """Sentences for the user if the mesh is too coarse for the state, or it is no solution."""
+        """Sentences for the user if the state is no solution."""
         held = self._conserving.get(state.system.space.key)
-        return resolution_warnings(state, self.job.adaptation) + [
+        return [
             f"these states do not solve the equations: holding {one.formula} takes the source "
             f"{one.source}. Make the sources in that equation add up to zero"
             for one in (held.totals if held else ())
             if abs(state.parameters.get(one.source, 0.0)) > STRAY_FORCE
         ]
+
+    def judge(self, state: State) -> BoxJudge:
+        """Of the state's grid, which is a box's."""
+
+        def completed(space: BoxSpace) -> System:
+            return _completed(system_on(spec, space, scales))[1]
+
+        spec, scales = self.spec, self.scales
+        if self._judge is None or self._judge.survey.space is not state.system.space:
+            self._judge = BoxJudge(spec, Survey(spec, state.system), completed)
+        return self._judge
+
+    def judged(self, state: State, scrutiny: Scrutiny) -> Verdict:
+        if not (scrutiny.state or scrutiny.modes):
+            return Verdict()
+        if not isinstance(space := state.system.space, BoxSpace):
+            return Verdict(mesh_warnings(self.job.domain, state, scrutiny))
+        if not self.refines:
+            return Verdict(self.judge(state).warnings(state, scrutiny))
+        if (cells := self.judge(state).needed_cells(state, scrutiny)) is None:
+            return Verdict()
+        nodes = math.prod(count * self.job.domain.degree + 1 for count in cells)
+        if nodes > (most := most_nodes(self.job.adaptation, self.system().space.nodes)):
+            raise CoarseGrid(
+                f"the solution needs about {nodes} nodes, and adaptation.max_nodes is {most}; "
+                "raise that, or give domain.cells to go on less accurately"
+            )
+        pairs = zip(space.axes, cells, strict=True)
+        edges = [np.linspace(axis.edges[0], axis.edges[-1], count + 1) for axis, count in pairs]
+        finer = box_system(self.spec, self.comm, edges, mesh_key(edges), self.scales)
+        return Verdict(finer=self.adopt(finer))
+
+    def moved(self, state: State, system: System) -> State:
+        if not self.refines or state.system.space.key == system.space.key:
+            return state
+        moved = self._adapter.carried(state, system)
+        return replace(moved, stepping=replace(state.stepping, interpolated=True))
+
+    def comparable(self, states: Sequence[State]) -> list[State]:
+        """On one mesh: the finest of a grid that refines itself, and else the job's own."""
+        if len({one.system.space.key for one in states}) == 1:
+            return list(states)
+        finest = max((one.system for one in states), key=lambda system: system.space.nodes)
+        target = finest if self.refines else self.system()
+        return [self._adapter.carried(one, target) for one in states]
 
     def interpolation_error(self, state: State) -> float:
         return interpolation_error(state)
@@ -134,3 +191,10 @@ class Discretisation:
 
     def adapted(self, state: State, modes: Sequence[Array] = ()) -> State | None:
         return self._adapter.adapted(state, modes) if self.job.adaptation.enabled else None
+
+
+def _completed(base: FieldSystem) -> tuple[FieldSystem, System]:
+    """With a condition for each total that it conserves; and that with its scalars as unknowns."""
+    if totals := find_totals(base):
+        base = Conserving(base, totals)
+    return base, ConstrainedSystem(base) if base.conditioned else base

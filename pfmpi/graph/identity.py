@@ -5,7 +5,7 @@ takes one stored solution to the other, and a group of ranks looks for it.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -42,15 +42,8 @@ def may_be_same(
     )
 
 
-def matches(
-    point: State,
-    others: Sequence[State],
-    parameter: str | None,
-    on_first_mesh: Callable[[State], State],
-) -> list[Match]:
-    """How a point, and the branch through it, compare with each of some others. Collective."""
-    if len({one.system.space.key for one in (point, *others)}) > 1:
-        point, *others = map(on_first_mesh, (point, *others))
+def matches(point: State, others: Sequence[State], parameter: str | None) -> list[Match]:
+    """How a point, and the branch through it, compare with others on its mesh. Collective."""
     matcher, source, found = Matcher(point.solution(), parameter), _arrow(point, parameter), []
     backward = replace(
         source, tangent=source.tangent * (-1 if source.signed else 1), slope=-source.slope

@@ -1,8 +1,9 @@
 """A group of ranks at work on one task."""
 
 import string
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Protocol
 
 from pfmpi.config.options.job import Job
@@ -10,14 +11,14 @@ from pfmpi.config.options.start import Start
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.problem import Problem
 from pfmpi.core.ranks import on_leader
+from pfmpi.core.resolution import Judged, Scrutiny
 from pfmpi.core.stack import Comm
-from pfmpi.core.state import RECONNECTION, EventKind, Level, Seed, State, Step
+from pfmpi.core.state import RECONNECTION, EventKind, Level, Seed, State, Step, Steps
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.states import UNIFORM
-from pfmpi.core.vectors import extremes
 from pfmpi.graph.identity import matches
 from pfmpi.graph.kinds import find_seeds, follow_branch
 from pfmpi.graph.relaxation import Interrupted, Relaxation, forget_relaxation
+from pfmpi.graph.resolving import is_uniform, resolved_steps, scrutiny_of, start_grid
 from pfmpi.graph.tasks import Compare, FindSeeds, FollowBranch, Result, Task
 from pfmpi.store.directory import RunDirectory, write_record
 from pfmpi.store.pruning import Thinning
@@ -27,7 +28,7 @@ from pfmpi.store.states import load_state, save_state
 from pfmpi.symmetry.crystallography import space_group
 
 
-class JobProblem(Problem, Protocol):
+class JobProblem(Problem, Judged, Protocol):
     """What a worker needs of a discretisation, besides what the algorithms do."""
 
     comm: Comm
@@ -41,6 +42,8 @@ class JobProblem(Problem, Protocol):
     def remarks(self, state: State) -> list[str]: ...
 
     def warnings(self, state: State) -> list[str]: ...
+
+    def comparable(self, states: Sequence[State]) -> list[State]: ...
 
 
 class Watcher(Protocol):
@@ -96,12 +99,9 @@ class Worker:
         return found
 
     def _compare(self, task: Compare) -> list[Match]:
-        def on_first_mesh(state: State) -> State:
-            return self._problem.carried(state, self._problem.system()) or state
-
-        point, *others = map(self._load, (task.state, *task.others))
+        point, *others = self._problem.comparable([*map(self._load, (task.state, *task.others))])
         try:
-            return matches(point, others, task.parameter, on_first_mesh)
+            return matches(point, others, task.parameter)
         except NumericalError:  # without a proof, the branch is followed
             return [Match(same=False) for _ in others]
 
@@ -112,14 +112,21 @@ class Worker:
 
     def _find_seeds(self, task: FindSeeds) -> SeedsRecord:
         state = self._first_state(task)
-        found = find_seeds(self._job, self._problem, task.start, state, task.options)
+        seek = partial(find_seeds, self._job, self._problem, task.start, options=task.options)
+        found = seek(state)
+        while task.state is None and found.branches:
+            first = found.branches[0].state
+            if not (finer := start_grid(self._job, self._problem, task.start, first, solved=True)):
+                break
+            state = self._problem.moved(state, finer)
+            found = seek(state)
         several = len(found.branches) > 1 or task.depth > 0
         seeds = [
             self._seed(task, seed, seed.suffix or (_letters(index, task) if several else ""))
             for index, seed in enumerate(found.branches)
         ]
         uniform = bool(seeds) and all(
-            one.kind == "steady" and _is_uniform(one.state) for one in found.branches
+            one.kind == "steady" and is_uniform(one.state) for one in found.branches
         )
         report, remarks = found.report, [] if task.state else self._problem.remarks(state)
         if remarks:
@@ -175,12 +182,20 @@ class Worker:
         origin, resumed = self._load(seed.state), recorder.resume()
         resumed = resumed and self._problem.completed(resumed)
         budget = task.options.max_steps if task.options and seed.parameter else None
-        steps = follow_branch(
-            self._job, self._problem, seed.kind, resumed or origin, origin, task.options
-        )
+        first = recorder.record.steps
+
+        def follow(state: State, origin: State) -> Steps:
+            return follow_branch(self._job, self._problem, seed.kind, state, origin, task.options)
+
+        def scrutiny(count: int, step: Step) -> Scrutiny:
+            if resumed and not count:  # it was judged when it was taken
+                return Scrutiny(None)
+            return scrutiny_of(self._job, seed, task.options, first + count, step)
+
+        steps = resolved_steps(self._problem, follow, resumed or origin, origin, scrutiny)
         last: tuple[int, Step] | None = None
         try:
-            for number, step in enumerate(steps, start=recorder.record.steps):
+            for number, step in enumerate(steps, start=first):
                 if last is not None or resumed is None:
                     recorder.add(number, _with_labelled_events(step, seed.parameter))
                     if self._comm.rank == 0:
@@ -222,9 +237,3 @@ def _with_labelled_events(step: Step, parameter: str | None) -> Step:
 def _letters(index: int, task: FindSeeds) -> str:
     repeats, last = divmod(index, 26)
     return ("" if task.depth else "-") + "z" * repeats + string.ascii_lowercase[last]
-
-
-def _is_uniform(state: State) -> bool:
-    space = state.system.space
-    spans = [extremes(space.comm, values) for values in space.values(state.fields["u"]).values()]
-    return all(greatest - least <= UNIFORM * max(1.0, abs(greatest)) for least, greatest in spans)

@@ -23,7 +23,7 @@ def test_equal_norms_are_no_proof(boundary, other, same):
     sections = {"domain": {"boundary": boundary}, "parameters": {"nu": 1}, "start": {"u": first}}
     problem, state = make_state(make_job(size=["pi"], cells=[7], **sections))
     copy = replace(state, fields={"u": problem.evaluate({"u": other}, state)})
-    assert [one.same for one in matches(state, [copy], "lam", None)] == [same]
+    assert [one.same for one in matches(state, [copy], "lam")] == [same]
 
 
 def test_rolls_half_a_wave_apart_each_have_their_snake(tmp_path):

@@ -9,6 +9,8 @@ from problems import make_job, normal_form, run
 from stored_runs import rolls_job
 
 from pfmpi import InputError, open_run, verify
+from pfmpi.core.resolution import Verdict
+from pfmpi.fem.problem import Discretisation
 
 ROLLS, HEXAGONS, BALLS = -0.5297566, -0.2153070, -0.3342350
 NO_STABILITY = {"stability": {"enabled": False}}
@@ -88,8 +90,9 @@ def test_a_double_point_that_the_mesh_split_is_flagged(tmp_path):
     assert "MULTIPLICITY 1 -> 2" in found.table() and "2 of 2 events" in found.advice
 
 
-def test_an_event_of_the_mesh_alone_vanishes(tmp_path):
+def test_an_event_of_the_mesh_alone_vanishes(tmp_path, monkeypatch):
     # One linear cell gives the wave k = 1 the square 4 / pi^2, which is critical at lam = 0.354.
+    monkeypatch.setattr(Discretisation, "judged", lambda *_: Verdict())  # or the run would refuse
     run(trivial(["pi"], [1], 1, [0.3, 0.4]), tmp_path)
     (verdict,) = verify(tmp_path).events
     assert (verdict.outcome, verdict.error) == ("vanished", None)

@@ -71,6 +71,10 @@ class _Review:
             yield Fault(
                 ("adaptation", "enabled"), "spectral axes cannot adapt; remove domain.points"
             )
+        if box.refine and job.adaptation.enabled:
+            yield Fault(
+                ("adaptation", "enabled"), "it takes the place of domain.refine; remove one"
+            )
         if box.points and job.solver.method == "multigrid":
             yield Fault(("solver", "method"), "multigrid needs elements, and not domain.points")
 

@@ -21,4 +21,5 @@ class Adaptation(Section):
     size_ratio: Annotated[Positive, Field(ge=1)] = 4.0
     """The most by which the widest cell may exceed the narrowest."""
     max_nodes: Count | None = None
-    """The branch fails if the tolerance needs more; by default 20 times the first mesh's."""
+    """A branch fails if the tolerance, or `domain.refine`, needs more; by default 20 times the
+    first mesh's."""

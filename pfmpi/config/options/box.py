@@ -36,9 +36,13 @@ class Box(Shape):
     """The side lengths; their number is the dimension. Each is a number, or a parameter or a
     multiple of one, such as "8*L"."""
     cells: tuple[Count, ...] = ()
-    """Cells along each side. Required, unless `points` is given."""
+    """Cells along each side. Without this and `points`, pfmpi [chooses](meshes.md#how-fine)
+    them."""
     degree: Annotated[int, Field(ge=1, le=16)] = 4
-    """Of the elements."""
+    """Of the elements. Where pfmpi chooses the cells, the default is 8."""
+    refine: bool | None = None
+    """Add cells along each branch, so that its events are right to 1e-4 of the range. This is the
+    default where pfmpi chooses the cells, unless `[adaptation]` is enabled."""
     points: tuple[Annotated[int, Field(ge=2)], ...] = ()
     """Makes the axes [spectral](crystals.md#spectral-axes), with so many points each, in place of
     `cells` and `degree`."""
@@ -55,11 +59,14 @@ class Box(Shape):
 
     @model_validator(mode="after")
     def _one_entry_an_axis(self) -> Self:
-        if not (self.cells or self.points):
-            raise ValueError("cells is required, or points for spectral axes")
+        if self.simplices and not (self.cells or self.points):
+            raise ValueError("simplices needs cells")
+        if self.refine and (self.points or self.simplices):
+            raise ValueError("refine needs a box of elements, with neither points nor simplices")
         for key in ("points" if self.points else "cells", "origin", "boundary"):
             value = getattr(self, key)
-            if isinstance(value, tuple) and len(value) != len(self.size):
+            is_left_out = key == "cells" and not value
+            if isinstance(value, tuple) and len(value) != len(self.size) and not is_left_out:
                 raise ValueError(f"{key} has {len(value)} entries, but size has {len(self.size)}")
         if self.points and (self.simplices or self.assembly == "dolfinx"):
             raise ValueError(
@@ -67,7 +74,7 @@ class Box(Shape):
             )
         if not self.points and any(
             n * self.degree < 2 and b != "neumann"
-            for n, b in zip(self.cells, self.boundaries, strict=True)
+            for n, b in zip(self.cells, self.boundaries, strict=False)
         ):
             raise ValueError("an axis that is not Neumann needs at least two cells at degree 1")
         for name in self.stress_free:

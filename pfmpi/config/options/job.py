@@ -43,6 +43,11 @@ class Job(Section):
     def starts(self) -> tuple[Start, ...]:
         return (self.start, *self.branch)
 
+    @property
+    def changes_mesh(self) -> bool:
+        """Whether `[domain]` gives only the first mesh of its branches."""
+        return self.adaptation.enabled or bool(getattr(self.domain, "refine", False))
+
     def continuation_of(self, start: Start) -> Continuation | None:
         """None for a start that has nothing to continue, such as a time integration."""
         shared = self.continuation.model_dump(exclude_unset=True) if self.continuation else {}

@@ -66,9 +66,6 @@ LIKELY_CELL = 0.25
 PROJECTED = 1e-12
 """In the reference cell; a smaller Newton update of a point's place is round-off."""
 
-UNDER_RESOLVED = 3e-3
-"""Of the amplitude; beyond it, Swift-Hohenberg folds in 1D to 3D are off by 1e-4 to 3e-2."""
-
 SAME_NODE_MARGIN = 1e-8
 """Of a periodic box's longest side; keeps a node on a low side from wrapping to the high one."""
 

@@ -48,12 +48,12 @@ class Adapter:
     def adapted(self, state: State, modes: Sequence[Array] = ()) -> State | None:
         """The state on a better mesh, which also resolves the `modes`; None if its own will do."""
         space = state.system.space
-        profiles = _profiles(space, state.fields["u"], 1.0)
+        profiles = profiles_of(space, state.fields["u"], 1.0)
         if not profiles:
             return None
         guides = [part for mode in modes for part in (mode.real, mode.imag)]
         for guide in (*state.tangent_fields.values(), *guides):
-            for field, row in _profiles(space, guide, _GUIDE_WEIGHT).items():
+            for field, row in profiles_of(space, guide, _GUIDE_WEIGHT).items():
                 profiles[field] = np.concatenate([profiles.get(field, row[:0]), row])
         found = self._remesher.remeshed(space, profiles)
         return None if found is None else self.carried(state, self._adopt(found))
@@ -80,13 +80,13 @@ class Adapter:
 def interpolation_error(state: State) -> float:
     """An estimate for the worst cell or axis, as a share of the field's amplitude. Collective."""
     space = state.system.space
-    profiles = _profiles(space, state.fields["u"], 1.0)
+    profiles = profiles_of(space, state.fields["u"], 1.0)
     if not profiles:
         return 0.0
     if isinstance(space, SpectralSpace):
         return max(space.truncation_error(rows[0]) for rows in profiles.values())
     if isinstance(space, BoxSpace):
-        return error_of(graded.largest_phase(space, profiles), space.axes[0].degree)
+        return error_of(max(graded.largest_phases(space, profiles)), space.axes[0].degree)
     assert isinstance(space, FormSpace)
     cells = simplices.survey(space, profiles)
     return error_of(
@@ -94,7 +94,7 @@ def interpolation_error(state: State) -> float:
     )
 
 
-def _profiles(space: Space, vector: Array, weight: float) -> Profiles:
+def profiles_of(space: Space, vector: Array, weight: float) -> Profiles:
     """The fields that are not uniform, each as one row that is scaled to this amplitude."""
     values = space.values(vector)
     bounds = {field: extremes(space.comm, one) for field, one in values.items()}

@@ -109,17 +109,19 @@ def _on_grid(space: BoxSpace, rows: Array, points: Sequence[Array | None]) -> Ar
         if matrix is None:
             block = np.moveaxis(block, 1, -1)
         else:
-            block = np.tensordot(block, matrix[:, columns].toarray(), (1, 1))
+            lines = np.moveaxis(block, 1, 0)
+            moved = matrix[:, columns] @ lines.reshape(len(lines), math.prod(lines.shape[1:]))
+            block = np.moveaxis(moved.reshape(len(moved), *lines.shape[1:]), 0, -1)
     return block
 
 
-def largest_phase(space: BoxSpace, profiles: Profiles) -> float:
-    """The greatest k h of any cell. Collective."""
+def largest_phases(space: BoxSpace, profiles: Profiles) -> list[float]:
+    """The greatest k h of any cell, along each axis. Collective."""
     rows = np.concatenate(list(profiles.values()))
-    return max(
+    return [
         (_wave_numbers(space, rows, number) * np.diff(axis.edges)).max()
         for number, axis in enumerate(space.axes)
-    )
+    ]
 
 
 def _wave_numbers(space: BoxSpace, rows: Array, number: int) -> Array:

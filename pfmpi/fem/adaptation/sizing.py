@@ -44,9 +44,14 @@ def phases(samples: Array) -> Array:
     return np.maximum(phase(degree), phase(max(degree - 1, 1)))
 
 
-def error_of(phase: float, degree: int) -> float:
+def error_of[T: (float, Array)](phase: T, degree: int) -> T:
     """Over the amplitude, in a cell with this k h."""
     return _coefficient(degree + 1) * phase ** (degree + 1)
+
+
+def phase_for(error: float, degree: int) -> float:
+    """The inverse of `error_of`."""
+    return float((error / _coefficient(degree + 1)) ** (1 / (degree + 1)))
 
 
 def equidistributed(places: Array, widths: Array) -> Array:
@@ -65,7 +70,7 @@ class Sizing:
     @classmethod
     def of(cls, options: Adaptation, degree: int, highest: float) -> Self:
         """`highest` is the greatest wave number anywhere."""
-        phase = (options.tolerance / _coefficient(degree + 1)) ** (1 / (degree + 1))
+        phase = phase_for(options.tolerance, degree)
         margin = math.pi / highest if options.margin is None else options.margin
         return cls(phase, options.size_ratio * phase / highest, margin)
 

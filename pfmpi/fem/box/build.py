@@ -9,10 +9,11 @@ import numpy as np
 
 from pfmpi.config.options.domain import Box
 from pfmpi.core.arrays import Array
-from pfmpi.core.scales import Scales
+from pfmpi.core.scales import Scales, Setting
 from pfmpi.core.stack import Comm
 from pfmpi.fem.box.axis import build_axis, spectral_axis
 from pfmpi.fem.box.choice import fastest_method, suitable_assembly
+from pfmpi.fem.box.equations import BoxEquations
 from pfmpi.fem.box.free_cell import FreeCell
 from pfmpi.fem.box.nested import NestedSystem
 from pfmpi.fem.box.space import BoxSpace
@@ -60,6 +61,13 @@ def box_system(
         comm, axes, tuple(spec.model.fields), key, assembly, stretching
     )
     check_on_box(spec, space)
+    return system_on(spec, space, scales)
+
+
+def system_on(spec: Specification, space: BoxSpace, scales: Scales | None) -> FieldSystem:
+    """Without `scales`, they are derived. Collective."""
+    box, equations, axes = spec.job.domain, spec.on_box, space.axes
+    assert isinstance(box, Box) and equations is not None
     method: str = spec.job.solver.method
     if method == "auto":
         method = fastest_method(equations, [len(axis.nodes) for axis in axes], bool(box.points))
@@ -68,6 +76,13 @@ def box_system(
         if weak := spec.weak_reading:
             add_weak_form(integrands, weak.forms, weak.symbols)
         scales = derive_scales(spec, space, integrands)
-    kind = NestedSystem if equations.pointwise.potentials else BoxSystem
-    system = kind(equations, space, method, spec.setting(scales))
+    system = bare_system(equations, space, method, spec.setting(scales))
     return FreeCell(system, spec.statement, box) if box.stress_free else system
+
+
+def bare_system(
+    equations: BoxEquations, space: BoxSpace, method: str, setting: Setting
+) -> BoxSystem:
+    """Without the conditions on a free cell's sides."""
+    kind = NestedSystem if equations.pointwise.potentials else BoxSystem
+    return kind(equations, space, method, setting)

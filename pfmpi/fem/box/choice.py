@@ -21,6 +21,8 @@ def suitable_assembly(box: Box, cells: int) -> str:
         return "kronecker"
     if box.assembly != "auto":
         return box.assembly
+    if box.refine:  # each new grid would be assembled anew
+        return "kronecker"
     nodes = (box.degree + 1) ** len(box.size)
     cheap = cells * nodes**3 <= _MOST_PRODUCTS and cells * nodes**2 <= _MOST_ENTRIES
     return "dolfinx" if cheap and nodes <= _MOST_NODES_A_CELL else "kronecker"

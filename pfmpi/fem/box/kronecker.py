@@ -10,6 +10,8 @@ import scipy.sparse
 from pfmpi.core.stack import PETSc
 from pfmpi.linalg.preconditioners.pencils import Pencils
 
+_ROWS_AT_ONCE = 4096
+
 
 def kronecker_sum(pencils: Pencils, factors: Mapping[int, Any]) -> Any:
     """The sum of one-dimensional matrices, each acting along its array axis."""
@@ -20,8 +22,10 @@ def kronecker_sum(pencils: Pencils, factors: Mapping[int, Any]) -> Any:
     )
     starts = np.zeros(pencils.size + 1, PETSc.IntType)
     columns, entries, row = np.empty(room, PETSc.IntType), np.empty(room), 0
-    for plane in pencils.ranges[0]:
-        block, first = _rows(pencils, factors, plane), starts[row]
+    planes = pencils.ranges[0]
+    count = max(_ROWS_AT_ONCE * len(planes) // max(pencils.size, 1), 1)
+    for start in range(0, len(planes), count):
+        block, first = _rows(pencils, factors, planes[start : start + count]), starts[row]
         starts[row : row + len(block.indptr)] = first + block.indptr
         row += block.shape[0]
         columns[first : starts[row]], entries[first : starts[row]] = block.indices, block.data
@@ -30,9 +34,9 @@ def kronecker_sum(pencils: Pencils, factors: Mapping[int, Any]) -> Any:
     return PETSc.Mat().createAIJ((sizes, sizes), csr=(starts, columns, entries), comm=pencils.comm)
 
 
-def _rows(pencils: Pencils, factors: Mapping[int, Any], plane: int) -> Any:
-    """This rank's rows within one plane; working by planes bounds the memory."""
-    spans = (range(plane, plane + 1), *pencils.ranges[1:])
+def _rows(pencils: Pencils, factors: Mapping[int, Any], planes: range) -> Any:
+    """This rank's rows within some planes; working by planes bounds the memory."""
+    spans = (planes, *pencils.ranges[1:])
     shape = tuple(len(span) for span in spans)
     parts = []
     for slot, factor in factors.items():

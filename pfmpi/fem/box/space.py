@@ -45,8 +45,10 @@ class BoxSpace(Space):
         key: str,
         assembly: str = "kronecker",
         sides: Mapping[str, Stretching] | None = None,
+        layout: Pencils | None = None,
     ) -> None:
-        """`sides` are those that are parameters, by axis."""
+        """`sides` are those that are parameters, by axis. The ranks share the nodes as they do
+        those of `layout`, if it is given."""
         self.assembly, self.sides = assembly, sides or {}
         self.volume = math.prod(axis.length for axis in axes)
         self._modes: dict[Hashable, Modes] = {}
@@ -63,7 +65,7 @@ class BoxSpace(Space):
         for slot, axis in zip(self.slots, axes, strict=True):
             self._padded[slot] = axis
         n0, n1, n2 = (len(axis.nodes) for axis in self._padded)
-        self.pencils = Pencils(comm, (n0, n1, n2))
+        self.pencils = layout.resized((n0, n1, n2)) if layout else Pencils(comm, (n0, n1, n2))
         self.nodes = n0 * n1 * n2
         self.size = len(fields) * self.pencils.size
         i, j, k = self.pencils.indices()

@@ -3,9 +3,11 @@
 import numpy as np
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.resolution import SHORTEST_WAVE
 from pfmpi.core.vectors import total
 from pfmpi.fem.box.jacobian import BoxJacobian
-from pfmpi.fem.dispersion import wave_direction
+from pfmpi.fem.dispersion import Band, growing_band, wave_direction
+from pfmpi.linalg.preconditioners.splitting import polynomial
 
 
 def frozen_waves(jacobian: BoxJacobian) -> list[Array]:
@@ -28,6 +30,42 @@ def frozen_waves(jacobian: BoxJacobian) -> list[Array]:
         jacobian.waves(reaction) + k**2 * diffusion + (1j * k * advection if advection.any() else 0)
         for reaction, advection, diffusion in samples
     ]
+
+
+def growing_bands(jacobian: BoxJacobian, least: Array) -> list[Band]:
+    """For each axis, in wave numbers on the mesh, which sides that are parameters leave as it is.
+    Waves well below the `least` of each axis are not looked at. Collective."""
+    space, stretches = jacobian.space, np.sqrt(jacobian.factors)
+    directions = [wave_direction(space.dimension)]
+    if jacobian.transport and space.dimension > 1:
+        directions += list(np.eye(space.dimension))
+    tops, lowest = np.zeros((space.dimension, 2)), float((least * stretches).min()) / 2
+    for direction in directions:
+        band = _band_along(jacobian, direction, lowest)
+        # Without transport, waves grow alike in all directions.
+        shares = direction if jacobian.transport else 1.0
+        tops = np.maximum(tops, np.outer(shares / stretches, [band.everywhere, band.somewhere]))
+    return [Band(*one) for one in tops.tolist()]
+
+
+def _band_along(jacobian: BoxJacobian, direction: Array, lowest: float) -> Band:
+    space, transport = jacobian.space, jacobian.transport
+    nodes = transport.points.nodes if transport else slice(None)
+    terms = {0: jacobian.blocks[..., nodes]}
+    if transport:
+        reaction, terms[1], terms[2] = transport.frozen(direction / np.sqrt(jacobian.factors))
+        terms[0] = terms[0] + reaction
+    if (slopes := getattr(jacobian, "slopes", None)) is not None:
+        terms[2] = terms.get(2, 0.0) + slopes[..., nodes]
+    factors = np.array(list(terms.values()))
+    samples = np.reshape(at_extremes(factors, factors), (-1, *factors.shape[:-1]))
+
+    def symbols(k: Array) -> Array:
+        powers = {0: np.ones_like(k), 1: 1j * k if transport else k, 2: k**2}
+        local = np.einsum("ptij,tk->pkij", samples, np.array([powers[one] for one in terms]))
+        return np.asarray(local + polynomial(jacobian.coefficients, k**2).transpose(2, 0, 1))
+
+    return growing_band(space.comm, symbols, jacobian.masses, lowest, lowest / SHORTEST_WAVE)
 
 
 def at_extremes(values: Array, deciding: Array) -> list[Array]:

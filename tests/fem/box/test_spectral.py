@@ -62,12 +62,12 @@ def rolls(points, **sections):
     )
 
 
-def test_a_fold_converges_exponentially_and_the_tail_and_verify_say_so(tmp_path):
+def test_a_fold_converges_exponentially_and_the_run_and_verify_say_so(tmp_path):
     errors = {}
     for points in (5, 8, 18):
         status = run(rolls(points), tmp_path / str(points))
         errors[points] = abs(event_values(status, "fold")[0] - PERIODIC_FOLD)
-        assert any("Raise domain.points" in note for note in status["notes"]) == (points == 5)
+        assert any("under-resolved" in note for note in status["notes"]) == (points == 5)
     assert errors[5] > 5e-4 and errors[8] < errors[5] / 20 and errors[18] < 1e-7
     checked = pfmpi.verify(tmp_path / "8")
     assert checked.events[0].error == pytest.approx(errors[8], rel=0.02)
