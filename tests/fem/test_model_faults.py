@@ -222,7 +222,6 @@ def test_a_stable_pair_is_accepted(build, body, domain):
 
 ONE = "    def rates(self, u, lam, eps, x): return {}\n"
 TWO = '    fields = ("u", "v")\n    def rates(self, u, v): return {}\n'
-HELD = '    def dirichlet(self): return {{"{}": {{"u": 0}}}}\n'
 CHANNEL = SQUARE | {"boundary": ["periodic", "neumann"]}
 
 
@@ -236,18 +235,12 @@ CHANNEL = SQUARE | {"boundary": ["periodic", "neumann"]}
         (ONE.format("d_dy(lap(u))"), CHANNEL, "ends of y"),
         (ONE.format("d_dy(lap(u))"), {"shape": "disc", "cells": 1}, "on the boundary"),
         (TWO.format("d_dx(lap(v)), -d_dx(lap(u))"), LINE, "order 3"),
-        (TWO.format("lap(u) + v, u + d_dx(v)"), LINE, "'v' .* in through 'right' with no value"),
-        (ONE.format("-d_dx(lam * u)"), LINE | {"boundary": "dirichlet"}, "out through 'right'"),
-        (ONE.format("-d_dx(u)") + HELD.format("right"), LINE, "in through 'left'"),
-        (ONE.format("-d_dx(u)") + HELD.format("left"), LINE, None),
-        (ONE.format("(0.5 - x) * d_dx(u) - u"), LINE, None),
         (ONE.format("d_dx(lap(u))"), CHANNEL, None),
         (ONE.format("d_dx(lap(u)) - lam * lap(lap(u))"), LINE, None),
         (ONE.format("lap(u) + eps * d_dx(lap(u))"), LINE, None),
         (TWO.format("lap(u) + d_dx(lap(v)), lap(v)"), LINE, None),
-        (TWO.format("d_dx(v) - u, d_dx(u) - v"), LINE, None),
     ],
 )
-def test_an_odd_highest_derivative_needs_periodic_sides_or_an_inflow(build, body, domain, message):
+def test_an_odd_highest_derivative_needs_periodic_sides(build, body, domain, message):
     with pytest.raises(InputError, match=message) if message else contextlib.nullcontext():
         build(body, domain)

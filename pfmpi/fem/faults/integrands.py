@@ -12,6 +12,8 @@ from pfmpi.models import Expr
 from pfmpi.models.calculus import symbol
 from pfmpi.symbolic.analysis import COORDINATES
 
+NORMAL = tuple(symbol(f"normal {axis}") for axis in "xyz")
+
 
 def _reciprocal(term: Expr) -> Expr:
     """The compiled form does not cancel x/x, so SymPy must not."""
@@ -24,7 +26,7 @@ def unknown(field: str, axis: int | None = None, *, test: bool = False) -> Expr:
 
 
 def integrands(form: Any, symbols: Symbols) -> dict[Region, Expr]:
-    """What has no counterpart, such as the normal, becomes a positive symbol of its own."""
+    """What has no counterpart, such as a cell's size, becomes a positive symbol of its own."""
     fields = symbols.layout.fields
     parameters = {constant: symbol(name) for name, constant in symbols.parameters.items()}
 
@@ -32,7 +34,7 @@ def integrands(form: Any, symbols: Symbols) -> dict[Region, Expr]:
         function = node.ufl_operands[0] if isinstance(node, ufl.classes.Grad) else node
         if function is symbols.state or function is symbols.test:
             return unknown(fields[indices[0]], *indices[1:], test=function is symbols.test)
-        return parameters.get(node)
+        return NORMAL[indices[0]] if isinstance(node, ufl.FacetNormal) else parameters.get(node)
 
     translated = translator(terminal, lambda: sympy.Dummy(positive=True), _reciprocal)
     result: dict[Region, Expr] = {}

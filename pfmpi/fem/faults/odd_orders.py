@@ -14,12 +14,9 @@ from scipy.optimize import linear_sum_assignment
 from pfmpi.config.options.domain import Box
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
-from pfmpi.fem.meshes.data import BOUNDARY
-from pfmpi.fem.meshes.shapes import BOX_SIDES
 from pfmpi.fem.specification import Specification
 from pfmpi.models import Expr
 from pfmpi.models.calculus import PARTIALS, symbol
-from pfmpi.symbolic.analysis import COORDINATES
 from pfmpi.symbolic.statement import Statement
 
 
@@ -37,9 +34,6 @@ def refuse_odd_orders(
     for axis in (n for n, kind in enumerate(domain.boundaries) if kind != "periodic"):
         orders = _orders(statement, [axis], zeros)
         _refuse_higher(statement, orders, f"the sides at the ends of {'xyz'[axis]}")
-        for row in np.flatnonzero(orders.diagonal() == 1):
-            if (orders[row] > 0).sum() == (orders[:, row] > 0).sum() == 1:
-                _require_inflow(spec, domain, int(row), axis)
 
 
 def _orders(statement: Statement, axes: Collection[int], zeros: dict[Expr, Expr]) -> Array:
@@ -85,35 +79,3 @@ def _refuse_higher(statement: Statement, orders: Array, where: str) -> None:
         f"on {where} suit an odd order. Make those sides periodic, or add a term of the next even "
         "order"
     )
-
-
-def _require_inflow(spec: Specification, box: Box, row: int, axis: int) -> None:
-    """A field that is only carried needs a value where it flows in, and none where it flows out.
-
-    Nothing is decided where the direction depends on the state, or varies along the side.
-    """
-    statement = spec.statement
-    name, rate, mass = statement.model.fields[row], statement.reactions[row], statement.model.mass
-    if (mass and not mass[row]) or any(one != 0 for one in statement.rates.fluxes[row]):
-        return
-    slopes = {term: sympy.Dummy(real=True) for term in rate.atoms(PARTIALS[axis])}
-    plain = rate.xreplace(slopes)
-    velocity = -sum(plain.diff(one) * t.args[0].diff(symbol(name)) for t, one in slopes.items())
-    for end, side in enumerate(BOX_SIDES[len(box.size)][axis]):
-        walls = (side, BOUNDARY)
-        held = box.boundaries[axis] == "dirichlet"
-        held |= any(name in statement.dirichlet.get(one, {}) for one in walls)
-        values = {symbol(k): v for k, v in (spec.parameters | spec.job.start.parameters).items()}
-        placed = box.at(spec.parameters)
-        values[COORDINATES[axis]] = placed.corner[axis] + end * placed.sides[axis]
-        inward = sympy.S((1 - 2 * end) * velocity).subs(values)
-        fed = any(name in statement.influx.get(one, {}) for one in walls)
-        if fed or not (inward.is_number and inward.is_real) or inward == 0:
-            continue
-        if bool(inward > 0) != held:
-            fault = "out through '{}', which holds it" if held else "in through '{}' with no value"
-            raise InputError(
-                f"{statement.title}.rates: '{name}' has only a first derivative along "
-                f"{'xyz'[axis]}, and flows {fault.format(side)}. Give it a Dirichlet condition "
-                "just where it flows in, make that axis periodic, or add diffusion"
-            )

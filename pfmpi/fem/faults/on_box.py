@@ -8,11 +8,13 @@ import numpy as np
 from pfmpi.config.options.domain import Box
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.box.weak_terms import read_weak_form
+from pfmpi.fem.faults.characteristics import refuse_unsuited_walls
 from pfmpi.fem.faults.integrands import integrands
 from pfmpi.fem.faults.odd_orders import refuse_odd_orders
 from pfmpi.fem.faults.pressure import refuse_unstable_pairs
 from pfmpi.fem.faults.singular import Singularities
 from pfmpi.fem.faults.terms import equation_terms, measure_terms
+from pfmpi.fem.faults.wall_patches import box_patches
 from pfmpi.fem.lagrange.symbols import Symbols
 from pfmpi.fem.specification import Specification
 
@@ -39,6 +41,8 @@ def check_on_box(spec: Specification, space: BoxSpace) -> None:
     if weak and weak.terms:
         for expression in (weak.terms.inside, *weak.terms.means.values()):
             singularities.refuse(f"{statement.title}.weak_form", expression, nodes)
+    if equations.transport:
+        refuse_unsuited_walls(spec, space.comm, space.fields, box_patches(equations, space))
     if equations.transport and not all(equations.pointwise.mass):
         symbols, form = _residual(spec)
         refuse_unstable_pairs(

@@ -8,11 +8,13 @@ from ufl.algorithms.analysis import extract_type
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
 from pfmpi.core.tolerances.geometry import BESIDE_POLE
+from pfmpi.fem.faults.characteristics import refuse_unsuited_walls
 from pfmpi.fem.faults.integrands import integrands, unknown
 from pfmpi.fem.faults.odd_orders import refuse_odd_orders
 from pfmpi.fem.faults.pressure import refuse_unstable_pairs
 from pfmpi.fem.faults.singular import Singularities
 from pfmpi.fem.faults.terms import constraint_origin, measure_terms
+from pfmpi.fem.faults.wall_patches import mesh_patches
 from pfmpi.fem.forms.equations import WeakForms
 from pfmpi.fem.lagrange.layout import Layout
 from pfmpi.fem.lagrange.regions import Region
@@ -57,6 +59,8 @@ def check_on_mesh(spec: Specification, space: FormSpace, forms: WeakForms) -> No
                 )
         if form is forms.residual:
             refuse_unstable_pairs(statement, layout, parts, singularities.fixed)
+            patches = mesh_patches(statement, layout, parts)
+            refuse_unsuited_walls(spec, space.comm, layout.fields, patches)
 
 
 def _check_nodal_terms(spec: Specification, space: FormSpace, singularities: Singularities) -> None:

@@ -1,9 +1,12 @@
 """A model's SymPy expressions, by the method that gave them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+
+import numpy as np
 
 from pfmpi.config.options.job import Job
 from pfmpi.models import Expr
+from pfmpi.models.calculus import symbol
 from pfmpi.symbolic.statement import Statement
 
 
@@ -40,3 +43,30 @@ def varied_parameters(job: Job, statement: Statement) -> set[str]:
     names |= {start.continuation.get("parameter") for start in job.starts}
     names |= {job.continuation.parameter if job.continuation else None}
     return {name for name in names if name} | set(statement.constraints)
+
+
+def visited_parameters(
+    job: Job, statement: Statement, defaults: Mapping[str, float]
+) -> list[dict[Expr, float]]:
+    """Return the parameters at each start, and then at some points of the range ahead of it.
+
+    Those that are solved for, or that a start takes from a stored state, are left out. Those that
+    shape the domain keep the values of the mesh.
+    """
+    varied, starts, later = varied_parameters(job, statement), [], []
+    is_fresh = any(start.source is None for start in job.starts)
+    inherited = {k: v for k, v in defaults.items() if is_fresh and k not in varied}
+    for start in job.starts:
+        values = {**(inherited if start.source else defaults), **start.parameters}
+        starts.append(values)
+        if options := job.continuation_of(start):
+            (low, high), name = options.range, options.parameter
+            low = values.get(name, low) if options.direction == "up" else low
+            high = values.get(name, high) if options.direction == "down" else high
+            later += [values | {name: one} for one in np.linspace(low, high, 17)[1::7]]
+    shape = {name: defaults[name] for name in job.domain.parameters}
+    found = (
+        tuple((k, v) for k, v in (one | shape).items() if k not in statement.constraints)
+        for one in (*starts, *later)
+    )
+    return [{symbol(k): np.float64(v) for k, v in one} for one in dict.fromkeys(found)]

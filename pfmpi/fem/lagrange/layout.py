@@ -65,6 +65,10 @@ class Layout:
         """A local array with each node's entry taken from the node that holds its unknowns."""
         return self._nodes.fetch(local[: self.functions.dofmap.index_map.size_local])
 
+    def summed(self, local: Array) -> Array:
+        """A local array with each node's entries added up over all ranks."""
+        return self._nodes.fetch(self._nodes.sums(local))
+
     def cell_type(self, region: Region) -> Any:
         cell = self.mesh.basix_cell()
         return basix.cell.subentity_types(cell)[-2][0] if region.is_boundary else cell

@@ -76,6 +76,10 @@ class Regions:
             entities[kind] = np.stack([cells, local], axis=2).reshape(len(chosen), 2 * count)
         return entities
 
+    @property
+    def boundaries(self) -> list[Region]:
+        return [one for one in self._all if one.is_boundary]
+
     def find(self, name: str, where: str, *, is_boundary: bool | None = None) -> Region:
         """`where` begins the message if there is no such part."""
         known = {one.name: one for one in self._all if is_boundary in (None, one.is_boundary)}
