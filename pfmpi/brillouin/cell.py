@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-import sympy
 
 from pfmpi.config.options.box import Box
 from pfmpi.core.arrays import Array
@@ -18,12 +17,12 @@ from pfmpi.core.tolerances.rates import DRIFTING
 from pfmpi.core.tolerances.states import UNFOLDED_RESIDUAL
 from pfmpi.core.vectors import norm
 from pfmpi.fem.box.build import box_system
+from pfmpi.fem.box.repetition import closed_axes, repeating_axes
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.problem import Discretisation
 from pfmpi.fem.specification import Specification
 from pfmpi.store.geometry.box import BoxMesh, StoredAxis
 from pfmpi.store.solution import Solution, state_file
-from pfmpi.symbolic.analysis import COORDINATES
 from pfmpi.symmetry.continuous import candidate_generators
 
 
@@ -78,19 +77,10 @@ def periodic_cell(
 
 
 def _chosen_axes(spec: Specification, box: Box, names: str | None) -> list[int]:
-    equations, causes = spec.on_box, {}
-    assert equations is not None
-    model, walls = equations.pointwise, (*equations.dirichlet, *equations.influx)
-    terms = sympy.Tuple(*model.reactions, *model.potentials, *equations.transport.values())
-    terms += sympy.Tuple(*(wall.expression for wall in walls))
-    for axis, (kind, x) in enumerate(zip(box.boundaries, COORDINATES, strict=False)):
-        if kind == "dirichlet" or any(wall.side[0] == axis for wall in walls):
-            causes[axis] = "its sides are walls, and not mirrors"
-        elif kind != "periodic" and terms.has(x):
-            causes[axis] = "the equations vary along it, so its sides are no mirrors"
+    causes = closed_axes(spec)
     known = "xyz"[: len(box.size)]
     if names is None:
-        names = "".join(name for axis, name in enumerate(known) if axis not in causes) or known[0]
+        names = repeating_axes(spec) or known[0]
     if not names or not set(names) <= set(known):
         raise InputError(f"axes takes some of the letters '{known}', not '{names}'")
     chosen = sorted(map(known.index, set(names)))

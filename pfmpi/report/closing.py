@@ -6,11 +6,13 @@ from typing import Any
 
 type Status = dict[str, Any]
 
+REFINE = "refine the mesh"
+"""The advice of algorithms, which do not know what keys the job's domain has."""
 _SHOWN = 4
 DOUBTS = {
     "unexplained": "the number of unstable modes changes, and no event explains it",
     "uncounted": "no eigensolver converged, so stability is unknown and only folds are found; try "
-    "another stability.method, or solver.method = 'direct'",
+    "another stability.method or solver.method",
     "imaginary": "the spectrum lies on the imaginary axis, so 0 unstable does not mean attracting",
 }
 _ENDS = {"failed": "failed", "max_steps": "ran out of steps"}
@@ -49,11 +51,27 @@ def warnings(status: Status) -> Iterator[str]:
     yield from splits(status)
 
 
+def explanations(status: Status) -> Iterator[str]:
+    """Say what "stable" covers, and how to refine this job's mesh if a warning asks for that."""
+    if branches := [one for one in status["branches"] if one["stable_pattern"]]:
+        found = [one["stable_pattern"] for one in branches]
+        text = (
+            f"{_some([one['name'] for one in branches])}: stable (0 unstable) means stable in this "
+            f"{found[0]['cell']}; in a larger one, other waves may grow"
+        )
+        if any(one["bloch"] for one in found):
+            point = next((f", such as {one['point']}," for one in found if one["point"]), "")
+            text += f". `pfmpi bloch` tests a stored point{point} against them"
+        yield text
+    if any(REFINE in line for line in warnings(status)):
+        yield f"to {REFINE}, {status['finer_mesh']}"
+
+
 def splits(status: Status) -> Iterator[str]:
     if split := [f"{e['branch']}/{e['label']}" for e in status["events"] if e.get("split")]:
         yield (
-            f"{_some(split)}: the mesh may have split one multiple point into such events; refine "
-            "it, and see whether they draw together"
+            f"{_some(split)}: the mesh may have split one multiple point into such events; "
+            f"{REFINE}, and see whether they draw together"
         )
 
 

@@ -12,7 +12,9 @@ from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.core.names import spelt_as
 from pfmpi.report.sizes import field_size
 from pfmpi.report.style import COLOURS, INK, is_flat
+from pfmpi.store.directory import RunDirectory
 from pfmpi.store.doubts import doubts
+from pfmpi.store.periodic import cell_name, has_bloch_waves, stable_pattern_steps
 from pfmpi.store.results import Branch, Event, Run, branch_record, matching_branches
 
 _MOST_EVENTS_IN_A_STEP = 12
@@ -90,6 +92,20 @@ def _second_parameter(run: Run, branch: Branch) -> str | None:
     candidates = [*(one["second_parameter"] for one in starts), parent and parent.parameter]
     candidates += [name for name in seed.parameters if np.ptp(branch[name]) > 0]
     return next((one for one in candidates if one and one != branch.parameter), None)
+
+
+def stable_words(run: Run, branches: Sequence[Branch]) -> list[str]:
+    """Return the lines of a legend's entry for the stable parts of these branches."""
+    record = RunDirectory(run.path).run()
+    patterns = [
+        one
+        for one in branches
+        if len(stable_pattern_steps({c: one[c] for c in one.columns}, record))
+    ]
+    if not patterns:
+        return ["stable"]
+    testable = has_bloch_waves(record) and any(one.kind == "steady" for one in patterns)
+    return [f"stable in this {cell_name(record)}", *["(beyond it: pfmpi bloch)"] * testable]
 
 
 def family(branch: Branch) -> str:

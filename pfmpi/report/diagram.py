@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from pfmpi.core.arrays import Array
 from pfmpi.core.tolerances.display import SHORTEST_CHORD
 from pfmpi.core.tolerances.round_off import TINY
-from pfmpi.report.curves import Course, View, colours, course, family
+from pfmpi.report.curves import Course, View, colours, course, family, stable_words
 from pfmpi.report.style import DOUBTS, INK, MARKERS, SPLIT, new_figure, plain, symbol
 from pfmpi.store.results import Event, Run
 
@@ -44,7 +44,8 @@ def diagram(run: Run, view: View) -> Figure:
     paths = [course(branch) for branch in view.branches]
     marks = _marks_of_doubt(paths)
     columns = math.ceil((len(names) + len(marks) + 6) / _LEGEND_ROWS)
-    longest = max(len(str(line.get_label())) for line in (*names.values(), *marks))
+    words = stable_words(run, view.branches)
+    longest = max(map(len, [*words, *(str(one.get_label()) for one in (*names.values(), *marks))]))
     figure = new_figure(5.2 + columns * (0.6 + 0.065 * max(longest, 12)), 4.4)
     axes = figure.add_subplot(xlabel=plain(symbol(view.x)), ylabel=plain(symbol(view.y)))
     kinds, stabilities = set(), set()
@@ -74,7 +75,7 @@ def diagram(run: Run, view: View) -> Figure:
                     axes.plot(*point, **_RING)
     key = [
         Line2D([], [], color=INK, linewidth=_WIDTHS[stable], label=label)
-        for stable, label in ((True, "stable"), (False, "unstable"))
+        for stable, label in ((True, "\n".join(words)), (False, "unstable"))
         if stable in stabilities
     ]
     key += [Line2D([], [], label=symbol(kind), **_marker(kind, INK)) for kind in sorted(kinds)]

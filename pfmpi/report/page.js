@@ -349,7 +349,8 @@ function describe() {
     row("th", ["started", "ranks", "groups", "versions"]),
     ...run.launches.map((one) => row("td", [one.started, one.ranks, one.groups, versions(one)])),
   ]);
-  byId("key").append("Thick: stable. Thin: unstable. Between: not known. Dashed: periodic orbits. Small dots have pictures.");
+  byId("key").append(`Thick: ${run.stable.join(" ")}. `);
+  byId("key").append("Thin: unstable. Between: not known. Dashed: periodic orbits. Small dots have pictures.");
   const key = (sign, text) =>
     byId("key").append(html("span", {}, svg("svg", { viewBox: "-7 -6 14 12" }, sign), text));
   for (const kind of Object.keys(MARKERS).filter((one) => one in run.symbols)) {

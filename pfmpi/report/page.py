@@ -14,7 +14,7 @@ import matplotlib
 import numpy as np
 
 from pfmpi.report import closing
-from pfmpi.report.curves import colours, course, views
+from pfmpi.report.curves import colours, course, stable_words, views
 from pfmpi.report.pictures import thumbnail
 from pfmpi.report.sizes import field_size
 from pfmpi.report.style import DOUBTS, SETTINGS, SPLIT, is_flat, symbol
@@ -61,7 +61,12 @@ def _document(run: Run, pictures: int) -> dict[str, Any]:
         "nodes": record.nodes,
         "solver": record.solver,
         "launches": [launch.model_dump() for launch in record.launches],
-        "notes": [*closing.warnings(status), *closing.doubts(status, every=True)],
+        "notes": [
+            *closing.warnings(status),
+            *closing.explanations(status),
+            *closing.doubts(status, every=True),
+        ],
+        "stable": stable_words(run, begun),
         "gaps": list(closing.gaps(status)),
         "doubts": DOUBTS,
         "split": SPLIT,

@@ -20,6 +20,7 @@ def remarks(status: dict[str, Any], every_doubt: bool = False) -> Iterator[str]:
     """All that a reader of the diagram must know."""
     yield from (f"warning: {line}" for line in closing.warnings(status))
     yield from (f"doubt: {line}" for line in closing.doubts(status, every_doubt))
+    yield from (f"note: {line}" for line in closing.explanations(status))
     yield from closing.gaps(status)
 
 

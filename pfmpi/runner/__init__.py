@@ -19,6 +19,7 @@ from pfmpi.core.stack import MPI, Comm, PETSc, SLEPc
 from pfmpi.core.state import State
 from pfmpi.core.system import System
 from pfmpi.fem.assembly_cost import require_affordable_assembly
+from pfmpi.fem.box.repetition import repeating_axes
 from pfmpi.fem.compiler import compiling_once
 from pfmpi.fem.estimate import estimate
 from pfmpi.fem.problem import Discretisation
@@ -28,7 +29,7 @@ from pfmpi.graph.controller import Controller
 from pfmpi.graph.groups import Dispatcher, group_communicator, wait_for_all
 from pfmpi.graph.worker import Worker
 from pfmpi.linalg.shells import release_solvers
-from pfmpi.report.closing import counted, doubts, skipped, splits
+from pfmpi.report.closing import counted, doubts, explanations, skipped, splits
 from pfmpi.runner.allocator import keep_freed_memory
 from pfmpi.runner.capacity import choose_groups, require_fit, sets_rank_aside
 from pfmpi.runner.pilot import piloted
@@ -73,8 +74,12 @@ def run_job(
     spec = specify_run(check_job(job), out, comm)
     status = run_specified(spec, out, groups, comm, stop_requested, display_width)
     said = (*splits(status), *doubts(status, every=False), *skipped(status))
-    for line in said if comm.rank == 0 else ():
-        PlainLog(job).say(f"warning: {line}")
+    lines = [
+        *(f"warning: {one}" for one in said),
+        *(f"note: {one}" for one in explanations(status)),
+    ]
+    for line in lines if comm.rank == 0 else ():
+        PlainLog(job).say(line)
     require_starts(job, status)
     return bool(status["complete"])
 
@@ -227,6 +232,7 @@ def _record(
         solver=outline.method,
         assembly=outline.assembly,
         on_grid=spec.on_box is not None,
+        repeating_axes=repeating_axes(spec),
         relative_keys=relative_keys(job),
         scales=replace(outline.setting.scales, provisional=False),
         launches=[*earlier, launch],

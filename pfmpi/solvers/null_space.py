@@ -27,7 +27,8 @@ def kernel_basis(system: System, u: Array, p: Parameters, count: int, options: S
     spectrum = singular_spectrum(system, u, p, options, guard=count + 1)
     nearest = np.argsort(np.abs(spectrum.values))[:count]
     if len(nearest) < count or np.abs(spectrum.values[nearest]).max() > FARTHEST_KERNEL_RATE:
-        raise NumericalError("the kernel is not among the modes found; raise stability.max_modes")
+        capped = "; raise stability.max_modes" * (options.max_modes is not None)
+        raise NumericalError(f"the kernel is not among the modes found{capped}")
     vectors = spectrum.vectors[nearest]
     return orthonormal(system.comm, np.vstack([vectors.real, vectors.imag]), count)
 

@@ -9,22 +9,19 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.tolerances.display import CRAWLING
 from pfmpi.store.records import BranchRecord, RunRecord
 
-_FINER_MESH = "the mesh does not resolve the pattern: raise "
 _ANEW = ", with a new --out"
-_ITERATIVE = "GMRES|multigrid"
-_BY_CAUSE = {
-    "; (raise|lower|choose|start) ": "do as the cause says",
-    "time integration|blows up": "the solution may blow up: shorten time.duration, or start from "
-    "another state" + _ANEW,
-    "not finite|degenerated": "the model or the domain may be undefined past that point: end "
-    "continuation.range before it" + _ANEW,
-    "eigensolver": "try another stability.method, or stability.enabled = false" + _ANEW,
-    _ITERATIVE: "the linear solver gave up: resume with --set solver.method=direct",
-    "singular|splits|branch point": "the equations are singular there, as at a multiple point or "
-    "with a neutral mode: refine the mesh, or add a constraint that holds the mode" + _ANEW,
-}
-_OTHERWISE = "lower continuation.max_step_size or refine the mesh" + _ANEW
 _FEWEST_STEPS_TO_STALL = 20
+
+
+def finer_mesh(job: dict[str, Any]) -> str:
+    """Say how to refine a stored job's mesh, in the keys that its domain has."""
+    domain = job["domain"]
+    if job["adaptation"]["enabled"]:
+        return "lower adaptation.tolerance"
+    if domain["shape"] == "file":
+        return "name a finer mesh as domain.file"
+    key = "points" if domain.get("points") else "cells"
+    return f"set domain.{key} above {domain[key]}"
 
 
 def advice(record: BranchRecord, values: Array, run: RunRecord) -> str | None:
@@ -32,15 +29,12 @@ def advice(record: BranchRecord, values: Array, run: RunRecord) -> str | None:
     if record.end not in ("failed", "max_steps"):
         return None
     coarse = any("under-resolved" in note for note in record.notes)
-    spectral = run.job["domain"].get("points")
-    finer = _FINER_MESH + ("domain.points" if spectral else "domain.cells or domain.degree")
+    finer = f"the mesh does not resolve the pattern: {finer_mesh(run.job)}{_ANEW}"
     if record.end == "failed":
-        keys = [key for key in _BY_CAUSE if key != _ITERATIVE or run.solver != "direct"]
-        causes = (_BY_CAUSE[key] for key in keys if re.search(key, record.cause or ""))
-        return finer + _ANEW if coarse else next(causes, _OTHERWISE)
-    more = f"--set {_budget_key(record, run.job)}={2 * max(record.steps, 1)}"
+        return finer if coarse else _for_failure(record, run)
+    more = f"--set {_key('max_steps', record, run.job)}={2 * max(record.steps, 1)}"
     if coarse:
-        return f"{finer}{_ANEW}; or go on as it is with {more}"
+        return f"{finer}; or go on as it is with {more}"
     if _has_stalled(record, values):
         return (
             "the parameter has all but stopped, so the branch may approach an asymptote; if not, "
@@ -49,12 +43,46 @@ def advice(record: BranchRecord, values: Array, run: RunRecord) -> str | None:
     return f"resume with {more}"
 
 
-def _budget_key(record: BranchRecord, job: dict[str, Any]) -> str:
-    """An entry's own budget overrules the job's."""
+def _for_failure(record: BranchRecord, run: RunRecord) -> str:
+    """A time integration has the keys of `[time]`, and any other those of `[continuation]`."""
+
+    def says(words: str) -> bool:
+        return bool(re.search(words, record.cause or ""))
+
+    job = run.job
+    if says("; (raise|lower|choose|start|set|give) "):
+        return "do as the cause says"
+    if says("GMRES|multigrid") and run.solver != "direct":
+        return "the linear solver gave up: resume with --set solver.method=direct"
+    if record.seed.kind == "time":
+        return (
+            f"the solution may blow up: shorten time.duration, or start from another state{_ANEW}"
+        )
+    if says("not finite|degenerated"):
+        key = _key("range", record, job)
+        return (
+            f"the model or the domain may be undefined past that point: end {key} before it{_ANEW}"
+        )
+    if says("eigensolver"):
+        return f"try another stability.method, or stability.enabled = false{_ANEW}"
+    if says("singular|splits|branch point"):
+        return (
+            "the equations are singular there, as at a multiple point or with a neutral mode: "
+            f"{finer_mesh(job)}, or add a constraint that holds the mode{_ANEW}"
+        )
+    return f"lower {_key('max_step_size', record, job)}, or {finer_mesh(job)}{_ANEW}"
+
+
+def _key(name: str, record: BranchRecord, job: dict[str, Any]) -> str:
+    """Spell a key of `[continuation]` for a branch. Its entry's own overrules the job's.
+
+    In a job without that section, the key would make one that lacks its required keys.
+    """
     for number, start in enumerate((job["start"], *job["branch"])):
-        if start["name"] == record.seed.root and "max_steps" in start["continuation"]:
-            return f"{f'branch.{number}' if number else 'start'}.continuation.max_steps"
-    return "continuation.max_steps"
+        is_own = name in start["continuation"] or job["continuation"] is None
+        if start["name"] == record.seed.root and is_own:
+            return f"{f'branch.{number}' if number else 'start'}.continuation.{name}"
+    return f"continuation.{name}"
 
 
 def _has_stalled(record: BranchRecord, values: Array) -> bool:

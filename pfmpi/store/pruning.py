@@ -63,6 +63,6 @@ def require_allowance(directory: RunDirectory, path: Path) -> None:
         partial_path(path).unlink()
         raise StorageError(
             f"{path} would take the stored solutions past output.max_gigabytes = "
-            f"{directory.gigabytes:g}; what was saved is whole, so raise that or lower "
-            "output.max_checkpoints, and run the command again"
+            f"{directory.gigabytes:g}; what was saved is whole, so raise that, or keep fewer steps "
+            "with output.max_checkpoints, and run the command again"
         )

@@ -49,6 +49,8 @@ class RunRecord(Record):
     """Of the latest launch: "dolfinx" or "kronecker"."""
     on_grid: bool | None = None
     """Whether its mesh is a box's tensor grid; None in a run that leaves that to the mesh file."""
+    repeating_axes: str | None = None
+    """Of such a grid, those along which its solutions repeat, such as "xy"; None if not known."""
     relative_keys: list[str] = []
     """Those that the job left out, and whose defaults are relative to the scales."""
     scales: Scales = Scales()

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.store.advice import advice
+from pfmpi.store.advice import advice, finer_mesh
 from pfmpi.store.directory import RunDirectory
 from pfmpi.store.doubts import doubts
+from pfmpi.store.periodic import stable_in_cell
 from pfmpi.store.points import event_labels
 from pfmpi.store.records import BranchRecord, RunRecord
 
@@ -24,6 +25,7 @@ def run_status(directory: RunDirectory) -> dict[str, Any]:
         "nodes": run.nodes,
         "solver": run.solver,
         "assembly": run.assembly,
+        "finer_mesh": finer_mesh(run.job),
         "branches": [_branch(record, directory.table(record.seed.name), run) for record in records],
         "events": [
             {
@@ -73,6 +75,7 @@ def _branch(record: BranchRecord, table: dict[str, Array], run: RunRecord) -> di
         "steps": max(record.steps, written),
         "seconds": round(record.seconds, 3),
         **_coverage(record, values),
+        "stable_pattern": stable_in_cell(record, table, run),
         "doubts": [
             {"kind": one.kind, "steps": steps, "values": values[steps].tolist()}
             for one in doubts(table)

@@ -114,7 +114,7 @@ def test_the_report_holds_them_as_valid_json(marked):
     main = data["branches"][0]
     assert main["doubts"] == [["unexplained", 2, 3], ["uncounted", 6, 9], ["imaginary", 12, 13]]
     assert main["stable"][6:9] == [None] * 3 and main["points"][5]["split"]
-    assert len(data["notes"]) == 4
+    assert len(data["notes"]) == 6 and "to refine the mesh, set domain.cells" in data["notes"][2]
 
 
 def test_the_log_and_an_older_table_take_the_marks(tmp_path, comm, capsys):

@@ -32,7 +32,8 @@ def kernel_vectors(
     if len(nearest) < count or (
         not spectrum.complete and abs(spectrum.values[nearest[count - 1]]) > KERNEL_RATE
     ):
-        raise NumericalError("the kernel lies beyond the modes computed; raise stability.max_modes")
+        capped = "; raise stability.max_modes" * (options.max_modes is not None)
+        raise NumericalError(f"the kernel lies beyond the modes computed{capped}")
 
     def span(vectors: Array, dimension: int) -> Array:
         parts = np.vstack([vectors.real, vectors.imag]) if np.iscomplexobj(vectors) else vectors

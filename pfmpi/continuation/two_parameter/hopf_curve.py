@@ -39,7 +39,7 @@ def nearest_values(values: Array, target: complex, count: int) -> Array:
     if len(nearest) < count or np.abs(values[nearest] - target).max() > SAME_FREQUENCY * abs(
         target
     ):
-        raise NumericalError("the critical modes were not found again; raise stability.max_modes")
+        raise NumericalError("the critical modes were not found again")
     return nearest
 
 
