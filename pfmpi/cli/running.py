@@ -24,8 +24,10 @@ from pfmpi.fem.assembly_cost import is_quick_to_assemble, require_affordable_ass
 from pfmpi.fem.capacity import require_indices
 from pfmpi.fem.estimate import estimate
 from pfmpi.fem.problem import Discretisation
+from pfmpi.fem.resolution.first_grid import with_first_grid
 from pfmpi.fem.specification import specify
 from pfmpi.fem.transfer import solution_of_other_run
+from pfmpi.graph.resolving import start_grid
 from pfmpi.report.closing import counted, outcome
 from pfmpi.report.summary import remarks, tally
 from pfmpi.runner import require_starts, run_specified, specify_run
@@ -103,7 +105,7 @@ def check(
     path: Path, overrides: Sequence[str], ranks: int | None, groups: int | None, comm: Comm
 ) -> int:
     """With `ranks`, the job is meant for other machines than this one."""
-    spec = specify(_read(path, overrides, comm), comm)
+    spec = with_first_grid(specify(_read(path, overrides, comm), comm), comm)
     needs = estimate(spec)
     groups = choose_groups(needs, ranks or comm.size, groups)
     warnings = require_fit(needs, comm, groups, Path()) if ranks is None else []
@@ -116,7 +118,7 @@ def check(
         needs = replace(needs, nodes=system.space.nodes, unknowns=unknowns, method=system.method)
         for start in spec.job.starts:
             if start.source is None:
-                problem.guess(start, None)
+                start_grid(spec.job, problem, start, problem.guess(start, None), solved=False)
             elif start.run is not None:
                 solution_of_other_run(problem, start)
     if comm.rank == 0:

@@ -75,7 +75,7 @@ def estimate(spec: Specification) -> Estimate:
     else:
         steady = _assembled(spec)
     limits = {}
-    if job.adaptation.enabled:
+    if job.changes_mesh:
         most = most_nodes(job.adaptation, steady.nodes)
         limits[f"adaptation.max_nodes = {most}"] = on_nodes(steady, most)
     named = any(start.follow == "orbit" for start in job.starts)

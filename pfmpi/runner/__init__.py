@@ -23,6 +23,7 @@ from pfmpi.fem.box.repetition import repeating_axes
 from pfmpi.fem.compiler import compiling_once
 from pfmpi.fem.estimate import estimate
 from pfmpi.fem.problem import Discretisation
+from pfmpi.fem.resolution.first_grid import with_first_grid
 from pfmpi.fem.specification import Specification, specify
 from pfmpi.fem.transfer import state_of_other_run
 from pfmpi.graph.controller import Controller
@@ -41,6 +42,7 @@ from pfmpi.runner.resuming import (
     is_unstructured,
     is_walled,
     require_own,
+    stored_cells,
     stored_scales,
 )
 from pfmpi.store.directory import RunDirectory, write_record
@@ -86,7 +88,9 @@ def run_job(
 
 def specify_run(checked: CheckedJob, out: Path | str, comm: Comm) -> Specification:
     """The job as the run in `out` takes it. Collective."""
-    return specify(checked, comm, on_leader(comm, lambda: is_walled(RunDirectory(Path(out)))))
+    directory = RunDirectory(Path(out))
+    spec = specify(checked, comm, on_leader(comm, lambda: is_walled(directory)))
+    return with_first_grid(spec, comm, on_leader(comm, lambda: stored_cells(directory)))
 
 
 def require_starts(job: Job, status: dict[str, Any]) -> None:

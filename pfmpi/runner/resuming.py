@@ -187,6 +187,12 @@ def stored_scales(directory: RunDirectory) -> Scales | None:
     return directory.run().scales if _has_results(directory) else None
 
 
+def stored_cells(directory: RunDirectory) -> list[int]:
+    """Those of the box that a run's results began on; none if it has no such results."""
+    domain = directory.run().job["domain"] if _has_results(directory) else {}
+    return list(domain["cells"]) if domain.get("shape") == "box" else []
+
+
 def is_walled(directory: RunDirectory) -> bool:
     """Whether a run's results are on a mesh file whose sides were not joined."""
     return _has_results(directory) and directory.run().job["domain"].get("periodic") is False

@@ -62,7 +62,7 @@ def verify(
     )
     spec = specify(fixed, comm)
     needs = estimate(spec)
-    growth = on_leader(comm, lambda: _growth(found, events)) if job.adaptation.enabled else 1.0
+    growth = on_leader(comm, lambda: _growth(found, events)) if job.changes_mesh else 1.0
     needs = on_nodes(needs, round(growth * needs.nodes))
     try:
         require_memory(needs, comm, 1)

@@ -53,7 +53,7 @@ def _finer(job: Job, factor: float) -> str:
         return f"more points: --set 'domain.points={list(more_points(points, factor))}'"
     smaller = f"cells {math.ceil(10 * factor) / 10:g} times smaller"
     cells = getattr(job.domain, "cells", None)
-    if cells is None or job.adaptation.enabled:
+    if cells is None or job.changes_mesh:
         return smaller
     counts = np.ceil(factor * np.array(cells)).astype(int).tolist()
     return f"{smaller}: --set 'domain.cells={counts}'"
