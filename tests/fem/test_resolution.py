@@ -107,6 +107,13 @@ def test_an_event_that_the_grid_misplaces_is_not_reported(tmp_path):
 
 
 @pytest.mark.ranks(2)
+def test_other_meshes_are_refused_too(shared_path):
+    domain = {"shape": "disc", "radius": 30, "cells": 2}
+    with pytest.raises(InputError, match=r"lacks waves that grow; choose domain.cells = 1\d$"):
+        run(job_of("swift-hohenberg", [-0.1, 0.1], domain), shared_path)
+
+
+@pytest.mark.ranks(2)
 @pytest.mark.parametrize("boundary", ["neumann", "dirichlet", "periodic"])
 @pytest.mark.parametrize("grid", [{"points": [4, 6, 5]}, {"cells": [1, 2, 1], "degree": 3}])
 def test_the_finer_grid_has_the_same_function(comm, boundary, grid):

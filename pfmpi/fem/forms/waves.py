@@ -6,6 +6,9 @@ This tells the eigensolvers where to look, and multigrid which constant coeffici
 """
 
 import itertools
+import math
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import basix.ufl
@@ -16,8 +19,9 @@ import ufl
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import MPI
 from pfmpi.core.system import RateBounds
+from pfmpi.core.tolerances.resolution import SHORTEST_WAVE
 from pfmpi.core.vectors import total
-from pfmpi.fem.dispersion import rate_bounds, wave_direction
+from pfmpi.fem.dispersion import growing_band, rate_bounds, wave_direction
 from pfmpi.fem.lagrange.space import FormSpace
 
 
@@ -91,4 +95,20 @@ class Waves:
             reaction + k**2 * diffusion + (1j * k * advection if advection.any() else 0.0)
             for reaction, advection, diffusion, _ in samples
         ]
-        return rate_bounds(comm, symbols, [masses * one[3].diagonal() for one in samples])
+        bounds = rate_bounds(comm, symbols, [masses * one[3].diagonal() for one in samples])
+        return replace(
+            bounds, growing_phase=partial(self._growing_phase, samples[0], sizes, masses)
+        )
+
+    def _growing_phase(self, sums: Array, sizes: Array, masses: Array) -> float:
+        comm, dimension = self._space.comm, self._dimension
+        is_simplex = self._space.geometry.share.cell in ("triangle", "tetrahedron")
+        widths = (sizes * math.factorial(dimension) ** is_simplex) ** (1 / dimension)
+        width = float(np.divide(*total(comm, [sizes @ widths, sizes.sum()])))
+
+        def symbols(numbers: Array) -> Array:
+            k = numbers[None, :, None, None]
+            return np.asarray(sums[0] + 1j * k * sums[1] + k**2 * sums[2])
+
+        span = 1 / width, self._space.geometry.degree / width / SHORTEST_WAVE
+        return width * growing_band(comm, symbols, masses * sums[3].diagonal(), *span).everywhere
