@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ class Pointwise:
     """A list of expressions in `fields` and other symbols. Nothing here is collective."""
 
     def __init__(self, expressions: Sequence[Expr], fields: Sequence[Expr] = ()) -> None:
-        self._expressions, self._fields = list(expressions), list(fields)
+        self._expressions, self._fields = tuple(expressions), tuple(fields)
         self._compiled: dict[tuple[Expr | None, ...], tuple[list[Expr], Callable[..., Any]]] = {}
         self.symbols: set[Expr] = set().union(*(e.free_symbols for e in self._expressions))
 
@@ -33,7 +34,7 @@ class Pointwise:
         """
         key = tuple(one if isinstance(one, sympy.Symbol) else None for one in directions)
         if key not in self._compiled:
-            self._compiled[key] = self._compile(key)
+            self._compiled[key] = _compile(self._expressions, self._fields, key)
         symbols, function = self._compiled[key]
         arrays = [
             row for one, name in zip(directions, key, strict=True) if name is None for row in one
@@ -41,30 +42,33 @@ class Pointwise:
         with np.errstate(all="ignore"):  # the solvers report values that are not finite
             return function(*(values[name] for name in symbols), *arrays)
 
-    def _compile(self, key: tuple[Expr | None, ...]) -> tuple[list[Expr], Callable[..., Any]]:
-        expressions, increments = list(map(with_limits, self._expressions)), []
-        for name in key:
-            if name is None:
-                steps = [sympy.Dummy(real=True) for _ in self._fields]
-                pairs = list(zip(self._fields, steps, strict=True))
-                expressions = [
-                    sum(e.diff(field) * step for field, step in pairs) for e in expressions
-                ]
-                increments += steps
-            else:
-                expressions = [expression.diff(name) for expression in expressions]
-        symbols = sorted(self.symbols, key=sympy.default_sort_key)
-        arguments = [*symbols, *increments]
-        plain = [_with_products(_without_jumps(expression)) for expression in expressions]
-        plain = list(map(_with_plain_tests, plain))
-        if any(one.has(sympy.Derivative) for one in plain):
-            term = next(term for one in plain for term in one.atoms(sympy.Derivative))
-            raise InputError(
-                f"SymPy cannot differentiate {term.expr.func.__name__} in that argument; write it "
-                "with elementary functions"
-            )
-        modules = [_OWN_FUNCTIONS, "scipy", "numpy"]
-        return symbols, sympy.lambdify(arguments, plain, modules, cse=True, dummify=True)
+
+@lru_cache(maxsize=256)
+def _compile(
+    given: tuple[Expr, ...], fields: tuple[Expr, ...], key: tuple[Expr | None, ...]
+) -> tuple[list[Expr], Callable[..., Any]]:
+    """Kept, since a job's systems on other grids have the same expressions."""
+    expressions, increments = list(map(with_limits, given)), []
+    for name in key:
+        if name is None:
+            steps = [sympy.Dummy(real=True) for _ in fields]
+            pairs = list(zip(fields, steps, strict=True))
+            expressions = [sum(e.diff(field) * step for field, step in pairs) for e in expressions]
+            increments += steps
+        else:
+            expressions = [expression.diff(name) for expression in expressions]
+    symbols = sorted(set().union(*(e.free_symbols for e in given)), key=sympy.default_sort_key)
+    arguments = [*symbols, *increments]
+    plain = [_with_products(_without_jumps(expression)) for expression in expressions]
+    plain = list(map(_with_plain_tests, plain))
+    if any(one.has(sympy.Derivative) for one in plain):
+        term = next(term for one in plain for term in one.atoms(sympy.Derivative))
+        raise InputError(
+            f"SymPy cannot differentiate {term.expr.func.__name__} in that argument; write it "
+            "with elementary functions"
+        )
+    modules = [_OWN_FUNCTIONS, "scipy", "numpy"]
+    return symbols, sympy.lambdify(arguments, plain, modules, cse=True, dummify=True)
 
 
 def _without_jumps(expression: Expr) -> Expr:
