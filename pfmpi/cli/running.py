@@ -110,6 +110,8 @@ def check(
     groups = choose_groups(needs, ranks or comm.size, groups)
     warnings = require_fit(needs, comm, groups, Path()) if ranks is None else []
     require_indices(needs, ranks or comm.size, groups)
+    if spec.mesh_file:
+        spec.mesh_file.require_whole()
     require_affordable_assembly(spec, (ranks or comm.size) // groups)
     if built := needs.nodes <= _BUILT_BY_CHECK and is_quick_to_assemble(spec):
         problem = Discretisation(spec, comm)

@@ -38,10 +38,12 @@ from pfmpi.runner.progress import PlainLog, watching
 from pfmpi.runner.resuming import (
     admit,
     copy_inputs,
+    has_results,
     input_hashes,
     is_unstructured,
     is_walled,
     require_own,
+    require_same_mesh,
     stored_cells,
     stored_scales,
 )
@@ -114,7 +116,9 @@ def run_specified(
     directory = RunDirectory(Path(out), job.output.max_gigabytes)
     on_leader(comm, lambda: require_own(directory))
     warnings = require_fit(needs, comm, groups, directory.path)
-    if not on_leader(comm, directory.run_file.exists):  # a run that has begun always resumes
+    if not on_leader(comm, lambda: has_results(directory)):  # a run that has some always resumes
+        if spec.mesh_file:
+            spec.mesh_file.require_whole()
         require_affordable_assembly(spec, comm.size // groups)
     aside = sets_rank_aside(needs, comm.size, groups)
     locks: list[RunLock] = []
@@ -193,6 +197,8 @@ def _work(
     group, works = group_communicator(comm, groups, aside), comm.rank > 0 or not aside
     problem = Discretisation(spec, group, directory.meshes, scales)
     outline = comm.bcast(_Outline.of(problem.system()) if works else None, root=int(aside))
+    if spec.mesh_file:
+        on_leader(comm, lambda: require_same_mesh(directory, outline.nodes))
     notes += on_leader(comm, lambda: remove_damaged_meshes(directory))
     if works and scales is not None:
         save_mesh(directory, problem.system().space)

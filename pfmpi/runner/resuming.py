@@ -175,7 +175,7 @@ def _unfollowed_directions(old: Job, new: Job, begun: dict[str, SeedsRecord]) ->
                 )
 
 
-def _has_results(directory: RunDirectory) -> bool:
+def has_results(directory: RunDirectory) -> bool:
     if not directory.run_file.exists():
         return False
     begun = any(not one.failure for one in directory.all_seeds().values())
@@ -184,23 +184,33 @@ def _has_results(directory: RunDirectory) -> bool:
 
 def stored_scales(directory: RunDirectory) -> Scales | None:
     """Those that a run's results were computed with; None if it has no results."""
-    return directory.run().scales if _has_results(directory) else None
+    return directory.run().scales if has_results(directory) else None
+
+
+def require_same_mesh(directory: RunDirectory, nodes: int) -> None:
+    """Raise InputError if the run's mesh file, though unchanged, now gives other nodes."""
+    if has_results(directory) and (stored := directory.run().nodes) != nodes:
+        raise InputError(
+            f"{directory.path} has results on {stored:,} nodes, but its mesh file gives {nodes:,}: "
+            "an earlier pfmpi read only a part of that file. Nothing was changed. Run the job "
+            "again with another --out"
+        )
 
 
 def stored_cells(directory: RunDirectory) -> list[int]:
     """Those of the box that a run's results began on; none if it has no such results."""
-    domain = directory.run().job["domain"] if _has_results(directory) else {}
+    domain = directory.run().job["domain"] if has_results(directory) else {}
     return list(domain["cells"]) if domain.get("shape") == "box" else []
 
 
 def is_walled(directory: RunDirectory) -> bool:
     """Whether a run's results are on a mesh file whose sides were not joined."""
-    return _has_results(directory) and directory.run().job["domain"].get("periodic") is False
+    return has_results(directory) and directory.run().job["domain"].get("periodic") is False
 
 
 def is_unstructured(directory: RunDirectory) -> bool:
     """Whether a run's results are on such a mesh, as a box's may be."""
-    if not _has_results(directory):
+    if not has_results(directory):
         return False
     record, path = directory.run(), directory.meshes / f"{INITIAL_MESH}.h5"
     if record.on_grid is not None:

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from xml.etree import ElementTree
 
+XDMF_SUFFIXES = (".xdmf", ".xmf")
 _ABAQUS_INPUT = re.compile(
     r"^[ \t]*\*[ \t]*(?:INCLUDE|NODE|ELEMENT)[ \t]*,(?:[^,\n]*,|(?<=,)[ \t]*\n)*?"
     r'[ \t]*INPUT[ \t]*=[ \t]*("[^"\n]*"|[^,\n]*)',
@@ -15,7 +16,7 @@ def companion_names(path: Path) -> list[str]:
     """Return the names as the file writes them. Its reader reports a file that is broken."""
     suffix = path.suffix.lower()
     try:
-        if suffix in (".xdmf", ".xmf"):
+        if suffix in XDMF_SUFFIXES:
             items = ElementTree.parse(path).findall(".//DataItem[@Format='HDF']")
             names = [(item.text or "").strip().rpartition(":")[0] for item in items]
         elif suffix == ".pvtu":

@@ -2,13 +2,11 @@
 
 from pathlib import Path
 from urllib.parse import quote
-from xml.etree import ElementTree
 
+from pfmpi.config.jobfile.companions import companion_names, included_names
 from pfmpi.config.options.domain import MeshFile
 from pfmpi.config.options.job import Job
 from pfmpi.symbolic.catalogue import model_file
-
-XDMF_SUFFIXES = (".xdmf", ".xmf")
 
 
 def input_files(job: Job) -> dict[str, Path]:
@@ -22,15 +20,12 @@ def input_files(job: Job) -> dict[str, Path]:
 
 
 def _data_names(mesh: Path) -> list[str]:
-    """The HDF5 files that an XDMF file names. Its reader reports a file that is broken."""
-    if mesh.suffix.lower() not in XDMF_SUFFIXES:
-        return []
-    try:
-        items = ElementTree.parse(mesh).findall(".//DataItem[@Format='HDF']")
-    except (OSError, ElementTree.ParseError, LookupError, ValueError):
-        return []
-    names = [(item.text or "").strip().rpartition(":")[0] for item in items]
-    return [name for name in names if name]
+    """Return the files that a mesh file names, and those that its included files name."""
+    names = companion_names(mesh)
+    for name in names if mesh.suffix.lower() == ".inp" else ():  # the list grows meanwhile
+        if (included := data_file(mesh, name)).is_file():
+            names += [one for one in included_names(included) if one not in names]
+    return names
 
 
 def _copy_name(mesh: Path, name: str) -> str:
@@ -41,7 +36,7 @@ def _copy_name(mesh: Path, name: str) -> str:
 
 
 def data_file(mesh: Path, name: str) -> Path:
-    """The HDF5 file that an XDMF file names; in a run directory, its copy."""
+    """Return the file that a mesh file names, or in a run directory its copy."""
     places = [mesh.parent / _copy_name(mesh, name), mesh.parent / name]
     if mesh.parent.name == "inputs":  # earlier releases put every copy beside the mesh
         places.append(mesh.parent / Path(name).name)

@@ -18,9 +18,6 @@ FLATTEST_CELL = 1e-9
 TANGLED = 1e-6
 """Of a cell's Jacobian; a corner may flatten to zero, so only a clear reversal is refused."""
 
-HANGING_NODE = 1e-9
-"""Of an edge's length; a node from refinement lies at its middle to round-off."""
-
 PERIODIC_MATCH = 1e-6
 """Of the domain's extent; Gmsh places a periodic side only as exactly as its CAD kernel does."""
 

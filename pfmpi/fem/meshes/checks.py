@@ -6,7 +6,8 @@ import scipy.sparse
 import scipy.spatial
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.geometry import FLATTEST_CELL, HANGING_NODE, TANGLED
+from pfmpi.core.tolerances.geometry import FLATTEST_CELL, TANGLED
+from pfmpi.core.tolerances.mesh_files import BESIDE_EDGE, WRITTEN_COORDINATE
 from pfmpi.fem.meshes.data import MeshData
 from pfmpi.fem.meshes.patches import coincident
 
@@ -15,6 +16,8 @@ def check_mesh(data: MeshData) -> None:
     if not np.isfinite(data.points).all():
         raise ValueError("some of its coordinates are not finite")
     check_cells(data)
+    collapsed = (np.diff(np.sort(data.vertices)) == 0).any(axis=1)
+    _refuse(data.points[data.vertices[collapsed]], "a cell has one vertex twice {}")
     _check_neighbours(data)
     _check_joints(data)
     for name, facets in data.boundaries.items():
@@ -82,14 +85,28 @@ def _check_neighbours(data: MeshData) -> None:
 
 
 def _check_joints(data: MeshData) -> None:
-    """A vertex in the middle of an outer edge means that the cells there do not match."""
+    """Cells that meet without sharing their sides would leave a wall between them.
+
+    Then a vertex lies on an outer edge that it is no end of, or is another cell's inner node.
+    """
+    hanging = "a node hangs on another cell's side {}, so the cells there are not joined"
+    inner = data.cells[:, data.vertices.shape[1] :]
+    _refuse(data.points[np.intersect1d(data.vertices, inner), None], hanging)
     outer = data.sides[data.exterior]
     if outer.size == 0 or data.dimension == 1:
         return
-    vertices = np.unique(outer)
+    pairs = outer[:, np.transpose(np.triu_indices(outer.shape[1], 1))]
+    edges, vertices = np.unique(np.sort(pairs.reshape(-1, 2)), axis=0), np.unique(outer)
+    starts, along = data.points[edges[:, 0]], np.diff(data.points[edges], axis=1)[:, 0]
+    lengths = np.linalg.norm(along, axis=1)
+    shortest = np.full(len(data.points), np.inf)
+    np.minimum.at(shortest, edges, lengths[:, None])
+    reach = np.minimum(WRITTEN_COORDINATE * np.abs(data.points).max(), BESIDE_EDGE * shortest)
     tree = scipy.spatial.KDTree(data.points[vertices])
-    for first, last in zip(*np.triu_indices(outer.shape[1], 1), strict=True):
-        ends = data.points[outer[:, [first, last]]]
-        gaps, _ = tree.query(ends.mean(axis=1))
-        hanging = gaps <= HANGING_NODE * np.linalg.norm(ends[:, 0] - ends[:, 1], axis=1)
-        _refuse(ends[hanging], "a node hangs in the middle of another cell's side {}")
+    near = tree.query_ball_point(starts + along / 2, (0.5 + BESIDE_EDGE) * lengths)
+    edge, vertex = np.repeat(np.arange(len(edges)), [*map(len, near)]), vertices[np.hstack(near)]
+    offsets = data.points[vertex] - starts[edge]
+    shares = np.clip((offsets * along[edge]).sum(axis=1) / lengths[edge] ** 2, 0, 1)
+    gaps = np.linalg.norm(offsets - shares[:, None] * along[edge], axis=1)
+    is_end = (edges[edge] == vertex[:, None]).any(axis=1)
+    _refuse(data.points[np.unique(vertex[~is_end & (gaps <= reach[vertex])]), None], hanging)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pfmpi.config.jobfile.inputs import XDMF_SUFFIXES
+from pfmpi.config.jobfile.companions import XDMF_SUFFIXES
 from pfmpi.core.errors import InputError
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import Comm

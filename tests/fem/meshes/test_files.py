@@ -77,6 +77,11 @@ BROKEN = {
     "nodes coincide": msh([*SQUARE, (0, 0), (1, 1)], HALVES[0], (2, 5, 6, 4)),
     "2 pieces": msh([*SQUARE, (2, 1), (2, 2)], *HALVES, (2, 3, 5, 6)),
     "no side of any cell": msh(SQUARE, *HALVES, (1, 2, 4)),
+    "one vertex twice": msh(SQUARE, (3, 1, 2, 3, 3)),
+    r"hangs on another cell's side near \(0.333333, 0.333333\)": msh(
+        [*SQUARE, (0.3333333, 0.3333334), (0, -1), (-1, 0)],
+        *[(2, 1, 2, 3), (2, 1, 5, 4), (2, 5, 3, 4), (2, 1, 2, 6), (2, 1, 6, 7), (2, 1, 7, 4)],
+    ),
     "hangs": msh(
         [*SQUARE, (0.5, 0.5), (0, -1), (-1, 0)],
         *[(2, 1, 2, 3), (2, 1, 5, 4), (2, 5, 3, 4), (2, 1, 2, 6), (2, 1, 6, 7), (2, 1, 7, 4)],

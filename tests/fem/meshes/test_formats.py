@@ -1,11 +1,13 @@
 """Every sample is a block of size 2 with straight cells, so a misplaced node bends a cell."""
 
+import shutil
+
 import h5py
 import meshio
 import numpy as np
 import pytest
 from meshing import EXAMPLES
-from problems import make_job
+from problems import make_job, run
 
 from pfmpi.cli.running import check
 from pfmpi.config.jobfile.inputs import input_files, with_inputs_in
@@ -224,6 +226,61 @@ def test_a_run_keeps_its_own_copy_of_an_xdmf_file_s_data(tmp_path, suffix, name)
     copies = input_files(with_inputs_in(job, directory.inputs))
     assert len(copies) == 2 and all(directory.inputs in one.parents for one in copies.values())
     assert read_mesh_file(copies[path.name]).volumes().sum() == pytest.approx(2)
+
+
+def test_a_run_keeps_its_own_copy_of_included_files_and_pieces(tmp_path):
+    (tmp_path / "job" / "parts").mkdir(parents=True)
+    nodes, elements = ABAQUS.removeprefix("*NODE").split("*ELEMENT", 1)
+    (tmp_path / "job" / "a.inp").write_text("** input=none\n*Include, input=parts/b.txt")
+    (tmp_path / "job" / "parts" / "b.txt").write_text(f'*Node,\ninput="../c d"\n*ELEMENT{elements}')
+    (tmp_path / "c d").write_text(nodes)
+    (tmp_path / "job" / "a.pvtu").write_text('<V><Piece Source="parts/b.vtu"/></V>')
+    meshio.write_points_cells(tmp_path / "job" / "parts" / "b.vtu", SQUARE, HALVES)
+    for name in ("a.inp", "a.pvtu"):
+        copy_inputs(
+            make_job(domain={"file": str(tmp_path / "job" / name)}), RunDirectory(tmp_path / "run")
+        )
+    shutil.rmtree(tmp_path / "job")
+    (tmp_path / "c d").unlink()
+    for name in ("a.inp", "a.pvtu"):
+        assert read_mesh_file(tmp_path / "run" / "inputs" / name).volumes().sum() == pytest.approx(
+            2
+        )
+
+
+@pytest.mark.ranks(2)
+def test_no_run_begins_on_a_part_of_a_file(comm, shared_path):
+    path, continuation = shared_path / "job.toml", {"parameter": "lam", "range": [-1, 1]}
+    if comm.rank == 0:
+        (shared_path / "a.inp").write_text(f"{ABAQUS}*Node\n6, 4, 0\n*Element, type=B21\n3, 5, 6")
+        path.write_text(
+            'model = "allen-cahn"\ndomain.file = "a.inp"\n'
+            'continuation = {parameter = "lam", range = [-1, 1]}'
+        )
+    job = make_job(
+        "allen-cahn", domain={"file": str(shared_path / "a.inp")}, continuation=continuation
+    )
+    with pytest.raises(InputError, match="part of no cell"):
+        check(path, [], None, None, comm)
+    with pytest.raises(InputError, match="part of no cell"):
+        run(job, shared_path / "run", comm)
+
+
+def test_results_on_a_part_of_a_file_are_not_continued(tmp_path, monkeypatch):
+    whole = ABAQUS.partition("*ELSET")[0]
+    (path := tmp_path / "a.inp").write_text(whole)
+    continuation = {"parameter": "lam", "range": [-2, -1], "max_steps": 1}
+    job = make_job(
+        "allen-cahn", domain={"file": str(path)}, parameters={"lam": -2}, continuation=continuation
+    )
+    with monkeypatch.context() as patch:  # a reader that loses the last keyword
+        part = whole.rpartition("*ELEMENT")[0]
+        patch.setattr("pfmpi.fem.meshes.formats.abaqus.cards.read_text", lambda _: part)
+        run(job, tmp_path / "run", MPI.COMM_SELF)
+    record = (file := RunDirectory(tmp_path / "run").run_file).read_bytes()
+    with pytest.raises(InputError, match="read only a part of that file"):
+        run(job, tmp_path / "run", MPI.COMM_SELF)
+    assert file.read_bytes() == record
 
 
 def test_check_describes_the_mesh_and_warns_of_a_missing_inside(samples, tmp_path, capsys):
