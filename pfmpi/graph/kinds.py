@@ -64,7 +64,7 @@ def follow_branch(
     """From `state` on, along the branch that began at `origin`. Collective."""
     solver = solver_options(job, state.system)
     if kind == "time":
-        return follow_evolution(state, origin, job.time, solver.tolerance)
+        return follow_evolution(state, origin, job.time, solver)
     assert options is not None
     if kind == "curve":
         return follow_curve(state, origin, options, solver)

@@ -5,7 +5,7 @@ import hashlib
 import json
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pfmpi.config.options.job import Job
 from pfmpi.config.options.start import Start
@@ -42,20 +42,19 @@ class Relaxation:
             return guess
         system, comm = guess.system, guess.system.comm
         name = on_leader(comm, lambda: f"{key}/relaxing-{self._fingerprint(start, origin)}")
-        state = guess
+        state = guess = replace(guess, stepping=Stepping())  # a stored point brings its branch's
         with contextlib.suppress(StorageError):  # there is none, or it is damaged
             state = self.load(f"states/{name}.h5")
         p, stop = state.parameters, guess.parameters.get(TIME, 0.0) + start.relax
         u, saved = system.pack(state.fields["u"], p), time.monotonic()
-        steps = steps_until(system, u, p, stop, length=state.stepping.step_size)
+        steps = steps_until(system, u, p, stop, state.stepping)
         is_long = state is not guess
         for stepper in steps if p.get(TIME, 0.0) < stop else ():
             u, stopping = stepper.u, self.should_stop()
             due = time.monotonic() - saved > self.job.output.checkpoint_seconds
             if self.saves and comm.bcast(stopping or due or (is_long and stepper.time >= stop)):
                 fields, now = system.unpack(u, p | {TIME: stepper.time})
-                stepping = Stepping(step_size=stepper.length)
-                state = State(system, now, {"u": fields}, stepping=stepping)
+                state = State(system, now, {"u": fields}, stepping=stepper.stepping)
                 save_state(self.directory, name, state)
                 saved, is_long = time.monotonic(), True
             if stopping:

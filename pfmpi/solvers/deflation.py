@@ -23,9 +23,9 @@ from pfmpi.core.tolerances.states import DEFLATION_HANDOVER, NO_PATTERN, SAME_SO
 from pfmpi.core.tolerances.symmetries import ODD
 from pfmpi.core.vectors import norm, total
 from pfmpi.linalg.krylov import solve
+from pfmpi.solvers.consistency import consistent
 from pfmpi.solvers.guesses import random_guess
 from pfmpi.solvers.steady import polish
-from pfmpi.solvers.time_stepping import consistent
 from pfmpi.symmetry.continuous import variation
 from pfmpi.symmetry.phase import pinned
 

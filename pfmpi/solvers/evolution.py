@@ -1,27 +1,31 @@
 """The initial value problem `M du/dt = -G(u, p)` as a branch, with one row a time step.
 
-The Rosenbrock-W stepper lands on each snapshot's time. At the end, Newton's method may polish the
-last state into a solution of `G = 0`.
+The Rosenbrock stepper lands on each snapshot's time. At the end, Newton's method may polish the
+last state into the solution of `G = 0` that it tends to.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from pfmpi.config.options.base import is_given
+from pfmpi.config.options.continuation import Stability
 from pfmpi.config.options.time import Time
+from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import Seed, Seeds, State, Step, Stepping, Steps
 from pfmpi.core.system import TIME
+from pfmpi.core.tolerances.dynamics import UNSTABLE_SHARE
 from pfmpi.core.tolerances.rates import DRIFTING
-from pfmpi.core.tolerances.solves import CONSERVING_SHARE, TIGHTEST_STAGE
+from pfmpi.core.tolerances.solves import CONSERVING_SHARE
 from pfmpi.core.tolerances.states import LONGEST_POLISH, MEAN_SHARE, POLISH_ALLOWANCE
-from pfmpi.core.vectors import norm
+from pfmpi.core.vectors import norm, orthonormal, total
+from pfmpi.solvers.consistency import consistent
+from pfmpi.solvers.options import SolverOptions
+from pfmpi.solvers.stability import steady_spectrum
 from pfmpi.solvers.steady import polish
-from pfmpi.solvers.time_stepping import Stepper, consistent
+from pfmpi.solvers.time_stepping import Stepper
 from pfmpi.symmetry.continuous import candidate_generators, variation
-
-_FIRST_STEP = 1e-3  # of the duration, or of unit time; the error control soon lengthens it
+from pfmpi.symmetry.phase import pinned
 
 
 def start_evolution(state: State) -> Seeds:
@@ -33,8 +37,8 @@ def start_evolution(state: State) -> Seeds:
     return Seeds([Seed("time", State(system, p, {"u": fields}))])
 
 
-def follow_evolution(state: State, origin: State, settings: Time, tolerance: float) -> Steps:
-    """From `state` on, in the integration that began at `origin`. `tolerance` is the polish's."""
+def follow_evolution(state: State, origin: State, settings: Time, solver: SolverOptions) -> Steps:
+    """From `state` on, in the integration that began at `origin`. `solver` is for the polish."""
     system, p = state.system, state.parameters
     times = origin.parameters[TIME] + np.linspace(0, settings.duration, settings.snapshots + 1)
     polishing = settings.polish and system.forcing_period is None
@@ -44,27 +48,25 @@ def follow_evolution(state: State, origin: State, settings: Time, tolerance: flo
 
     def step(state: State) -> Step:
         time = state.parameters[TIME]
+        is_snapshot = bool(time == times[np.searchsorted(times, time, side="right") - 1])
         last = time >= times[-1] and not polishing
-        return _step(state, store=bool(time in times), end="duration" if last else None)
+        return _step(state, store=is_snapshot, end="duration" if last else None)
 
     yield step(state)
     stepper = Stepper(
         system,
         system.pack(state.fields["u"], p),
         p,
+        state.stepping,
         tolerance=settings.tolerance,
-        accuracy=max(CONSERVING_SHARE * settings.tolerance, TIGHTEST_STAGE),
-        length=state.stepping.step_size or _FIRST_STEP * min(settings.duration, system.scales.time),
-        floor=1 / max(system.scales.of(system.space.fields).max(), 1.0)
-        if is_given(settings, "tolerance")
-        else 1.0,
+        accuracy=CONSERVING_SHARE * settings.tolerance,
     )
     while stepper.time < times[-1]:
-        stepper.advance(float(times[times > stepper.time][0]))
+        stepper.advance(float(times[np.searchsorted(times, stepper.time, side="right")]))
         fields, p = system.unpack(stepper.u, p | {TIME: stepper.time})
-        state = State(system, p, {"u": fields}, stepping=Stepping(step_size=stepper.length))
+        state = State(system, p, {"u": fields}, stepping=stepper.stepping)
         yield step(state)
-    yield _polished(state, tolerance)
+    yield _polished(state, solver)
 
 
 def _step(state: State, *, store: bool = True, end: str | None = None) -> Step:
@@ -80,11 +82,11 @@ def _step(state: State, *, store: bool = True, end: str | None = None) -> Step:
     return Step(state, row, end=end, store=store)
 
 
-def _polished(state: State, tolerance: float) -> Step:
-    """The steady state near the last one, or else that one again with a warning."""
+def _polished(state: State, solver: SolverOptions) -> Step:
+    """The steady state that the last one tends to, or else that one again with a warning."""
     space, u, warnings = state.system.space, state.fields["u"], []
     try:
-        steady = polish(state, tolerance)
+        steady = polish(state, solver.tolerance)
         distance = norm(space.comm, steady.fields["u"] - u)
         if (
             distance
@@ -93,6 +95,8 @@ def _polished(state: State, tolerance: float) -> Step:
             + POLISH_ALLOWANCE
         ):
             raise NumericalError(f"Newton's method went {distance:.2g} times the fields' scale")
+        if distance > solver.tolerance and _repels(steady, u, solver.stability):
+            raise NumericalError("the solution moves away from the nearest, which is unstable")
         for generator in candidate_generators(steady):
             if (
                 speed := abs(steady.parameters.get(generator.name, 0.0))
@@ -101,6 +105,22 @@ def _polished(state: State, tolerance: float) -> Step:
         parameters = {name: steady.parameters.get(name, p) for name, p in state.parameters.items()}
         state = replace(steady, parameters=parameters)
     except NumericalError as error:
-        warnings.append(f"the last state is not polished, as no steady state is near: {error}")
+        warnings.append(
+            f"the last state is not polished, as it tends to no steady state nearby: {error}"
+        )
     last = _step(replace(state, stepping=Stepping(polished=True)), end="duration")
     return replace(last, warnings=warnings)
+
+
+def _repels(steady: State, fields: Array, options: Stability) -> bool:
+    """Whether the way from a steady state to these fields has a part along its unstable modes.
+
+    A symmetric evolution has none along those that break its symmetry.
+    """
+    system, p, way = pinned(steady), steady.parameters, fields - steady.fields["u"]
+    spectrum = steady_spectrum(system, system.pack(steady.fields["u"], p), p, options)
+    if not spectrum.unstable:
+        return False
+    modes = spectrum.vectors[: spectrum.unstable, : len(way)]
+    parts = total(system.comm, orthonormal(system.comm, np.vstack([modes.real, modes.imag])) @ way)
+    return bool(np.linalg.norm(parts) > UNSTABLE_SHARE * norm(system.comm, way))

@@ -1,7 +1,17 @@
-"""`M du/dt + G(u, p, t) = 0` by an L-stable Rosenbrock-W method of TS, with error control.
+"""`M du/dt + G(u, p, t) = 0` by TS's Rosenbrock method RODASPR, with error control.
 
-The method is linearly implicit: each stage is one solve with `J + M / (gamma h)`, for a step h.
-M may be singular, so a start is first made consistent with the equations that have no mass.
+The method has order four, and is L-stable and stiffly accurate, so M may be singular. Each of its
+six stages is one solve with `J + 4 M / h`, for a step h. The time is one more unknown, which gives
+the stages their term in `dG/dt`.
+
+On a mode `exp(-mu t)` with `y = |mu| h`, the embedded error estimate is `0.0039 y^4` times the
+amplitude, and a step damps a neutral oscillation by `2.7e-5 y^6`. Three rules bound that damping:
+
+- The estimate is held to a share r of the step's own displacement, not of the state. That bounds y
+  however small the motion is, until it is lost in round-off.
+- A mode that grows, or rings for long, must meet `0.0039 y^3 <= r` by itself, even if a slower
+  motion is far larger. The stages' Ritz values show such modes.
+- r falls with the number of steps taken, so that the damping has a finite sum over any duration.
 """
 
 from collections.abc import Iterator
@@ -11,48 +21,127 @@ import numpy as np
 
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.operators import Operator
 from pfmpi.core.stack import PETSc
+from pfmpi.core.state import Stepping
 from pfmpi.core.system import TIME, System
-from pfmpi.core.tolerances.round_off import BLOWN_UP, HUGE, SAME_TIME, SLIVER, TIME_RESOLUTION
+from pfmpi.core.tolerances.dynamics import (
+    BRIEF,
+    LOOSEST_STEP,
+    NOISE_MARGIN,
+    NOISE_TOLERANCE,
+    WEAK_DAMPING,
+)
+from pfmpi.core.tolerances.round_off import BLOWN_UP, HUGE, SAME_TIME, SLIVER, TIME_RESOLUTION, TINY
 from pfmpi.core.tolerances.solves import (
-    FINE_TOLERANCE,
-    INSTANT,
     RELAXING_TOLERANCE,
     ROUGH_TOLERANCE,
     STAGE_SHARE,
+    TIGHTEST_STAGE,
 )
-from pfmpi.core.vectors import norm
-from pfmpi.linalg.krylov import solve
+from pfmpi.core.vectors import join_tail, norm, split_tail
 from pfmpi.linalg.shells import (
     Callback,
     callback_errors,
+    default_options,
     precondition_with,
     reason_name,
     shell_matrix,
     wrap,
 )
+from pfmpi.solvers.consistency import consistent, has_mass
+from pfmpi.solvers.ritz import converged_rates
+from pfmpi.solvers.shifted import ShiftedJacobian
 
-_FIRST_STEP = 1e-3
+_PREFIX = "time_"
+_METHOD = {"ts_rosw_type": "rodaspr", "ts_adapt_clip": "0.1,4"}
+_ERROR_CONSTANT = 0.0039
+_TIGHTENING = 0.6  # the power of the steps' number; above one half, the squares have a finite sum
+_FILTERS = 3  # more solves from the last stage, which part a complex pair from the slow motion
 _MAX_STEPS = 100_000
-_RETRIES = 6
+_RETRIES = 12
 
 
-def consistent(system: System, u: Array, p: Parameters) -> Array:
-    """Satisfy the equations that have no mass, by backward Euler steps too short to evolve."""
-    if not system.comm.allreduce(int((system.mass(np.ones(system.size)) == 0).sum())):
-        return u
-    for _ in range(4):
-        jacobian = system.jacobian(u, p).shifted(1 / INSTANT)
-        u = u - solve(jacobian, system.residual(u, p), tolerance=FINE_TOLERANCE)
-    return u
+class _Stages:
+    """The callbacks of TS, whose vectors end with the time since the step began. Collective.
+
+    Times and rates are in the system's units. `allowed` is TS's absolute tolerance of each entry,
+    which follows the displacement as the stages of each attempt reveal it.
+    """
+
+    def __init__(self, system: System, accuracy: float) -> None:
+        self._system, self._comm, self._accuracy = system, system.comm, accuracy
+        self._dynamic = join_tail(self._comm, has_mass(system), [0]).astype(bool)
+        self._multiples = np.random.default_rng(0).integers(3, size=system.size)
+        self.allowed = wrap(self._comm, np.zeros(len(self._dynamic)))
+
+    def begin(self, u: Array, p: Parameters, tolerance: float) -> None:
+        """Before the first attempt at a step from `u`."""
+        system, self._u, self._p, self._tolerance = self._system, u, p, tolerance
+        self._jacobian = system.jacobian(u, p)
+        # A forcing such as sqrt(t) has no derivative at its onset; the error control covers that.
+        self._forcing = np.nan_to_num(system.derivative(u, p, TIME), posinf=0.0, neginf=0.0)
+        # A field near zero still meets the round-off of terms that have the size of its scale.
+        self._last_bits = np.spacing(u + np.copysign(self.allowed.getSize() ** -0.5, u))
+        nudged = u + self._last_bits * self._multiples
+        self._round_off = np.nan_to_num(system.residual(nudged, p) - system.residual(u, p))
+
+    def linearise(
+        self, ts: Any, _time: float, _state: Any, _rate: Any, shift: float, *_: Any
+    ) -> None:
+        """At the beginning of each attempt."""
+        self.__dict__.pop("_shifted", None)  # frees its factorisation for the next
+        self._shift, self._length = shift, ts.getTimeStep()
+        self._shifted = ShiftedJacobian(self._jacobian, shift)
+        self._solved: list[tuple[Array, Array]] = []
+        response = self._shifted.solve(self._round_off, NOISE_TOLERANCE)
+        self._noise = NOISE_MARGIN * (self._size(response) + self._size(self._last_bits))
+
+    def residual(self, _ts: Any, _time: float, state: Any, rate: Any, result: Any) -> None:
+        system, comm = self._system, self._comm
+        (u, (elapsed,)), (du, clock) = (split_tail(comm, one.array_r, 1) for one in (state, rate))
+        p = {**self._p, TIME: self._p[TIME] + elapsed * system.scales.time}
+        result.array_w[:] = join_tail(comm, system.mass(du) + system.residual(u, p), clock - 1)
+        self._moved = self._size(u - self._u)
+
+    def solve(self, rhs: Array) -> Array:
+        head, (clock,) = split_tail(self._comm, rhs, 1)
+        load = head - clock / self._shift * self._system.scales.time * self._forcing
+        stage = self._stage(load)
+        # The last stage lies at the step's end, and so sets the tolerance that TS reads.
+        moved = max(self._moved, min(self._moved * BRIEF / self._length, 1.0))
+        entry = (self._tolerance * moved + self._noise) / np.sqrt(self.allowed.getSize())
+        self.allowed.array_w[:] = np.where(self._dynamic, entry, HUGE)
+        return join_tail(self._comm, stage, [clock / self._shift])
+
+    def longest_step(self) -> float:
+        """That which resolves the lasting modes of the latest attempt."""
+        for _ in range(0 if self._system.self_adjoint else _FILTERS):
+            self._stage(self._solved[-1][1])
+        loads, masses = map(np.array, zip(*self._solved, strict=True))
+        rates, errors = converged_rates(self._comm, loads, masses, self._shift, self._accuracy)
+        lasting, frequencies = rates.real < -errors, np.abs(rates.imag)
+        rings = ~lasting & (rates.real < WEAK_DAMPING * frequencies)
+        if rings.any() and self._moved > self._noise:
+            # The shortest waves of a dispersive equation ring too, but nothing can excite them.
+            bounds = self._system.rate_bounds(self._u, self._p)
+            lasting |= rings & (frequencies < 2 * bounds.frequency)
+        fastest = np.abs(rates[lasting]).max(initial=TINY)
+        return float(np.cbrt(self._tolerance / _ERROR_CONSTANT) / fastest)
+
+    def _stage(self, load: Array) -> Array:
+        stage = self._shifted.solve(load, self._accuracy)
+        self._solved.append((self._shifted.weights * load, self._system.mass(stage)))
+        return stage
+
+    def _size(self, vector: Array) -> float:
+        return norm(self._comm, vector[self._dynamic[: len(vector)]])
 
 
 class Stepper:
-    """Advances a consistent `u` from the time `p["t"]`. Collective.
+    """Advances a consistent `u` from the time `p["t"]`, going on from `stepping`. Collective.
 
-    `tolerance` bounds the error of a step, and `accuracy` the residual of its linear solves.
-    The error is relative to the size of the fields plus `floor` times their scales.
+    `tolerance` bounds a step's error relative to its displacement, and `accuracy` the relative
+    residual of its linear solves.
     """
 
     def __init__(
@@ -60,84 +149,83 @@ class Stepper:
         system: System,
         u: Array,
         p: Parameters,
+        stepping: Stepping,
         *,
         tolerance: float,
         accuracy: float,
-        length: float | None = None,
-        floor: float = 1.0,
     ) -> None:
-        self._system, self._p, self._tolerance, self._accuracy = system, p, tolerance, accuracy
+        self._system, self._p, self._tolerance = system, p, tolerance
         self.u, self.time = u, p.get(TIME, 0.0)
-        self._floor, self.length = floor, length or _FIRST_STEP * system.scales.time
-        """Of the next step."""
+        self._length = stepping.step_size or BRIEF * system.scales.time
+        self._count = stepping.step or 0
+        self._stages = _Stages(system, max(accuracy, TIGHTEST_STAGE))
         self._ts = self._create()
 
+    @property
+    def stepping(self) -> Stepping:
+        """What a later stepper needs to take the same steps."""
+        return Stepping(step=self._count, step_size=self._length)
+
     def _create(self) -> Any:
-        system, comm, p, accuracy = self._system, self._system.comm, self._p, self._accuracy
-        current, unit = list[Operator](), system.scales.time
-
-        def implicit(_ts: Any, time: float, state: Any, rate: Any, result: Any) -> None:
-            residual = system.residual(state.array_r, {**p, TIME: time})
-            result.array_w[:] = unit * system.mass(rate.array_r) + residual
-
-        def linearise(_ts: Any, time: float, state: Any, _rate: Any, shift: float, *_: Any) -> None:
-            current.clear()
-            jacobian = system.jacobian(state.array_r.copy(), {**p, TIME: time})
-            current.append(jacobian.shifted(unit * shift))
-
-        matrix = shell_matrix(comm, system.size, Callback(lambda vector: current[0].apply(vector)))
-        solution = wrap(comm, self.u.copy())
+        comm, stages = self._system.comm, self._stages
         ts = PETSc.TS().create(comm)
-        ts.setOptionsPrefix("time_")
+        ts.setOptionsPrefix(_PREFIX)
         ts.setType("rosw")
-        ts.setIFunction(implicit, solution.duplicate())
-        ts.setIJacobian(linearise, matrix)
-        precondition_with(
-            ts.getSNES().getKSP(), Callback(lambda b: solve(current[0], b, tolerance=accuracy))
-        )
-        ts.setTime(self.time)
+        ts.setIFunction(stages.residual, stages.allowed.duplicate())
+        matrix = shell_matrix(comm, stages.allowed.getLocalSize(), Callback())
+        ts.setIJacobian(stages.linearise, matrix)
+        precondition_with(ts.getSNES().getKSP(), Callback(stages.solve))
         ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
-        entry = 1 / np.sqrt(solution.getSize())  # a typical entry of a field of size one
-        dynamic = system.mass(np.ones(system.size)) != 0
-        absolute = np.where(dynamic, self._tolerance * self._floor * entry, HUGE)
-        ts.setTolerances(self._tolerance, wrap(comm, absolute))
+        ts.setTolerances(0.0, stages.allowed)
         ts.setMaxStepRejections(30)
-        ts.setMaxSNESFailures(30)
         ts.setErrorIfStepFails(False)
         ts.setMaxTime(HUGE)
-        ts.setSolution(solution)
-        ts.setFromOptions()
+        ts.setStepLimits(TINY, HUGE)
+        ts.setSolution(stages.allowed.duplicate())
+        with default_options(_PREFIX, _METHOD):
+            ts.setFromOptions()
         return ts
 
     def advance(self, stop: float) -> None:
         """One step, which ends at `stop` at the latest. Raises NumericalError."""
+        self._count += 1
+        tolerance = min(self._tolerance, LOOSEST_STEP / self._count**_TIGHTENING)
+        self._stages.begin(self.u, {**self._p, TIME: self.time}, tolerance)
         for retry in range(_RETRIES + 1):
             try:
-                self._step(stop)
+                while not self._step(stop):
+                    pass
                 return
             except NumericalError as error:
-                if retry == _RETRIES or self.length <= TIME_RESOLUTION * abs(stop):
+                if retry == _RETRIES or self._length <= TIME_RESOLUTION * abs(self.time):
                     raise NumericalError(
                         f"time integration failed at t = {self.time:.6g}: {error}"
                     ) from error
-                self.length, self._ts = min(self.length, stop - self.time) / 4, self._create()
+                self._length, self._ts = min(self._length, stop - self.time) / 4, self._create()
 
-    def _step(self, stop: float) -> None:
-        ts, left = self._ts, stop - self.time
-        length = left / max(np.ceil(left / self.length - SLIVER), 1)  # leaves no sliver at the end
-        ts.setTimeStep(length)
+    def _step(self, stop: float) -> bool:
+        """Whether the step stands. If not, a lasting mode has called for a shorter one."""
+        ts, comm, unit = self._ts, self._system.comm, self._system.scales.time
+        if self._length <= TIME_RESOLUTION * abs(self.time):
+            raise NumericalError("the solution blows up")
+        left = stop - self.time
+        length = left / max(np.ceil(left / self._length - SLIVER), 1)  # leaves no sliver at the end
+        ts.getSolution().array_w[:] = join_tail(comm, self.u, [0.0])
+        ts.setTime(0.0)
+        ts.setTimeStep(length / unit)
         with callback_errors():
             ts.step()
         if (reason := ts.getConvergedReason()) < 0:
             raise NumericalError(reason_name(PETSc.TS.ConvergedReason, reason))
-        u = ts.getSolution().array_r.copy()
-        if not norm(self._system.comm, u) < BLOWN_UP or ts.getTimeStep() <= TIME_RESOLUTION * abs(
-            stop
-        ):
+        u = ts.getSolution().array_r[: self._system.size].copy()
+        if not norm(comm, u) < BLOWN_UP:
             raise NumericalError("the solution blows up")
-        arrived = abs(stop - ts.getTime()) <= SAME_TIME * length + 4 * np.spacing(abs(stop))
-        self.u, self.length = u, ts.getTimeStep()
-        self.time = stop if arrived else ts.getTime()
+        taken, longest = unit * ts.getTime(), unit * self._stages.longest_step()
+        self._length = min(unit * ts.getTimeStep(), longest)
+        if taken > 1.2 * longest:
+            return False
+        self.u, self.time = u, stop if left - taken <= SAME_TIME * taken else self.time + taken
+        return True
 
 
 def integrate(
@@ -149,7 +237,7 @@ def integrate(
     tolerance: float = RELAXING_TOLERANCE,
 ) -> Iterator[tuple[float, Array]]:
     """Yield the time and the solution after each step, starting at `p["t"]`. Collective."""
-    for stepper in steps_until(system, u, p, p.get(TIME, 0.0) + duration, tolerance):
+    for stepper in steps_until(system, u, p, p.get(TIME, 0.0) + duration, Stepping(), tolerance):
         yield stepper.time, stepper.u
 
 
@@ -158,13 +246,13 @@ def steps_until(
     u: Array,
     p: Parameters,
     stop: float,
+    stepping: Stepping,
     tolerance: float = RELAXING_TOLERANCE,
-    length: float | None = None,
 ) -> Iterator[Stepper]:
-    """The stepper after each step from `p["t"]` on, the first of this `length`. Collective."""
+    """The stepper after each step from `p["t"]` on. `u` may be any guess. Collective."""
     accuracy = min(ROUGH_TOLERANCE, STAGE_SHARE * tolerance)
     u = consistent(system, u, p)
-    stepper = Stepper(system, u, p, tolerance=tolerance, accuracy=accuracy, length=length)
+    stepper = Stepper(system, u, p, stepping, tolerance=tolerance, accuracy=accuracy)
     for _ in range(_MAX_STEPS):
         stepper.advance(stop)
         yield stepper

@@ -13,7 +13,7 @@ class Orbits(Section):
     moving_frames: Literal["spatial", "all", "none"] = "spatial"
     """Which drifts from a Hopf point are followed as steady states, and not as orbits: shifts and
     rotations in space, or turns of the fields' phase too. With complex fields it is "all"."""
-    tolerance: Annotated[Positive, Field(le=1e-2)] = 1e-6
+    tolerance: Annotated[Positive, Field(ge=1e-20, le=1e-2)] = 1e-6
     """The time discretisation's estimated error over one period, relative to the oscillation."""
     max_intervals: Annotated[int, Field(ge=4)] = 100
     """The most time intervals in a period. A branch that needs more fails."""

@@ -11,9 +11,9 @@ class Time(Section):
     duration: Positive = 100.0
     """How long to integrate."""
     tolerance: Annotated[Positive, Field(ge=1e-10, le=0.1)] = 1e-4
-    """The error allowed in one step, relative to the size of the fields plus their scale; or,
-    if it is given and that is less, plus one."""
-    snapshots: Count = 20
+    """The most error in one step, relative to how far that step moves the fields."""
+    snapshots: Annotated[Count, Field(le=1_000_000)] = 20
     """Store the solution at this many equally spaced times after the start."""
     polish: bool = True
-    """End with the steady state that Newton's method finds, if one is near."""
+    """End with the steady state that Newton's method finds, if it is near and the solution is not
+    moving away from it."""

@@ -1,0 +1,88 @@
+"""Consistent initial values: a guess made to satisfy the equations that have no mass.
+
+Those are constraints, conditions on walls, and the equations of fields without a time derivative.
+Each Newton update is the limit of a linearised backward Euler step of vanishing length. It moves
+the fields that have mass only along the constraints' forces, as an impulse would.
+"""
+
+import numpy as np
+
+from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.errors import NumericalError
+from pfmpi.core.operators import Inverse, Operator
+from pfmpi.core.system import NonlinearProblem, System
+from pfmpi.core.tolerances.solves import FINE_TOLERANCE, INSTANT
+from pfmpi.solvers.newton import newton
+from pfmpi.solvers.shifted import ShiftedJacobian
+
+_MULTIPLIER_UPDATES = 3  # one is exact where the equations are linear in their multipliers
+
+
+def has_mass(system: System) -> Array:
+    """A mask of this rank's unknowns that have a time derivative. Collective."""
+    return np.asarray(system.mass(system.pack(system.space.random(0), {})) != 0)
+
+
+def consistent(system: System, u: Array, p: Parameters) -> Array:
+    """The guess on its constraints, with the multipliers that keep it there. Collective.
+
+    Raises NumericalError if no such state is found.
+    """
+    massless = ~has_mass(system)
+    if not system.comm.allreduce(int(massless.sum())):
+        return u
+    try:
+        u = newton(_Constraints(system, massless), u, p, damped=True)
+    except NumericalError as error:
+        raise NumericalError(
+            "no state near the guess meets the constraints and the equations that have no time "
+            f"derivative: {error}"
+        ) from error
+    for _ in range(_MULTIPLIER_UPDATES):
+        step = _InstantStep(system, system.jacobian(u, p))
+        u = u - massless * step.solve(np.where(massless, 0.0, system.residual(u, p)))
+    return u
+
+
+class _InstantStep(Inverse):
+    """Two linearised backward Euler steps of the length INSTANT.
+
+    The first meets the constraints by an impulse, which leaves their multipliers of the order
+    `1 / INSTANT`. The second has no defect to remove, and so returns them to their true size.
+    """
+
+    exact = True
+
+    def __init__(self, system: System, jacobian: Operator) -> None:
+        self._mass, self._shifted = system.mass, ShiftedJacobian(jacobian, 1 / INSTANT)
+
+    def solve(self, rhs: Array) -> Array:
+        first = self._shifted.solve(rhs, FINE_TOLERANCE)
+        return self._shifted.solve(rhs + self._mass(first) / INSTANT, FINE_TOLERANCE)
+
+
+class _Constraints(NonlinearProblem):
+    """The rows of G that have no mass; the others are zero."""
+
+    def __init__(self, system: System, massless: Array) -> None:
+        self.comm, self.size, self._system, self._rows = system.comm, system.size, system, massless
+
+    def residual(self, u: Array, p: Parameters) -> Array:
+        return np.where(self._rows, self._system.residual(u, p), 0.0)
+
+    def jacobian(self, u: Array, p: Parameters) -> Operator:
+        return _ConstraintJacobian(self._system, self._system.jacobian(u, p), self._rows)
+
+
+class _ConstraintJacobian(Operator):
+    """Those rows of the Jacobian, with the instant step as their right inverse."""
+
+    def __init__(self, system: System, jacobian: Operator, rows: Array) -> None:
+        self.comm, self.size = system.comm, system.size
+        self._system, self._jacobian, self._rows = system, jacobian, rows
+
+    def apply(self, vector: Array) -> Array:
+        return np.where(self._rows, self._jacobian.apply(vector), 0.0)
+
+    def build_inverse(self) -> Inverse:
+        return _InstantStep(self._system, self._jacobian)
