@@ -1,6 +1,6 @@
 """Models whose uniform states have closed forms. Strong diffusion keeps every other mode stable."""
 
-from sympy import sin
+from sympy import cos, sin
 
 from pfmpi.models import Model, lap
 
@@ -128,6 +128,16 @@ class Imperfect(Model):
 
     def rates(self, u, lam, bias):
         return stirred((u, (lam - 0.31) * u - u**3 + bias))
+
+
+class BiasedStripes(Model):
+    """Swift-Hohenberg, with a force at three quarters of the wave number 1.25."""
+
+    parameters = {"lam": 0.0, "bias": 0.0}
+
+    def rates(self, u, x, lam, bias):
+        linear = (lam - 1) * u - 2 * lap(u) - lap(lap(u))
+        return linear + u**2 / 2 - u**3 + bias * cos(0.9375 * x)
 
 
 class Forced(Model):

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pfmpi.core.arrays import Array, Parameters
@@ -55,6 +55,11 @@ class Family(ABC):
     def mesh_force(self, state: State, modes: Array) -> float:
         """A bound on the residual along these modes that the mesh's error may cause."""
         return math.inf
+
+    def refinements(self, state: State, rows: Array) -> "Iterator[tuple[Family, State, Array]]":
+        """Itself, a state and some vectors of the space, on a finer grid along each axis in turn.
+        There are none unless the mesh is a grid."""
+        return iter(())
 
     def is_mirror_point(self, state: State, parameter: str, allowed: float) -> bool:
         """Whether the curve beyond a turn, known to within a distance, is a copy of that before."""

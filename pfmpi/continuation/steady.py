@@ -5,7 +5,7 @@ Hopf point.
 """
 
 import copy
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -146,9 +146,18 @@ class SteadyFamily(Family):
         """By Galerkin orthogonality it is the product of the state's error and the mode's."""
         if (problem := self._problem) is None:
             return np.inf
-        shapes = (replace(state, fields={"u": one.astype(float)}) for one in self.shapes(modes))
+        shapes = (replace(state, fields={"u": one}) for one in modes)
         errors = [*map(problem.interpolation_error, (state, *shapes))]
         return MESH_FORCE * errors[0] * max(errors) * norm(self.system.comm, state.fields["u"])
+
+    def refinements(self, state: State, rows: Array) -> Iterator[tuple[Family, State, Array]]:
+        for system, move in self._problem.refinements(state) if self._problem else ():
+            fields, tangent = (
+                {"u": move(one["u"])} for one in (state.fields, state.tangent_fields)
+            )
+            moved = replace(state, system=system, fields=fields, tangent_fields=tangent)
+            family = SteadyFamily(moved, self._parameter, self._solver)
+            yield family, moved, np.array([*map(move, rows)])
 
     def is_mirror_point(self, state: State, parameter: str, allowed: float) -> bool:
         return turns_back_on_itself(state, allowed, parameter)

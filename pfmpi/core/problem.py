@@ -1,11 +1,11 @@
 """What algorithms may ask of a discretisation beyond its System."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import State
-from pfmpi.core.system import System
+from pfmpi.core.system import LinearMap, System
 
 
 class Problem(Protocol):
@@ -19,6 +19,10 @@ class Problem(Protocol):
 
     def interpolation_error(self, state: State) -> float:
         """An estimate for the worst cell, as a share of the amplitude of the state's fields."""
+
+    def refinements(self, state: State) -> Iterator[tuple[System, LinearMap]]:
+        """On a box, the state's system with twice the cells along each axis in turn, and the
+        interpolation onto it."""
 
     def carried(self, state: State, system: System) -> State | None:
         """The state on another of the domain's meshes; None if the mesh does not adapt."""

@@ -1,7 +1,7 @@
 """A job, discretised for one group of ranks."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -17,7 +17,7 @@ from pfmpi.core.resolution import CoarseGrid, Scrutiny, Verdict
 from pfmpi.core.scales import Scales
 from pfmpi.core.stack import Comm
 from pfmpi.core.state import State
-from pfmpi.core.system import INITIAL_MESH, System
+from pfmpi.core.system import INITIAL_MESH, LinearMap, System
 from pfmpi.core.tolerances.rates import STRAY_FORCE
 from pfmpi.core.tolerances.resolution import INACCURATE, MODE_RESOLVED
 from pfmpi.core.vectors import norm
@@ -178,6 +178,13 @@ class Discretisation:
         finest = max((one.system for one in states), key=lambda system: system.space.nodes)
         target = finest if self.refines else self.system()
         return [self._adapter.carried(one, target) for one in states]
+
+    def refinements(self, state: State) -> Iterator[tuple[System, LinearMap]]:
+        if isinstance(space := state.system.space, BoxSpace):
+            judge = self.judge(state)
+            for parts in (1 + np.eye(space.dimension, dtype=int)).tolist():
+                grids = judge.survey.grids(parts)
+                yield judge.completed(grids.space), grids.interpolated
 
     def interpolation_error(self, state: State) -> float:
         return interpolation_error(state)

@@ -1,6 +1,7 @@
 """Events against the closed forms of normal_forms.py."""
 
 import math
+from pathlib import Path
 
 import pytest
 from problems import follow, make_job, normal_form
@@ -110,28 +111,40 @@ def test_a_hopf_point_has_its_frequency():
     assert event.details["frequency"] == pytest.approx(2, abs=1e-7)
 
 
-@pytest.mark.ranks(2)
-@pytest.mark.parametrize("grid", [{"cells": [19]}, {"points": [29]}])
-def test_the_gap_of_a_grid_that_lacks_the_period_is_stepped_over(grid):
-    """Sixty-four cells, which fit the stripes, put this branch point at lam = 0.61948."""
+def stripes(grid, bias):
+    """The steps along eight half waves, which are forced in the mode of their second event."""
     job = make_job(
+        f"{Path(__file__).parents[1] / 'normal_forms.py'}:BiasedStripes",
         domain={"size": ["8*pi/1.25"], **grid},
-        parameters={"lam": 0.4, "nu": 0.5},
+        parameters={"lam": 0.4, "bias": bias},
         start={"u": "0.35*cos(1.25*x)"},
         continuation={"parameter": "lam", "range": [0.4, 1.5], "direction": "up"},
     )
-    found = [event for step in follow(job) for event in step.events]
+    return follow(job)
+
+
+@pytest.mark.ranks(2)
+@pytest.mark.parametrize("grid", [{"cells": [13]}, {"points": [29]}])
+def test_the_gap_of_a_grid_that_lacks_the_period_is_passed(grid):
+    """Sixty-four cells, which fit the stripes, put this branch point at lam = 0.61948. The steps
+    creep into the first grid's gap, and leap the second's."""
+    found = [event for step in stripes(grid, 0) for event in step.events]
     assert ["interpolated" in one.details for one in found] == [False, True, False]
     assert found[1].state.parameters["lam"] == pytest.approx(0.61948, abs=1e-4)
 
 
+def test_an_imperfection_little_above_the_grid_s_error_is_followed():
+    steps = stripes({"cells": [13]}, 1e-4)
+    assert not any("interpolated" in event.details for step in steps for event in step.events)
+    assert steps[-1].row["rms"] < 0.9  # the stripes have 0.943
+    assert not any("turns sharply" in text for step in steps for text in step.warnings)
+
+
 @pytest.mark.ranks(2)
 @pytest.mark.parametrize(("bias", "step"), [(1e-4, 0.05), (1e-7, 0.031), (1e-8, 0.1)])
-def test_a_true_imperfection_is_followed_with_a_warning(bias, step):
+def test_a_true_imperfection_is_followed(bias, step):
     options = {"parameters": {"bias": bias}, "continuation": {"max_step_size": step}}
     steps = follow(normal_form("Imperfect", [0, 1], **options))
     assert events(steps) == []
-    (warning,) = (text for step in steps for text in step.warnings)
-    assert float(warning.split()[3]) == pytest.approx(0.31, abs=0.02)
-    assert "another goes straight on" in warning
+    assert not any(step.warnings for step in steps)
     assert steps[-1].row["rms"] == pytest.approx(0.69**0.5, abs=1e-3)

@@ -16,7 +16,7 @@ from pfmpi.continuation.arclength import Curve, Point, StepRejected
 from pfmpi.continuation.detection.collisions import collisions
 from pfmpi.continuation.detection.crossings import Crossing, CrossingSearch, crossing_at_end
 from pfmpi.continuation.detection.folds import Turn, find_turn
-from pfmpi.continuation.detection.imperfection import is_imperfect
+from pfmpi.continuation.detection.imperfection import gap_is_of_mesh
 from pfmpi.continuation.detection.levels import level_crossings
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.errors import EigenError, NumericalError
@@ -198,7 +198,7 @@ def _crossing_events(segment: Segment, turn: Turn | None) -> list[LocatedEvent]:
         crossings = CrossingSearch(across, interpolated=True).crossings()
     except StepRejected:  # a rate jumps across zero, which is for the audit to mark
         return []
-    if not segment.spans_gap and any(is_imperfect(segment.curve, one) for one in crossings):
+    if not segment.spans_gap and gap_is_of_mesh(segment.curve, crossings) is False:
         raise StepRejected("the step leaps an imperfect bifurcation")
     found = _classified(across, crossings, None)
     return [replace(one, details={**one.details, "interpolated": True}) for one in found]

@@ -5,7 +5,8 @@ the corner and leave it along the other branch, with no event. A corrector that 
 corner, from a point well before it, finds the branch that was left.
 
 A branch keeps its symmetry. So if a continuous one comes or goes in the corner, the gap is the
-mesh's, and the step is put right. Any other corner may be the problem's own, and gets a warning.
+mesh's. So it is if a finer grid closes it. Then the step is put right. A corner whose cause cannot
+be told gets a warning.
 """
 
 import contextlib
@@ -13,7 +14,9 @@ from dataclasses import dataclass, replace
 
 from pfmpi.config.options.continuation import Continuation
 from pfmpi.continuation.arclength import Curve, Point
+from pfmpi.continuation.detection.crossings import CrossingSearch
 from pfmpi.continuation.detection.events import Outcome, examine, reconnection
+from pfmpi.continuation.detection.imperfection import gap_is_of_mesh
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.tolerances.directions import CORNER_COSINE, STRAIGHT_ON_COSINE
@@ -64,12 +67,16 @@ class CornerWatch:
             return Corner(replace(met, events=outcome.events + met.events), [])
         if (beyond := _straight_on(curve, last.start, end)) is None:
             return None
-        if gained < 0:
-            with contextlib.suppress(NumericalError):
-                return Corner(self._across(curve, last.start, start, beyond), [], last.length)
         # Beyond two close folds the branch itself goes straight on, with the same stability.
         if gained >= 0 and (beyond.spectrum is None or beyond.spectrum.unstable == last.unstable):
             return None
+        first = curve.with_spectrum(last.start, start.spectrum)
+        with contextlib.suppress(NumericalError):
+            search = CrossingSearch(Segment(curve, first, beyond), interpolated=True)
+            if is_of_mesh := gained < 0 or gap_is_of_mesh(curve, search.crossings()):
+                return Corner(self._across(curve, first, start, beyond), [], last.length)
+            if is_of_mesh is False:
+                return None
         warning = (
             f"near {curve.parameter} = {end.value:.4g} the branch turns sharply where another goes "
             "straight on. Unless the problem has an imperfect bifurcation there, the mesh has "
@@ -97,7 +104,7 @@ class CornerWatch:
 
     def _across(self, curve: Curve, first: Point, start: Point, beyond: Point) -> Outcome:
         """The step from `start` in the corner, with its events taken on the way from `first`."""
-        segment = Segment(curve, curve.with_spectrum(first, start.spectrum), beyond, spans_gap=True)
+        segment = Segment(curve, first, beyond, spans_gap=True)
         outcome = examine(segment, self._options, None)
         passed = dot(segment.comm, segment.normal, start.x - first.x)
         events = [
