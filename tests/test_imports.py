@@ -1,6 +1,7 @@
 """Imports point one way."""
 
 import ast
+import re
 
 import pytest
 from launch import ROOT
@@ -61,3 +62,16 @@ def test_no_import(offends):
     assert [
         f"{path}: {'.'.join(words)}" for path, words, part in found if offends(part, words)
     ] == []
+
+
+def test_no_algorithm_names_a_key_of_the_mesh():
+    """It cannot know which of them the job has. It says "refine the mesh", and the summary how."""
+    files = [path for part in ALGORITHMS for path in (ROOT / "pfmpi" / part).rglob("*.py")]
+    texts = [
+        f"{path.name}: {node.value}"
+        for path in files
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Constant) and isinstance(node.value, str)
+    ]
+    assert len(texts) > 1000
+    assert [one for one in texts if re.search(r"domain\.(cells|points|degree|file)", one)] == []

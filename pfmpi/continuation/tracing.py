@@ -37,7 +37,7 @@ _CAVEATS = {
     "spread": "the mesh splits multiple points slightly; crossings within "
     "stability.merge_distance are one event, which gives their `spread`",
     "interpolated": "the mesh opens a small gap at the events marked `interpolated`, which have "
-    "fewer true digits; choose cells that fit the pattern's period, or a higher degree",
+    "fewer true digits; refine the mesh, or make it fit the pattern's period",
     "unresolved": "the events marked `unresolved` have modes too fine for the mesh, and may be "
     "false; `pfmpi verify` looks for them on a finer one",
 }

@@ -80,8 +80,8 @@ class CornerWatch:
         warning = (
             f"near {curve.parameter} = {end.value:.4g} the branch turns sharply where another goes "
             "straight on. Unless the problem has an imperfect bifurcation there, the mesh has "
-            "opened a gap at a branch point, and the rest is a different branch; raise "
-            "domain.cells or domain.degree, and see whether the turn stays"
+            "opened a gap at a branch point, and the rest is a different branch; refine the mesh, "
+            "and see whether the turn stays"
         )
         return Corner(outcome, [warning])
 

@@ -31,8 +31,8 @@ class SymmetryWatch:
         )
         return self._has_warned * [
             f"before {curve.parameter} = {outcome.point.value:.4g} the pattern's symmetry changed, "
-            "so the branch may have slid onto another through a gap of the mesh; raise "
-            "domain.cells or domain.degree, or turn the pattern to fit the mesh's symmetry"
+            "so the branch may have slid onto another through a gap of the mesh; "
+            "refine the mesh, or turn the pattern to fit the mesh's symmetry"
         ]
 
     def _strays(self, gained: int, outcome: Outcome) -> bool:
