@@ -47,7 +47,9 @@ class StopRequest:
 
     def __init__(self, walltime: float | None = None) -> None:
         self.reason: str | None = None
-        self._deadline = time.monotonic() + (math.inf if walltime is None else walltime)
+        walltime = math.inf if walltime is None else walltime
+        self._deadline = time.monotonic() + walltime
+        self._to_close = min(_GRACE_SECONDS, walltime / 10)
         self._asked: float | None = None
         self._longest = 0.0
 
@@ -55,7 +57,7 @@ class StopRequest:
         now = time.monotonic()
         self._longest, self._asked = max(self._longest, now - (self._asked or now)), now
         # Leave room for one more step like the longest so far, and for its checkpoint.
-        if now + 1.5 * self._longest > self._deadline:
+        if now + 1.5 * self._longest + self._to_close > self._deadline:
             self.reason = self.reason or _reason(0)
         return self.reason is not None
 
@@ -86,22 +88,25 @@ class StopRequest:
         """Run the clock, and give the descriptor on which it rings."""
         delay = _HEAD_START_SECONDS * (launcher_rank() > 0)
         limit = max(self._deadline - time.monotonic(), _GRACE_SECONDS)
-        bell, ring = os.pipe()
+        # The rank keeps `heard` open too, so that a dead watchdog cannot cause a SIGPIPE.
+        (heard, signals), (bell, ring) = os.pipe(), os.pipe()
         numbers = os.getpid(), ring, _GRACE_SECONDS + delay, limit + delay
         with subprocess.Popen(
             [sys.executable, "-I", "-S", watchdog.__file__, *map(str, numbers)],
-            stdin=subprocess.PIPE,
+            stdin=heard,
             stderr=subprocess.DEVNULL,
             pass_fds=[ring],
         ) as clock:
             os.close(ring)
-            assert clock.stdin is not None
-            os.set_blocking(clock.stdin.fileno(), False)
-            signal.set_wakeup_fd(clock.stdin.fileno())
+            os.set_blocking(signals, False)
+            signal.set_wakeup_fd(signals, warn_on_full_buffer=False)
             try:
                 yield bell
             finally:
+                clock.kill()
                 signal.set_wakeup_fd(-1)
+                os.close(signals)
+                os.close(heard)
 
     def _hear(self, number: int, frame: FrameType | None) -> None:
         self.reason = self.reason or _reason(number)

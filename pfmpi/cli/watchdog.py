@@ -2,7 +2,7 @@
 
 It is a process of its own, because a thread cannot run while PETSc, LAPACK or DOLFINx holds the
 interpreter's lock. Its input has a byte for each signal that the process RANK gets, and ends when
-that needs no more watching. GRACE seconds after the first signal it writes the signal's number to
+that process does. GRACE seconds after the first signal it writes the signal's number to
 the descriptor BELL, or else zero after LIMIT seconds. It loads nothing of pfmpi.
 """
 
