@@ -100,6 +100,8 @@ def read_mesh_file(path: Path, periodic: bool | None = True, *, check: bool = Tr
     if path.suffix.lower() not in _READERS:
         raise InputError(f"the mesh {path} must have one of the suffixes {', '.join(_READERS)}")
     try:
+        if not path.stat().st_size:
+            raise ValueError("it is empty")
         with np.errstate(all="ignore"):
             data = assemble(_READERS[path.suffix.lower()](path), periodic)
             if check:

@@ -1,4 +1,4 @@
-"""The formats of surfaces: STL and PLY through meshio, and Wavefront's OBJ."""
+"""The formats of surfaces: STL, Wavefront's OBJ, and PLY through meshio."""
 
 import contextlib
 import io
@@ -6,11 +6,10 @@ import itertools
 import re
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from pfmpi.fem.meshes.formats.elements import Listing, polygons, read_text, telling_tags
+from pfmpi.fem.meshes.formats.elements import Elements, Listing, polygons, read_text, telling_tags
 
 _NO_END = (
     "it lacks the word endsolid, so it may be cut off; if it is whole, add that as its last line"
@@ -20,15 +19,30 @@ _SKIPPED = {"p", "vn", "vt", "vp", "s", "mg", "usemtl", "mtllib", "usemap", "map
 
 
 def read_stl(path: Path) -> Listing:
-    """Return the triangles of all its solids. Raises ValueError with the cause."""
-    content = path.read_bytes()
-    is_binary = len(content) == 84 + 50 * int.from_bytes(content[80:84], "little")
-    is_whole = is_binary or b"endsolid" in content.rstrip().rpartition(b"\n")[2]
-    return replace(_with_meshio("stl", str(path)), omissions=() if is_whole else (_NO_END,))
+    """Return the triangles of all its solids. Raises ValueError with the cause.
+
+    meshio stops at an empty line, and VTK rounds the coordinates of a text file.
+    """
+    content, omissions = path.read_bytes(), tuple[str, ...]()
+    if len(content) == 84 + 50 * int.from_bytes(content[80:84], "little"):
+        points = np.frombuffer(content, "(3,)<f4,(3,3)<f4,<u2", offset=84)["f1"].reshape(-1, 3)
+    else:
+        lines = [words for line in read_text(path).lower().splitlines() if (words := line.split())]
+        places = [words[1:] for words in lines if words[0] == "vertex"]
+        facets = sum(words[0] == "facet" for words in lines)
+        if len(places) != 3 * facets or {*map(len, places)} != {3}:
+            raise ValueError("it is cut off, or its facets are not triangles")
+        points = np.array(places, float)
+        omissions = () if lines[-1][0] == "endsolid" else (_NO_END,)
+    nodes = np.arange(len(points))
+    triangles = Elements("triangle", 1, nodes.reshape(-1, 3))
+    return Listing(points.astype(float), [triangles], pieces=nodes, omissions=omissions)
 
 
 def read_ply(path: Path) -> Listing:
     """Return the faces. Raises ValueError with the cause."""
+    import meshio
+
     header, *body = re.split(rb"\nend_header[ \r]*\n", content := path.read_bytes(), maxsplit=1)
     if not body:
         raise ValueError("it is cut off in its header")  # meshio would wait for more
@@ -36,22 +50,14 @@ def read_ply(path: Path) -> Listing:
     is_text = b"format ascii" in header
     if not is_text and faces.count(b"property") > 1:  # meshio would take them for vertices
         raise ValueError("its faces have further properties; save it without them, or as text")
-    listing = _with_meshio("ply", stream := io.BytesIO(content))
-    if is_text and stream.read().strip():
-        raise ValueError("it has more faces than its header states")
-    return listing
-
-
-def _with_meshio(kind: str, source: Any) -> Listing:
-    import meshio
-
     try:
-        # `meshio.read` would print its errors and end the process.
         with contextlib.redirect_stderr(io.StringIO()):
-            mesh = getattr(meshio, kind).read(source)
+            mesh = meshio.ply.read(stream := io.BytesIO(content))
     except Exception as error:  # a damaged file raises errors of every kind
         cause = f"{type(error).__name__}: {error}".removesuffix(": ")
-        raise ValueError(f"meshio cannot read it in the format '{kind}' ({cause})") from error
+        raise ValueError(f"meshio cannot read it ({cause})") from error
+    if is_text and stream.read().strip():
+        raise ValueError("it has more faces than its header states")
     points = np.asarray(mesh.points, float)
     if points.ndim != 2 or not len(points):
         raise ValueError("it has no points")

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from pfmpi.core.arrays import Array
 from pfmpi.fem.meshes.formats.abaqus.cards import Card, read_cards, real
-from pfmpi.fem.meshes.formats.abaqus.scope import Members, Numbered, Scope
+from pfmpi.fem.meshes.formats.abaqus.scope import FREE, Members, Numbered, Scope
 from pfmpi.fem.meshes.formats.abaqus.types import shape_of
 from pfmpi.fem.meshes.formats.elements import Elements, Listing
 
@@ -35,7 +35,7 @@ def read_abaqus(path: Path) -> Listing:
     blocks = [block for mesh in meshes.values() for block in mesh.blocks]
     node_sets: dict[str, Array] = {}
     for kind, name, members in _named_sets(root):
-        for scope, labels, side in members:
+        for scope, labels, side in _merged(members):
             mesh, found = meshes[scope], list[Elements]()
             if kind == "NSET":
                 node_sets[name] = np.union1d(node_sets.get(name, labels[:0]), mesh.nodes(labels))
@@ -45,6 +45,14 @@ def read_abaqus(path: Path) -> Listing:
     is_one = sum(bool(scope.blocks) for scope in scopes) == 1
     pieces = None if is_one else np.repeat(np.arange(len(scopes)), sizes)
     return Listing(np.concatenate(points), blocks, node_sets, pieces=pieces)
+
+
+def _merged(members: Members) -> Members:
+    """Return one entry for each scope and side, since a surface may have a line for each face."""
+    parts: dict[tuple[Scope, int], list[Array]] = {}
+    for scope, labels, side in members:
+        parts.setdefault((scope, side), []).append(labels)
+    return [(scope, np.concatenate(found), side) for (scope, side), found in parts.items()]
 
 
 def _assembly(cards: list[Card]) -> tuple[Scope, dict[Scope, Card]]:
@@ -129,7 +137,7 @@ def _named_sets(root: Scope) -> Iterator[tuple[str, str, Members]]:
     several, spellings = len(root.instances) > 1, dict[str, str]()
     for scope in root.instances.values():
         if several:
-            yield "ELSET", scope.name, [(scope, scope.labels("ELSET"), 0)]
+            yield "ELSET", scope.name, [(scope, scope.labels("ELSET"), FREE)]
         for (kind, key), members in scope.sets.items():
             if key not in root.spellings:
                 yield kind, spellings.setdefault(key, scope.spellings[key]), members

@@ -98,20 +98,14 @@ class Scope:
                 for _, table in one.blocks
             ]
         if "GENERATE" in card.parameters:
-            return [(scope, scope._range(card, row), FREE) for row in card.rows(int)]
+            labels = np.sort(scope.labels(card.keyword))
+            return [(scope, _in_range(card, row, labels), FREE) for row in card.rows(int)]
         entries = [entry for row in card.rows(str) for entry in row if entry]
         numbers = np.array([entry for entry in entries if entry.isdecimal()], np.int64)
         names = (entry for entry in entries if not entry.isdecimal())
         return [(scope, numbers, FREE)] + [
             part for name in names for part in scope._named(card, card.keyword, name)
         ]
-
-    def _range(self, card: Card, row: list[int]) -> Array:
-        """Return the labels from the first to the last, in steps. Not all of them need exist."""
-        if len(row) not in (2, 3) or row[0] > row[1] or min(row) < 1:
-            raise card.fault(f"has the range {row}, which is not first, last and step")
-        (first, last, step), labels = [*row, 1][:3], self.labels(card.keyword)
-        return labels[(first <= labels) & (labels <= last) & ((labels - first) % step == 0)]
 
     def _named(self, card: Card, kind: str, entry: str) -> Members:
         """Return what a label or the name of a set stands for."""
@@ -146,6 +140,15 @@ class Scope:
         if kind == "NSET":
             return np.array(list(self.nodes), np.int64)
         return np.concatenate([np.zeros(0, np.int64), *(table[:, 0] for _, table in self.blocks)])
+
+
+def _in_range(card: Card, row: list[int], labels: Array) -> Array:
+    """Return those of the sorted labels that lie from a first to a last one, in steps."""
+    if len(row) not in (2, 3) or row[0] > row[1] or min(row) < 1:
+        raise card.fault(f"has the range {row}, which is not first, last and step")
+    first, last, step = [*row, 1][:3]
+    between = labels[slice(*np.searchsorted(labels, [first, last + 1]))]
+    return between[(between - first) % step == 0]
 
 
 class Numbered:
