@@ -88,7 +88,7 @@ def assert_straight(data, degree, volume):
 
 @pytest.mark.ranks(2)
 def test_what_dolfinx_writes_on_any_ranks(comm, shared_path):
-    for cell, family, degree in (("hexahedron", "P", 2), ("tetrahedron", "DG", 1)):
+    for cell, family, degree in (("hexahedron", "P", 3), ("tetrahedron", "DG", 4)):
         mesh = dolfinx.mesh.create_unit_cube(comm, 3, 2, 2, dolfinx.mesh.to_type(cell))
         with dolfinx.io.VTKFile(comm, shared_path / f"{cell}.pvd", "w") as file:
             file.write_function(

@@ -15,7 +15,7 @@ from pfmpi.config.jobfile.companions import companion_names
 from pfmpi.config.jobfile.inputs import data_file
 from pfmpi.core.arrays import Array
 from pfmpi.core.tolerances.geometry import ON_SIDE
-from pfmpi.fem.meshes.data import lagrange
+from pfmpi.fem.meshes.data import lagrange, shape_functions
 from pfmpi.fem.meshes.formats.elements import (
     Elements,
     Listing,
@@ -89,7 +89,7 @@ def read_vtk(path: Path) -> Listing:
     if np.bincount(nodes).max(initial=0) == 1:  # for discontinuous fields, each cell stands alone
         homes = np.arange(len(homes))
     return Listing(
-        np.concatenate([piece.points for piece in pieces]),
+        _evenly_spaced(np.concatenate([piece.points for piece in pieces]), blocks),
         blocks + telling_tags(blocks, arrays.values()),
         pieces=homes if homes.any() else None,
     )
@@ -177,3 +177,30 @@ def _lagrange(code: int, places: Array, rows: Array) -> Elements | None:
     wanted = lagrange(cell, degree, "equispaced").points
     gaps, order = KDTree(places[:, : wanted.shape[1]]).query(wanted)
     return Elements(cell, degree, rows[:, order]) if gaps.max() < ON_SIDE else None
+
+
+def _evenly_spaced(points: Array, blocks: list[Elements]) -> Array:
+    """Return the points, with the nodes of Lagrange cells where VTK's definition puts them.
+
+    From degree 3, DOLFINx writes a function's Gauss-Lobatto nodes in their place. Taken as evenly
+    spaced, they distort every cell from within, which costs the elements their order. The spacing
+    that is meant is the one under which the cells are nearer to straight ones.
+    """
+    blocks = [block for block in blocks if block.degree > 2]
+
+    def distortion(variant: str) -> float:
+        total = 0.0
+        for block in blocks:
+            places = lagrange(block.cell, block.degree, variant).points
+            weights, nodes = shape_functions(lagrange(block.cell, 1), places), points[block.nodes]
+            total += np.square(nodes - weights @ nodes[:, : weights.shape[1]]).sum()
+        return total
+
+    if not distortion("gll_warped") < distortion("equispaced"):
+        return points
+    moved = points.copy()
+    for block in blocks:
+        even = lagrange(block.cell, block.degree, "equispaced").points
+        weights = shape_functions(lagrange(block.cell, block.degree), even)
+        moved[block.nodes] = weights @ points[block.nodes]
+    return moved
