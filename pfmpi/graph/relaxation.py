@@ -16,6 +16,7 @@ from pfmpi.core.system import TIME
 from pfmpi.graph.tasks import FindSeeds
 from pfmpi.solvers.time_stepping import steps_until
 from pfmpi.store.directory import RunDirectory
+from pfmpi.store.pace import SavingPace
 from pfmpi.store.states import save_state
 
 
@@ -48,14 +49,15 @@ class Relaxation:
         p, stop = state.parameters, guess.parameters.get(TIME, 0.0) + start.relax
         u, saved = system.pack(state.fields["u"], p), time.monotonic()
         steps = steps_until(system, u, p, stop, state.stepping)
-        is_long = state is not guess
+        is_long, pace = state is not guess, SavingPace()
         for stepper in steps if p.get(TIME, 0.0) < stop else ():
             u, stopping = stepper.u, self.should_stop()
-            due = time.monotonic() - saved > self.job.output.checkpoint_seconds
+            due = pace.is_due() or time.monotonic() - saved > self.job.output.checkpoint_seconds
             if self.saves and comm.bcast(stopping or due or (is_long and stepper.time >= stop)):
                 fields, now = system.unpack(u, p | {TIME: stepper.time})
                 state = State(system, now, {"u": fields}, stepping=stepper.stepping)
-                save_state(self.directory, name, state)
+                with pace.saving():
+                    save_state(self.directory, name, state)
                 saved, is_long = time.monotonic(), True
             if stopping:
                 raise Interrupted
