@@ -20,7 +20,7 @@ from pfmpi.config.loading import CheckedJob, parse_job
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import MPI, Comm
-from pfmpi.fem.assembly_cost import is_quick_to_assemble, require_affordable_assembly
+from pfmpi.fem.assembly_cost import assembly_warnings, is_quick_to_assemble
 from pfmpi.fem.capacity import require_indices
 from pfmpi.fem.estimate import estimate
 from pfmpi.fem.problem import Discretisation
@@ -112,7 +112,7 @@ def check(
     require_indices(needs, ranks or comm.size, groups)
     if spec.mesh_file:
         spec.mesh_file.require_whole()
-    require_affordable_assembly(spec, (ranks or comm.size) // groups)
+    warnings += assembly_warnings(spec, (ranks or comm.size) // groups)
     if built := needs.nodes <= _BUILT_BY_CHECK and is_quick_to_assemble(spec):
         problem = Discretisation(spec, comm)
         system = problem.system()

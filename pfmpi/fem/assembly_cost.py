@@ -9,7 +9,6 @@ import math
 import basix
 
 from pfmpi.config.options.domain import Box
-from pfmpi.core.errors import InputError
 from pfmpi.fem.forms.equations import hidden_fields
 from pfmpi.fem.meshes.counts import CellCount, count_cells
 from pfmpi.fem.meshes.patches import SIMPLICES
@@ -32,24 +31,22 @@ def is_quick_to_assemble(spec: Specification) -> bool:
     )
 
 
-def require_affordable_assembly(spec: Specification, ranks: int) -> None:
-    """Raise InputError if the degree would keep a group of so many ranks for minutes on each
-    Jacobian, unless the job asks for DOLFINx's assembly by name."""
+def assembly_warnings(spec: Specification, ranks: int) -> list[str]:
+    """Say so if the degree would keep a group of so many ranks for minutes on each Jacobian."""
     count = _assembled_cells(spec)
-    if count is None or spec.job.domain.assembly == "dolfinx" or not _is_ruled_by_assembly(count):
-        return
+    if count is None or not _is_ruled_by_assembly(count):
+        return []
     if ranks >= (needed := math.ceil(_fields(spec) * _products(count) / _MOST_ON_A_RANK)):
-        return
+        return []
     usual = CellCount(count.cells, count.dimension, count.simplices, _USUAL_DEGREE)
     finer = count.degree / _USUAL_DEGREE
     saving = _products(count) / (_products(usual) * finer**count.dimension)
-    raise InputError(
-        f"domain.degree = {count.degree} is too costly on this mesh: its {count.cells:,} cells "
-        f"have {count.nodes_a_cell} nodes each, so every Jacobian would take minutes to assemble. "
+    return [
+        f"domain.degree = {count.degree} is costly on this mesh: its {count.cells:,} cells "
+        f"have {count.nodes_a_cell} nodes each, so every Jacobian takes minutes to assemble. "
         f"Degree {_USUAL_DEGREE} with {finer:g} times the cells along each edge has as many nodes, "
-        f"for 1/{saving:.0f} of that work. To keep the degree, give each group {needed} ranks, or "
-        'set domain.assembly = "dolfinx" and wait'
-    )
+        f"for 1/{saving:.0f} of that work. To keep the degree, give each group {needed} ranks"
+    ]
 
 
 def _assembled_cells(spec: Specification) -> CellCount | None:

@@ -18,7 +18,7 @@ from pfmpi.core.scales import Setting
 from pfmpi.core.stack import MPI, Comm, PETSc, SLEPc
 from pfmpi.core.state import State
 from pfmpi.core.system import System
-from pfmpi.fem.assembly_cost import require_affordable_assembly
+from pfmpi.fem.assembly_cost import assembly_warnings
 from pfmpi.fem.box.repetition import repeating_axes
 from pfmpi.fem.compiler import compiling_once
 from pfmpi.fem.estimate import estimate
@@ -116,10 +116,9 @@ def run_specified(
     directory = RunDirectory(Path(out), job.output.max_gigabytes)
     on_leader(comm, lambda: require_own(directory))
     warnings = require_fit(needs, comm, groups, directory.path)
-    if not on_leader(comm, lambda: has_results(directory)):  # a run that has some always resumes
-        if spec.mesh_file:
-            spec.mesh_file.require_whole()
-        require_affordable_assembly(spec, comm.size // groups)
+    if spec.mesh_file and not on_leader(comm, lambda: has_results(directory)):  # others resume
+        spec.mesh_file.require_whole()
+    warnings += assembly_warnings(spec, comm.size // groups)
     aside = sets_rank_aside(needs, comm.size, groups)
     locks: list[RunLock] = []
     on_leader(comm, lambda: locks.append(RunLock(directory.path)))
