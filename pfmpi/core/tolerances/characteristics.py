@@ -1,6 +1,6 @@
 """Which way the characteristics of a first-order equation cross a wall."""
 
-ALONG_WALL = 1e-4
+GRAZING_SPEED = 1e-4
 """Of the speed; a slower crossing may come from the few digits of a mesh file's coordinates."""
 
 TRUE_CORNER = 0.25

@@ -22,7 +22,7 @@ from scipy.sparse.csgraph import connected_components
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
 from pfmpi.core.stack import Comm
-from pfmpi.core.tolerances.characteristics import ALONG_WALL, NO_COMPONENT, NO_DIFFUSION
+from pfmpi.core.tolerances.characteristics import GRAZING_SPEED, NO_COMPONENT, NO_DIFFUSION
 from pfmpi.fem.faults.integrands import NORMAL, unknown
 from pfmpi.fem.faults.terms import visited_parameters
 from pfmpi.fem.faults.wall_patches import WallPatch
@@ -173,7 +173,7 @@ class _Wall:
             axes /= self.masses[group, None]
             speeds = np.linalg.norm(abs(np.linalg.eigvals(axes)).max(axis=-1), axis=1).max(axis=0)
             across = np.einsum("an,anij->nij", normals[: self.dimension, finite], axes[0])
-            least = (ALONG_WALL + patch.tilts[facets[finite]]) * speeds
+            least = (GRAZING_SPEED + patch.tilts[facets[finite]]) * speeds
             kept = ~finite
             kept[finite] = _violations(across, rows, least)[kind]
             decided[facets[finite]] = True
