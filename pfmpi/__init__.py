@@ -91,15 +91,15 @@ _HOMES = {
     "verification": ("verify",),
 }
 _LIBRARIES = {
-    **dict.fromkeys(("config", "report", "store"), DRAWING),
-    **dict.fromkeys(("brillouin", "runner", "verification"), SOLVING),
+    **dict.fromkeys(("config.loading", "report.page", "report.plotting", "store.results"), DRAWING),
+    **dict.fromkeys(("brillouin", "runner", "store.export", "verification"), SOLVING),
 }
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
-            require_address_space(_LIBRARIES.get(module.partition(".")[0], 0.0))
+            require_address_space(_LIBRARIES.get(module, 0.0))
             return getattr(importlib.import_module(f"pfmpi.{module}"), name)
     raise AttributeError(f"module 'pfmpi' has no attribute '{name}'")
 

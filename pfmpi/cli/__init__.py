@@ -44,8 +44,8 @@ PetscOptions = Annotated[
 ]
 _LIBRARIES = {
     "status": READING,
-    **dict.fromkeys(("plot", "report", "export", "slurm"), DRAWING),
-    **dict.fromkeys(("run", "check", "verify", "bloch"), SOLVING),
+    **dict.fromkeys(("plot", "report", "slurm"), DRAWING),
+    **dict.fromkeys(("run", "check", "verify", "bloch", "export"), SOLVING),
 }
 
 
@@ -161,7 +161,7 @@ def _register(command: Callable[..., None]) -> None:
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
         collective = command in (reading.verify, reading.bloch)
-        if collective:
+        if collective or command is reading.export:
             arguments = _from_outside(arguments)
         if collective or (command is reading.export and launched_world()):
             _collectively(lambda comm: on_this_rank(arguments))

@@ -26,16 +26,16 @@ _NO_ROOM = ("failed to map segment", "can't start new thread")  # from the loade
 def explain(error: BaseException, where: str = "") -> tuple[int, str]:
     """The exit status and the message. PFMPI_TRACEBACK=1 adds the traceback to every message."""
     trace = "".join(traceback.format_exception(error))
-    if isinstance(error, PfmpiError):
-        status, cause = error.exit_status, str(error)
-    elif isinstance(error, KeyboardInterrupt):
-        status, cause = 130, "interrupted"
-    elif _is_lack_of_memory(error):
+    if _is_lack_of_memory(error):
         limit = f" under {described_limit()}" if math.isfinite(address_limit()) else ""
         status, cause = (
             1,
             f"out of memory{limit}; use a coarser mesh, fewer groups or more memory",
         )
+    elif isinstance(error, PfmpiError):
+        status, cause = error.exit_status, str(error)
+    elif isinstance(error, KeyboardInterrupt):
+        status, cause = 130, "interrupted"
     elif isinstance(error, OSError) and error.filename:
         status, cause = 1, f"{error.filename}: {error.strerror}"
     else:
@@ -52,7 +52,7 @@ def _is_lack_of_memory(error: BaseException | None) -> bool:
         isinstance(error, MemoryError)
         or getattr(error, "errno", None) == errno.ENOMEM
         or getattr(error, "ierr", None) == _PETSC_ERR_MEM
-        or any(words in str(error) for words in _NO_ROOM)
+        or (math.isfinite(address_limit()) and any(words in str(error) for words in _NO_ROOM))
         or _is_lack_of_memory(error.__cause__ or error.__context__)
     )
 

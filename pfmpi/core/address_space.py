@@ -11,8 +11,8 @@ import resource
 from pfmpi.core.errors import InputError
 
 READING, DRAWING, SOLVING = 200e6, 700e6, 1100e6
-"""The bytes that the libraries map to read tables, to read fields, and to solve. They were
-measured for the wheels with one BLAS thread, and have a tenth or more to spare."""
+"""The bytes that the libraries map to read tables, to draw fields, and to solve or export. They
+were measured for the wheels with one BLAS thread."""
 _BUFFERED_ORDER = 256  # OpenBLAS multiplies smaller matrices without its buffer
 
 

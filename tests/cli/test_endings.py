@@ -1,5 +1,6 @@
 """A command ends at once: on SIGTERM wherever it is, on a closed output, or for lack of memory."""
 
+import errno
 import signal
 import subprocess
 
@@ -65,6 +66,8 @@ def test_a_job_is_held_against_the_address_space_of_every_rank(comm, shared_path
 def test_a_library_that_runs_out_of_memory_gives_one_line():
     wrapped = PETSc.Error(-1)  # as a callback's exception comes out of PETSc
     wrapped.__cause__ = MemoryError()
-    for error in (PETSc.Error(55), wrapped):
+    blamed = InputError("the form cannot be compiled")
+    blamed.__cause__ = OSError(errno.ENOMEM, "Cannot allocate memory")
+    for error in (PETSc.Error(55), wrapped, blamed):
         assert explain(error)[1].startswith("pfmpi: error: out of memory")
     assert "internal error" in explain(PETSc.Error(63))[1]
