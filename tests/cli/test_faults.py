@@ -118,11 +118,11 @@ def test_a_launcher_of_another_mpi_is_refused(job_file, tmp_path):
 
 
 def test_a_full_disk_loses_nothing(job_file, undisturbed, tmp_path):
-    """On a real file system of 300 kB, which only the command and its copy can see."""
+    """On a real file system of 150 kB, which only the command and its copy can see."""
     disk, kept = tmp_path / "disk", tmp_path / "kept"
     disk.mkdir()
     mount = ["unshare", "--map-root-user", "--mount", "sh", "-c"]
-    small = 'mount -t tmpfs -o size=300k tmpfs "$0"'
+    small = 'mount -t tmpfs -o size=150k tmpfs "$0"'
     if launch([*mount, small, disk]).returncode != 0:
         pytest.skip("this user cannot mount a small file system")
     script = f'{small}; mpirun -n 2 pfmpi run "$1" --out "$0" --groups 1; echo $?; cp -r "$0" "$2"'
