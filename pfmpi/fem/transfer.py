@@ -24,7 +24,7 @@ from pfmpi.store.geometry.spectral import read_box
 from pfmpi.store.geometry.unstructured import Cells, MeshShare
 from pfmpi.store.notes import with_notes
 from pfmpi.store.results import open_run
-from pfmpi.store.solution import Solution, StateFile, state_file
+from pfmpi.store.solution import Solution, StateFile, checked, state_file
 
 
 def solution_of_other_run(problem: Discretisation, start: Start) -> Solution:
@@ -38,7 +38,7 @@ def solution_of_other_run(problem: Discretisation, start: Start) -> Solution:
             f"the run {start.run} has the fields {', '.join(solution.fields)}, "
             f"but this model has {', '.join(problem.model.fields)}"
         )
-    return solution
+    return checked(solution)
 
 
 def state_of_other_run(problem: Discretisation, start: Start) -> State:
