@@ -159,8 +159,12 @@ class _Snes:
             self._snes.solve(None, self._solution)
         finally:
             self._current.clear()
-        if (reason := self._snes.getConvergedReason()) <= 0:
-            residual = self._residual.norm()
+        reason, residual = self._snes.getConvergedReason(), self._residual.norm()
+        # No step lowers a residual that is round-off, and SNES then stops without asking the test.
+        has_stalled = reason == _Reason.DIVERGED_LINE_SEARCH
+        if has_stalled and iteration.verdict(self._snes, 0, (0.0, 0.0, residual)) > 0:
+            reason = _Reason.CONVERGED_SNORM_RELATIVE
+        if reason <= 0:
             cause = reason_name(_Reason, reason) if np.isfinite(residual) else "values not finite"
             raise NumericalError(
                 f"Newton's method stopped after {self._snes.getIterationNumber()} iterations "
