@@ -94,7 +94,15 @@ def _tree(text: str) -> ast.expr:
         level = [child for node in level for child in ast.iter_child_nodes(node)]
     if level or tree is None:
         raise ValueError(f"an expression may chain at most {MAX_CHAIN} operations")
+    if _tower(tree) > MAX_BRACKETS:
+        raise ValueError(f"powers may be nested at most {MAX_BRACKETS} deep")
     return tree
+
+
+def _tower(node: ast.AST) -> int:
+    """Return how many exponents lie within each other, as two do in `a^b^c`."""
+    exponent = node.right if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow) else None
+    return max([_tower(one) + (one is exponent) for one in ast.iter_child_nodes(node)], default=0)
 
 
 class _Builder:

@@ -17,6 +17,8 @@ from pfmpi.symbolic.powers import with_limits
 type Values = Mapping[Expr, Any]
 
 _STEPS = (sympy.sign, sympy.floor, sympy.ceiling)
+_STEP = sympy.Function("heaviside", real=True)
+"""NumPy's. SymPy's code for its own holds the argument three times."""
 
 
 class Pointwise:
@@ -68,7 +70,10 @@ def _compile(
             "with elementary functions"
         )
     modules = [_OWN_FUNCTIONS, "scipy", "numpy"]
-    return symbols, sympy.lambdify(arguments, plain, modules, cse=True, dummify=True)
+    # SymPy's own stand-ins are not real, which takes it exponential time to find out in a nest.
+    names = {one: sympy.Symbol(f"_{n}", real=True) for n, one in enumerate(arguments)}
+    plain = [one.xreplace(names).replace(sympy.Heaviside, _STEP) for one in plain]
+    return symbols, sympy.lambdify([*names.values()], plain, modules, cse=True)
 
 
 def _without_jumps(expression: Expr) -> Expr:

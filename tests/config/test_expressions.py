@@ -50,6 +50,7 @@ def test_values(text, value):
         ("((2*x)^1000)^1000", "not a finite"),
         ("x^(9^9)", "at most 1000"),
         ("(" * 13 + "x" + ")" * 13, "at most 12 deep"),
+        ("x^-" * 90 + "x", "powers may be nested at most 12 deep"),
         ("-" * 5000 + "x", "at most 200"),
         ("x+" * 4000 + "x", "at most 200"),
         ("1" * 10_001, "at most 10000"),
