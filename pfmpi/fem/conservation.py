@@ -91,7 +91,8 @@ def _ignores_level(system: FieldSystem, at: Trial, one: Array) -> bool:
     before, after = (system.residual(u, at.p) for u in (fields, fields + at.spread * one))
     conditions = system.conditions(fields, at.p, one) if system.conditioned else np.zeros(0)
     allowed = LEAK + SUMMED * norm(system.comm, before)
-    return norm(system.comm, after - before) <= allowed and not conditions.any()
+    changes = at.spread * conditions / system.scales.of_equations(system.conditioned)
+    return max([norm(system.comm, after - before), *np.abs(changes)]) <= allowed
 
 
 def _formula(fields: tuple[str, ...], factors: Array) -> str:
