@@ -17,7 +17,7 @@ from pfmpi.core.resolution import CoarseGrid, Scrutiny, Verdict
 from pfmpi.core.scales import Scales
 from pfmpi.core.stack import Comm
 from pfmpi.core.state import State
-from pfmpi.core.system import INITIAL_MESH, LinearMap, System
+from pfmpi.core.system import INITIAL_MESH, TIME, LinearMap, System
 from pfmpi.core.tolerances.rates import STRAY_FORCE
 from pfmpi.core.tolerances.resolution import INACCURATE, MODE_RESOLVED
 from pfmpi.core.vectors import norm
@@ -146,6 +146,9 @@ class Discretisation:
         return self._judge
 
     def judged(self, state: State, scrutiny: Scrutiny) -> Verdict:
+        is_steady = not (state.orbit or state.curve or TIME in state.parameters)
+        if self.job.adaptation.enabled and is_steady:  # its own tolerance sets the state's error
+            scrutiny = replace(scrutiny, state=False)
         if not (scrutiny.state or scrutiny.modes):
             return Verdict()
         if not isinstance(space := state.system.space, BoxSpace):

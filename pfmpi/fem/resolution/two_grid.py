@@ -153,7 +153,9 @@ def _divided(axis: Axis, parts: int) -> Axis:
     if parts == 1:
         return axis
     cells = len(axis.edges) - 1
+    if not axis.degree:
+        # An even periodic series has a wave with no slope, which varying diffusion would not damp.
+        count = cells * parts + (axis.boundary == "periodic" and cells % 2 > parts % 2)
+        return spectral_axis(np.linspace(axis.edges[0], axis.edges[-1], count + 1), axis.boundary)
     edges = np.interp(np.arange(cells * parts + 1) / parts, np.arange(cells + 1), axis.edges)
-    if axis.degree:
-        return build_axis(edges, axis.degree, axis.boundary)
-    return spectral_axis(edges, axis.boundary)
+    return build_axis(edges, axis.degree, axis.boundary)
