@@ -1,5 +1,6 @@
 """What a branch asks about its grid, and the answer."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -38,8 +39,8 @@ class Scrutiny:
     """Those too that grow at other values of the parameter, if it is a solution there."""
     rates: bool = False
     """Its decay rates on a finer grid, if the waves leave a doubt."""
-    doubted: tuple[BranchEvent, ...] = ()
-    """The events of the step to it whose modes are known to be inaccurate."""
+    events: Sequence[BranchEvent] = ()
+    """Those of the step to it."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from pfmpi.config.options.job import Job
 from pfmpi.config.options.start import Start
 from pfmpi.core.errors import InputError
 from pfmpi.core.resolution import CoarseGrid, Judged, Scrutiny
-from pfmpi.core.state import UNRESOLVED, State, Step, Steps
+from pfmpi.core.state import State, Step, Steps
 from pfmpi.core.system import TIME, System
 from pfmpi.core.tolerances.states import SOLVER_NOISE, UNIFORM
 from pfmpi.core.vectors import extremes, norm
@@ -105,7 +105,7 @@ def scrutiny_of(
         state=due,
         modes=job.stability.enabled and (due or (seed.kind == "steady" and is_uniform(step.state))),
         rates=notable and seed.kind == "steady",
-        doubted=tuple(event for event in step.events if UNRESOLVED in event.details),
+        events=step.events if seed.kind == "steady" else (),
     )
 
 

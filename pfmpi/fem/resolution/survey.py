@@ -1,5 +1,6 @@
 """What a box's grid misses of a state and of its unstable modes, axis by axis."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -76,7 +77,7 @@ class Survey:
         if variation <= UNIFORM and not any(self.varies) and not self._has_walls:
             return np.zeros(self.space.dimension)
         size = max(variation, SMALLEST_STATE)
-        rate, shift = system.residual(u, p), self._growth(u, p) + sweep
+        rate, shift = system.residual(u, p), self.growth(u, p) + sweep
         errors = np.array(
             [
                 self._along(axis).error(u, rate, p, shift, limit * size) / size
@@ -95,7 +96,7 @@ class Survey:
         u, p, errors = state.fields["u"], state.parameters, np.zeros(self.space.dimension)
         if not any(self.varies):
             return errors
-        jacobian, shift = self._system.jacobian(u, p), self._growth(u, p) + sweep
+        jacobian, shift = self._system.jacobian(u, p), self.growth(u, p) + sweep
         ramp = 1 + sum(
             np.sin(2 * np.pi * (self.space.coordinate(n) - axis.edges[0]) / axis.length) / 2
             for n, axis in enumerate(self.space.axes)
@@ -110,7 +111,8 @@ class Survey:
             errors[axis] = self._along(axis).linear_error(u, change, image, p, shift, limit)
         return np.nan_to_num(errors)
 
-    def _growth(self, u: Array, p: Parameters) -> float:
+    def growth(self, u: Array, p: Parameters) -> float:
+        """The fastest of any wave on frozen coefficients, or zero."""
         return max(self._system.rate_bounds(u, p).growth, 0.0)
 
 
@@ -125,19 +127,22 @@ def misplaces_rates(state: State, finer: State, options: Stability) -> bool:
     return bool(is_misplaced[own * other <= 0].any())
 
 
-def event_shift(
-    event: State, after: State, finer: State, parameter: str, options: Stability
-) -> float:
-    """How far the parameter of a branch point or a Hopf point moves on a finer grid.
+def critical_slope(event: State, after: State, parameter: str) -> float:
+    """The derivative by the parameter of the rate that crosses zero at an event, in modulus.
 
-    It is the critical rate there over that rate's slope, which the step `after` the event gives.
+    It comes from the step `after` the event, and is infinite if that lacks the rate.
     """
-    own, later, other = (_rates(one, options) for one in (event, after, finer))
-    critical = int(np.abs(own).argmin())
-    if critical >= min(len(later), len(other)) or later[critical] == own[critical]:
-        return 0.0
+    own, later = (np.sort(np.real(one.decay_rates)) for one in (event, after))
     change = after.parameters[parameter] - event.parameters[parameter]
-    return float(abs(other[critical] * change / (later[critical] - own[critical])))
+    if not (len(own) and change) or (critical := np.abs(own).argmin()) >= len(later):
+        return math.inf
+    return float(abs((later[critical] - own[critical]) * event.system.scales.time / change))
+
+
+def critical_rate(event: State, finer: State, options: Stability) -> float:
+    """On a finer grid, the modulus of the rate that is zero at an event."""
+    critical, other = np.abs(_rates(event, options)).argmin(), _rates(finer, options)
+    return float(abs(other[critical])) if critical < len(other) else 0.0
 
 
 def _rates(state: State, options: Stability) -> Array:

@@ -15,12 +15,13 @@ import numpy as np
 
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.resolution import CoarseGrid, Range, Scrutiny
-from pfmpi.core.state import State
+from pfmpi.core.state import UNRESOLVED, BranchEvent, State
 from pfmpi.core.system import System
 from pfmpi.core.tolerances.resolution import (
     ADVISED,
     EVENT_MISPLACED,
     INACCURATE,
+    NARROWEST_RANGE,
     NOT_HELD,
     RESOLVED,
 )
@@ -34,7 +35,13 @@ from pfmpi.fem.resolution.counts import (
     growth_for_error,
     rounded,
 )
-from pfmpi.fem.resolution.survey import Survey, event_shift, misplaces_rates, sweep_of
+from pfmpi.fem.resolution.survey import (
+    Survey,
+    critical_rate,
+    critical_slope,
+    misplaces_rates,
+    sweep_of,
+)
 from pfmpi.fem.specification import Specification
 
 _RANGE_SAMPLES = 9
@@ -65,8 +72,8 @@ class BoxJudge:
         axes, options = self.survey.space.axes, scrutiny.options
         if scrutiny.modes:
             self._require_waves(state, scrutiny)
-        for event in scrutiny.doubted:
-            if options and event.kind != "fold":  # the state's own error tells a fold's
+        for event in _crossings(scrutiny):
+            if options and UNRESOLVED in event.details:
                 self._require_event(event.state, state, options)
         if not scrutiny.state:
             return []
@@ -84,10 +91,11 @@ class BoxJudge:
         """Those of a grid that refines itself; None if its present ones will do."""
         axes, survey = self.survey.space.axes, self.survey
         present = np.array([len(axis.edges) - 1 for axis in axes])
-        factors = np.full(len(axes), _LEAST_GROWTH if scrutiny.doubted else 1.0)
+        is_doubted = any(UNRESOLVED in event.details for event in scrutiny.events)
+        factors = np.full(len(axes), _LEAST_GROWTH if is_doubted else 1.0)
         if scrutiny.state:
             sweep = _sweep(state, scrutiny.options)
-            tolerance = RESOLVED * math.sqrt(sweep)
+            tolerance = RESOLVED * min(math.sqrt(sweep), self._steepness(state, scrutiny))
             errors = self._errors(state, sweep, tolerance)
             if scrutiny.modes:
                 errors = np.maximum(errors, survey.coefficient_errors(state, sweep, tolerance))
@@ -116,6 +124,18 @@ class BoxJudge:
     @cached_property
     def _missing(self) -> Array:
         return np.array([first_missing_wave(axis) for axis in self.survey.space.axes])
+
+    def _steepness(self, state: State, scrutiny: Scrutiny) -> float:
+        """The least change of a critical rate over the range, as a share of the coefficients.
+
+        An error in the state changes the coefficients, and so a rate, in proportion. A rate that
+        crosses zero slowly then moves its event far.
+        """
+        if not ((options := scrutiny.options) and (events := _crossings(scrutiny))):
+            return 1.0
+        slope = min(critical_slope(one.state, state, options.parameter) for one in events)
+        size = max(self.survey.growth(state.fields["u"], state.parameters), 1.0)
+        return max(slope * float(np.ptp(options.range)) / size, math.sqrt(NARROWEST_RANGE))
 
     def _errors(self, state: State, sweep: float, limit: float) -> Array:
         errors = [self.survey.errors(state, u, sweep, limit) for u in _snapshots(state)]
@@ -158,12 +178,12 @@ class BoxJudge:
         parts = [self.survey.parts(n) for n in range(len(axes))]
         if self.survey.space.nodes * math.prod(parts) > _TRIAL_NODES or not event.decay_rates:
             return
-        finer, stability = self._finer(event, parts), self.spec.job.stability
-        share = event_shift(event, after, finer, options.parameter, stability) / np.ptp(
-            options.range
-        )
-        if share > EVENT_MISPLACED:
-            lack = f"it has an event that a finer one moves by {100 * share:.0f}% of the range"
+        rate = critical_rate(event, self._finer(event, parts), self.spec.job.stability)
+        change = critical_slope(event, after, options.parameter) * np.ptp(options.range)
+        if rate > EVENT_MISPLACED * change:
+            lack = (
+                f"it has an event that a finer one moves by over {EVENT_MISPLACED:.0%} of the range"
+            )
             wanted = [(len(a.edges) - 1) * max(n, 3) for a, n in zip(axes, parts, strict=True)]
             raise self._refusal(event, event.parameters, options, lack, wanted)
 
@@ -195,6 +215,11 @@ class BoxJudge:
 def refusal(p: Parameters, options: Range | None, lack: str, remedy: str) -> CoarseGrid:
     where = f"at {options.parameter} = {p[options.parameter]:.6g} " if options else ""
     return CoarseGrid(f"the grid is too coarse: {where}{lack}; choose {remedy}")
+
+
+def _crossings(scrutiny: Scrutiny) -> list[BranchEvent]:
+    """The events that a rate locates. The state's own error tells that of any other."""
+    return [event for event in scrutiny.events if event.kind in ("branch_point", "hopf")]
 
 
 def _sweep(state: State, options: Range | None) -> float:
