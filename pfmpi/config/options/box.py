@@ -36,8 +36,7 @@ class Box(Shape):
     """The side lengths; their number is the dimension. Each is a number, or a parameter or a
     multiple of one, such as "8*L"."""
     cells: tuple[Count, ...] = ()
-    """Cells along each side. Without this and `points`, pfmpi [chooses](meshes.md#how-fine)
-    them."""
+    """Cells along each side. Without this and `points`, pfmpi [chooses](grids.md) them."""
     degree: Annotated[int, Field(ge=1, le=16)] = 4
     """Of the elements. Where pfmpi chooses the cells, the default is 8."""
     refine: bool | None = None
