@@ -94,6 +94,10 @@ TRUE = {
     "coulomb": (*COULOMB, f"{SH} + a * mean(u * v) / 2", "'s': mean(v)"),
     "coulomb field": (*COULOMB, f"{SH} + a * mean(slope(v)) / 2", "'s': mean(v)"),
     "nested means": (*COULOMB, f"{SH} + a * mean((u - mean(u)) * v) / 2", "'s': mean(v)"),
+    "open level": (
+        *("uv", (1, 0), "lap(force(u, lam) + v), lap(v) + u - mean(u)"),
+        f"{SH} + mean(slope(v)) / 2",
+    ),
     "boltzmann": (*BOLTZMANN, f"{SH} + a * mean(slope(v) / 2 + v * sinh(v) - cosh(v))"),
     "dielectric": (*DIELECTRIC, f"{SH} + mean(u * v) / 2"),
     "split": (*SPLIT, "mean(v**2 / 2 + well(u, lam))"),

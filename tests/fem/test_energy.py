@@ -17,7 +17,7 @@ def test_a_screened_repulsion_shortens_the_cell(shared_path, comm, name):
     assert side == pytest.approx(2.9795096, abs=1e-7)
 
 
-@pytest.mark.parametrize("name", ["nested means", "dielectric", "weak form", "square of a mean"])
+@pytest.mark.parametrize("name", ["open level", "dielectric", "weak form", "square of a mean"])
 def test_no_fixed_cell_nearby_has_less_energy(tmp_path, name):
     assert_least_energy(tmp_path, source(*TRUE[name]))
 

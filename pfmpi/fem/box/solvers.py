@@ -192,7 +192,10 @@ class Direct:
     def __call__(self, jacobian: BoxJacobian) -> Inverse:
         space, exact = self._space, jacobian.shift != 0.0
         if not exact:
-            jacobian = jacobian.shifted(REGULARISATION)
+            # A potential's level is held only by a border, so fields without mass are shifted too.
+            # They get more, since round-off grows with the inverse of both shifts' product.
+            masses = np.where(jacobian.masses > 0, jacobian.masses, REGULARISATION**-0.5)
+            jacobian = replace(jacobian, masses=masses).shifted(REGULARISATION)
         rows, columns, values = jacobian.second_order_entries()
         terms = jacobian.transport and tuple(jacobian.transport.coefficients)
         key = (jacobian.coefficients != 0).tobytes(), jacobian.is_transposed, terms
