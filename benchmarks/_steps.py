@@ -127,6 +127,7 @@ def _toml(value):
 def _work(path, out, settings, stop_after, profile, count):
     import pfmpi  # noqa: I001  (it sets one BLAS thread before NumPy loads)
     import psutil
+    from pfmpi.cli.allocator import keep_freed_memory
     from pfmpi.fem.estimate import estimate
     from pfmpi.config.loading import load_job
     from pfmpi.core.workspace import workspace
@@ -168,6 +169,7 @@ def _work(path, out, settings, stop_after, profile, count):
         return stop_after is not None and len(marks) > stop_after
 
     PlainLog.step = mark
+    keep_freed_memory()  # as `pfmpi run` does
     with contextlib.redirect_stdout(io.StringIO()):
         complete = run_job(job, out, stop_requested=stop)
     peaks, traffic = comm.allgather(_peak_bytes()), []

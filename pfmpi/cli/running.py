@@ -12,6 +12,7 @@ from typing import NoReturn
 
 import psutil
 
+from pfmpi.cli.allocator import keep_freed_memory
 from pfmpi.cli.failures import complain, end_all_ranks, leave_status
 from pfmpi.cli.launcher import terminal_width
 from pfmpi.cli.stopping import STOPPED, StopRequest
@@ -52,6 +53,7 @@ def run(
     comm: Comm,
 ) -> int:
     """The exit status."""
+    keep_freed_memory()
     spec = specify_run(_read(path, overrides, comm), out, comm)
     width = terminal_width() if comm.rank == 0 else None
     status = run_specified(spec, out, groups, comm, stop, width)

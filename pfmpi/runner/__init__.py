@@ -31,7 +31,6 @@ from pfmpi.graph.groups import Dispatcher, group_communicator, wait_for_all
 from pfmpi.graph.worker import Worker
 from pfmpi.linalg.shells import release_solvers
 from pfmpi.report.closing import counted, doubts, explanations, skipped, splits
-from pfmpi.runner.allocator import keep_freed_memory
 from pfmpi.runner.capacity import choose_groups, require_fit, sets_rank_aside
 from pfmpi.runner.pilot import piloted
 from pfmpi.runner.progress import PlainLog, watching
@@ -110,7 +109,6 @@ def run_specified(
     display_width: int | None,
 ) -> dict[str, Any]:
     """The work of `run_job`, once the job's files are read. Returns the run's status."""
-    keep_freed_memory()
     job, needs = spec.job, estimate(spec)
     groups = choose_groups(needs, comm.size, groups)
     directory = RunDirectory(Path(out), job.output.max_gigabytes)

@@ -58,3 +58,16 @@ def test_a_user_replaces_the_pde_blocks_preconditioner(comm, model, prefix):
     with given(**{f"{prefix}pc_type": "lu", f"{prefix}pc_factor_mat_solver_type": "mumps"}):
         iterations, residual = solved(comm, model)
     assert iterations <= 3 < own[0] and residual < 1e-8
+
+
+@pytest.mark.parametrize(
+    "shape", [{"size": [7, 5], "cells": [3, 2]}, {"shape": "disc", "cells": 3}]
+)
+def test_multigrid_leaves_no_option_behind(comm, shape):
+    before = PETSc.Options().getAll()
+    job = make_job("allen-cahn", domain=shape, start={"u": "x"}, solver={"method": "multigrid"})
+    state = make_state(job, comm)[1]
+    u = state.system.pack(state.fields["u"], {})
+    solve(state.system.jacobian(u, state.parameters), u)
+    assert PETSc.Options().getAll() == before
+    assert not any(name.startswith("multigrid_") for name in before)

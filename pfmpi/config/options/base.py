@@ -1,8 +1,9 @@
 """What all sections share."""
 
+import re
 from typing import Annotated
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from pfmpi.config.expressions import parse_number
 
@@ -10,7 +11,18 @@ Number = Annotated[float, BeforeValidator(parse_number), Field(allow_inf_nan=Fal
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
-Name = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]
+
+
+def _safe_name(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,39}", name):
+        raise ValueError(
+            "a name has up to 40 English letters, digits, hyphens and underscores, and begins with "
+            "a letter or a digit"
+        )
+    return name
+
+
+Name = Annotated[str, AfterValidator(_safe_name)]
 """Safe as a file name anywhere."""
 
 

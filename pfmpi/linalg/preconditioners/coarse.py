@@ -16,7 +16,7 @@ from pfmpi.core.stack import Comm, PETSc
 from pfmpi.core.vectors import dot, norm
 from pfmpi.linalg.direct import Factoriser
 from pfmpi.linalg.set_up import set_up
-from pfmpi.linalg.shells import wrap
+from pfmpi.linalg.shells import default_options, wrap
 
 
 class CoarseSpace:
@@ -90,11 +90,14 @@ def _aggregation(stiffness: Any, mass: Any, points: Array, shift: float, limit: 
     pc.setOptionsPrefix("multigrid_aggregates_")
     pc.setOperators(matrix)
     pc.setType("gamg")
-    options = PETSc.Options("multigrid_aggregates_")
-    options["pc_gamg_coarse_eq_limit"], options["mg_coarse_pc_type"] = limit, "none"
-    options["pc_gamg_parallel_coarse_grid_solver"] = True  # or one rank would get all aggregates
-    pc.setFromOptions()
-    set_up(pc)
+    defaults = {
+        "pc_gamg_coarse_eq_limit": str(limit),
+        "mg_coarse_pc_type": "none",
+        "pc_gamg_parallel_coarse_grid_solver": "true",  # or one rank would get all aggregates
+    }
+    with default_options("multigrid_aggregates_", defaults):
+        pc.setFromOptions()
+        set_up(pc)
     stages = [pc.getMGInterpolation(level) for level in range(pc.getMGLevels() - 1, 0, -1)]
     return chained(stages) if stages else diagonal(comm, np.ones(len(points)))
 

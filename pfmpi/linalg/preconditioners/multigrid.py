@@ -23,7 +23,7 @@ from pfmpi.core.tolerances.solves import RITZ_TOLERANCE
 from pfmpi.linalg.preconditioners.chebyshev import Chebyshev
 from pfmpi.linalg.preconditioners.coarse import galerkin
 from pfmpi.linalg.set_up import set_up
-from pfmpi.linalg.shells import wrap
+from pfmpi.linalg.shells import default_options, wrap
 
 _DEFAULTS = {
     "pc_gamg_threshold": "0.02",
@@ -107,13 +107,10 @@ def _cycle(matrix: Any, constant: Array, prolongations: Sequence[Any]) -> Any:
 
 
 def _set_up(pc: Any, prefix: str, defaults: dict[str, str]) -> Any:
-    options = PETSc.Options(prefix)
-    for name, value in defaults.items():
-        if not options.hasName(name):
-            options[name] = value
     pc.setOptionsPrefix(prefix)
-    pc.setFromOptions()
-    set_up(pc)
+    with default_options(prefix, defaults):
+        pc.setFromOptions()
+        set_up(pc)
     return pc
 
 

@@ -1,4 +1,4 @@
-"""Keeping freed memory for the next vector."""
+"""Keeping freed memory for the next vector. Only the command does so, since it owns its process."""
 
 import ctypes
 import os
