@@ -113,6 +113,7 @@ TRUE = {
     "multiplier": ("u", None, "s - force(u, lam)", f"{SH} + 3 * mean(u)", "'s': mean(u) - m"),
     "fixed norm": ("u", None, "s * u - force(u, lam)", SH, "'s': mean(u**2) - 0.4"),
     "projected": ("u", None, "mean(u**3 + (1 - lam) * u) - force(u, lam)", SH),
+    "idle multiplier": ("u", None, "lap(force(u, lam))", SH, "'m': mean(u**2) - m"),
     "inertia": ("uv", None, "v, -v - force(u, lam)", SH),
     "kinetic": ("uv", None, "v, -v - force(u, lam)", f"{SH} + mean(v**2) / 2"),
     "logarithm": (

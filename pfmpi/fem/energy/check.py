@@ -35,6 +35,10 @@ def require_true_energy(
     """Raise InputError unless these variational derivatives are those of the rates' energy."""
     jets, rates = balance.jets, balance.rates
     driven = [n for n, mass in enumerate(balance.mass) if mass and variations[n] != 0]
+    where = f"domain.stress_free: the measure 'energy' is not the energy of {title}'s equations"
+    advice = f"Give the true one in {title}.measures or under [measures]"
+    if not driven:
+        raise InputError(f"{where}: no field with a mass changes it. {advice}")
     forces, shared = _with_multipliers([variations[n] for n in driven], driven, balance, samples)
     # A scalar that only adds a constant to a rate has whatever value balances that.
     for name in balance.conditions:
@@ -56,19 +60,10 @@ def require_true_energy(
         }
 
     best = np.ones(len(shared))
-    if shared and driven:
-        fit = least_squares(
-            lambda one: critical.misfits(scalars(one)).ravel(),
-            best,
-            diff_step=None,
-            gtol=None,
-            max_nfev=_ITERATIONS,
-        )
-        best = fit.x
-    where = f"domain.stress_free: the measure 'energy' is not the energy of {title}'s equations"
-    advice = f"Give the true one in {title}.measures or under [measures]"
-    if not driven:
-        raise InputError(f"{where}: no field with a mass changes it. {advice}")
+    if shared:
+        best = least_squares(
+            lambda one: critical.misfits(scalars(one)).ravel(), best, gtol=FALSE_ENERGY**2
+        ).x
     misfits = abs(critical.misfits(scalars(best))).max(axis=0)
     if misfits.max() > FALSE_ENERGY:
         field = jets.fields[driven[misfits.argmax()]]
