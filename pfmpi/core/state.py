@@ -205,7 +205,7 @@ class Step:
     events: list[BranchEvent] = field(default_factory=list)
     """Met since the step before, in order."""
     end: str | None = None
-    """Why this is the branch's last step: range, closed or reconnected."""
+    """Why this is the branch's last step: range, closed, reconnected, homoclinic or duration."""
     store: bool | None = None
     """Whether to store this state, if `[output]` is not to decide."""
     warnings: list[str] = field(default_factory=list)

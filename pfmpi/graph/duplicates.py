@@ -9,7 +9,7 @@ from pfmpi.graph.identity import may_be_same
 from pfmpi.graph.tasks import Compare
 from pfmpi.store.records import BranchRecord, EventRecord, Match, SeedRecord, StoredPoint
 
-_FOLLOWED_OUT = ("range", "closed", "reconnected")
+_FOLLOWED_OUT = ("range", "closed", "reconnected", "homoclinic")
 
 
 class Duplicates:

@@ -163,6 +163,11 @@ class OrbitEquations(Equations):
             self._latest.append((u.copy(), dict(p), flow))
         return self._latest[0][2]
 
+    @property
+    def latest_flow(self) -> LinearFlow | None:
+        """That of the orbit which was last looked at."""
+        return self._latest[0][2] if self._latest else None
+
     def jacobian(self, u: Array, p: Parameters) -> Operator:
         if not self._count:
             return self.flow(u, p)

@@ -28,11 +28,14 @@ from pfmpi.orbits.floquet import (
     Monodromy,
     crossing_kinds,
     floquet_spectrum,
+    interval_growth,
     multipliers,
+    neutral_bases,
     trivial_multiplier,
 )
 from pfmpi.orbits.flow import LinearFlow
 from pfmpi.orbits.frame import MOVING, Frame
+from pfmpi.orbits.homoclinic import Approach
 from pfmpi.orbits.measures import orbit_measures
 from pfmpi.orbits.orbit import FREQUENCY, Orbit, orbit_record, record_of
 from pfmpi.orbits.resolution import better_mesh, damps_fast_modes
@@ -98,7 +101,7 @@ class OrbitFamily(Family):
             raise NumericalError("the orbit drifts as it oscillates, so it is not periodic")
         row = orbit_measures(orbit, equations.moments(orbit, p))
         if equations.autonomous and self._options.stability.enabled:
-            velocity = equations.velocities_at(u)[0, -1]
+            velocity = equations.velocities_at(u)[0]
             row["trivial_error"] = trivial_multiplier(equations.flow(u, p), velocity) - 1
         return row
 
@@ -112,11 +115,17 @@ class OrbitFamily(Family):
             return floquet_spectrum(*self.flow(u, p), options, previous, precise)
 
     def flow(self, u: Array, p: Parameters) -> tuple[LinearFlow, Array]:
-        """The variational equation, and how its neutral modes begin."""
-        return self.equations.flow(u, p), self.equations.velocities_at(u)[:, -1]
+        """The variational equation, and its neutral modes at the nodes."""
+        return self.equations.flow(u, p), self.equations.velocities_at(u)
 
     def linearised(self, u: Array, p: Parameters) -> Monodromy:
-        return Monodromy(*self.flow(u, p), self._options.stability.method, FINE_TOLERANCE)
+        flow, velocities = self.flow(u, p)
+        return Monodromy(
+            flow,
+            neutral_bases(flow.comm, velocities),
+            self._options.stability.method,
+            FINE_TOLERANCE,
+        )
 
     def classify(self, rates: Array, p: Parameters) -> list[tuple[str, int, dict[str, Any]]]:
         rates = rates / self.system.scales.time
@@ -133,8 +142,12 @@ class OrbitFamily(Family):
         if state.stepping.singular:
             return None
         p, tangent = state.parameters, Orbit.of(state)[1]
-        orbit = self.equations.orbit(self.join(state.fields, state.scalars), p)
-        mesh = better_mesh(orbit, self.equations.moments(orbit, p), self._options.collocation)
+        u, flow = self.join(state.fields, state.scalars), self.equations.latest_flow
+        orbit, growth = self.equations.orbit(u, p), np.zeros(len(self.equations.mesh))
+        if self.has_spectrum and flow and len(flow.restarts) > 1:  # perturbations grow much
+            growth = interval_growth(flow, self.equations.velocities_at(u))
+        moments = self.equations.moments(orbit, p)
+        mesh = better_mesh(orbit, moments, growth, self._options.collocation)
         if mesh is None:
             return None
         state = orbit.on(mesh).in_place_of(state, tangent.on(mesh), state.tangent_parameters)
@@ -155,9 +168,14 @@ def follow_orbit(
 ) -> Steps:
     # Phase conditions follow the branch, so its first vector cannot be solved for again later.
     origin = replace(origin, fields={"u": origin.fields["u"]})
-    for step in trace(
-        OrbitFamily(state, continuation.parameter, options), state, origin, continuation
-    ):
+    family, before = OrbitFamily(state, continuation.parameter, options), None
+    for step in trace(family, state, origin, continuation):
+        now = Approach.of(step.state, continuation)
+        if not step.end and before and now and now.ends_after(before, options.collocation):
+            # The parameter has stopped moving, so only the mesh's error can turn it.
+            events = [one for one in step.events if one.kind != "fold"]
+            step = replace(step, events=events, end="homoclinic")
+        before = now
         yield _finished(step, options.collocation)
 
 
@@ -201,9 +219,8 @@ def _finished_event(event: BranchEvent) -> BranchEvent:
     kind, details = event.kind, event.details | {"period": measures["period"]}
     if details.get(RECONNECTION) and kind == "branch_point":  # the branch ends on a simpler one
         orbit = Orbit.of(event.state)[0]
-        later = orbit.mesh.at(orbit.values, orbit.mesh.phases + 0.5)
         if state.system.forcing_period is None and orbit.oscillation() < COLLAPSED:
             kind, details = "hopf", details | {"frequency": 2 * np.pi / measures["period"]}
-        elif orbit.rms(later - orbit.values) < COLLAPSED * orbit.oscillation():
+        elif orbit.repeats(2, COLLAPSED):
             kind = "period_doubling"
     return BranchEvent(kind, state, measures, event.multiplicity, details)

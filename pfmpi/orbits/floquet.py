@@ -14,9 +14,11 @@ import numpy as np
 
 from pfmpi.config.options.continuation import Stability
 from pfmpi.core.arrays import Array
+from pfmpi.core.stack import Comm
 from pfmpi.core.system import LinearMap
 from pfmpi.core.tolerances.directions import REAL_MULTIPLIER
 from pfmpi.core.tolerances.rates import MONODROMY_SHIFT, SMALLEST_MULTIPLIER, SWAMPING
+from pfmpi.core.tolerances.round_off import TINY
 from pfmpi.core.tolerances.solves import (
     FINE_TOLERANCE,
     FLOQUET_MARGIN,
@@ -24,12 +26,13 @@ from pfmpi.core.tolerances.solves import (
     INNER_SHARE,
     LOCATING_TOLERANCE,
 )
-from pfmpi.core.vectors import dot, norm, orthonormal, total, unit
+from pfmpi.core.vectors import dot, norm, total, unit
 from pfmpi.linalg.eigen.dense import whole_space
 from pfmpi.linalg.eigen.krylov_schur import dominant_subspace
 from pfmpi.linalg.eigen.routes import DENSE
 from pfmpi.linalg.eigen.spectrum import Request, Spectrum, gaussian
-from pfmpi.orbits.flow import LinearFlow
+from pfmpi.orbits.flow import LinearFlow, without
+from pfmpi.orbits.time_mesh import STAGES
 
 KRYLOV = "Krylov-Schur"
 
@@ -42,32 +45,33 @@ class Monodromy:
     """The map over one period, up to the neutral modes. It is a `Linearisation`. Collective.
 
     Dividing those out, rather than picking them from the result, keeps a fold's multiplier simple.
+    It is done after each interval, since an orbit that lingers shears any error along its velocity
+    by the ratio of its greatest speed to its least.
     """
 
     is_stationary = True  # its rates come from that very projection
 
     def __init__(self, flow: LinearFlow, neutral: Array, method: str, tolerance: float) -> None:
-        """The neutral modes begin as the rows of `neutral`. `method` is the job's."""
+        """`neutral` holds those modes as `neutral_bases` gives them. `method` is the job's."""
         self.comm, self.period = flow.comm, flow.period
         self.dynamic = np.ones(flow.intervals[0].system.size, bool)
         size = self.comm.allreduce(len(self.dynamic))
         is_small = size <= _TINY or (size <= _SMALL and flow.intervals[0].inverse.exact)
         self.is_dense = method == "dense" or (method == "auto" and is_small)
-        self.evolve: LinearMap = partial(flow.monodromy, tolerance=INNER_SHARE * tolerance)
+        self.evolve: LinearMap = partial(
+            flow.monodromy, neutral=neutral, tolerance=INNER_SHARE * tolerance
+        )
         if self.is_dense:  # the matrix takes the place of the flow, and of its factors
             self.identity = identity = whole_space(self.comm, len(self.dynamic))
             self.transposed = matrix = flow.monodromy_matrix(
-                identity, INNER_SHARE * LOCATING_TOLERANCE
+                identity, neutral, INNER_SHARE * LOCATING_TOLERANCE
             )
             comm = self.comm
             self.evolve = lambda vector: total(comm, identity @ vector) @ matrix @ identity
-        # Evolving them puts right the parts without mass, where the slopes are less accurate.
-        self.neutral = np.reshape([*map(self.evolve, neutral)], neutral.shape)
-        for _ in range(2 if len(neutral) else 0):
-            self.neutral = orthonormal(self.comm, self.neutral, len(neutral))
+        self.neutral = neutral[-1]
 
     def _without_neutral(self, rows: Array) -> Array:
-        return rows - total(self.comm, rows @ self.neutral.T) @ self.neutral
+        return without(self.comm, rows, self.neutral)
 
     def apply(self, vector: Array) -> Array:
         return self._without_neutral(self.evolve(self._without_neutral(vector)))
@@ -100,19 +104,32 @@ class Monodromy:
         return float(-np.expm1(-edge * self.period))
 
 
+def neutral_bases(comm: Comm, velocities: Array) -> Array:
+    """For the end of each interval, orthonormal rows that span these modes there. Collective."""
+    bases = velocities[:, STAGES - 1 :: STAGES].swapaxes(0, 1).copy()
+    for _ in range(2):  # Gram-Schmidt, in which a mode that vanishes stays zero
+        for k in range(len(velocities)):
+            overlaps = total(comm, np.einsum("ijn,in->ij", bases[:, :k], bases[:, k]))
+            bases[:, k] -= np.einsum("ij,ijn->in", overlaps, bases[:, :k])
+            lengths = np.sqrt(total(comm, (bases[:, k] ** 2).sum(axis=1)))
+            bases[:, k] /= np.maximum(lengths, TINY)[:, None]
+    return bases
+
+
 def floquet_spectrum(
     flow: LinearFlow,
-    neutral: Array,
+    velocities: Array,
     options: Stability,
     previous: Spectrum | None,
     precise: bool,
     extra: int = 0,
 ) -> Spectrum:
-    """Without the modes that begin as the rows of `neutral`. Collective.
+    """Without the neutral modes, whose values at the nodes are the `velocities`. Collective.
 
     The vectors are eigenvectors up to neutral modes. `extra` asks for more of the stable ones.
     """
-    if len(flow.restarts) > 1 and (swamping := _swamping(flow)):
+    neutral = neutral_bases(flow.comm, velocities)
+    if len(flow.restarts) > 1 and (swamping := _swamping(flow, neutral)):
         return swamping
 
     ranked = 0 if previous else _GUARD + extra
@@ -134,11 +151,12 @@ def floquet_spectrum(
     return compute(LOCATING_TOLERANCE, previous)
 
 
-def _swamping(flow: LinearFlow) -> Spectrum | None:
+def _swamping(flow: LinearFlow, neutral: Array) -> Spectrum | None:
     """The greatest multiplier, as an incomplete spectrum, if its round-off hides the others."""
     system = flow.intervals[0].system
-    start = unit(flow.comm, flow.monodromy(system.pack(system.space.random(3), {}), FINE_TOLERANCE))
-    image = flow.monodromy(start, FINE_TOLERANCE)
+    start = flow.monodromy(system.pack(system.space.random(3), {}), neutral, FINE_TOLERANCE)
+    start /= max(norm(flow.comm, start), TINY)
+    image = flow.monodromy(start, neutral, FINE_TOLERANCE)
     if (growth := norm(flow.comm, image)) < SWAMPING:
         return None
     sign = np.copysign(1.0, dot(flow.comm, start, image))
@@ -187,11 +205,27 @@ def multipliers(rates: Array, period: float) -> Array:
 
 
 def trivial_multiplier(flow: LinearFlow, velocity: Array) -> float:
-    """What a period makes of the orbit's own velocity, which ought to be 1. Collective."""
-    mass = flow.intervals[0].system.mass
-    before, after = mass(velocity), mass(flow.monodromy(velocity, FINE_TOLERANCE))
-    overlap, square = total(flow.comm, [before @ after, before @ before])
-    return float(overlap / square)
+    """What a period makes of the orbit's own velocity, which ought to be 1. Collective.
+
+    It is the product of what each interval does to it, as the other multipliers are.
+    """
+    mass, ends, product = flow.intervals[0].system.mass, velocity[STAGES - 1 :: STAGES], 1.0
+    for k, interval in enumerate(flow.intervals):
+        true, carried = mass(ends[k]), mass(interval.end(ends[k - 1], FINE_TOLERANCE))
+        overlap, square = total(flow.comm, [true @ carried, true @ true])
+        product *= float(overlap / max(square, TINY))
+    return product
+
+
+def interval_growth(flow: LinearFlow, velocities: Array) -> Array:
+    """The e-foldings of the leading Floquet mode in each interval, by two laps from noise."""
+    system, neutral = flow.intervals[0].system, neutral_bases(flow.comm, velocities)
+    probe, lengths = system.pack(system.space.random(3), {}), []
+    for interval, modes in 2 * list(zip(flow.intervals, neutral, strict=True)):
+        probe = without(flow.comm, interval.end(probe, FLOQUET_TOLERANCE), modes)
+        lengths.append(max(norm(flow.comm, probe), TINY))
+        probe = probe / lengths[-1]
+    return np.log(lengths[len(neutral) :])
 
 
 def crossing_kinds(rates: Array, period: float) -> list[tuple[str, int, dict[str, Any]]]:

@@ -12,6 +12,7 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Inverse, Operator
+from pfmpi.core.stack import Comm
 from pfmpi.core.system import System
 from pfmpi.core.tolerances.round_off import TINY
 from pfmpi.core.vectors import norm, total
@@ -70,24 +71,33 @@ class LinearFlow(Operator):
             start = stages[-1]
             yield stages
 
-    def monodromy(self, start: Array, tolerance: float) -> Array:
-        """A perturbation one period later."""
-        for stages in self.evolve(start, tolerance):
-            start = stages[-1]
-        return start.copy()
+    def monodromy(self, start: Array, neutral: Array, tolerance: float) -> Array:
+        """A perturbation one period later, up to the neutral modes.
 
-    def monodromy_matrix(self, identity: Array, tolerance: float) -> Array:
+        `neutral[k]` has orthonormal rows that span them at the end of the k-th interval.
+        """
+        for interval, modes in zip(self.intervals, neutral, strict=True):
+            start = without(self.comm, interval.end(start, tolerance), modes)
+        return start
+
+    def monodromy_matrix(self, identity: Array, neutral: Array, tolerance: float) -> Array:
         """Its transpose, on every rank, from this rank's columns of the identity."""
         if not all(interval.inverse.exact for interval in self.intervals):
-            rows = np.array([self.monodromy(row, tolerance) for row in identity])
+            rows = np.array([self.monodromy(row, neutral, tolerance) for row in identity])
             return total(self.comm, rows @ identity.T)
         masses = np.array([*map(self.intervals[0].system.mass, identity)])
         matrix = np.eye(len(identity))
-        for interval in self.intervals:
-            matrix = total(self.comm, interval.carried(matrix @ masses) @ identity.T)
+        for interval, modes in zip(self.intervals, neutral, strict=True):
+            ends = without(self.comm, interval.carried(matrix @ masses), modes)
+            matrix = total(self.comm, ends @ identity.T)
         if not np.isfinite(matrix).all():
             raise NumericalError("a direct solve gave values that are not finite")
         return matrix
+
+
+def without(comm: Comm, vectors: Array, modes: Array) -> Array:
+    """A vector, or rows of them, less the parts along these orthonormal rows. Collective."""
+    return vectors - total(comm, vectors @ modes.T) @ modes
 
 
 class _Scales:

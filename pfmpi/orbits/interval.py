@@ -17,6 +17,7 @@ from pfmpi.core.vectors import total
 from pfmpi.core.workspace import workspace
 from pfmpi.linalg.direct import Factoriser
 from pfmpi.linalg.eigen.dense import whole_space
+from pfmpi.linalg.krylov import solve
 from pfmpi.linalg.shells import coordinate_matrix
 from pfmpi.orbits.time_mesh import DERIVATIVE, INFLOW, STAGES
 
@@ -46,6 +47,10 @@ class Interval(Operator):
     def inflow(self, start: Array) -> Array:
         """What the value at the interval's start adds to its equations."""
         return np.outer(INFLOW / self.duration, self.system.mass(start)).ravel()
+
+    def end(self, start: Array, tolerance: float) -> Array:
+        """Of the perturbation that begins as `start`."""
+        return solve(self, -self.inflow(start), tolerance=tolerance)[self.size - len(start) :]
 
     def carried(self, masses: Array) -> Array:
         """The ends of perturbations that begin with these products with M, if it is factored."""

@@ -84,6 +84,17 @@ class Orbit:
         values = np.tile(self.values, (count, 1))
         return Orbit(self.system, self.mesh.repeated(count), values, self.frequency / count)
 
+    def first_lap(self, count: int) -> "Orbit":
+        """The inverse of `repeated`."""
+        mesh = self.mesh.first_part(count)
+        values = self.mesh.at(self.values, mesh.phases / count)
+        return Orbit(self.system, mesh, values, self.frequency * count)
+
+    def repeats(self, count: int, share: float) -> bool:
+        """Whether it goes round `count` times, to a share of its oscillation. Collective."""
+        later = self.mesh.at(self.values, self.mesh.phases + 1 / count)
+        return self.rms(later - self.values) < share * self.oscillation()
+
     def at_rest(self) -> "Orbit":
         """No change of this orbit."""
         return replace(self, values=np.zeros_like(self.values), frequency=0.0)

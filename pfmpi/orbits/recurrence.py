@@ -5,15 +5,21 @@ first return that is about as close as any gives the period.
 """
 
 import math
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+from typing import Any
 
 import numpy as np
+import scipy.optimize
 
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.system import TIME, System
-from pfmpi.core.tolerances.round_off import SAME_TIME
+from pfmpi.core.tolerances.dynamics import STOPPED
+from pfmpi.core.tolerances.round_off import SAME_TIME, TINY
 from pfmpi.core.tolerances.solves import RECURRENCE_TOLERANCE
 from pfmpi.core.tolerances.states import CLOSE_RETURN, LEAST_EXCURSION, LEAST_FORCED_EXCURSION
 from pfmpi.core.vectors import dot, norm
@@ -25,7 +31,7 @@ from pfmpi.solvers.time_stepping import integrate
 _MOST_LAPS = 8
 _MOST_STEPS = 10_000
 _HORIZON = 1e7
-_STEPS_AN_INTERVAL = 12
+_STEPS_AN_INTERVAL = 5
 _ADVICE = "change the guess, or `relax` for longer"
 
 
@@ -78,21 +84,30 @@ def _returns_in_step(system: System, u: Array, p: Parameters, period: float) -> 
 
 def _returns_through_plane(system: System, u: Array, p: Parameters) -> Iterator[_Return]:
     """Through the plane across the flow at the start, until the solution comes to rest."""
-    comm, steps = (
-        system.comm,
-        integrate(system, u, p, _HORIZON * system.scales.time, tolerance=RECURRENCE_TOLERANCE),
-    )
+    comm, horizon = system.comm, _HORIZON * system.scales.time
+    steps = integrate(system, u, p, horizon, tolerance=RECURRENCE_TOLERANCE)
     (began, start), (time, u) = next(steps), next(steps)
-    normal = system.mass(u - start)
-    side, excursion = 1.0, LEAST_EXCURSION * max(norm(comm, start), 1.0)
-    for _, (next_time, later) in zip(range(_MOST_STEPS), steps, strict=False):
-        next_side = dot(comm, normal, later - start)
-        excursion = max(excursion, norm(comm, later - start))
-        if side < 0 <= next_side:
-            share = side / (side - next_side)
-            gap = norm(comm, u + share * (later - u) - start) / excursion
-            yield _Return(time + share * (next_time - time) - began, gap)
-        time, u, side = next_time, later, next_side
+    normal, excursion = system.mass(u - start), LEAST_EXCURSION * max(norm(comm, start), 1.0)
+    recent = deque([(began, 0.0, 0 * u), (time, dot(comm, normal, u - start), u - start)], 4)
+    for time, u in islice(steps, _MOST_STEPS):
+        recent.append((time, dot(comm, normal, u - start), u - start))
+        times, sides, offsets = zip(*recent, strict=True)
+        excursion = max(excursion, norm(comm, offsets[-1]))
+        if sides[-2] < 0 <= sides[-1]:
+            when = scipy.optimize.brentq(
+                partial(_interpolated, times, sides), *times[-2:], xtol=TINY
+            )
+            yield _Return(when - began, norm(comm, _interpolated(times, offsets, when)) / excursion)
+        if max(norm(comm, offsets[-1] - one) for one in offsets) < STOPPED * excursion:
+            return
+
+
+def _interpolated(times: Sequence[float], values: Sequence[Any], time: float) -> Any:
+    """By Lagrange's formula. The cubic through four time steps is about as accurate as they are."""
+    return sum(
+        math.prod((time - other) / (own - other) for other in times if other != own) * value
+        for own, value in zip(times, values, strict=True)
+    )
 
 
 def _sampled(system: System, u: Array, p: Parameters, period: float) -> Orbit:
@@ -107,11 +122,12 @@ def _sampled(system: System, u: Array, p: Parameters, period: float) -> Orbit:
     phases = [0.0, *(phase for phase, _ in steps())]
     count = max(math.ceil(len(phases) / _STEPS_AN_INTERVAL), 8)
     edges = np.interp(np.linspace(0, len(phases) - 1, count + 1), range(len(phases)), phases)
-    mesh, phase, before = TimeMesh(edges / edges[-1]), 0.0, u
+    mesh, recent = TimeMesh(edges / edges[-1]), deque([(0.0, u)], 4)
     values = np.empty((len(mesh.phases), system.size))
-    for next_phase, later in steps():
-        within = (mesh.phases > phase) & (mesh.phases <= next_phase + SAME_TIME)
-        shares = (mesh.phases[within] - phase) / (next_phase - phase)
-        values[within] = before + np.outer(shares, later - before)
-        phase, before = next_phase, later
-    return Orbit(system, mesh, values - np.outer(mesh.phases, before - u), 1 / period)
+    for phase, later in steps():
+        within = (mesh.phases > recent[-1][0]) & (mesh.phases <= phase + SAME_TIME)
+        recent.append((phase, later))
+        known, states = zip(*recent, strict=True)
+        for node in np.flatnonzero(within):
+            values[node] = _interpolated(known, states, mesh.phases[node])
+    return Orbit(system, mesh, values - np.outer(mesh.phases, later - u), 1 / period)

@@ -20,6 +20,9 @@ from pfmpi.orbits.time_mesh import STAGES, TimeMesh
 
 FEWEST_INTERVALS = 4
 _RESERVE = 8  # a new mesh aims this far below the tolerance, so that it lasts some steps
+_CHEAP, _DEAR = 1.2, 1.4  # times the intervals needed, at which like halves are taken and given up
+_WIDEST_GROWTH = 2.0  # e-foldings of the leading mode in one interval, which then errs by 2e-6
+_SURELY_STABLE = 5.0  # e-foldings by which a mode shrinks in a period
 _WIDEST_TURN = 3.0  # radians, or e-foldings, that a perturbation may make within one interval
 
 
@@ -34,8 +37,14 @@ def interval_errors(orbit: Orbit) -> Array:
     return 2 * (orbit.norms(orbit.mesh.highest_terms(orbit.values)) / orbit.oscillation()) ** 2
 
 
-def better_mesh(orbit: Orbit, moments: Sequence[Parameters], options: Orbits) -> TimeMesh | None:
-    """None if the orbit's own will do. `moments` are the parameters at its nodes. Collective."""
+def better_mesh(
+    orbit: Orbit, moments: Sequence[Parameters], growth: Array, options: Orbits
+) -> TimeMesh | None:
+    """None if the orbit's own will do. Collective.
+
+    `moments` are the parameters at its nodes, and `growth` the e-foldings of its leading Floquet
+    mode in each interval.
+    """
     mesh, errors = orbit.mesh, interval_errors(orbit)
     for_orbit = (_RESERVE * errors / options.tolerance) ** (1 / (2 * STAGES))
     for_orbit *= for_orbit.sum() ** (1 / (2 * STAGES - 1))
@@ -45,18 +54,40 @@ def better_mesh(orbit: Orbit, moments: Sequence[Parameters], options: Orbits) ->
     fastest = np.array([max(one.growth, one.frequency) for one in bounds])
     for_modes = fastest * mesh.widths / (orbit.frequency * orbit.system.scales.time) / _WIDEST_TURN
     for_modes *= min(1.0, _most_for_modes(options) / max(for_modes.sum(), 1.0))
+    for_modes = np.maximum(for_modes, _intervals_for_growth(growth, options))
     needed = np.maximum.reduce([for_orbit, for_modes, FEWEST_INTERVALS * mesh.widths])
     fine_enough = errors.sum() <= options.tolerance and for_modes.max() <= 1.3
     fine_enough &= len(mesh) <= options.max_intervals
+    repeats = _repeats(orbit)
+    better = _evened(mesh, needed, repeats)
+    if repeats % 2:
+        # A branch can end exactly on an orbit of half its period, or on one that is its own mirror
+        # image half a period later, only if the halves of the mesh are alike. Near such an orbit
+        # they need nearly the same intervals.
+        halved = _evened(mesh, needed, 2 * repeats)
+        allowance = (_CHEAP if not mesh.has_like_halves else _DEAR) * needed.sum() + 2 * repeats
+        if len(halved) <= min(allowance, options.max_intervals):
+            better, fine_enough = halved, fine_enough and mesh.has_like_halves
     if fine_enough and needed.sum() > 0.6 * len(mesh):
         return None
-    better = _evened(mesh, needed, _repeats(orbit))
     if len(better) > options.max_intervals:
         raise NumericalError(
             f"the orbit of period {1 / orbit.frequency:.6g} needs {len(better)} time intervals; "
             "raise orbits.max_intervals or orbits.tolerance"
         )
     return None if fine_enough and len(better) >= len(mesh) else better
+
+
+def _intervals_for_growth(growth: Array, options: Orbits) -> Array:
+    """How many each interval should become, so that the mode's growth and decay add up rightly.
+
+    One interval shrinks a mode by at most about `exp(-3.3)` once that is stiff. So decay must be
+    resolved too, as far as it has to outweigh the growth, or a stable canard would seem unstable.
+    """
+    gains, losses = np.maximum(growth, 0.0), np.maximum(-growth, 0.0)
+    share = min((gains.sum() + _SURELY_STABLE) / max(losses.sum(), 1.0), 1.0)
+    needed = (gains + share * losses) / _WIDEST_GROWTH
+    return np.asarray(needed * min(1.0, 2 * _most_for_modes(options) / max(needed.sum(), 1.0)))
 
 
 def resolved_harmonic(
@@ -93,9 +124,9 @@ def _most_for_modes(options: Orbits) -> float:
 def _evened(mesh: TimeMesh, needed: Array, repeats: int) -> TimeMesh:
     """With as many intervals as each old one needs, laid out alike in each of `repeats` parts."""
     counted = np.append(0.0, np.cumsum(needed))
-    phases = np.linspace(0.0, 1.0, 64 * len(mesh) + 1)
+    phases = np.append(np.unique(mesh.edges[:-1] * repeats % 1.0), 1.0)
     parts = [np.interp((k + phases) / repeats, mesh.edges, counted) for k in range(repeats)]
-    counted = np.mean(parts, axis=0) - np.mean(parts, axis=0)[0]
+    counted = np.append(0.0, np.cumsum(np.diff(parts).max(axis=0)))
     levels = np.linspace(0.0, counted[-1], math.ceil(counted[-1] - WHOLE_COUNT) + 1)
     return TimeMesh(np.interp(levels, counted, phases)).repeated(repeats)
 

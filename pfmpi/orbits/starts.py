@@ -1,6 +1,7 @@
 """Where branches of orbits begin: at a bifurcation, or at a guess.
 
 From a guess, damped Newton solves `f M du/dphase + G(u, p) = 0`, again on each better time mesh.
+The orbit is then cut to its least period.
 """
 
 from dataclasses import replace
@@ -12,6 +13,7 @@ from pfmpi.continuation.two_parameter.hopf_curve import hopf_frequency
 from pfmpi.core.errors import InputError, NumericalError
 from pfmpi.core.state import Seeds, State
 from pfmpi.core.system import TIME
+from pfmpi.core.tolerances.dynamics import NEARLY_REPEATS, REPEATS
 from pfmpi.core.tolerances.states import SMALLEST_ORBIT
 from pfmpi.orbits.family import OrbitFamily, OrbitOptions, orbit_seed
 from pfmpi.orbits.orbit import Orbit, record_of
@@ -46,7 +48,7 @@ def start_orbit(
             )
         return from_orbit(state, event, parameter, options)
     state = _stored(state) if state.orbit else _integrated(start, state)
-    first = orbit_seed(polish_orbit(state, options), parameter, options)
+    first = orbit_seed(with_least_period(polish_orbit(state, options), options), parameter, options)
     ways = both_ways("orbit", first.state, continuation, first.symmetry)
     return Seeds([replace(one, measures=first.measures) for one in ways])
 
@@ -67,25 +69,53 @@ def polish_orbit(state: State, options: OrbitOptions) -> State:
     """The orbit near a guess, on a time mesh that meets the tolerance. Collective."""
     family = OrbitFamily(state, None, options)
     for _ in range(_MOST_MESHES):
-        p, guess = state.parameters, family.project(family.join(state.fields, state.scalars))
-        try:
-            u = newton(
-                family.equations,
-                guess,
-                p,
-                tolerance=family.tolerance,
-                damped=True,
-                project=family.project,
-            )
-        except NumericalError as error:
-            raise NumericalError(
-                f"no periodic orbit was found near the guess: {error}. Improve it, or set `relax`"
-            ) from error
-        orbit = family.equations.orbit(u)
+        orbit = _solved(family, state)
         if family.equations.autonomous and orbit.oscillation() < SMALLEST_ORBIT:
             raise NumericalError("the oscillation dies away; there is a steady state here")
         state = orbit.in_place_of(state, orbit.at_rest(), {})
         if (rebuilt := family.rebuilt(state)) is None:
             break
         family, state = rebuilt
+    return state
+
+
+def _solved(family: OrbitFamily, state: State) -> Orbit:
+    guess = family.project(family.join(state.fields, state.scalars))
+    try:
+        u = newton(
+            family.equations,
+            guess,
+            state.parameters,
+            tolerance=family.tolerance,
+            damped=True,
+            project=family.project,
+        )
+    except NumericalError as error:
+        raise NumericalError(
+            f"no periodic orbit was found near the guess: {error}. Improve it, or set `relax`"
+        ) from error
+    return family.equations.orbit(u)
+
+
+def with_least_period(state: State, options: OrbitOptions) -> State:
+    """A polished orbit, or its first lap if it goes round a shorter one several times. Collective.
+
+    On a mesh that is the same in every lap, laps of one orbit agree to Newton's error rather than
+    the mesh's. That tells them from an orbit just past a period doubling.
+    """
+    orbit, record = Orbit.of(state)[0], record_of(state)
+    for count in range(len(orbit.mesh) // 2, 1, -1):
+        if state.system.forcing_period is not None and record.cycles % count:
+            continue
+        if not orbit.repeats(count, NEARLY_REPEATS):
+            continue
+        even = orbit.on(orbit.mesh.first_part(count).repeated(count))
+        guess = even.in_place_of(state, even.at_rest(), {})
+        even = _solved(OrbitFamily(guess, None, options), guess)
+        if even.repeats(count, REPEATS):
+            lap, cycles = even.first_lap(count), max(record.cycles // count, 1)
+            unit = record.unit_frequency * count
+            return polish_orbit(
+                lap.state(state.parameters, lap.at_rest(), {}, unit, cycles), options
+            )
     return state

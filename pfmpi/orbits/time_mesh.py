@@ -12,6 +12,7 @@ import scipy.linalg
 from numpy.polynomial import legendre
 
 from pfmpi.core.arrays import Array
+from pfmpi.core.tolerances.round_off import SAME_TIME
 
 STAGES = 5
 NODES = (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]).real) + 1) / 2
@@ -51,6 +52,19 @@ class TimeMesh:
     def weights(self) -> Array:
         """Of the nodes in a mean over the period."""
         return np.outer(self.widths, _WEIGHTS).ravel()
+
+    @property
+    def has_like_halves(self) -> bool:
+        half, odd = divmod(len(self), 2)
+        return not odd and np.allclose(self.widths[:half], self.widths[half:], SAME_TIME, 0.0)
+
+    def first_part(self, count: int) -> "TimeMesh":
+        """For a period `count` times as short, with no interval longer than it was."""
+        inner = self.edges[1:-1] * count
+        inner = inner[inner < 1]
+        if len(inner) > 1:  # the last two intervals share what is left, so that none is a sliver
+            inner[-1] = (inner[-2] + 1) / 2
+        return TimeMesh(np.concatenate([[0.0], inner, [1.0]]))
 
     def repeated(self, count: int) -> "TimeMesh":
         """For a period `count` times as long."""

@@ -130,3 +130,51 @@ class Window(Model):
     def rates(self, u, v, f, lam):
         growth = 10 * (4e-6 - (u**2 + v**2 - 0.13) ** 2)
         return *landau(u, v, lam - u**2 - v**2, 2), lap(f) + growth * f - f**3
+
+
+class Loop(Model):
+    """The orbit is the level H = lam of a cubic energy, whose level zero is a saddle's loop."""
+
+    fields = ("u", "v")
+    parameters = {"lam": -1e-4, "unit": 1.0}
+
+    def rates(self, u, v, lam, unit):
+        energy = v**2 / 2 - u**2 / 2 + u**3 / 3
+        return (lap(u) + v) / unit, (lap(v) + u - u**2 - v * (energy - lam)) / unit
+
+
+class Bottleneck(Model):
+    """On the unit circle the angle grows at the rate lam - sin(angle): a saddle-node at lam = 1."""
+
+    fields = ("u", "v")
+    parameters = {"lam": 1.5}
+
+    def rates(self, u, v, lam):
+        return landau(u, v, 1 - u**2 - v**2, lam - v)
+
+
+class Rossler(Model):
+    fields = ("u", "v", "w")
+    parameters = {"lam": 3.5}
+
+    def rates(self, u, v, w, lam):
+        return lap(u) - v - w, lap(v) + u + 0.2 * v, lap(w) + 0.2 + w * (u - lam)
+
+
+class VanDerPol(Model):
+    """Its only cycle is stable. It explodes at lam = 1 - e/8 - 3 e^2/32 - 173 e^3/1024 - ..."""
+
+    fields = ("u", "v")
+    parameters = {"lam": 1.02, "e": 0.05}
+
+    def rates(self, u, v, lam, e):
+        return lap(u) + v + u - u**3 / 3, lap(v) + e * (lam - u)
+
+
+class Lorenz(Model):
+    fields = ("u", "v", "w")
+    parameters = {"lam": 26.0}
+
+    def rates(self, u, v, w, lam):
+        rates = 10 * (v - u), lam * u - v - u * w, u * v - 8 * w / 3
+        return tuple(20 * lap(one) + rate for one, rate in zip((u, v, w), rates, strict=True))

@@ -77,7 +77,7 @@ def test_multipliers_of_a_square_come_with_their_multiplicities(method, dense, c
     options = Stability(method="dense" if dense else "shift-invert")
     box = {"size": [6, 6], "cells": [1, 1], "domain": {"degree": 7}, "solver": {"method": method}}
     equations, u, p = circle(comm, 5, parameters={"b": 2, "w": 1.5, "c": -2}, **box)
-    neutral = equations.velocities_at(u)[:, -1]
+    neutral = equations.velocities_at(u)
     spectrum = floquet_spectrum(equations.flow(u, p), neutral, options, None, method == "direct")
     squares = (np.pi / 6) ** 2 * np.add.outer(*[np.arange(4) ** 2] * 2).ravel()
     blocks = [[[k + 0.5, -2 * k], [2 * k - 1, k]] for k in squares]

@@ -22,3 +22,26 @@ WEAK_DAMPING = 0.1
 
 UNSTABLE_SHARE = 0.05
 """Of the way from a steady state; a smaller part along its unstable modes may be their error."""
+
+STOPPED = 1e-8
+"""Of the excursion; a solution that moves less in three time steps has stopped oscillating."""
+
+NEARLY_REPEATS = 0.1
+"""Of the oscillation; above what the coarsest time mesh makes two laps of one orbit differ by."""
+
+REPEATS = 1e-4
+"""The same where the mesh is alike in both. Laps that truly differ so little are within about its
+square of a period doubling, which is as closely as events are located."""
+
+HOMOCLINIC_PARAMETER = 1e-5
+"""Of the parameter's range, for each e-folding of the period; less than that is left to go."""
+
+HOMOCLINIC_FORCE = 1e-4
+"""Of the orbit's greatest speed: what the parameter's change does to the equations in an e-folding
+of the period. It keeps a very wide range from loosening HOMOCLINIC_PARAMETER."""
+
+TIME_MESH_FORCE = 100
+"""Times `orbits.tolerance`; the time mesh's error has caused a tenth of such a force by itself."""
+
+FIXED_LENGTH = 0.05
+"""Of an orbit's length, for each e-folding of its period; a canard's changes by about its whole."""

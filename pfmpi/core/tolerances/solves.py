@@ -82,10 +82,10 @@ RESOLVENT_SHARE = 0.03
 """The same for a shifted inverse, which one product may apply twice with weights above one."""
 
 RELAXING_TOLERANCE = 1e-3
-"""Error of a time step, by default; loose, since Newton's method finishes the work."""
+"""Of a time step's displacement, by default; loose, since Newton's method finishes the work."""
 
-RECURRENCE_TOLERANCE = 1e-5
-"""Error of a time step towards an orbit; a lap must err by well under CLOSE_RETURN."""
+RECURRENCE_TOLERANCE = 1e-4
+"""The same on the way to an orbit; a lap must err by well under CLOSE_RETURN."""
 
 STAGE_SHARE = 1e-2
 """Of a time step's tolerance; its linear solves then do not disturb the error estimate."""
