@@ -101,7 +101,7 @@ def square(run):
     yield from crossings(run, "uniform-1a", "b", expected, kind="period_doubling")
     first, second = run.events("period_doubling", "uniform-1a")
     yield from doubles(run, "squares", first)
-    yield equal("warnings about them", [one for one in run.status["notes"] if "squares" in one], [])
+    yield equal("warnings", run.status["notes"], [])
     # The tutorial calls them stable.
     yield equal("their unstable modes at the end", run.rows("squares")[-1]["unstable"], 0)
     yield equal("branches at the double point", len(run.children("longer")), 2)
