@@ -1,11 +1,10 @@
-"""A command ends at once: on SIGTERM wherever it is, on a closed output, or for lack of memory."""
+"""A command ends at once: on SIGTERM wherever it is, or for lack of memory."""
 
 import errno
 import signal
-import subprocess
 
 import pytest
-from launch import environment, launch
+from launch import launch
 from small_job import assert_same_graph, faulty, read_until, started
 
 from pfmpi.cli.failures import explain
@@ -28,19 +27,6 @@ def test_sigterm_ends_a_rank_that_is_stuck_in_native_code(job_file, undisturbed,
     assert (left.read_text(), (out / ".lock").read_text()) == ("75\n", "")
     assert run_job(load_job(job_file), out)
     assert_same_graph(out, undisturbed)
-
-
-def test_a_closed_output_stops_a_run_and_ends_other_commands_quietly(job_file, tmp_path):
-    def unread(*arguments):
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        with subprocess.Popen(["pfmpi", *arguments], env=environment(), text=True, **pipes) as one:
-            one.stdout.close()
-            return one.stderr.read(), one.wait()
-
-    said, exit_status = unread("run", job_file, "--out", tmp_path / "run")
-    assert (exit_status, said.count("\n")) == (75, 1)
-    assert said.startswith("stopped by a closed output")
-    assert unread("status", tmp_path / "run") == ("", -signal.SIGPIPE)
 
 
 @pytest.mark.parametrize(

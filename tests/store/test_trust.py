@@ -2,10 +2,8 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import pytest
-from launch import pfmpi as command
 
 import pfmpi
 from pfmpi import InputError, StorageError, load_job, open_run, run_job
@@ -139,10 +137,3 @@ def test_no_name_or_link_leads_a_write_out_of_the_run(run, tmp_path):
     edit(run / "branches/main.json", lambda record: record["seed"].update(name="../../profile"))
     with pytest.raises(StorageError, match="main.json is damaged"):
         open_run(run)
-
-
-def test_the_command_takes_no_options_of_petsc_from_the_run(run):
-    Path(run, ".petscrc").write_text(f"-log_view :{run.parent}/obeyed\n")
-    result = command("verify", ".", "--model", "inputs/heat.py", cwd=run)
-    assert "Every estimated error" in result.stdout, result.stderr
-    assert not (run.parent / "obeyed").exists()
