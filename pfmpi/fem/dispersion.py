@@ -4,11 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import MPI, Comm
 from pfmpi.core.system import RateBounds
 from pfmpi.core.tolerances.rates import UNDAMPED
+from pfmpi.core.tolerances.round_off import TINY
 from pfmpi.core.vectors import total
 
 _COUPLED = 2.0  # times the reaction's fastest rate: how far past growing waves it can excite
@@ -42,6 +44,17 @@ def _eigenvalues(matrices: Array) -> Array:
 def decay_rates(symbols: Array, masses: Array) -> Array:
     """A row for each of the matrices A(k)."""
     return _eigenvalues(_reduced(symbols, masses))
+
+
+def floquet_exponents(symbols: Sequence[Array], masses: Array, durations: Array) -> Array:
+    """For each wave, the logarithm of its greatest multiplier, if each array of matrices A(k)
+    holds for its duration in turn."""
+    product: Array | None = None
+    for matrices, duration in zip(symbols, durations, strict=True):
+        factor = scipy.linalg.expm(-duration * _reduced(matrices, masses))
+        product = factor if product is None else factor @ product
+    assert product is not None
+    return np.log(np.abs(_eigenvalues(product)).max(axis=1) + TINY)
 
 
 def rate_bounds(

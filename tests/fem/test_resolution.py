@@ -100,6 +100,20 @@ def test_a_branch_ends_where_its_grid_stops_holding_it(tmp_path):
     assert branch["end"] == "failed" and named_grid(branch["cause"])["points"][0] > 21
 
 
+def test_a_uniform_orbit_needs_the_waves_that_double_its_period(tmp_path):
+    """By shooting, k = 0.35 does so from b = 10.2057. The grid ends at k = 0.175."""
+    job = make_job(
+        "brusselator",
+        domain={"size": ["4*pi/0.7"], "points": [2]},
+        parameters={"b": 9.9},
+        start={"u": "a", "v": "b/a"},
+        continuation={"parameter": "b", "range": [9.9, 10.24], "max_step_size": 0.3},
+    )
+    steady, orbits = run(job, tmp_path)["branches"]
+    assert (steady["end"], orbits["end"]) == ("range", "failed")
+    assert float(re.search(r"b = (\S+) it lacks waves", orbits["cause"])[1]) > 10.2057
+
+
 def test_an_event_that_the_grid_misplaces_is_not_reported(tmp_path):
     """Ten cells would put it at 2.42, and not at 2."""
     status = run(job_of("Well", [0, 3], {"size": [1], "cells": [10]}), tmp_path)

@@ -27,6 +27,9 @@ RATE_MISPLACED = 0.1
 EVENT_MISPLACED = 0.06
 """Of the range; an event that a finer grid moves so far is not merely inaccurate."""
 
+FLOQUET_GROWTH = 0.02
+"""A wave's growth over a period; a smaller one may be the error of freezing the snapshots."""
+
 NARROWEST_RANGE = 1e-4
 """The least change of the rates over a range that counts; tighter grids would meet round-off."""
 

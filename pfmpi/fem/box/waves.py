@@ -1,5 +1,7 @@
 """The dispersion relation of a box's Jacobian, with its coefficients frozen at a few places."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pfmpi.core.arrays import Array
@@ -41,15 +43,20 @@ def growing_bands(jacobian: BoxJacobian, least: Array) -> list[Band]:
         directions += list(np.eye(space.dimension))
     tops, lowest = np.zeros((space.dimension, 2)), float((least * stretches).min()) / 2
     for direction in directions:
-        band = _band_along(jacobian, direction, lowest)
+        symbols = local_symbols(jacobian, direction)
+        band = growing_band(space.comm, symbols, jacobian.masses, lowest, lowest / SHORTEST_WAVE)
         # Without transport, waves grow alike in all directions.
         shares = direction if jacobian.transport else 1.0
         tops = np.maximum(tops, np.outer(shares / stretches, [band.everywhere, band.somewhere]))
     return [Band(*one) for one in tops.tolist()]
 
 
-def _band_along(jacobian: BoxJacobian, direction: Array, lowest: float) -> Band:
-    space, transport = jacobian.space, jacobian.transport
+def local_symbols(jacobian: BoxJacobian, direction: Array) -> Callable[[Array], Array]:
+    """From wave numbers to the matrices A(k), with the shape (places, wave numbers, m, m).
+
+    The places are those of this rank where a coefficient is least or greatest. Not collective.
+    """
+    transport = jacobian.transport
     nodes = transport.points.nodes if transport else slice(None)
     terms = {0: jacobian.blocks[..., nodes]}
     if transport:
@@ -65,7 +72,7 @@ def _band_along(jacobian: BoxJacobian, direction: Array, lowest: float) -> Band:
         local = np.einsum("ptij,tk->pkij", samples, np.array([powers[one] for one in terms]))
         return np.asarray(local + polynomial(jacobian.coefficients, k**2).transpose(2, 0, 1))
 
-    return growing_band(space.comm, symbols, jacobian.masses, lowest, lowest / SHORTEST_WAVE)
+    return symbols
 
 
 def at_extremes(values: Array, deciding: Array) -> list[Array]:

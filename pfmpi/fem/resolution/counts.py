@@ -29,9 +29,14 @@ def greatest_phase(degree: int) -> float:
     return float(exact[np.argmax(np.abs(found / exact - 1) > WAVE_NUMBER_ERROR)])
 
 
+def wave_spacing(axis: Axis) -> float:
+    """Between the wave numbers that fit an axis."""
+    return np.pi / axis.length * (1 + (axis.boundary == "periodic"))
+
+
 def first_missing_wave(axis: Axis) -> float:
     """The least wave number that fits the axis, and that its grid does not hold."""
-    spacing, count = np.pi / axis.length * (1 + (axis.boundary == "periodic")), len(axis.nodes)
+    spacing, count = wave_spacing(axis), len(axis.nodes)
     if axis.degree:
         return spacing * math.ceil(
             greatest_phase(axis.degree) / np.diff(axis.edges).max() / spacing

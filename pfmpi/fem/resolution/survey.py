@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 import sympy
@@ -11,14 +12,15 @@ from pfmpi.config.options.continuation import Stability
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import EigenError
 from pfmpi.core.state import State
-from pfmpi.core.system import Space, System
-from pfmpi.core.tolerances.resolution import NARROWEST_RANGE, RATE_MISPLACED
+from pfmpi.core.system import TIME, Space, System
+from pfmpi.core.tolerances.resolution import FLOQUET_GROWTH, NARROWEST_RANGE, RATE_MISPLACED
 from pfmpi.core.tolerances.states import SMALLEST_STATE, UNIFORM
-from pfmpi.core.vectors import norm, total
+from pfmpi.core.vectors import extremes, norm, total
 from pfmpi.fem.adaptation.adapter import interpolation_error
 from pfmpi.fem.box.space import BoxSpace
-from pfmpi.fem.box.waves import growing_bands
-from pfmpi.fem.dispersion import Band
+from pfmpi.fem.box.waves import growing_bands, local_symbols
+from pfmpi.fem.dispersion import Band, floquet_exponents
+from pfmpi.fem.resolution.counts import wave_spacing
 from pfmpi.fem.resolution.two_grid import TwoGrids, dynamic_norm, estimating_system
 from pfmpi.fem.specification import Specification
 from pfmpi.solvers.stability import steady_spectrum
@@ -26,6 +28,7 @@ from pfmpi.symbolic.analysis import COORDINATES
 from pfmpi.symmetry.phase import pinned
 
 _KEPT_NODES = 50_000  # the finer systems of a larger grid are made anew, to save their memory
+_FLOQUET_WAVES = 100
 _COEFFICIENT_NODES, _MOST_PARTS = 1024, 16  # a small grid's coefficients are sampled more densely
 
 
@@ -66,6 +69,30 @@ class Survey:
     def bands(self, u: Array, p: Parameters, least: Array) -> list[Band]:
         return growing_bands(self._system.jacobian(u, p), least)
 
+    def is_uniform(self, u: Array) -> bool:
+        """Whether a state and its equations are the same at every place."""
+        is_flat = norm(self.space.comm, _varying_part(self.space, u)) <= UNIFORM
+        return is_flat and not (any(self.varies) or self._has_walls)
+
+    def resonates(self, state: State, axis: int, lowest: float, highest: float) -> bool:
+        """Whether a wave along an axis, between two wave numbers, grows on a uniform orbit."""
+        assert state.orbit and state.orbit.period
+        system, period, along = self._system, state.orbit.period, self.space.axes[axis]
+        names, phases = zip(*sorted(state.orbit.snapshots.items(), key=itemgetter(1)), strict=True)
+        gaps = np.diff([phases[-1] - 1, *phases, phases[0] + 1]) * period / system.scales.time
+        fitting = np.arange(lowest, highest, wave_spacing(along))
+        numbers, symbols = fitting[:: len(fitting) // _FLOQUET_WAVES + 1], []
+        for name, phase in zip(names, phases, strict=True):
+            jacobian = system.jacobian(
+                state.fields[name], state.parameters | {TIME: phase * period}
+            )
+            at_places = local_symbols(jacobian, np.eye(self.space.dimension)[axis])
+            symbols += list(at_places(numbers * np.sqrt(jacobian.factors[axis]))[:1])
+        exponents = np.zeros(0)
+        if symbols and len(numbers):
+            exponents = floquet_exponents(symbols, jacobian.masses, (gaps[1:] + gaps[:-1]) / 2)
+        return extremes(self.space.comm, exponents)[1] > FLOQUET_GROWTH
+
     def errors(self, state: State, u: Array, sweep: float, limit: float) -> Array:
         """Along each axis, the error of one of a state's vectors over its variation.
 
@@ -73,10 +100,11 @@ class Survey:
         equations counts by the share of the range that would make up for it.
         """
         p, system = state.parameters, self._system
-        variation = dynamic_norm(self.space, self._masses, _varying_part(self.space, u))
-        if variation <= UNIFORM and not any(self.varies) and not self._has_walls:
+        if self.is_uniform(u):
             return np.zeros(self.space.dimension)
-        size = max(variation, SMALLEST_STATE)
+        size = max(
+            dynamic_norm(self.space, self._masses, _varying_part(self.space, u)), SMALLEST_STATE
+        )
         rate, shift = system.residual(u, p), self.growth(u, p) + sweep
         errors = np.array(
             [

@@ -148,12 +148,26 @@ class BoxJudge:
             tops = np.min([[band.everywhere for band in bands] for bands in found], axis=0)
             if along := " and ".join("xyz"[n] for n in np.flatnonzero(tops >= missing)):
                 raise self._refusal(state, p, options, f"it lacks waves along {along} that grow")
-            reaches.append([band.somewhere for band in found[0]] / missing)
+            reaches.append(np.max([[b.somewhere for b in bands] for bands in found], 0) / missing)
+        if state.orbit and state.orbit.period:
+            self._require_resonances(state, options, reaches[0])
         if scrutiny.rates:
             # Of a whole range, the far end and the place with the shortest waves stand for all.
             for n in sorted({len(settings) - 1, int(np.max(reaches, axis=1).argmax())}):
                 there = replace(state.solution(), parameters=dict(settings[n])) if n else state
                 self._require_rates(there, options, reaches[n])
+
+    def _require_resonances(self, state: State, options: Range | None, reach: Array) -> None:
+        """A wave that grows at some times may grow over a period, if the orbit is uniform."""
+        for n in np.flatnonzero(reach >= 1).tolist():
+            lowest, axes = self._missing[n], self.survey.space.axes
+            if all(map(self.survey.is_uniform, _snapshots(state))) and self.survey.resonates(
+                state, n, lowest, reach[n] * lowest
+            ):
+                tops = zip(axes, reach * self._missing, strict=True)
+                wanted = [count_for_wave(axis, top, ADVISED) for axis, top in tops]
+                lack = f"it lacks waves along {'xyz'[n]} that grow"
+                raise self._refusal(state, state.parameters, options, lack, wanted)
 
     def _require_rates(self, state: State, options: Range | None, reach: Array) -> None:
         """`reach` is the greatest wave number that grows in places, over the grid's limit."""
