@@ -20,6 +20,8 @@ def finer_mesh(job: dict[str, Any]) -> str:
         return "lower adaptation.tolerance"
     if domain["shape"] == "file":
         return "name a finer mesh as domain.file"
+    if domain.get("refine"):  # cells that a job gives would otherwise stay as they are
+        return f"begin on more cells than {domain['cells']}, with domain.refine = true"
     key = "points" if domain.get("points") else "cells"
     return f"set domain.{key} above {domain[key]}"
 

@@ -36,6 +36,7 @@ def records(domain, kind="steady", **keys):
     [
         (LINE, {}, "domain.cells"),
         ({"size": [3], "points": [8]}, {}, "domain.points"),
+        (LINE | {"refine": True}, {}, "domain.refine"),
         ({"shape": "disc"}, {}, "domain.cells"),
         ({"shape": "file", "file": "a.msh"}, {}, "domain.file"),
         (LINE, {"adaptation": {"enabled": True}}, "adaptation.tolerance"),
