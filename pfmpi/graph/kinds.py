@@ -20,7 +20,8 @@ from pfmpi.core.problem import Problem
 from pfmpi.core.state import Seeds, State, Steps
 from pfmpi.core.system import System
 from pfmpi.core.tolerances.solves import NEWTON_TOLERANCE, TIGHTEST_NEWTON
-from pfmpi.orbits.family import OrbitOptions, follow_orbit
+from pfmpi.orbits.branch import follow_orbit
+from pfmpi.orbits.family import OrbitOptions
 from pfmpi.orbits.starts import start_orbit
 from pfmpi.solvers.evolution import follow_evolution, start_evolution
 

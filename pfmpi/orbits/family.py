@@ -11,17 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from pfmpi.config.options.continuation import Continuation
 from pfmpi.config.options.orbits import Orbits
-from pfmpi.continuation.detection.audit import LOWER_BOUND
 from pfmpi.continuation.family import Family
-from pfmpi.continuation.tracing import trace
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.state import RECONNECTION, BranchEvent, Seed, State, Step, Steps
-from pfmpi.core.tolerances.rates import DOUBTFUL_MULTIPLIER, SWAMPING, TRAVELLING
+from pfmpi.core.state import Seed, State
+from pfmpi.core.tolerances.rates import TRAVELLING
 from pfmpi.core.tolerances.solves import FINE_TOLERANCE, SLOWEST_ORBIT
-from pfmpi.core.tolerances.states import COLLAPSED
 from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.orbits.equations import OrbitEquations, forcing_period
 from pfmpi.orbits.floquet import (
@@ -29,16 +25,14 @@ from pfmpi.orbits.floquet import (
     crossing_kinds,
     floquet_spectrum,
     interval_growth,
-    multipliers,
     neutral_bases,
     trivial_multiplier,
 )
 from pfmpi.orbits.flow import LinearFlow
 from pfmpi.orbits.frame import MOVING, Frame
-from pfmpi.orbits.homoclinic import Approach
 from pfmpi.orbits.measures import orbit_measures
 from pfmpi.orbits.orbit import FREQUENCY, Orbit, orbit_record, record_of
-from pfmpi.orbits.resolution import better_mesh, damps_fast_modes
+from pfmpi.orbits.resolution import better_mesh
 from pfmpi.orbits.symmetry import OrbitSymmetry
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.solvers.stability import eigen_errors
@@ -144,7 +138,7 @@ class OrbitFamily(Family):
         p, tangent = state.parameters, Orbit.of(state)[1]
         u, flow = self.join(state.fields, state.scalars), self.equations.latest_flow
         orbit, growth = self.equations.orbit(u, p), np.zeros(len(self.equations.mesh))
-        if self.has_spectrum and flow and len(flow.restarts) > 1:  # perturbations grow much
+        if self.has_spectrum and flow:
             growth = interval_growth(flow, self.equations.velocities_at(u))
         moments = self.equations.moments(orbit, p)
         mesh = better_mesh(orbit, moments, growth, self._options.collocation)
@@ -161,66 +155,3 @@ def orbit_seed(state: State, parameter: str, options: OrbitOptions) -> Seed:
     measures = orbit_measures(orbit, family.equations.moments(orbit, p))
     state = replace(state, orbit=replace(record_of(state), period=measures["period"]))
     return Seed("orbit", state, symmetry=family.symmetry.isotropy.label, measures=measures)
-
-
-def follow_orbit(
-    state: State, origin: State, continuation: Continuation, options: OrbitOptions
-) -> Steps:
-    # Phase conditions follow the branch, so its first vector cannot be solved for again later.
-    origin = replace(origin, fields={"u": origin.fields["u"]})
-    family, before = OrbitFamily(state, continuation.parameter, options), None
-    for step in trace(family, state, origin, continuation):
-        now = Approach.of(step.state, continuation)
-        if not step.end and before and now and now.ends_after(before, options.collocation):
-            # The parameter has stopped moving, so only the mesh's error can turn it.
-            events = [one for one in step.events if one.kind != "fold"]
-            step = replace(step, events=events, end="homoclinic")
-        before = now
-        yield _finished(step, options.collocation)
-
-
-def _finished(step: Step, collocation: Orbits) -> Step:
-    warnings, system, p = list(step.warnings), step.state.system, step.state.parameters
-    u = system.pack(step.state.fields["u"], p)
-    if "unstable" in step.row and damps_fast_modes(system, u, p, step.row["period"], collocation):
-        warnings.append(
-            "the orbit is so slow that an instability which oscillates much faster could be "
-            "missed; raise orbits.max_intervals to look for one"
-        )
-    rates = step.state.decay_rates
-    if rates and -rates[0].real * step.row["period"] >= np.log(SWAMPING):
-        warnings = [text for text in warnings if text != LOWER_BOUND]
-        warnings.append(
-            f"where a multiplier exceeds {SWAMPING:g} it hides the others: `unstable` is a lower "
-            "bound, trivial_error means nothing, and only folds are found"
-        )
-    elif abs(step.row.get("trivial_error", 0.0)) > DOUBTFUL_MULTIPLIER:
-        warnings.append(
-            f"where trivial_error exceeds {DOUBTFUL_MULTIPLIER:g}, stability and events are in "
-            "doubt; lower orbits.tolerance"
-        )
-    state, row = _with_multipliers(step.state, step.row)
-    events = [_finished_event(event) for event in step.events]
-    return replace(step, state=state, row=row, events=events, warnings=warnings)
-
-
-def _with_multipliers(state: State, row: dict[str, float]) -> tuple[State, dict[str, float]]:
-    """The state as it is stored; and the row with the trivial multiplier's distance from 1."""
-    found = [complex(one) for one in multipliers(np.array(state.decay_rates), row["period"])]
-    if "trivial_error" in row:
-        found.insert(0, complex(1 + row["trivial_error"]))
-        row = row | {"trivial_error": abs(row["trivial_error"])}
-    record = replace(record_of(state), multipliers=tuple(found), period=row["period"])
-    return replace(state, orbit=record), row
-
-
-def _finished_event(event: BranchEvent) -> BranchEvent:
-    state, measures = _with_multipliers(event.state, event.measures)
-    kind, details = event.kind, event.details | {"period": measures["period"]}
-    if details.get(RECONNECTION) and kind == "branch_point":  # the branch ends on a simpler one
-        orbit = Orbit.of(event.state)[0]
-        if state.system.forcing_period is None and orbit.oscillation() < COLLAPSED:
-            kind, details = "hopf", details | {"frequency": 2 * np.pi / measures["period"]}
-        elif orbit.repeats(2, COLLAPSED):
-            kind = "period_doubling"
-    return BranchEvent(kind, state, measures, event.multiplicity, details)

@@ -13,6 +13,7 @@ from pfmpi.config.options.orbits import Orbits
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.system import System
+from pfmpi.core.tolerances.rates import SWAMPING
 from pfmpi.core.tolerances.round_off import WHOLE_COUNT
 from pfmpi.core.tolerances.symmetries import REPEATS_IN_TIME
 from pfmpi.orbits.orbit import Orbit
@@ -85,8 +86,10 @@ def _intervals_for_growth(growth: Array, options: Orbits) -> Array:
     resolved too, as far as it has to outweigh the growth, or a stable canard would seem unstable.
     """
     gains, losses = np.maximum(growth, 0.0), np.maximum(-growth, 0.0)
-    share = min((gains.sum() + _SURELY_STABLE) / max(losses.sum(), 1.0), 1.0)
-    needed = (gains + share * losses) / _WIDEST_GROWTH
+    # Neither matters beyond where the mode is surely stable, or hides all others.
+    rising = min((losses.sum() + np.log(SWAMPING)) / max(gains.sum(), 1.0), 1.0)
+    falling = min((gains.sum() + _SURELY_STABLE) / max(losses.sum(), 1.0), 1.0)
+    needed = (rising * gains + falling * losses) / _WIDEST_GROWTH
     return np.asarray(needed * min(1.0, 2 * _most_for_modes(options) / max(needed.sum(), 1.0)))
 
 

@@ -5,6 +5,7 @@ of the fields, which no shift, rotation or reflection changes, so one factor rem
 orbit. The Newton step of that equation is a multiple of the plain one, by Sherman-Morrison.
 """
 
+import contextlib
 import itertools
 from collections.abc import Iterator
 from dataclasses import replace
@@ -99,7 +100,10 @@ def _negated(state: State, u: Array) -> Array:
 def deflated_newton(guess: State, known: Known, size: float, tolerance: float) -> State | None:
     """A solution, as a rule one that is not known; None if none is reached. Collective."""
     system, p, comm = guess.system, guess.parameters, guess.system.comm
-    fields, p = system.unpack(consistent(system, system.pack(guess.fields["u"], p), p), p)
+    try:
+        fields, p = system.unpack(consistent(system, system.pack(guess.fields["u"], p), p), p)
+    except NumericalError:
+        return None
     for _ in range(_ITERATIONS):
         state = State(system, p, {"u": fields})
         equations = pinned(state)
@@ -133,7 +137,9 @@ def find_solutions(
     """Distinct solutions other than the state itself. A guess is reused while it finds new ones."""
     system, p, limit = state.system, state.parameters, options.max_finds
     known, found = Known(state), list[State]()
-    u = consistent(system, system.pack(state.fields["u"], p), p)
+    u = system.pack(state.fields["u"], p)
+    with contextlib.suppress(NumericalError):  # the random guesses may still meet the constraints
+        u = consistent(system, u, p)
     solved = norm(system.comm, system.residual(u, p)) <= NEARLY_SOLVED * tolerance
     if solved:
         known.add(state.fields["u"])

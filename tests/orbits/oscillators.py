@@ -178,3 +178,13 @@ class Lorenz(Model):
     def rates(self, u, v, w, lam):
         rates = 10 * (v - u), lam * u - v - u * w, u * v - 8 * w / 3
         return tuple(20 * lap(one) + rate for one, rate in zip((u, v, w), rates, strict=True))
+
+
+class FitzHughNagumo(Model):
+    """Its unstable cycles fold within a canard explosion."""
+
+    fields = ("u", "v")
+    parameters = {"lam": 0.33}
+
+    def rates(self, u, v, lam):
+        return lap(u) + u - u**3 / 3 - v + lam, lap(v) + 0.08 * (u + 0.7 - 0.8 * v)

@@ -56,7 +56,8 @@ def test_a_saddle_node_on_the_cycle(comm, shared_path):
 
 def test_the_unstable_orbits_of_lorenz_end_at_its_homoclinic_explosion(comm, shared_path):
     start = {"u": "sqrt(8*(lam - 1)/3)", "v": "sqrt(8*(lam - 1)/3)", "w": "lam - 1"}
-    diagram = Diagram(oscillator("Lorenz", [10, 26], start=start, **POINT), shared_path, comm)
+    job = oscillator("Lorenz", [10, 26], start=start, continuation={"max_step_size": 1}, **POINT)
+    diagram = Diagram(job, shared_path, comm)
     assert (diagram.ends["main-1a"], diagram.events("main-1a")) == ("homoclinic", [])
     assert diagram.column("main-1a", "lam")[-1] == pytest.approx(13.92656, abs=1e-4)
     assert set(diagram.column("main-1a", "unstable")[1:]) == {1}
@@ -69,3 +70,13 @@ def test_a_canard_explosion_is_no_end_and_has_no_event(comm, shared_path):
     assert not diagram.column("main-1a", "unstable").any()
     longest = diagram.column("main-1a", "period").argmax()
     assert diagram.column("main-1a", "lam")[longest] == pytest.approx(0.993495, abs=1e-5)
+
+
+def test_a_canard_explosion_has_its_one_fold(comm, shared_path):
+    """With SciPy's DOP853, a bisection on whether the large cycle lasts gives 0.3241785."""
+    sections = {"start": {"u": -1, "v": -0.37}, "continuation": {"max_steps": 75}}
+    job = oscillator("FitzHughNagumo", [0.324, 0.332], **sections, **POINT)
+    diagram = Diagram(job, shared_path, comm)
+    assert diagram.events("main-up-1a") == [("fold", 1, pytest.approx(0.3241785, abs=1e-6))]
+    assert (np.diff(diagram.column("main-up-1a", "unstable")[1:]) <= 0).all()
+    assert not diagram.column("main-up-1a", "unstable_unexplained").any()

@@ -45,3 +45,6 @@ TIME_MESH_FORCE = 100
 
 FIXED_LENGTH = 0.05
 """Of an orbit's length, for each e-folding of its period; a canard's changes by about its whole."""
+
+TANGENT_MODE = 0.9
+"""A cosine; a fold's mode is the tangent, and one that breaks a symmetry is normal to it."""

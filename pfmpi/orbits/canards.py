@@ -1,0 +1,48 @@
+"""Folds of orbits at which the parameter turns by less than the time mesh's error.
+
+In a canard explosion the parameter is constant to an exponentially small amount, so only a
+multiplier that passes 1 shows a fold. Its Floquet mode is then the branch's own tangent, up to the
+neutral modes, while that of a branch point leads off the branch.
+"""
+
+import numpy as np
+
+from pfmpi.config.options.continuation import Stability
+from pfmpi.core.arrays import Array
+from pfmpi.core.state import State
+from pfmpi.core.tolerances.dynamics import TANGENT_MODE
+from pfmpi.core.tolerances.solves import FINE_TOLERANCE
+from pfmpi.core.vectors import dot, norm, unit
+from pfmpi.orbits.floquet import floquet_spectrum, neutral_bases
+from pfmpi.orbits.flow import LinearFlow, without
+from pfmpi.orbits.orbit import Orbit
+from pfmpi.orbits.time_mesh import STAGES
+
+
+def parameter_force(state: State, parameter: str) -> float:
+    """What the tangent's change of the parameter does to G, over what its change of the orbit does
+    to `M du/dt`. The time mesh's error is a relative error of the latter. Collective."""
+    (orbit, tangent), system, p = Orbit.of(state), state.system, state.parameters
+    pushes = np.array([system.derivative(row, p, parameter) for row in orbit.values])
+    slopes = orbit.frequency * orbit.mesh.slopes(tangent.values)
+    slopes += tangent.frequency * orbit.mesh.slopes(orbit.values)
+    inertia = system.scales.time * orbit.rms(np.array([*map(system.mass, slopes)]))
+    push = abs(state.tangent_parameters.get(parameter, 0.0)) * orbit.rms(pushes)
+    return push / inertia if inertia else np.inf
+
+
+def mode_is_tangent(state: State, flow: LinearFlow, velocities: Array, options: Stability) -> bool:
+    """Whether the mode of the multiplier nearest to 1 lies along the branch. Collective.
+
+    They are compared at the time when the tangent is largest.
+    """
+    comm, neutral = flow.comm, neutral_bases(flow.comm, velocities)
+    spectrum = floquet_spectrum(flow, velocities, options, None, True)
+    mode = spectrum.vectors[np.abs(spectrum.values).argmin()]
+    mode = max(mode.real, mode.imag, key=lambda part: norm(comm, part))
+    ends = Orbit.of(state)[1].values[STAGES - 1 :: STAGES]
+    across = [without(comm, end, modes) for end, modes in zip(ends, neutral, strict=True)]
+    largest = int(np.argmax([norm(comm, one) for one in across]))
+    for interval, modes in zip(flow.intervals[: largest + 1], neutral, strict=False):
+        mode = unit(comm, without(comm, interval.end(mode, FINE_TOLERANCE), modes))
+    return abs(dot(comm, mode, unit(comm, across[largest]))) > TANGENT_MODE
