@@ -14,6 +14,8 @@ from validation.reference import about, close, crossings, equal, everywhere, hol
 SPOT_TOLERANCE = 5e-4
 """The job's mesh moves the spots' loss of stability by 3e-4. A finer one must do as usual."""
 
+PEARLS = 21  # half waves along the straight channel
+
 
 def onset_curve(run):
     m, eps = run.curve("onset", "m", "eps")
@@ -78,7 +80,7 @@ def functionalised(run):
         ((unstable == 0) == ((m < found[1]) & (m > found[2]))).all(),
     )
     yield from meanders(run)
-    yield from pearls(run)
+    yield from pearled_meander(run)
     yield from evolution(run)
 
 
@@ -99,16 +101,22 @@ def meanders(run):
         yield everywhere("its unstable modes", run.curve(branch, "unstable")[0][1:], count, 0)
 
 
+@reference("cahn_hilliard/pearls")
 def pearls(run):
-    waves = half_waves(run, "pearls/end", "pearls/step-0")
-    yield holds("pearls are much shorter than meanders", waves > 10, waves)
+    yield equal("warnings", run.status["notes"], [])
+    yield equal("half waves", half_waves(run, "pearls/end", "pearls/step-0"), PEARLS)
     yield equal("unstable modes of the first pearls", run.rows("pearls")[1]["unstable"], 0)
-    yield about("they are last stable at", run.turns("pearls")[-1]["parameters"]["m"], -0.9, 0.2)
+    found = run.values("branch_point", "m", "pearls")
+    yield equal("their branch points", len(found), 1)
+    yield about("they are last stable at", found[-1], -0.9, 0.2)
+
+
+def pearled_meander(run):
     stable = run.curve("hydrophilic", "unstable")[0] == 0
     yield holds("raising eta_1 makes the meander unstable", stable[0] and not stable[-1])
     bent = half_waves(run, "pearled-meander/end", "hydrophilic/end")
     # The bent channel is 6% longer, and eta_1 moves the wave number a little.
-    yield close("to pearls of the same length: half waves", bent, waves, 2)
+    yield close("to pearls of the same length: half waves", bent, PEARLS, 2)
 
 
 def evolution(run):
