@@ -14,7 +14,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, NumericalError
 from pfmpi.core.ranks import on_each_rank, on_leader
 from pfmpi.core.stack import MPI, Comm
-from pfmpi.core.tolerances.rates import OSCILLATING
+from pfmpi.core.tolerances import OSCILLATING
 from pfmpi.fem.capacity import require_memory
 from pfmpi.fem.estimate import estimate, on_nodes
 from pfmpi.fem.specification import specify

@@ -13,8 +13,7 @@ from pfmpi.core.scales import Scales
 from pfmpi.core.stack import Comm
 from pfmpi.core.state import State
 from pfmpi.core.system import INITIAL_MESH, TIME, System
-from pfmpi.core.tolerances.rates import DRIFTING
-from pfmpi.core.tolerances.states import UNFOLDED_RESIDUAL
+from pfmpi.core.tolerances import DRIFTING
 from pfmpi.core.vectors import norm
 from pfmpi.fem.box.build import box_system
 from pfmpi.fem.box.repetition import closed_axes, repeating_axes
@@ -24,6 +23,9 @@ from pfmpi.fem.specification import Specification
 from pfmpi.store.geometry.box import BoxMesh, StoredAxis
 from pfmpi.store.solution import Solution, state_file
 from pfmpi.symmetry.continuous import candidate_generators
+
+UNFOLDED_RESIDUAL = 1e-4
+"""Of the scales, after smoothing; a drift that a mesh causes leaves up to this much."""
 
 
 @dataclass(frozen=True)

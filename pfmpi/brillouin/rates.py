@@ -9,8 +9,6 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
 from pfmpi.core.operators import Bordered, Operator
 from pfmpi.core.stack import Comm
-from pfmpi.core.tolerances.directions import NEW_BLOCH_MODE
-from pfmpi.core.tolerances.solves import BLOCH_TOLERANCE
 from pfmpi.core.vectors import norm, total
 from pfmpi.fem.box.bloch_waves import BlochJacobian, as_complex, as_real
 from pfmpi.fem.box.jacobian import BoxJacobian
@@ -18,6 +16,12 @@ from pfmpi.linalg.eigen.pencil import Pencil
 from pfmpi.linalg.eigen.routes import choose_route, least_stable
 from pfmpi.linalg.eigen.spectrum import Request, Spectrum
 from pfmpi.solvers.stability import expected_rates
+
+NEW_BLOCH_MODE = 1e-3
+"""Of a mode; a smaller part outside the span of those before it is the error of a repeat."""
+
+BLOCH_TOLERANCE = 1e-10
+"""Of the rates of Bloch waves, so that they equal those of a larger box to eight digits."""
 
 _GUARD = 4
 

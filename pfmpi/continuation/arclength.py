@@ -24,20 +24,36 @@ from pfmpi.core.errors import EigenError, NumericalError
 from pfmpi.core.operators import Bordered, Operator
 from pfmpi.core.state import State, Stepping
 from pfmpi.core.system import NonlinearProblem
-from pfmpi.core.tolerances.directions import (
-    DOUBTFUL_OFFSET,
-    LARGEST_GAP,
-    LARGEST_OFFSET,
-    SHARPEST_TURN,
-    STRAIGHT,
-)
-from pfmpi.core.tolerances.distances import KEEPS_VALUE, POLISHED, SHORT_STEP
-from pfmpi.core.tolerances.solves import POLISH_TOLERANCE, ROUGH_TOLERANCE
+from pfmpi.core.tolerances import POLISH_TOLERANCE, ROUGH_TOLERANCE
 from pfmpi.core.vectors import dot, holds_tail, join_tail, norm, split_tail, unit
 from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.linalg.krylov import solve
 from pfmpi.solvers.newton import newton
 from pfmpi.symmetry.hidden import Pattern
+
+SHARPEST_TURN = 0.5
+"""Radians a step; twice the turn that is aimed at, beyond which the cubic is a poor guide."""
+
+DOUBTFUL_OFFSET = 0.01
+"""Half the offset that is aimed at; above it, one more solve checks for a jump."""
+
+LARGEST_OFFSET = 0.1
+"""Five times the offset that is aimed at, which a smooth branch does not reach in one step."""
+
+LARGEST_GAP = 0.15
+"""Of the offset; on one smooth branch the cubic misses a solution by far less."""
+
+STRAIGHT = 1e-9
+"""A floor under a turn, an offset or a bend; so low that other limits then set the step."""
+
+KEEPS_VALUE = 1e-6
+"""Arclength that a start may slide along its tangent; the error, its square, is negligible."""
+
+SHORT_STEP = 5e-4
+"""Arclength beside which the error that Newton's tolerance leaves would pass for a jump."""
+
+POLISHED = 1e-8
+"""Arclength of a Newton step that leaves the Jacobian as it was; a few ROOT_PRECISION."""
 
 _POLISHES = 3
 _AIMED_TURN = 0.25  # radians a step

@@ -14,16 +14,18 @@ import numpy as np
 from pfmpi.continuation.arclength import Curve, Point
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.tolerances.directions import (
-    CORNER_COSINE,
-    GAP_OFFSET,
-    LEVEL_SLOPE,
-    STRAIGHT_ON_COSINE,
-)
-from pfmpi.core.tolerances.distances import BESIDE_MIRROR
-from pfmpi.core.tolerances.symmetries import GAP_DEFECT
+from pfmpi.core.tolerances import CORNER_COSINE, LEVEL_SLOPE, STRAIGHT_ON_COSINE
 from pfmpi.core.vectors import dot, norm, unit
 from pfmpi.symmetry.hidden import Coset
+
+GAP_OFFSET = 0.2
+"""The same for a step across a gap of the mesh, which bends both its ends to one side."""
+
+BESIDE_MIRROR = 0.02
+"""Arclength from where a curve's pattern fades; within a tenth of it, round-off rules the slope."""
+
+GAP_DEFECT = 0.08
+"""The same, beyond which a point lies in a gap; less, so that one outside keeps its symmetries."""
 
 _LEAPS = 8  # each longer by sqrt(2)
 _AHEAD = 2  # steps; from there on a branch tries to leap over a more symmetric state

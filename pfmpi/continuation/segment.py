@@ -11,9 +11,22 @@ import scipy.optimize
 
 from pfmpi.continuation.arclength import Curve, Point, StepRejected, hermite
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.distances import ROOT_JUMP, ROOT_PRECISION, ROOT_SLACK
-from pfmpi.core.tolerances.solves import SMOOTH_RESIDUAL, SMOOTH_SHARE
 from pfmpi.core.vectors import norm
+
+ROOT_PRECISION = 2e-9
+"""The arclength to which roots are located; about the error that Newton's method leaves."""
+
+ROOT_JUMP = 1e-3
+"""Of a test function at its bracket's ends; a continuous one is far smaller at its root."""
+
+ROOT_SLACK = 100
+"""Times the value that counts as zero; allows for noise where those ends are small too."""
+
+SMOOTH_SHARE = 0.05
+"""Of the chord's residual; on a smooth branch the cubic's is two orders higher in the step."""
+
+SMOOTH_RESIDUAL = 1e-6
+"""Absolute; the same on a straight branch, where the chord has no residual to compare with."""
 
 
 class Segment:

@@ -17,9 +17,7 @@ from pfmpi.core.errors import EigenError, NumericalError
 from pfmpi.core.operators import Bordered, Operator
 from pfmpi.core.state import State, Stepping
 from pfmpi.core.system import NonlinearProblem, System
-from pfmpi.core.tolerances.distances import EDGE_SECANT
-from pfmpi.core.tolerances.rates import KERNEL_AT_START, NEARLY_UNSTABLE, NEUTRAL
-from pfmpi.core.tolerances.solves import ROUGH_TOLERANCE
+from pfmpi.core.tolerances import EDGE_SECANT, NEARLY_UNSTABLE, NEUTRAL, ROUGH_TOLERANCE
 from pfmpi.core.trial import long_waves, trial
 from pfmpi.core.vectors import dot, holds_tail, join_tail, norm, split_tail, total
 from pfmpi.linalg.krylov import solve
@@ -30,6 +28,9 @@ from pfmpi.solvers.stability import steady_spectrum
 from pfmpi.solvers.steady import polish
 from pfmpi.symmetry.isotropy import isotropy
 from pfmpi.symmetry.phase import pinned
+
+KERNEL_AT_START = 1e-6
+"""A start with a smaller rate is singular: its tangent would be mostly noise."""
 
 _PROBES = 3
 _PROBE_LENGTH = 0.05  # along the kernel, to see whether there are solutions too

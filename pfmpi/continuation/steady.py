@@ -18,13 +18,7 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.problem import Problem
 from pfmpi.core.state import UNRESOLVED, State, Steps
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.distances import SYMMETRIC_SPLITTING
-from pfmpi.core.tolerances.rates import (
-    FARTHEST_KERNEL_RATE,
-    MESH_FORCE,
-    MESH_RATE_ERROR,
-    OSCILLATING,
-)
+from pfmpi.core.tolerances import FARTHEST_KERNEL_RATE, OSCILLATING, SYMMETRIC_SPLITTING
 from pfmpi.core.vectors import norm
 from pfmpi.linalg.eigen.pencil import Pencil
 from pfmpi.linalg.eigen.routes import spectrum_between
@@ -42,6 +36,12 @@ from pfmpi.symmetry.isotropy import isotropy
 from pfmpi.symmetry.matching import turns_back_on_itself
 from pfmpi.symmetry.phase import pinned
 from pfmpi.symmetry.representation import leaves_span
+
+MESH_RATE_ERROR = 300
+"""Times the square of a mode's interpolation error; its rate errs by about a third of that."""
+
+MESH_FORCE = 10 * MESH_RATE_ERROR
+"""The same for a residual along a mode, with a margin: a gap that is not passed misleads."""
 
 
 class SteadyFamily(Family):

@@ -29,16 +29,20 @@ from pfmpi.continuation.gaps import ends_on_round_state, leaps
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import Stepping
-from pfmpi.core.tolerances.directions import CLOSING_COSINE, HOMING_COSINE, KEEPS_CHOICE
-from pfmpi.core.tolerances.distances import (
-    EDGE_SECANT,
-    FINEST_AUDIT,
-    LANDING,
-    SHORTEST_STEP,
-    SPLITTING_MARGIN,
-)
-from pfmpi.core.tolerances.round_off import TINY
+from pfmpi.core.tolerances import CLOSING_COSINE, EDGE_SECANT, KEEPS_CHOICE, SPLITTING_MARGIN, TINY
 from pfmpi.core.vectors import dot, norm, unit
+
+HOMING_COSINE = 0.95
+"""Between the tangent and the way home; a step that turns more is rejected."""
+
+SHORTEST_STEP = 1e-7
+"""Arclength at which a branch gives up; the solutions' errors would rule a shorter chord."""
+
+LANDING = 2e-3
+"""A branch jumps onto its singular origin from here at the latest; Newton fails nearer."""
+
+FINEST_AUDIT = 5e-4
+"""Steps are not refined below this to explain a count; events merge on this scale."""
 
 _REFINEMENTS = 3  # of a step whose events do not explain its change of stability
 _DOUBLINGS = 3  # of a step that ends in a gap of the mesh

@@ -11,9 +11,9 @@ import numpy as np
 
 from pfmpi.config.options.base import is_given
 from pfmpi.config.options.continuation import Continuation
-from pfmpi.continuation.arclength import Curve, Point
+from pfmpi.continuation.arclength import KEEPS_VALUE, Curve, Point
 from pfmpi.continuation.detection.audit import is_explained, stability_columns
-from pfmpi.continuation.detection.events import Origin, Outcome, is_outside
+from pfmpi.continuation.detection.events import AT_BOUND, Origin, Outcome, is_outside
 from pfmpi.continuation.detection.near_miss import CornerWatch
 from pfmpi.continuation.detection.symmetry_watch import SymmetryWatch
 from pfmpi.continuation.family import Family
@@ -23,9 +23,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import BranchEvent, State, Step, Stepping, Steps
 from pfmpi.core.system import Space
-from pfmpi.core.tolerances.directions import LEVEL_SLOPE
-from pfmpi.core.tolerances.distances import AT_BOUND, KEEPS_VALUE
-from pfmpi.core.tolerances.rates import NEUTRAL
+from pfmpi.core.tolerances import LEVEL_SLOPE, NEUTRAL
 from pfmpi.core.vectors import norm, total
 from pfmpi.linalg.eigen.spectrum import Spectrum
 

@@ -9,7 +9,9 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.symmetries import SAME_ELEMENT
+
+SAME_ELEMENT = 1e-6
+"""Distance of orthogonal matrices; above the error of those found from a mesh's nodes."""
 
 
 class Group:

@@ -11,8 +11,10 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
 from pfmpi.core.stack import Comm
-from pfmpi.core.tolerances.round_off import ZERO_SINGULAR_VALUE
 from pfmpi.core.vectors import holds_tail, join_tail, split_tail, total
+
+ZERO_SINGULAR_VALUE = 1e-15
+"""Of the greatest, or of one; a few units of the last place, so that only noise is replaced."""
 
 
 class SymmetricForm(ABC):

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.round_off import SAME_NUMBER
+from pfmpi.core.tolerances import SAME_NUMBER
 
 _SAME_ORDER = 32
 

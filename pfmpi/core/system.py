@@ -20,7 +20,7 @@ from pfmpi.core.group import GroupAction
 from pfmpi.core.operators import Operator
 from pfmpi.core.scales import Scales, Setting
 from pfmpi.core.stack import Comm
-from pfmpi.core.tolerances.distances import SYMMETRIC_SPLITTING
+from pfmpi.core.tolerances import SYMMETRIC_SPLITTING
 from pfmpi.core.vectors import join_tail, norm, split_tail, total
 
 type Direction = Array | str

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import MPI, Comm
-from pfmpi.core.tolerances.round_off import DEPENDENT
+from pfmpi.core.tolerances import DEPENDENT
 
 
 def total(comm: Comm, local: ArrayLike, operation: MPI.Op = MPI.SUM) -> Array:

@@ -13,11 +13,16 @@ import scipy.linalg
 
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.system import Direction
-from pfmpi.core.tolerances.rates import LEAK, LEAK_SHARE
-from pfmpi.core.tolerances.round_off import SUMMED
+from pfmpi.core.tolerances import SUMMED
 from pfmpi.core.trial import Trial, trial
 from pfmpi.core.vectors import norm, total
 from pfmpi.fem.constrained import FieldSystem, WithMoreConditions
+
+LEAK = 1e-8
+"""A total that changes more slowly is conserved: its mode would pass for neutral anyway."""
+
+LEAK_SHARE = 1e-5
+"""Of the whole rate of change; a leak must be below this too, however slow the trial is."""
 
 _GENTLE = 0.5  # of a trial's waves; quadrature conserves a flux such as u^3 only on smooth fields
 

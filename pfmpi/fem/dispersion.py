@@ -9,9 +9,11 @@ import scipy.linalg
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import MPI, Comm
 from pfmpi.core.system import RateBounds
-from pfmpi.core.tolerances.rates import UNDAMPED
-from pfmpi.core.tolerances.round_off import TINY
+from pfmpi.core.tolerances import TINY
 from pfmpi.core.vectors import total
+
+UNDAMPED = 1e-9
+"""Of a wave's frequency; a smaller decay rate is the round-off of its eigenvalue."""
 
 _COUPLED = 2.0  # times the reaction's fastest rate: how far past growing waves it can excite
 _SAMPLES_A_DECADE, _ZOOMS, _SAMPLES_A_ZOOM = 12, 2, 16

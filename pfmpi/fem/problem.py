@@ -18,8 +18,6 @@ from pfmpi.core.scales import Scales
 from pfmpi.core.stack import Comm
 from pfmpi.core.state import State
 from pfmpi.core.system import INITIAL_MESH, TIME, LinearMap, System
-from pfmpi.core.tolerances.rates import STRAY_FORCE
-from pfmpi.core.tolerances.resolution import INACCURATE, MODE_RESOLVED
 from pfmpi.core.vectors import norm
 from pfmpi.fem.adaptation.adapter import Adapter, interpolation_error
 from pfmpi.fem.adaptation.remesher import mesh_key, most_nodes
@@ -31,9 +29,15 @@ from pfmpi.fem.constrained import ConstrainedSystem, FieldSystem
 from pfmpi.fem.pointwise import Pointwise
 from pfmpi.fem.resolution.survey import Survey
 from pfmpi.fem.resolution.unstructured import mesh_warnings
-from pfmpi.fem.resolution.verdict import BoxJudge
+from pfmpi.fem.resolution.verdict import INACCURATE, BoxJudge
 from pfmpi.fem.specification import Specification
 from pfmpi.models.calculus import symbol
+
+STRAY_FORCE = 1e-6
+"""A border's force that ought to vanish is reported from here on, well above Newton's error."""
+
+MODE_RESOLVED = 1e-4
+"""There, a critical mode's interpolation error in the worst cell, which overstates the mean."""
 
 
 class Discretisation:

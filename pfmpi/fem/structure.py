@@ -6,14 +6,18 @@ import numpy as np
 
 from pfmpi.core.operators import Operator, SymmetricForm
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.round_off import (
-    SELF_ADJOINT,
-    SELF_ADJOINT_NOISE,
-    SYMMETRIC_CORNER,
-    ZERO_CORNER,
-)
+from pfmpi.core.tolerances import SELF_ADJOINT
 from pfmpi.core.trial import Trial, long_waves, trial
 from pfmpi.core.vectors import dot, norm, total
+
+SELF_ADJOINT_NOISE = 1e-2
+"""Of the image of noise; allows for the terms that cancel in the image of a smooth vector."""
+
+SYMMETRIC_CORNER = 1e-9
+"""Of each entry; looser than SELF_ADJOINT, as the entries are scaled by ratios of sums."""
+
+ZERO_CORNER = 1e-13
+"""Absolute; the same for entries that should be zero, and so have no relative accuracy."""
 
 
 class ProbedSystem(System):

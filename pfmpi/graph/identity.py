@@ -13,11 +13,16 @@ import numpy as np
 from pfmpi.continuation.tracing import RANGES_A_UNIT
 from pfmpi.core.scales import Setting
 from pfmpi.core.state import State
-from pfmpi.core.tolerances.states import SAME_MEASURES, SAME_POINT
 from pfmpi.core.vectors import norm
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.store.records import Match, SeedRecord, StoredPoint
 from pfmpi.symmetry.matching import Arrow, Matcher
+
+SAME_POINT = 2e-5
+"""Of a parameter, or of one; twice what a symmetric mesh may split a point by."""
+
+SAME_MEASURES = 10
+"""Times SAME_POINT; near a bifurcation the norms change faster than the parameter."""
 
 
 def may_be_same(

@@ -19,11 +19,14 @@ from pfmpi.core.errors import InputError
 from pfmpi.core.problem import Problem
 from pfmpi.core.state import Seeds, State, Steps
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.solves import NEWTON_TOLERANCE, TIGHTEST_NEWTON
+from pfmpi.core.tolerances import NEWTON_TOLERANCE
 from pfmpi.orbits.branch import follow_orbit
 from pfmpi.orbits.family import OrbitOptions
 from pfmpi.orbits.starts import start_orbit
 from pfmpi.solvers.evolution import follow_evolution, start_evolution
+
+TIGHTEST_NEWTON = 1e-14
+"""Of the fields' scales; a job's own tolerance is not taken below what round-off allows."""
 
 
 def solver_options(job: Job, system: System) -> OrbitOptions:

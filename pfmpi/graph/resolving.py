@@ -10,7 +10,7 @@ from pfmpi.core.errors import InputError
 from pfmpi.core.resolution import CoarseGrid, Judged, Scrutiny
 from pfmpi.core.state import State, Step, Steps
 from pfmpi.core.system import TIME, System
-from pfmpi.core.tolerances.states import SOLVER_NOISE, UNIFORM
+from pfmpi.core.tolerances import SOLVER_NOISE, UNIFORM
 from pfmpi.core.vectors import extremes, norm
 from pfmpi.store.records import SeedRecord
 

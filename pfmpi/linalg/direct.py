@@ -13,10 +13,18 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import MPI, Comm, PETSc
-from pfmpi.core.tolerances.round_off import NULL_PIVOT, REPLACED_PIVOT, SYMMETRIC_MATRIX
 from pfmpi.core.vectors import total
 from pfmpi.core.workspace import workspace
 from pfmpi.linalg.set_up import set_up
+
+SYMMETRIC_MATRIX = 1e-14
+"""Of a product's norm; tight, since a symmetric factorisation reads one triangle only."""
+
+NULL_PIVOT = 1e-14
+"""Of the scaled matrix's norm; a smaller pivot is the round-off of a zero."""
+
+REPLACED_PIVOT = 1e-6
+"""Of the same; what stands in for a null pivot, small enough that GMRES hardly notices."""
 
 _WORKSPACE_TOO_SMALL = {-8, -9, -11, -12, -14, -15, -17, -20}  # MUMPS's INFOG(1)
 _NO_MEMORY = {-5, -7, -13}

@@ -17,7 +17,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Operator
 from pfmpi.core.stack import Comm, PETSc
-from pfmpi.core.tolerances.solves import LINEAR_TOLERANCE, ROUGH_TOLERANCE
+from pfmpi.core.tolerances import ROUGH_TOLERANCE
 from pfmpi.core.vectors import holds_tail, norm, split_tail
 from pfmpi.core.workspace import workspace
 from pfmpi.linalg.field_split import FieldSplit
@@ -29,6 +29,9 @@ from pfmpi.linalg.shells import (
     reason_name,
     shell_matrix,
 )
+
+LINEAR_TOLERANCE = 1e-10
+"""Relative residual, by default; a tenth of Newton's default tolerance."""
 
 _BASIS_BYTES = 2**31  # over all ranks; but never fewer vectors than _SHORTEST_RESTART
 _SHORTEST_RESTART, _LONGEST_RESTART = 40, 300

@@ -9,17 +9,21 @@ from pfmpi.config.options.orbits import Orbits
 from pfmpi.continuation.detection.audit import LOWER_BOUND, MODES
 from pfmpi.continuation.tracing import trace
 from pfmpi.core.state import AT_END, RECONNECTION, BranchEvent, State, Step, Steps
-from pfmpi.core.tolerances.dynamics import TIME_MESH_FORCE
-from pfmpi.core.tolerances.rates import DOUBTFUL_MULTIPLIER, SWAMPING
-from pfmpi.core.tolerances.states import COLLAPSED
+from pfmpi.core.tolerances import SWAMPING
 from pfmpi.orbits.canards import mode_is_tangent, parameter_force
 from pfmpi.orbits.family import OrbitFamily, OrbitOptions
 from pfmpi.orbits.floquet import (
     multipliers,
 )
-from pfmpi.orbits.homoclinic import Approach
+from pfmpi.orbits.homoclinic import TIME_MESH_FORCE, Approach
 from pfmpi.orbits.orbit import Orbit, record_of
 from pfmpi.orbits.resolution import damps_fast_modes
+
+DOUBTFUL_MULTIPLIER = 1e-3
+"""The trivial multiplier's distance from 1 that earns a warning; the others err as much."""
+
+COLLAPSED = 1e-3
+"""Absolute, or of the oscillation; what interpolation leaves where an orbit meets a simpler one."""
 
 
 def follow_orbit(

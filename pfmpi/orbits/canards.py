@@ -10,13 +10,15 @@ import numpy as np
 from pfmpi.config.options.continuation import Stability
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import State
-from pfmpi.core.tolerances.dynamics import TANGENT_MODE
-from pfmpi.core.tolerances.solves import FINE_TOLERANCE
+from pfmpi.core.tolerances import FINE_TOLERANCE
 from pfmpi.core.vectors import dot, norm, unit
 from pfmpi.orbits.floquet import floquet_spectrum, neutral_bases
 from pfmpi.orbits.flow import LinearFlow, without
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.orbits.time_mesh import STAGES
+
+TANGENT_MODE = 0.9
+"""A cosine; a fold's mode is the tangent, and one that breaks a symmetry is normal to it."""
 
 
 def parameter_force(state: State, parameter: str) -> float:

@@ -16,12 +16,14 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import InputError, NumericalError
 from pfmpi.core.operators import Bordered, Operator
 from pfmpi.core.system import TIME, Direction, Equations, LinearMap, System
-from pfmpi.core.tolerances.round_off import DIFFERENCE_STEP, TINY
-from pfmpi.core.tolerances.symmetries import VANISHED_ORBIT_VELOCITY
+from pfmpi.core.tolerances import DIFFERENCE_STEP, TINY
 from pfmpi.core.vectors import holds_tail, join_tail, split_tail, total
 from pfmpi.orbits.flow import LinearFlow
 from pfmpi.orbits.frame import Frame
 from pfmpi.orbits.orbit import Orbit
+
+VANISHED_ORBIT_VELOCITY = 1e-3
+"""The same for an orbit, as where it meets a steady state; the time mesh adds its error."""
 
 
 def forcing_period(system: System, p: Parameters) -> float:

@@ -16,8 +16,7 @@ from pfmpi.continuation.family import Family
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import Seed, State
-from pfmpi.core.tolerances.rates import TRAVELLING
-from pfmpi.core.tolerances.solves import FINE_TOLERANCE, SLOWEST_ORBIT
+from pfmpi.core.tolerances import FINE_TOLERANCE, TRAVELLING
 from pfmpi.linalg.eigen.spectrum import Spectrum
 from pfmpi.orbits.equations import OrbitEquations, forcing_period
 from pfmpi.orbits.floquet import (
@@ -36,6 +35,9 @@ from pfmpi.orbits.resolution import better_mesh
 from pfmpi.orbits.symmetry import OrbitSymmetry
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.solvers.stability import eigen_errors
+
+SLOWEST_ORBIT = 1e-3
+"""The least factor on Newton's tolerance for a slow orbit; a smaller one meets round-off."""
 
 _LEAD = 1e-3  # of the tangent, which shows how a branch will move that begins at rest
 

@@ -16,16 +16,7 @@ from pfmpi.config.options.continuation import Stability
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm
 from pfmpi.core.system import LinearMap
-from pfmpi.core.tolerances.directions import REAL_MULTIPLIER
-from pfmpi.core.tolerances.rates import MONODROMY_SHIFT, SMALLEST_MULTIPLIER, SWAMPING
-from pfmpi.core.tolerances.round_off import TINY
-from pfmpi.core.tolerances.solves import (
-    FINE_TOLERANCE,
-    FLOQUET_MARGIN,
-    FLOQUET_TOLERANCE,
-    INNER_SHARE,
-    LOCATING_TOLERANCE,
-)
+from pfmpi.core.tolerances import FINE_TOLERANCE, INNER_SHARE, LOCATING_TOLERANCE, SWAMPING, TINY
 from pfmpi.core.vectors import dot, norm, total, unit
 from pfmpi.linalg.eigen.dense import whole_space
 from pfmpi.linalg.eigen.krylov_schur import dominant_subspace
@@ -33,6 +24,21 @@ from pfmpi.linalg.eigen.routes import DENSE
 from pfmpi.linalg.eigen.spectrum import Request, Spectrum, gaussian
 from pfmpi.orbits.flow import LinearFlow, without
 from pfmpi.orbits.time_mesh import STAGES
+
+REAL_MULTIPLIER = 1e-3
+"""Radians; a repeated real multiplier may come out as a pair this far from the axis."""
+
+MONODROMY_SHIFT = 0.02
+"""Beside the unit circle; added since a multiplier of zero has no relative accuracy."""
+
+SMALLEST_MULTIPLIER = 1e-12
+"""A smaller one is noise, and is raised to this so that it has a logarithm."""
+
+FLOQUET_TOLERANCE = 1e-4
+"""Of multipliers that are only counted; looser, since each product costs a whole period."""
+
+FLOQUET_MARGIN = 30
+"""Times FLOQUET_TOLERANCE; a multiplier this near the unit circle is computed again."""
 
 KRYLOV = "Krylov-Schur"
 

@@ -14,7 +14,7 @@ from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Inverse, Operator
 from pfmpi.core.stack import Comm
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.round_off import TINY
+from pfmpi.core.tolerances import TINY
 from pfmpi.core.vectors import norm, total
 from pfmpi.linalg.krylov import solve
 from pfmpi.orbits.interval import Interval

@@ -17,14 +17,21 @@ import numpy as np
 from pfmpi.config.options.continuation import Continuation
 from pfmpi.config.options.orbits import Orbits
 from pfmpi.core.state import State
-from pfmpi.core.tolerances.dynamics import (
-    FIXED_LENGTH,
-    HOMOCLINIC_FORCE,
-    HOMOCLINIC_PARAMETER,
-    TIME_MESH_FORCE,
-)
-from pfmpi.core.tolerances.round_off import TINY
+from pfmpi.core.tolerances import TINY
 from pfmpi.orbits.orbit import Orbit
+
+HOMOCLINIC_PARAMETER = 1e-5
+"""Of the parameter's range, for each e-folding of the period; less than that is left to go."""
+
+HOMOCLINIC_FORCE = 1e-4
+"""Of the orbit's greatest speed: what the parameter's change does to the equations in an e-folding
+of the period. It keeps a very wide range from loosening HOMOCLINIC_PARAMETER."""
+
+TIME_MESH_FORCE = 100
+"""Times `orbits.tolerance`; the time mesh's error has caused a tenth of such a force by itself."""
+
+FIXED_LENGTH = 0.05
+"""Of an orbit's length, for each e-folding of its period; a canard's changes by about its whole."""
 
 _SLOWING = 1.5  # the power of 1 / T: a saddle-node has 2, and a mere change of the unit of time 1
 

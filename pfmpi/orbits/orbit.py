@@ -9,10 +9,12 @@ from pfmpi.continuation.two_parameter.extended import packed
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.state import OrbitRecord, State
 from pfmpi.core.system import TIME, System
-from pfmpi.core.tolerances.states import STEADY_ORBIT
 from pfmpi.core.vectors import total
 from pfmpi.orbits.frame import MOVING
 from pfmpi.orbits.time_mesh import TimeMesh
+
+STEADY_ORBIT = 1e-8
+"""Of the rms, or of one; a smaller oscillation is Newton's error on a steady state."""
 
 FREQUENCY = ".frequency"
 """One over the period, among the internal scalars of a state."""

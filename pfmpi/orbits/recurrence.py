@@ -18,15 +18,27 @@ import scipy.optimize
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.system import TIME, System
-from pfmpi.core.tolerances.dynamics import STOPPED
-from pfmpi.core.tolerances.round_off import SAME_TIME, TINY
-from pfmpi.core.tolerances.solves import RECURRENCE_TOLERANCE
-from pfmpi.core.tolerances.states import CLOSE_RETURN, LEAST_EXCURSION, LEAST_FORCED_EXCURSION
+from pfmpi.core.tolerances import SAME_TIME, TINY
 from pfmpi.core.vectors import dot, norm
 from pfmpi.orbits.equations import forcing_period
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.orbits.time_mesh import TimeMesh
 from pfmpi.solvers.time_stepping import integrate
+
+STOPPED = 1e-8
+"""Of the excursion; a solution that moves less in three time steps has stopped oscillating."""
+
+RECURRENCE_TOLERANCE = 1e-4
+"""The same on the way to an orbit; a lap must err by well under CLOSE_RETURN."""
+
+CLOSE_RETURN = 5e-3
+"""Of the excursion; near enough for Newton's method, so no later return is waited for."""
+
+LEAST_EXCURSION = 1e-7
+"""Of the rms, or of one; a floor under the excursion, for a solution that is at rest."""
+
+LEAST_FORCED_EXCURSION = 1e-6
+"""The same under forcing, where a state at rest must count as having returned."""
 
 _MOST_LAPS = 8
 _MOST_STEPS = 10_000

@@ -16,17 +16,16 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Bordered
 from pfmpi.core.system import Direction
-from pfmpi.core.tolerances.branching import (
-    DEGENERATE,
-    TRANSVERSAL,
-    WAVE_DEFECT,
-    WAVE_GRADIENT,
-    ZERO_TERM,
-)
-from pfmpi.core.tolerances.solves import FINE_TOLERANCE
+from pfmpi.core.tolerances import DEGENERATE, FINE_TOLERANCE, TRANSVERSAL, ZERO_TERM
 from pfmpi.core.vectors import join_tail, orthonormal, split_tail, total
 from pfmpi.linalg.krylov import solve
 from pfmpi.orbits.equations import OrbitEquations
+
+WAVE_GRADIENT = 1e-10
+"""Gradient that ends a least-squares fit; so small that a root is met well within WAVE_DEFECT."""
+
+WAVE_DEFECT = 1e-3
+"""Times DEGENERATE; a fit that leaves more has found a local minimum, and no root."""
 
 _STARTS_A_DIMENSION = 25
 

@@ -13,11 +13,15 @@ from pfmpi.config.options.orbits import Orbits
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.rates import SWAMPING
-from pfmpi.core.tolerances.round_off import WHOLE_COUNT
-from pfmpi.core.tolerances.symmetries import REPEATS_IN_TIME
+from pfmpi.core.tolerances import SWAMPING
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.orbits.time_mesh import STAGES, TimeMesh
+
+WHOLE_COUNT = 1e-9
+"""Of one interval; keeps round-off from raising a whole count to the next."""
+
+REPEATS_IN_TIME = 1e-6
+"""Of an orbit's greatest deviation; on a mesh that repeats, only the solvers' error is left."""
 
 FEWEST_INTERVALS = 4
 _RESERVE = 8  # a new mesh aims this far below the tolerance, so that it lasts some steps

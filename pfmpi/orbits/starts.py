@@ -13,13 +13,21 @@ from pfmpi.continuation.two_parameter.hopf_curve import hopf_frequency
 from pfmpi.core.errors import InputError, NumericalError
 from pfmpi.core.state import Seeds, State
 from pfmpi.core.system import TIME
-from pfmpi.core.tolerances.dynamics import NEARLY_REPEATS, REPEATS
-from pfmpi.core.tolerances.states import SMALLEST_ORBIT
 from pfmpi.orbits.family import OrbitFamily, OrbitOptions, orbit_seed
 from pfmpi.orbits.orbit import Orbit, record_of
 from pfmpi.orbits.recurrence import guess_orbit
 from pfmpi.orbits.switching import from_hopf, from_orbit
 from pfmpi.solvers.newton import newton
+
+NEARLY_REPEATS = 0.1
+"""Of the oscillation; above what the coarsest time mesh makes two laps of one orbit differ by."""
+
+REPEATS = 1e-4
+"""The same where the mesh is alike in both. Laps that truly differ so little are within about its
+square of a period doubling, which is as closely as events are located."""
+
+SMALLEST_ORBIT = 1e-4
+"""Absolute; a guess that converges to a smaller oscillation has found a steady state."""
 
 _MOST_MESHES = 8
 

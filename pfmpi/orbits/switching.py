@@ -17,8 +17,7 @@ from pfmpi.continuation.two_parameter.hopf_curve import hopf_modes, nearest_valu
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import EventKind, Seed, Seeds, State, Stepping
-from pfmpi.core.tolerances.branching import FAINT_ORBIT_QUADRATIC, SAME_WAVE
-from pfmpi.core.tolerances.solves import FINE_TOLERANCE
+from pfmpi.core.tolerances import FINE_TOLERANCE
 from pfmpi.core.vectors import orthonormal, total
 from pfmpi.orbits.family import OrbitFamily, OrbitOptions, orbit_seed
 from pfmpi.orbits.floquet import floquet_spectrum, multipliers
@@ -28,6 +27,12 @@ from pfmpi.orbits.resolution import resolved_harmonic
 from pfmpi.orbits.waves import wave_seed
 from pfmpi.symmetry.phase import pinned
 from pfmpi.symmetry.representation import KernelAction, kernel_action
+
+FAINT_ORBIT_QUADRATIC = 1e-3
+"""Of an orbit's cubic term; a smaller quadratic one rules too short a range to follow."""
+
+SAME_WAVE = 2e-3
+"""Of each invariant's greatest value; symmetric copies of an orbit differ by the mesh's error."""
 
 _LARGEST_KERNEL = 10
 _MOST_BRANCHES = 12

@@ -10,8 +10,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import State
-from pfmpi.core.tolerances.directions import INDEPENDENT_DRIFT
-from pfmpi.core.tolerances.states import SMALLEST_STATE
+from pfmpi.core.tolerances import INDEPENDENT_DRIFT, SMALLEST_STATE
 from pfmpi.core.vectors import total
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.symmetry.continuous import (

@@ -9,11 +9,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.display import SHORTEST_CHORD
-from pfmpi.core.tolerances.round_off import TINY
+from pfmpi.core.tolerances import TINY
 from pfmpi.report.curves import Course, View, colours, course, family, stable_words
 from pfmpi.report.style import DOUBTS, INK, MARKERS, SPLIT, new_figure, plain, symbol
 from pfmpi.store.results import Event, Run
+
+SHORTEST_CHORD = 1e-12
+"""Of the curve's extent; a floor that gives a repeated point a finite slope."""
 
 _WIDTHS = {True: 2.6, False: 0.8, None: 1.4}
 _PIECES = 8

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
-from pfmpi.core.tolerances.display import RISING_GROWTH, SAME_LENGTH, SHOWN_FREQUENCY
+from pfmpi.core.tolerances import SAME_LENGTH, SHOWN_FREQUENCY
 from pfmpi.models.calculus import symbol
 from pfmpi.report.sizes import field_size
 from pfmpi.report.style import COLOURS, INK, is_flat, new_figure
@@ -24,6 +24,9 @@ from pfmpi.symbolic.catalogue import load_model
 from pfmpi.symbolic.plane_waves import WAVE_NUMBER, plane_wave_matrix
 from pfmpi.symbolic.powers import cancelled
 from pfmpi.symbolic.statement import read_model
+
+RISING_GROWTH = 1e-12
+"""Of a growth rate; a smaller rise is round-off on a level dispersion relation."""
 
 _MOST_DOTS = 150
 

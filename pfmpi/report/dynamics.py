@@ -9,11 +9,13 @@ from scipy.interpolate import CubicSpline
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
-from pfmpi.core.tolerances.display import ON_UNIT_CIRCLE
 from pfmpi.report.pictures import Look, Picture, panels_figure
 from pfmpi.report.style import COLOURS, INK, colour_scale, new_figure, plain
 from pfmpi.store.results import Branch
 from pfmpi.store.solution import Solution, state_file
+
+ON_UNIT_CIRCLE = 1e-4
+"""Of a multiplier's modulus; the accuracy to which those that are only counted are computed."""
 
 _PANELS, _MOST_ROWS = 6, 600
 

@@ -6,12 +6,15 @@ from matplotlib.figure import Figure
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
-from pfmpi.core.tolerances.display import FAINTEST_COEFFICIENT, SAME_LENGTH
+from pfmpi.core.tolerances import SAME_LENGTH
 from pfmpi.report.pictures import Look
 from pfmpi.report.style import COLOURS, INK, is_flat, new_figure, plain
 from pfmpi.store.geometry.base import StoredMesh, Values
 from pfmpi.store.geometry.box import BoxMesh
 from pfmpi.store.solution import Solution, chosen_field, state_file
+
+FAINTEST_COEFFICIENT = 1e-4
+"""Of the greatest Fourier coefficient; four decades show the harmonics, and little noise."""
 
 _MOST_SAMPLES, _SCATTERED_SAMPLES = 3e7, 4e4
 _MOST_DOTS = 4000

@@ -13,7 +13,7 @@ from matplotlib.tri import Triangulation
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
-from pfmpi.core.tolerances.display import SAME_LENGTH
+from pfmpi.core.tolerances import SAME_LENGTH
 from pfmpi.report.isosurfaces import beyond, boundary, isosurface, natural_level
 from pfmpi.report.samples import Grid, Simplices, sample
 from pfmpi.report.scene import Scene

@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection, TriMesh
 from matplotlib.tri import Triangulation
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.round_off import TINY
+from pfmpi.core.tolerances import TINY
 from pfmpi.report.samples import normals
 from pfmpi.report.style import INK
 

@@ -5,9 +5,11 @@ import contextlib
 import numpy as np
 
 from pfmpi.config.expressions import parse_number
-from pfmpi.core.tolerances.display import VANISHED_GUESS
 from pfmpi.store.results import Branch, Run, branch_record
 from pfmpi.store.solution import state_file
+
+VANISHED_GUESS = 1e-4
+"""Of a start's guess; the least size of its field, so that what Newton leaves of it is flat."""
 
 _SAMPLES = 1000
 

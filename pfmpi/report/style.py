@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.display import FLAT_FIELD
+from pfmpi.core.tolerances import FLAT_FIELD
 
 INK = "#222222"
 COLOURS = (

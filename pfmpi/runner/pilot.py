@@ -10,7 +10,7 @@ from pfmpi.config.options.start import Start
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.stack import MPI
 from pfmpi.core.state import State
-from pfmpi.core.tolerances.states import OVERSIZED
+from pfmpi.core.tolerances import OVERSIZED
 from pfmpi.core.vectors import extremes
 from pfmpi.fem.problem import Discretisation
 from pfmpi.graph.relaxation import Interrupted, Relaxation

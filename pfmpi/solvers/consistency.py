@@ -11,9 +11,12 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Inverse, Operator
 from pfmpi.core.system import NonlinearProblem, System
-from pfmpi.core.tolerances.solves import FINE_TOLERANCE, INSTANT
+from pfmpi.core.tolerances import FINE_TOLERANCE
 from pfmpi.solvers.newton import newton
 from pfmpi.solvers.shifted import ShiftedJacobian
+
+INSTANT = 1e-8
+"""Absolute time; in a step this short, only the fields without mass change."""
 
 _MULTIPLIER_UPDATES = 3  # one is exact where the equations are linear in their multipliers
 

@@ -17,11 +17,13 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.problem import Problem
 from pfmpi.core.state import State
-from pfmpi.core.tolerances.distances import SPLITTING_MARGIN
-from pfmpi.core.tolerances.round_off import DIFFERENCE_STEP, TINY, TINY_DISTANCE
-from pfmpi.core.tolerances.solves import FINE_TOLERANCE, NEARLY_SOLVED
-from pfmpi.core.tolerances.states import DEFLATION_HANDOVER, NO_PATTERN, SAME_SOLUTION
-from pfmpi.core.tolerances.symmetries import ODD
+from pfmpi.core.tolerances import (
+    DIFFERENCE_STEP,
+    FINE_TOLERANCE,
+    NEARLY_SOLVED,
+    SPLITTING_MARGIN,
+    TINY,
+)
 from pfmpi.core.vectors import norm, total
 from pfmpi.linalg.krylov import solve
 from pfmpi.solvers.consistency import consistent
@@ -29,6 +31,21 @@ from pfmpi.solvers.guesses import random_guess
 from pfmpi.solvers.steady import polish
 from pfmpi.symmetry.continuous import variation
 from pfmpi.symmetry.phase import pinned
+
+TINY_DISTANCE = 1e-100
+"""Absolute; a floor under a distance, at which its inverse square is still finite."""
+
+NO_PATTERN = 1e-6
+"""Absolute; a smaller variation is the solvers' error, and sets no scale for deflation."""
+
+SAME_SOLUTION = 2e-3
+"""Of the variation; the moments of shifted copies differ by the mesh's error."""
+
+DEFLATION_HANDOVER = 1e-5
+"""Of the guess's size; after a step this short, plain Newton converges at once."""
+
+ODD = 1e-9
+"""Of the residual's norm; an odd equation changes its sign to round-off."""
 
 _ITERATIONS = 60
 _LONGEST_STEP = 0.3  # of the guess's size

@@ -14,10 +14,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import Seed, Seeds, State, Step, Stepping, Steps
 from pfmpi.core.system import TIME
-from pfmpi.core.tolerances.dynamics import UNSTABLE_SHARE
-from pfmpi.core.tolerances.rates import DRIFTING
-from pfmpi.core.tolerances.solves import CONSERVING_SHARE
-from pfmpi.core.tolerances.states import LONGEST_POLISH, MEAN_SHARE, POLISH_ALLOWANCE
+from pfmpi.core.tolerances import DRIFTING, MEAN_SHARE
 from pfmpi.core.vectors import norm, orthonormal, total
 from pfmpi.solvers.consistency import consistent
 from pfmpi.solvers.options import SolverOptions
@@ -26,6 +23,18 @@ from pfmpi.solvers.steady import polish
 from pfmpi.solvers.time_stepping import Stepper
 from pfmpi.symmetry.continuous import candidate_generators, variation
 from pfmpi.symmetry.phase import pinned
+
+UNSTABLE_SHARE = 0.05
+"""Of the way from a steady state; a smaller part along its unstable modes may be their error."""
+
+CONSERVING_SHARE = 1e-4
+"""The same in a stored evolution, where what the solves leave adds up in a conserved quantity."""
+
+LONGEST_POLISH = 0.2
+"""Of the variation; a steady state that is farther away is not where time led."""
+
+POLISH_ALLOWANCE = 1e-3
+"""Absolute; added to that, so that a state which decays to zero may be polished."""
 
 
 def start_evolution(state: State) -> Seeds:

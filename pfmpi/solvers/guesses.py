@@ -9,7 +9,7 @@ import scipy.optimize
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import State
-from pfmpi.core.tolerances.round_off import OVERFLOWED
+from pfmpi.core.tolerances import OVERFLOWED
 from pfmpi.core.vectors import dot, norm, unit
 from pfmpi.linalg.krylov import solve
 

@@ -14,18 +14,22 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.stack import Comm, PETSc
 from pfmpi.core.system import NonlinearProblem
-from pfmpi.core.tolerances.solves import (
-    LOOSEST_UPDATE,
-    NEARLY_SOLVED,
-    NEWTON_TOLERANCE,
-    RESIDUAL_SLACK,
-    ROUGH_TOLERANCE,
-    STALLED,
-    UPDATE_SHARE,
-)
+from pfmpi.core.tolerances import NEARLY_SOLVED, NEWTON_TOLERANCE, ROUGH_TOLERANCE
 from pfmpi.core.vectors import norm
 from pfmpi.linalg.krylov import solve
 from pfmpi.linalg.shells import Callback, borrowed, precondition_with, reason_name, shell_matrix
+
+LOOSEST_UPDATE = 1e-2
+"""Relative residual of a Newton update; each iteration still gains two digits."""
+
+UPDATE_SHARE = 0.3
+"""Of Newton's tolerance; what the last linear solve may leave, with room for the rest."""
+
+STALLED = 0.1
+"""Of the residual before; Newton's method gains more than this until round-off stops it."""
+
+RESIDUAL_SLACK = 1e5
+"""Times Newton's tolerance, once updates are below it; fourth derivatives amplify round-off."""
 
 _Reason = PETSc.SNES.ConvergedReason
 

@@ -14,12 +14,13 @@ from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Bordered
 from pfmpi.core.stack import Comm
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.branching import TANGENT_CONVERGED
-from pfmpi.core.tolerances.rates import FARTHEST_KERNEL_RATE
-from pfmpi.core.tolerances.solves import FINE_TOLERANCE
+from pfmpi.core.tolerances import FARTHEST_KERNEL_RATE, FINE_TOLERANCE
 from pfmpi.core.vectors import join_tail, norm, orthonormal, split_tail, total
 from pfmpi.linalg.krylov import solve
 from pfmpi.solvers.stability import singular_spectrum
+
+TANGENT_CONVERGED = 1e-5
+"""Of a tangent's length; the corrector needs no better one to leave a curve of branch points."""
 
 
 def kernel_basis(system: System, u: Array, p: Parameters, count: int, options: Stability) -> Array:

@@ -9,8 +9,10 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm
-from pfmpi.core.tolerances.dynamics import RITZ_ERROR
-from pfmpi.core.tolerances.round_off import TINY
+from pfmpi.core.tolerances import TINY
+
+RITZ_ERROR = 5e-2
+"""Of a Ritz value's modulus; with a greater error bound it could not tell WEAK_DAMPING."""
 
 
 def converged_rates(

@@ -16,19 +16,12 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import EigenError, NumericalError
 from pfmpi.core.state import DRIFT
 from pfmpi.core.system import RateBounds, System
-from pfmpi.core.tolerances.rates import (
-    CELL_MASS,
-    EVENT_KERNEL,
-    KERNEL_SPREAD,
-    ON_AXIS,
-    REGULARISATION,
-)
-from pfmpi.core.tolerances.solves import (
-    COUNTING_MARGIN,
+from pfmpi.core.tolerances import (
     COUNTING_TOLERANCE,
     FINE_TOLERANCE,
-    KERNEL_TOLERANCE,
+    KERNEL_SPREAD,
     LOCATING_TOLERANCE,
+    REGULARISATION,
 )
 from pfmpi.core.vectors import orthonormal, total
 from pfmpi.linalg.eigen.kernel import with_exact_kernel
@@ -36,6 +29,21 @@ from pfmpi.linalg.eigen.near_zero import nearest_spectrum
 from pfmpi.linalg.eigen.pencil import Pencil
 from pfmpi.linalg.eigen.routes import choose_route, least_stable, sharpened
 from pfmpi.linalg.eigen.spectrum import Request, Spectrum
+
+EVENT_KERNEL = 3 * REGULARISATION
+"""Rates that are made exact at an event; with that shift, each iteration halves any other mode."""
+
+ON_AXIS = 1e-6
+"""Of an undamped mode, or of its frequency; where two collide, round-off gives this much."""
+
+CELL_MASS = 1e-3
+"""Of a free side, over a field's. Any gives the same count; this one relaxes almost at once."""
+
+COUNTING_MARGIN = 10
+"""Times COUNTING_TOLERANCE; the sign of a smaller rate is in doubt, so it is computed again."""
+
+KERNEL_TOLERANCE = 1e-4
+"""Of the modes at an event; times REGULARISATION it is their rates' error, far below NEUTRAL."""
 
 _GUARD, _NODES_FOR_ONE_GUARD = 2, 4000
 _FIRST_RATES = 4  # the stable ones that a start reports

@@ -24,20 +24,7 @@ from pfmpi.core.errors import NumericalError
 from pfmpi.core.stack import PETSc
 from pfmpi.core.state import Stepping
 from pfmpi.core.system import TIME, System
-from pfmpi.core.tolerances.dynamics import (
-    BRIEF,
-    LOOSEST_STEP,
-    NOISE_MARGIN,
-    NOISE_TOLERANCE,
-    WEAK_DAMPING,
-)
-from pfmpi.core.tolerances.round_off import BLOWN_UP, HUGE, SAME_TIME, SLIVER, TIME_RESOLUTION, TINY
-from pfmpi.core.tolerances.solves import (
-    RELAXING_TOLERANCE,
-    ROUGH_TOLERANCE,
-    STAGE_SHARE,
-    TIGHTEST_STAGE,
-)
+from pfmpi.core.tolerances import ROUGH_TOLERANCE, SAME_TIME, TINY
 from pfmpi.core.vectors import join_tail, norm, split_tail
 from pfmpi.linalg.shells import (
     Callback,
@@ -51,6 +38,44 @@ from pfmpi.linalg.shells import (
 from pfmpi.solvers.consistency import consistent, has_mass
 from pfmpi.solvers.ritz import converged_rates
 from pfmpi.solvers.shifted import ShiftedJacobian
+
+LOOSEST_STEP = 2e-2
+"""Of a step's displacement, times `k^-0.6` in the k-th step. A step with the relative error r takes
+`1.8 r^2` of an oscillation's amplitude, so that any number of them take under 0.4%."""
+
+BRIEF = 1e-3
+"""Of the unit of time. A shorter step may err as much as one of this length, so that a jump in the
+equations, whose error is a fixed share of any step across it, can be passed."""
+
+NOISE_MARGIN = 30
+"""Times what round-off in one residual does to a stage; a step sums six, with weights up to 13."""
+
+NOISE_TOLERANCE = 1e-1
+"""Relative residual of the solve that measures round-off, of which only the size is used."""
+
+WEAK_DAMPING = 0.1
+"""Of a mode's frequency; one that decays more slowly outlasts several periods."""
+
+HUGE = 1e300
+"""Absolute; stands for no limit where PETSc needs a finite number."""
+
+BLOWN_UP = 1e12
+"""Absolute rms; far beyond any pattern, yet its powers do not overflow."""
+
+TIME_RESOLUTION = 1e-13
+"""Of the final time; a shorter step changes only the last three digits of the clock."""
+
+SLIVER = 1e-6
+"""Of a time step; a remainder this short is round-off, and gets no step of its own."""
+
+RELAXING_TOLERANCE = 1e-3
+"""Of a time step's displacement, by default; loose, since Newton's method finishes the work."""
+
+STAGE_SHARE = 1e-2
+"""Of a time step's tolerance; its linear solves then do not disturb the error estimate."""
+
+TIGHTEST_STAGE = 1e-11
+"""Relative residual; a floor under that, near the least that GMRES can reach."""
 
 _PREFIX = "time_"
 _METHOD = {"ts_rosw_type": "rodaspr", "ts_adapt_clip": "0.1,4"}

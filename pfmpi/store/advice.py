@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.display import CRAWLING
 from pfmpi.store.records import BranchRecord, RunRecord
+
+CRAWLING = 1e-3
+"""Of the range; a branch that moves less in its last quarter needs thousands of steps more."""
 
 _ANEW = ", with a new --out"
 _FEWEST_STEPS_TO_STALL = 20

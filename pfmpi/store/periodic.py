@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.display import FLAT_FIELD
+from pfmpi.core.tolerances import FLAT_FIELD
 from pfmpi.store.records import BranchRecord, RunRecord
 
 

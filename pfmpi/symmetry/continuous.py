@@ -12,18 +12,26 @@ import scipy.linalg
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import State
 from pfmpi.core.system import Space
-from pfmpi.core.tolerances.round_off import TINY
-from pfmpi.core.tolerances.solves import COMMUTATION_TOLERANCE
-from pfmpi.core.tolerances.states import FAINTEST_PATTERN, MEAN_SHARE
-from pfmpi.core.tolerances.symmetries import (
-    FAINTEST_VELOCITY,
-    SMALLEST_RESPONSE,
-    VELOCITY_MARGIN,
-)
+from pfmpi.core.tolerances import MEAN_SHARE, TINY
 from pfmpi.core.trial import trial
 from pfmpi.core.vectors import dot, norm, total
 from pfmpi.linalg.krylov import solve
 from pfmpi.symmetry.generators import SymmetryGenerator, domain_generators, field_generators
+
+COMMUTATION_TOLERANCE = 1e-9
+"""Relative residual; keeps the solver's error far below the asymmetry that is looked for."""
+
+FAINTEST_PATTERN = 1e-4
+"""Absolute; added to that size, so that the noise on the zero state gets no phase condition."""
+
+FAINTEST_VELOCITY = 5e-3
+"""Of a state's size; the mesh's error lets a generator move a symmetric state this much."""
+
+VELOCITY_MARGIN = 20
+"""Times the mesh's splitting; the same on a mesh that lacks the domain's symmetry."""
+
+SMALLEST_RESPONSE = 1e-6
+"""Absolute; a smaller change of a uniform state is not scaled up, as it may be noise."""
 
 _PREFERENCE = 1.5  # a later generator must move this much more, so that round-off decides no tie
 

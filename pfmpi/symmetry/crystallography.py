@@ -14,10 +14,18 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.state import State
 from pfmpi.core.system import FourierSeries
-from pfmpi.core.tolerances.states import FAINTEST_PATTERN, MEAN_SHARE
-from pfmpi.core.tolerances.symmetries import CRYSTAL_MATCH, SAME_LATTICE, SAME_SHIFT
+from pfmpi.core.tolerances import MEAN_SHARE
 from pfmpi.core.vectors import norm
-from pfmpi.symmetry.continuous import variation
+from pfmpi.symmetry.continuous import FAINTEST_PATTERN, variation
+
+CRYSTAL_MATCH = 2e-3
+"""Of a pattern's greatest Fourier coefficient; above a mesh's anisotropy, and below the eye's."""
+
+SAME_LATTICE = 1e-3
+"""Of a cell's size; a job gives a ratio of sides such as sqrt(3) to four digits or more."""
+
+SAME_SHIFT = 1e-2
+"""Of a cell's size; shifts come from phases that are only as good as CRYSTAL_MATCH."""
 
 _PLANE_GROUPS = {1: "p1", 3: "p2", 6: "pm", 7: "pg", 8: "cm", 25: "p2mm", 28: "p2mg", 32: "p2gg"}
 _PLANE_GROUPS |= {35: "c2mm", 75: "p4", 99: "p4mm", 100: "p4gm", 143: "p3", 156: "p3m1"}

@@ -8,7 +8,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Bordered, Inverse, Operator
 from pfmpi.core.state import DRIFT
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.round_off import SELF_ADJOINT
+from pfmpi.core.tolerances import SELF_ADJOINT
 from pfmpi.core.vectors import norm
 from pfmpi.symmetry.generators import SymmetryGenerator
 

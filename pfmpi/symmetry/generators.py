@@ -15,11 +15,22 @@ import scipy.linalg
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.state import DRIFT
 from pfmpi.core.system import LinearMap, Space, System
-from pfmpi.core.tolerances.round_off import SUMMED
-from pfmpi.core.tolerances.symmetries import FIELD_SYMMETRY, GENERATOR_ENTRY, ROTATES, ZERO_WEIGHT
+from pfmpi.core.tolerances import SUMMED
 from pfmpi.core.trial import trial
 from pfmpi.core.vectors import total
 from pfmpi.core.workspace import workspace
+
+ZERO_WEIGHT = 1e-9
+"""Of the leading generator's weight; a smaller term is noise, and would cost a product."""
+
+FIELD_SYMMETRY = 1e-8
+"""The change of G under a unit generator that commutes; others give about 1e-2."""
+
+GENERATOR_ENTRY = 1e-6
+"""Of a generator's largest entry; a smaller one is the round-off of a null vector."""
+
+ROTATES = 1e-3
+"""Minus the trace of the square of a unit generator; zero for shears, 1 for pure rotations."""
 
 _SAMPLED_NODES = 2000
 

@@ -18,8 +18,13 @@ from scipy.spatial.transform import Rotation
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.system import Space
-from pfmpi.core.tolerances.symmetries import DISTINCT_RADIAL, SOFTEST_TURN
 from pfmpi.core.vectors import extremes, total
+
+SOFTEST_TURN = 1e-3
+"""Of the greatest squared speed under a rotation; with less, the pattern is round."""
+
+DISTINCT_RADIAL = 1e-4
+"""Of the greatest squared norm; a radial polynomial with less would show only the mesh's error."""
 
 type Series = list[Array]
 """For each degree l, an array whose first axis has the orders from -l to l."""

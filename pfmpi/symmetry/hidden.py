@@ -16,20 +16,21 @@ from scipy.spatial.transform import Rotation
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import MPI
 from pfmpi.core.state import DRIFT, State
-from pfmpi.core.tolerances.round_off import TINY
-from pfmpi.core.tolerances.states import FAINTEST_PATTERN, MEAN_SHARE
-from pfmpi.core.tolerances.symmetries import (
-    BROKEN_DEFECT,
-    HIDDEN_DEFECT,
-    LEVEL_OVERLAP,
-    PEAK_OVERLAP,
-    SAME_TURN,
-)
+from pfmpi.core.tolerances import BROKEN_DEFECT, HIDDEN_DEFECT, MEAN_SHARE, TINY
 from pfmpi.core.vectors import norm
-from pfmpi.symmetry.continuous import field_means
+from pfmpi.symmetry.continuous import FAINTEST_PATTERN, field_means
 from pfmpi.symmetry.generators import SymmetryGenerator
 from pfmpi.symmetry.harmonics import Series, aligned, expanded, overlaps, turned
 from pfmpi.symmetry.isotropy import Isotropy, symmetry_of
+
+PEAK_OVERLAP = 0.8
+"""Of a pattern with its copy; a symmetry between the points of the grid of angles gives more."""
+
+LEVEL_OVERLAP = 1e-3
+"""The same; along a continuous symmetry only the mesh's error changes the overlap."""
+
+SAME_TURN = 0.2
+"""Radians; above the spacing of the grid of angles, and below a turn of the highest harmonic."""
 
 _ROTATIONS = [f"{DRIFT}rotation_{axis}" for axis in "xyz"]
 _LOWEST_DEGREE, _HIGHEST_DEGREE = 10, 24

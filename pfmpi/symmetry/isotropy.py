@@ -16,20 +16,34 @@ import numpy as np
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.state import IsotropyRecord, State
 from pfmpi.core.system import Space, System
-from pfmpi.core.tolerances.states import SMALLEST_STATE
-from pfmpi.core.tolerances.symmetries import (
-    COMMUTES,
-    FIXED,
-    MASS_SLACK,
-    SAME_CONDITION,
-    SAME_SAMPLES,
-    SAMPLE_NOISE,
-    STILL_FIXED,
-    ZERO_CONDITION,
-)
+from pfmpi.core.tolerances import SMALLEST_STATE
 from pfmpi.core.trial import trial
 from pfmpi.core.vectors import norm, split_tail
 from pfmpi.symmetry.labels import subgroup_label
+
+FIXED = 1e-6
+"""Of a state's size; above the solvers' error, and below the asymmetry after a first step."""
+
+STILL_FIXED = 1e-4
+"""The same for a recorded symmetry or a candidate; looser, so that none is lost by noise."""
+
+COMMUTES = 1e-11
+"""Of the residual's norm; a true symmetry only changes the order of sums."""
+
+MASS_SLACK = 100
+"""Times COMMUTES, for the mass; looser, as the residual has passed and few elements fail here."""
+
+SAME_CONDITION = 1e-9
+"""Of each scalar condition; looser than COMMUTES, since the terms of an integral cancel."""
+
+ZERO_CONDITION = 1e-12
+"""Absolute; the same for a condition that vanishes."""
+
+SAME_SAMPLES = 1e-6
+"""Of the greatest sampled residual; loose, as this screen must refuse no true symmetry."""
+
+SAMPLE_NOISE = 1e-9
+"""Of the residual of noise; allows for the round-off in the derivatives of a constant."""
 
 _MOST_SIGNED_UNKNOWNS = 4
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.group import Group
-from pfmpi.core.tolerances.symmetries import SAME_TRACE
+
+SAME_TRACE = 0.02
+"""Absolute; tells mirrors and the inversion among matrices that were fitted on a mesh."""
 
 _POLYHEDRAL = {(12, 3): "T", (24, 4): "O", (60, 5): "I"}
 

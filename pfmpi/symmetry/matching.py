@@ -11,20 +11,26 @@ import scipy.linalg
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import State
-from pfmpi.core.tolerances.directions import (
+from pfmpi.core.tolerances import (
     ALIGNED,
     CLOSING_COSINE,
     KEEPS_CHOICE,
+    LANCZOS_BREAKDOWN,
     SAME_DIRECTION,
     SAME_GROUP_ORBIT,
+    SMALLEST_STATE,
+    TINY,
 )
-from pfmpi.core.tolerances.round_off import LANCZOS_BREAKDOWN, TINY
-from pfmpi.core.tolerances.states import SMALLEST_STATE
-from pfmpi.core.tolerances.symmetries import SAME_COPY, SAME_UNIFORM_COPY
 from pfmpi.core.vectors import dot, norm, total
 from pfmpi.symmetry.continuous import commuting_generators, variation
 from pfmpi.symmetry.generators import SymmetryGenerator
 from pfmpi.symmetry.isotropy import symmetry_of
+
+SAME_COPY = 0.05
+"""Of the pattern's size; allows for a mesh's own error between two copies of a solution."""
+
+SAME_UNIFORM_COPY = 2e-3
+"""The same without a pattern; a point where a branch reconnects is interpolated."""
 
 _TANGENT_WEIGHT = 0.03  # in the fit, where the solutions' own distance must rule
 _TRIES, _ALIGNMENTS, _KRYLOV_SIZE = 6, 12, 8

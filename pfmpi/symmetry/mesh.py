@@ -16,10 +16,20 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.group import Group
 from pfmpi.core.stack import MPI, Comm
-from pfmpi.core.tolerances.geometry import NEAR_NODE, SAME_NODE, WAVE_SUM_SLACK
-from pfmpi.core.tolerances.round_off import ROUNDING_OFFSET
 from pfmpi.core.vectors import extremes, total
 from pfmpi.symmetry.permutations import NodePermutations
+
+SAME_NODE = 1e-9
+"""Of the mesh's radius; a symmetry must be this exact for the equations to commute with it."""
+
+NEAR_NODE = 1e-7
+"""Of the same, in the search for a node's image; looser, as the map has an error too."""
+
+WAVE_SUM_SLACK = 10
+"""Times SAME_NODE, for each node's term in a sum of waves, whose slopes magnify its error."""
+
+ROUNDING_OFFSET = 1.234e-7
+"""Absolute; moves entries off any tie, being above round-off and below the digits kept."""
 
 _DEGREE = 6  # the lowest at which an icosahedron's moments differ from a sphere's
 _WAVES = np.array([[17.31, 23.77, 29.13], [-41.9, 13.57, 7.39]])

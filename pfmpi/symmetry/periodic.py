@@ -8,11 +8,13 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.system import Space
-from pfmpi.core.tolerances.geometry import SAME_NODE_MARGIN
-from pfmpi.core.tolerances.round_off import SAME_COEFFICIENT
+from pfmpi.core.tolerances import SAME_COEFFICIENT
 from pfmpi.core.vectors import total
 from pfmpi.symmetry.mesh import MeshSymmetries
 from pfmpi.symmetry.permutations import thinned
+
+SAME_NODE_MARGIN = 1e-8
+"""Of a periodic box's longest side; keeps a node on a low side from wrapping to the high one."""
 
 
 class SignSymmetries(MeshSymmetries):

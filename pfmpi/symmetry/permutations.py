@@ -12,9 +12,11 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.group import Group, GroupAction
 from pfmpi.core.stack import Comm, PETSc
 from pfmpi.core.system import Space
-from pfmpi.core.tolerances.round_off import TINY_PIVOT
 from pfmpi.core.vectors import total
 from pfmpi.linalg.shells import wrap
+
+TINY_PIVOT = 1e-200
+"""Absolute, of a squared length; dividing by a smaller one risks overflow."""
 
 _SPARE_NODES = 8
 _KEPT_ENTRIES = 3e7  # of all the cached permutations together, but never fewer than 8 of them

@@ -14,10 +14,7 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Bordered, Operator
 from pfmpi.core.state import DRIFT, State
 from pfmpi.core.system import Direction, RateBounds, System
-from pfmpi.core.tolerances.rates import AT_REST, TRAVELLING
-from pfmpi.core.tolerances.round_off import TINY
-from pfmpi.core.tolerances.solves import FINE_TOLERANCE
-from pfmpi.core.tolerances.symmetries import JORDAN_BLOCK, VANISHED_VELOCITY
+from pfmpi.core.tolerances import FINE_TOLERANCE, TINY, TRAVELLING
 from pfmpi.core.vectors import holds_tail, join_tail, norm, split_tail, total, unit
 from pfmpi.linalg.krylov import solve
 from pfmpi.symmetry.continuous import (
@@ -27,6 +24,15 @@ from pfmpi.symmetry.continuous import (
     divide_generators,
 )
 from pfmpi.symmetry.frames import in_frame
+
+AT_REST = 1e-9
+"""A slower drift is Newton's error, and is left out of the Jacobian's block."""
+
+VANISHED_VELOCITY = 1e-4
+"""Of the velocity a step before, as where a pattern meets a more symmetric state."""
+
+JORDAN_BLOCK = 1e-3
+"""The cosine between a neutral mode and its adjoint, below which they form a Jordan block."""
 
 _AHEAD = 0.01  # along the tangent, where a branch that begins at rest shows its adjoint modes
 _SCALAR_WEIGHT = 1e-3  # in a tangent's length; enough that noise in its fields is not scaled up

@@ -19,15 +19,7 @@ import scipy.linalg
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import State
 from pfmpi.core.system import Space
-from pfmpi.core.tolerances.branching import DEPENDENT_MODES
-from pfmpi.core.tolerances.directions import ALIGNED, SAME_DIRECTION, SAME_GROUP_ORBIT, SAME_IMAGE
-from pfmpi.core.tolerances.symmetries import (
-    FIXED_AXIS,
-    KEEPS_KERNEL,
-    MOVES_KERNEL,
-    SAME_ACTION,
-    SAME_SHADOW,
-)
+from pfmpi.core.tolerances import ALIGNED, DEPENDENT_MODES, SAME_DIRECTION, SAME_GROUP_ORBIT
 from pfmpi.core.vectors import total
 from pfmpi.symmetry.continuous import (
     amplitude,
@@ -36,6 +28,24 @@ from pfmpi.symmetry.continuous import (
 )
 from pfmpi.symmetry.generators import SymmetryGenerator
 from pfmpi.symmetry.isotropy import Isotropy
+
+SAME_IMAGE = 10
+"""Times SAME_DIRECTION, for two roots, each of which has its own error."""
+
+SAME_ACTION = 1e-4
+"""In each entry of a matrix on a kernel, which has the error of the eigenvectors."""
+
+KEEPS_KERNEL = 1e-3
+"""Of the greatest sample; an element that takes the kernel elsewhere misses by order one."""
+
+FIXED_AXIS = 1e-8
+"""Squared distance that an element moves a unit vector; the square of SAME_ACTION."""
+
+SAME_SHADOW = 1e-7
+"""Of a probe's squared projection, of order one; distinct subspaces seldom come this close."""
+
+MOVES_KERNEL = 1e-10
+"""Squared speed of unit vectors under a generator; less is the eigenvectors' error."""
 
 _MOST_SUBSPACES = 150
 _TURNS, _MOST_IMAGES, _ALIGNMENTS = 60, 400, 24

@@ -8,10 +8,12 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.group import Group
-from pfmpi.core.tolerances.directions import SAME_GROUP_ORBIT
-from pfmpi.core.tolerances.symmetries import COMMUTING_GENERATORS
+from pfmpi.core.tolerances import SAME_GROUP_ORBIT
 from pfmpi.symmetry.labels import point_group, twisted
 from pfmpi.symmetry.representation import KernelAction
+
+COMMUTING_GENERATORS = 1e-3
+"""In the commutator of unit generators; that of two rotations of space is far larger."""
 
 _TRIES = 250
 

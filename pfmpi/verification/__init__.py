@@ -10,7 +10,7 @@ from pfmpi.config.options.job import Job
 from pfmpi.core.errors import InputError, NumericalError, unknown_name
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import MPI, Comm
-from pfmpi.core.tolerances.distances import EVENT_ACCURACY, WANTED_ACCURACY
+from pfmpi.core.tolerances import EVENT_ACCURACY
 from pfmpi.fem.capacity import require_indices, require_memory
 from pfmpi.fem.estimate import estimate, on_nodes
 from pfmpi.fem.problem import Discretisation
@@ -27,6 +27,9 @@ from pfmpi.store.verdicts import Verdict, Verification, store_verdict
 from pfmpi.symbolic.catalogue import load_model
 from pfmpi.verification.advice import advice, more_points, refinement
 from pfmpi.verification.search import Sought, find_again
+
+WANTED_ACCURACY = 1e-6
+"""Of the parameter's range; what verification aims at by default, the six digits of a table."""
 
 _MORE_DEGREES, _MORE_POINTS = 2, 1.4
 

@@ -11,8 +11,10 @@ from dataclasses import dataclass, replace
 from pfmpi.config.options.continuation import Continuation
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import BranchEvent, State, Stepping, Steps
-from pfmpi.core.tolerances.distances import FARTHEST_EVENT
 from pfmpi.core.vectors import dot
+
+FARTHEST_EVENT = 0.05
+"""Arclength from an event to itself on a finer mesh; farther than a step, it is another."""
 
 _LEAD = 0.004
 """How far before the old event to set off, in arclength."""

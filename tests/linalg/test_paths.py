@@ -7,7 +7,7 @@ import pytest
 from problems import doubts, event_values, make_job, make_state, run
 
 from pfmpi.core.stack import MPI
-from pfmpi.core.tolerances.distances import EVENT_ACCURACY
+from pfmpi.core.tolerances import EVENT_ACCURACY
 from pfmpi.solvers import stability
 from pfmpi.symmetry.phase import pinned
 

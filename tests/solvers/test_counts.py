@@ -8,7 +8,7 @@ from problems import doubts, event_values, follow, make_job, make_state, run
 from random_problems import ROUTES, check, dense_rates, unstable
 
 from pfmpi import InputError, open_run
-from pfmpi.core.tolerances.distances import EVENT_ACCURACY
+from pfmpi.core.tolerances import EVENT_ACCURACY
 from pfmpi.core.vectors import norm
 from pfmpi.linalg.eigen import kernel
 from pfmpi.solvers.stability import steady_spectrum

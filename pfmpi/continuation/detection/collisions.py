@@ -10,11 +10,12 @@ from pfmpi.continuation.detection.crossings import Crossing, CrossingSearch
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm
-from pfmpi.core.tolerances.branching import DEPENDENT_MODES
-from pfmpi.core.tolerances.distances import EVENT_ACCURACY
-from pfmpi.core.tolerances.rates import COLLIDED, NEARLY_UNSTABLE
+from pfmpi.core.tolerances import DEPENDENT_MODES, EVENT_ACCURACY, NEARLY_UNSTABLE
 from pfmpi.core.vectors import total
 from pfmpi.linalg.eigen.spectrum import Spectrum
+
+COLLIDED = 1e-2
+"""A mode that is unstable at a faster rate did not just leave the imaginary axis."""
 
 _SWAPPED = 0.8  # the share of a mode that has gone over to the other half of the axis
 

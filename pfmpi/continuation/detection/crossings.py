@@ -10,17 +10,21 @@ import numpy as np
 
 from pfmpi.continuation.arclength import Point
 from pfmpi.continuation.detection.audit import MODES
-from pfmpi.continuation.detection.windows import Doubt, find_doubt
+from pfmpi.continuation.detection.windows import CLEAR_OF_NEUTRAL, Doubt, find_doubt
 from pfmpi.continuation.family import Family
-from pfmpi.continuation.segment import Segment
+from pfmpi.continuation.segment import ROOT_PRECISION, Segment
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import EigenError
-from pfmpi.core.tolerances.directions import SAME_SUBSPACE
-from pfmpi.core.tolerances.distances import NARROWEST_BRACKET, ROOT_PRECISION
-from pfmpi.core.tolerances.rates import CLEAR_OF_NEUTRAL, LOCATED_RATE, NEUTRAL
+from pfmpi.core.tolerances import LOCATED_RATE, NEUTRAL
 from pfmpi.core.vectors import total
 from pfmpi.linalg.eigen.along import StepModel
 from pfmpi.linalg.eigen.spectrum import Spectrum
+
+SAME_SUBSPACE = 0.3
+"""A squared cosine; a mode that only turns in a step keeps more, and a new one has nearly none."""
+
+NARROWEST_BRACKET = 1e-4
+"""Of a step; opposite crossings this close are one, which ends the bisection in 14 halvings."""
 
 
 @dataclass(frozen=True)

@@ -15,26 +15,41 @@ from pfmpi.config.options.continuation import Continuation
 from pfmpi.continuation.arclength import Curve, Point, StepRejected
 from pfmpi.continuation.detection.collisions import collisions
 from pfmpi.continuation.detection.crossings import Crossing, CrossingSearch, crossing_at_end
-from pfmpi.continuation.detection.folds import Turn, find_turn
+from pfmpi.continuation.detection.folds import CLEAR_OF_LEVEL, Turn, find_turn
 from pfmpi.continuation.detection.imperfection import gap_is_of_mesh
 from pfmpi.continuation.detection.levels import level_crossings
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.errors import EigenError, NumericalError
 from pfmpi.core.state import AT_END, RECONNECTION
-from pfmpi.core.tolerances.directions import CLEAR_OF_LEVEL, CLOSING_COSINE, LEVEL_SLOPE
-from pfmpi.core.tolerances.distances import (
-    AT_BOUND,
-    AT_VALUE,
-    CLOSING_DISTANCE,
-    CLOSING_SHARE,
-    EVENT_ACCURACY,
-    FOLD_CROSSING,
-    PASSES_ORIGIN,
-    REPORTED_SPREAD,
-    STEP_END,
-)
-from pfmpi.core.tolerances.rates import KERNEL_SPREAD, RECONNECTION_KERNEL
+from pfmpi.core.tolerances import CLOSING_COSINE, EVENT_ACCURACY, KERNEL_SPREAD, LEVEL_SLOPE
 from pfmpi.core.vectors import dot, norm
+
+AT_VALUE = 1e-12
+"""Of the parameter's scale; so near that a requested value may replace the one found."""
+
+AT_BOUND = 1e-10
+"""Of the parameter's scale; wider than AT_VALUE, so that a located end counts as on the bound."""
+
+REPORTED_SPREAD = 1e-7
+"""Arclength between merged crossings; well above ROOT_PRECISION, so it is the mesh's doing."""
+
+FOLD_CROSSING = 0.02
+"""Of a step; a crossing this near a fold is its own eigenvalue, located less sharply."""
+
+STEP_END = 1e-6
+"""Of a step; gives a point on the border of two steps to the first, despite round-off."""
+
+PASSES_ORIGIN = 0.02
+"""Of a step; above the cubic's error, it spares the corrector where a branch cannot close."""
+
+CLOSING_SHARE = 1e-3
+"""Of a step; the corrected point must be this near the first, which a neighbour is not."""
+
+CLOSING_DISTANCE = 1e-5
+"""Arclength; a floor under that for short steps, above the error of two solutions."""
+
+RECONNECTION_KERNEL = 1e-5
+"""Rates in the kernel at a reconnection; loose, since that point is interpolated."""
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,21 @@ from dataclasses import dataclass, replace
 from pfmpi.continuation.arclength import Point, StepRejected
 from pfmpi.continuation.gaps import meeting_in_gap
 from pfmpi.continuation.segment import Segment
-from pfmpi.core.tolerances.directions import CLEAR_OF_LEVEL, FOLD_SLOPE, LEVEL_SLOPE
-from pfmpi.core.tolerances.solves import ROUGH_TOLERANCE, SIGN_SLACK
-from pfmpi.core.tolerances.symmetries import MIRRORED_TURN
+from pfmpi.core.tolerances import LEVEL_SLOPE, ROUGH_TOLERANCE
 from pfmpi.core.vectors import holds_tail, split_tail
 from pfmpi.linalg.krylov import solve
+
+CLEAR_OF_LEVEL = 1e3
+"""Times LEVEL_SLOPE; an interpolated slope must reverse by this much to mean two folds."""
+
+FOLD_SLOPE = 1e-8
+"""Of the slope's change in unit arclength, or of one; the parameter errs by its square."""
+
+SIGN_SLACK = 100
+"""Times ROUGH_TOLERANCE, for a solve of which only the sign and the rough size are used."""
+
+MIRRORED_TURN = 0.05
+"""Of the step; the cubic through its ends misses a symmetric point by less."""
 
 _MARGIN = 0.04  # of the step, on each side of the turn
 _GAP_MARGIN = 0.3  # the same at a gap of the mesh, which bends the branch farther out

@@ -16,9 +16,11 @@ from pfmpi.continuation.detection.folds import Turn, crosses_branch
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import Level
-from pfmpi.core.tolerances.distances import AT_LEVEL
-from pfmpi.core.tolerances.solves import INNER_SHARE
+from pfmpi.core.tolerances import INNER_SHARE
 from pfmpi.core.vectors import unit
+
+AT_LEVEL = 1e-3
+"""Of a measure's distance from its level a step before; nearer than this, it may be there."""
 
 _FEWEST_SAMPLES, _MOST_SAMPLES = 8, 512
 _SAMPLES_A_PIECE = 8  # Chebyshev points resolve a wave with half as many

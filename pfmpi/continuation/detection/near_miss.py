@@ -19,7 +19,7 @@ from pfmpi.continuation.detection.events import Outcome, examine, reconnection
 from pfmpi.continuation.detection.imperfection import gap_is_of_mesh
 from pfmpi.continuation.segment import Segment
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.tolerances.directions import CORNER_COSINE, STRAIGHT_ON_COSINE
+from pfmpi.core.tolerances import CORNER_COSINE, STRAIGHT_ON_COSINE
 from pfmpi.core.vectors import dot, norm, unit
 
 _SHORTENING = 5  # of the steps into a corner; a rounder one is plain to see in the diagram

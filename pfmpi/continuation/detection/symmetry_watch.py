@@ -6,7 +6,7 @@ pattern's harmonics.
 
 from pfmpi.continuation.arclength import Curve
 from pfmpi.continuation.detection.events import Outcome
-from pfmpi.core.tolerances.symmetries import BROKEN_DEFECT, HIDDEN_DEFECT
+from pfmpi.core.tolerances import BROKEN_DEFECT, HIDDEN_DEFECT
 from pfmpi.symmetry.hidden import Coset, Pattern
 
 _LONGEST_CORNER = 6  # steps, within which `near_miss` may still put the branch right

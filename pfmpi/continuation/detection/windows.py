@@ -10,8 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.rates import CLEAR_OF_NEUTRAL, NEUTRAL
+from pfmpi.core.tolerances import NEUTRAL
 from pfmpi.linalg.eigen.along import StepModel
+
+CLEAR_OF_NEUTRAL = 10
+"""Times NEUTRAL; a rate must start beyond it to cross, so that noise makes no event."""
 
 _NEAR_AN_END = 0.04 * 0.6 ** np.arange(12.0, 0.0, -1.0)
 _PLACES = np.r_[0.0, _NEAR_AN_END, np.linspace(0.04, 0.96, 24), 1 - _NEAR_AN_END[::-1], 1.0]

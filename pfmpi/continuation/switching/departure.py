@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pfmpi.continuation.arclength import Curve
+from pfmpi.continuation.arclength import STRAIGHT, Curve
 from pfmpi.continuation.steady import SteadyFamily
 from pfmpi.continuation.switching.directions import BifurcationEquations, Expansion
 from pfmpi.continuation.switching.reduction import Change
@@ -17,12 +17,19 @@ from pfmpi.continuation.tracing import FIRST_STEP
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import State, Stepping
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.branching import SMALLEST_CUBIC
-from pfmpi.core.tolerances.directions import STRAIGHT
-from pfmpi.core.tolerances.distances import FALLS_BACK, SETTLED_DEPARTURE, SPLITTING_MARGIN
+from pfmpi.core.tolerances import SPLITTING_MARGIN
 from pfmpi.core.vectors import norm
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.symmetry.isotropy import Isotropy
+
+SMALLEST_CUBIC = 1e-9
+"""Absolute; a floor under the cubic term as a divisor, so that other limits set the step."""
+
+SETTLED_DEPARTURE = 1e-3
+"""Of the first step's amplitude; a smaller update no longer changes its direction."""
+
+FALLS_BACK = 0.3
+"""Of that amplitude; a first step that keeps less has returned towards the parent branch."""
 
 _GUESS_STEP = 0.03  # long enough for terms beyond the cubic ones to outweigh Newton's tolerance
 _LONGEST_STEP = 0.2

@@ -17,18 +17,26 @@ import scipy.linalg
 from pfmpi.continuation.switching.polynomial import RealRoots, evaluate, real_roots
 from pfmpi.continuation.switching.reduction import Change, Reduction
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.branching import (
-    DEGENERATE,
-    FAINT_QUADRATIC,
-    GUESS_SLACK,
-    LARGEST_FAINT_QUADRATIC,
-    QUADRATIC_MESH_ERROR,
-    QUADRATIC_NOISE,
-    TRANSVERSAL,
-    ZERO_QUADRATIC,
-    ZERO_TERM,
-)
+from pfmpi.core.tolerances import DEGENERATE, TRANSVERSAL, ZERO_TERM
 from pfmpi.symmetry.representation import KernelAction
+
+QUADRATIC_NOISE = 1e-7
+"""Of the quadratic term's bound; the eigenvectors' error leaves this of a term that vanishes."""
+
+QUADRATIC_MESH_ERROR = 1e-2
+"""Of the same; a mesh that lacks the symmetry may leave this much."""
+
+FAINT_QUADRATIC = 3e-4
+"""Of the cubic term; a smaller quadratic one rules too short a range to follow."""
+
+LARGEST_FAINT_QUADRATIC = 3e-3
+"""Of the cubic term; no larger quadratic one is put down to the mesh."""
+
+ZERO_QUADRATIC = 1e-12
+"""Absolute; round-off, for where the bound and the cubic term vanish too."""
+
+GUESS_SLACK = 5
+"""Times DEGENERATE, for the defect of a guess, which has not been polished."""
 
 _LARGEST_CUBIC, _LARGEST_CUBIC_PART = 14, 4
 _MOST_GUESSES = 12

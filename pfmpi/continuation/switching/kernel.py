@@ -10,11 +10,21 @@ from pfmpi.config.options.continuation import Stability
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.system import Space, System
-from pfmpi.core.tolerances.branching import DEFINITE_GRAM, DEPENDENT_MODES, SYMMETRIC_GRAM
-from pfmpi.core.tolerances.directions import FOLD_MODE_COSINE
-from pfmpi.core.tolerances.rates import KERNEL_RATE
+from pfmpi.core.tolerances import DEPENDENT_MODES
 from pfmpi.core.vectors import extremes, norm, total
 from pfmpi.solvers.stability import singular_spectrum
+
+SYMMETRIC_GRAM = 1e-8
+"""Of the same, for the mass on a kernel; a symmetric mass is so to well within this."""
+
+DEFINITE_GRAM = 1e-6
+"""Of the same; below it the mass is too near singular to serve as an inner product."""
+
+FOLD_MODE_COSINE = 0.99
+"""Of the tangent with the slowest modes; within 8 degrees, the fold's own mode is among them."""
+
+KERNEL_RATE = 1e-3
+"""In an incomplete spectrum, a larger rate is no zero that the mesh has split, but another mode."""
 
 _DECAYS = np.array([3.1, 2.3, 1.7])
 _SHARES = np.array([1.0, 0.43, 0.19])

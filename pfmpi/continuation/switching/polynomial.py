@@ -11,20 +11,37 @@ from dataclasses import dataclass
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.branching import (
-    DEGENERATE,
-    NEARLY_REAL,
-    ON_PATH,
-    PATH_REGULARISATION,
-    ROOT_CONVERGED,
-    ROUGHLY_REAL,
-    SAME_PATH_END,
-    SAME_ROOT,
-    SHORTEST_PATH_STEP,
-    SLIDES,
-    WELL_ON_PATH,
-    ZERO_TERM,
-)
+from pfmpi.core.tolerances import DEGENERATE, ZERO_TERM
+
+SLIDES = 0.04
+"""Speed under a unit generator; a mesh's error gives less to a root that stays in place."""
+
+NEARLY_REAL = 1e-6
+"""Imaginary part of a regular root; ten times the error that ROOT_CONVERGED allows."""
+
+ROUGHLY_REAL = 0.3
+"""The same where some paths failed, and their ends are only starts for Newton's method."""
+
+SAME_ROOT = 1e-6
+"""One minus a cosine; real roots closer than about DEGENERATE cannot be told apart."""
+
+SAME_PATH_END = 1e-8
+"""One minus a cosine; paths that end this close have jumped, or met at a multiple root."""
+
+ROOT_CONVERGED = 1e-7
+"""Length of a Newton update; the error that it leaves, its square, is round-off."""
+
+ON_PATH = 0.01
+"""Length of the first correction on a path; a longer one may reach a neighbouring path."""
+
+WELL_ON_PATH = 1e-3
+"""The same, below which a doubled step, with eight times the error, is still ON_PATH."""
+
+SHORTEST_PATH_STEP = 1e-7
+"""Of the homotopy; a path that needs a shorter step is ending on a singular root."""
+
+PATH_REGULARISATION = 1e-14
+"""Absolute; keeps one exactly singular matrix from failing the solve for all paths."""
 
 _MOST_PATHS = 400
 _STARTS_A_DIMENSION = 40

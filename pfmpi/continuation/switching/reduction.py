@@ -15,15 +15,18 @@ import numpy as np
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Bordered, Operator
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.branching import (
-    PARENT_CONVERGED,
-    PARENT_STRAYS,
-    TRANSVERSAL,
-    ZERO_PARAMETER_CHANGE,
-)
-from pfmpi.core.tolerances.solves import FINE_TOLERANCE
+from pfmpi.core.tolerances import FINE_TOLERANCE, TRANSVERSAL
 from pfmpi.core.vectors import join_tail, split_tail, total
 from pfmpi.linalg.krylov import solve
+
+ZERO_PARAMETER_CHANGE = 1e-13
+"""Absolute; round-off in a bordered solve, which would only cost further derivatives."""
+
+PARENT_CONVERGED = 1e-9
+"""Absolute; a smaller correction of the parent's direction is the solves' error."""
+
+PARENT_STRAYS = 0.1
+"""Of that direction's length; a larger correction leads to another branch."""
 
 
 @dataclass(frozen=True)

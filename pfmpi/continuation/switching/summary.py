@@ -9,10 +9,14 @@ import numpy as np
 from pfmpi.continuation.switching.directions import BifurcationEquations, Directions, Expansion
 from pfmpi.continuation.switching.reduction import BranchPoint, Reduction
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.directions import SAME_LINE
-from pfmpi.core.tolerances.display import PRINTED_COEFFICIENT
 from pfmpi.core.vectors import dot, norm
 from pfmpi.symmetry.representation import KernelAction
+
+SAME_LINE = 1e-5
+"""One minus a cosine; lines within a few SAME_DIRECTION are reported once."""
+
+PRINTED_COEFFICIENT = 1e-7
+"""Of the greatest in the amplitude equations; a smaller one is the solves' error."""
 
 
 def _amplitude_units(reduction: Reduction) -> Array:

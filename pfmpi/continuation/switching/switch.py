@@ -18,19 +18,22 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, NumericalError
 from pfmpi.core.problem import Problem
 from pfmpi.core.state import EventKind, Seed, Seeds, State
-from pfmpi.core.tolerances.directions import (
-    KEEPS_CHOICE,
-    KEEPS_DIRECTION,
-    KEEPS_GUESS,
-    NEAR_FOLD,
-    OUTSIDE_KERNEL,
-)
+from pfmpi.core.tolerances import KEEPS_CHOICE, KEEPS_DIRECTION
 from pfmpi.core.vectors import norm, total
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.symmetry.isotropy import Isotropy, isotropy
 from pfmpi.symmetry.phase import pinned
 from pfmpi.symmetry.representation import KernelAction, kernel_action
 from pfmpi.symmetry.spherical import spherical_label
+
+NEAR_FOLD = 0.02
+"""The parent's slope below which the parameter is a poor coordinate along it."""
+
+KEEPS_GUESS = 0.9999
+"""The same with a guess, which is a branch only if it is met to within a degree."""
+
+OUTSIDE_KERNEL = 1e-3
+"""Cosine of the user's expression with the kernel; the mesh's error alone may give this much."""
 
 
 def start_switch(

@@ -23,13 +23,18 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import InputError, NumericalError, unknown_name
 from pfmpi.core.state import CurveKind, Seeds, State, Steps
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.distances import SPLITTING_MARGIN
-from pfmpi.core.tolerances.rates import SAME_SLOPE, ZERO_SLOPE
+from pfmpi.core.tolerances import SPLITTING_MARGIN
 from pfmpi.core.vectors import norm, orthonormal
 from pfmpi.solvers.null_space import NullSpace, kernel_basis, led_by
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.symmetry.continuous import variation
 from pfmpi.symmetry.phase import pinned
+
+SAME_SLOPE = 1e-3
+"""Of the greatest; zero rates whose curves differ less in slope stay one multiple point."""
+
+ZERO_SLOPE = 1e-4
+"""The same where all those slopes vanish, and only the solves' errors are left."""
 
 
 class SingularFamily(CurveFamily):

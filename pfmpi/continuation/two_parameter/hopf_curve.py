@@ -17,12 +17,14 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.state import Seeds, State, Steps
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.distances import SPLITTING_MARGIN
-from pfmpi.core.tolerances.rates import SAME_FREQUENCY
+from pfmpi.core.tolerances import SPLITTING_MARGIN
 from pfmpi.core.vectors import norm, total
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.solvers.stability import steady_spectrum
 from pfmpi.symmetry.phase import pinned
+
+SAME_FREQUENCY = 1e-2
+"""Of a critical eigenvalue's modulus; allows for a split one, but not for another mode."""
 
 
 def hopf_frequency(state: State) -> tuple[float, int] | None:

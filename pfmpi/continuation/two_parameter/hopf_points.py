@@ -14,9 +14,11 @@ from pfmpi.continuation.two_parameter.singular_points import LENGTH
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Bordered, Inverse, Operator
 from pfmpi.core.system import Direction, System
-from pfmpi.core.tolerances.rates import HOPF_SHIFT
 from pfmpi.core.vectors import total
 from pfmpi.linalg.preconditioners.complex_shift import TwoRealSolves
+
+HOPF_SHIFT = 1e-3
+"""Keeps the solution's own block regular where a Hopf curve meets a fold."""
 
 
 def phase_probe(system: System) -> Array:

@@ -16,12 +16,14 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Inverse, Operator
 from pfmpi.core.state import CurveKind, State
 from pfmpi.core.system import Direction, System
-from pfmpi.core.tolerances.round_off import MEASURE_STEP
 from pfmpi.core.vectors import norm
 from pfmpi.solvers.options import SolverOptions
 from pfmpi.symmetry.continuous import variation
 from pfmpi.symmetry.isotropy import isotropy
 from pfmpi.symmetry.phase import pinned
+
+MEASURE_STEP = 1e-5
+"""Of the scales, in a central difference of a measure; its error and round-off are both 1e-10."""
 
 
 class LevelPoints(Extended):

@@ -18,8 +18,10 @@ from pfmpi.continuation.two_parameter.extended import Extended
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Bordered, Inverse, Operator
 from pfmpi.core.system import Direction, System
-from pfmpi.core.tolerances.rates import CHAIN_SHIFT
 from pfmpi.core.vectors import dot, total
+
+CHAIN_SHIFT = 0.02
+"""Keeps a chain of solves with a singular Jacobian well conditioned; each one divides by it."""
 
 LENGTH = 0.1
 """Of the null vectors. It is their weight in the arclength."""

@@ -10,7 +10,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.scales import Scales
 from pfmpi.core.state import State
 from pfmpi.core.system import Space, System
-from pfmpi.core.tolerances.states import SMALLEST_STATE, SOLVER_NOISE
+from pfmpi.core.tolerances import SMALLEST_STATE, SOLVER_NOISE
 from pfmpi.core.vectors import extremes
 from pfmpi.fem.adaptation import graded, simplices
 from pfmpi.fem.adaptation.remesher import Profiles, Remesher

@@ -12,8 +12,7 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.scales import Scales
 from pfmpi.core.stack import MPI
-from pfmpi.core.tolerances.geometry import ALIKE_WAVES, ALIKE_WIDTHS, SAME_EDGES
-from pfmpi.core.tolerances.states import SOLVER_NOISE
+from pfmpi.core.tolerances import SOLVER_NOISE
 from pfmpi.core.vectors import total
 from pfmpi.fem.adaptation.remesher import (
     TOO_WIDE,
@@ -30,6 +29,15 @@ from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.specification import Specification
 from pfmpi.store.geometry.box import StoredAxis
+
+ALIKE_WIDTHS = 1e-9
+"""The same while grading; looser, so that no symmetry which a box has is dropped."""
+
+ALIKE_WAVES = 1e-2
+"""Of the greatest wave number; axes that need cells this alike get the same ones."""
+
+SAME_EDGES = 1e-13
+"""Of an axis's length; edges that only round-off has moved are kept as they were."""
 
 _NEARLY_EVEN = 0.85  # grading must save more cells than this, or the axis stays even
 _SAMPLES_A_CELL = 8

@@ -10,13 +10,19 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, NumericalError
-from pfmpi.core.tolerances.geometry import BOUNDARY_DEVIATION, ON_SIDE, VOLUME_ERROR
+from pfmpi.core.tolerances import ON_SIDE
 from pfmpi.fem.adaptation.labels import Labels
 from pfmpi.fem.adaptation.sizing import equidistributed
 from pfmpi.fem.meshes.checks import check_cells
 from pfmpi.fem.meshes.data import MeshData, lagrange, locator, shape_functions
 from pfmpi.fem.meshes.patches import weld
 from pfmpi.store.geometry.reference import lattice, small_simplices
+
+VOLUME_ERROR = 1e-3
+"""Of the domain's volume; new cells may fit a curved boundary differently, but lose no part."""
+
+BOUNDARY_DEVIATION = 2e-2
+"""Of the domain's extent; Mmg's Hausdorff distance, loose so that the pattern sets the sizes."""
 
 _GRADATION = 1.6
 _CORNERS = {True: 0.01, False: 35.0}  # degrees, on straight cells and on curved ones

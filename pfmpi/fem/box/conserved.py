@@ -11,7 +11,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator, SymmetricForm
-from pfmpi.core.tolerances.round_off import EQUAL_EIGENVALUES
+from pfmpi.core.tolerances import EQUAL_EIGENVALUES
 from pfmpi.fem.box.jacobian import BoxJacobian
 from pfmpi.linalg.preconditioners.fast_diagonal import FastDiagonal
 from pfmpi.linalg.preconditioners.modal import ModalForm

@@ -14,8 +14,7 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import PETSc
-from pfmpi.core.tolerances.rates import REGULARISATION, SMALLEST_MARGIN
-from pfmpi.core.tolerances.solves import EVEN_DIFFUSION
+from pfmpi.core.tolerances import REGULARISATION, SMALLEST_MARGIN
 from pfmpi.core.vectors import extremes
 from pfmpi.fem.box.equations import Side
 from pfmpi.fem.box.jacobian import BoxJacobian
@@ -31,6 +30,9 @@ from pfmpi.linalg.preconditioners.splitting import (
     polynomial,
 )
 from pfmpi.linalg.shells import coordinate_matrix
+
+EVEN_DIFFUSION = 0.1
+"""Relative; diffusion that varies less costs the preconditioner no iteration."""
 
 _SHORT_WAVE = 0.2  # of the greatest wave number
 

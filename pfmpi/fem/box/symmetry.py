@@ -8,9 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.geometry import SAME_WIDTHS
 from pfmpi.fem.box.axis import Axis
 from pfmpi.symmetry.permutations import NodePermutations, thinned
+
+SAME_WIDTHS = 1e-10
+"""Of each cell's width; widths are differences of coordinates, and so lose some digits."""
 
 if TYPE_CHECKING:
     from pfmpi.fem.box.space import BoxSpace

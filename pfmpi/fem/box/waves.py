@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.resolution import SHORTEST_WAVE
+from pfmpi.core.tolerances import SHORTEST_WAVE
 from pfmpi.core.vectors import total
 from pfmpi.fem.box.jacobian import BoxJacobian
 from pfmpi.fem.dispersion import Band, growing_band, wave_direction

@@ -16,13 +16,15 @@ from scipy.optimize import least_squares
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
 from pfmpi.core.scales import Scales
-from pfmpi.core.tolerances.energies import FALSE_ENERGY, ON_CONSTRAINT
-from pfmpi.core.tolerances.round_off import DIFFERENCE_STEP
+from pfmpi.core.tolerances import DIFFERENCE_STEP, FALSE_ENERGY
 from pfmpi.fem.energy.reading import Balance
 from pfmpi.fem.energy.samples import Samples
 from pfmpi.fem.pointwise import Pointwise
 from pfmpi.models import Expr
 from pfmpi.symbolic.analysis import COORDINATES
+
+ON_CONSTRAINT = 1e-11
+"""Of an equation's terms; Newton's method has solved it, well within FALSE_ENERGY."""
 
 _POINTS, _ITERATIONS = 8, 20
 _FREEDOM = 3.0  # how much further a jet of the next order moves; equations are linear in the last

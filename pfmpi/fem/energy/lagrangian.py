@@ -15,12 +15,15 @@ import sympy
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
-from pfmpi.core.tolerances.energies import FALSE_ENERGY, INDEPENDENT_TERM
+from pfmpi.core.tolerances import FALSE_ENERGY
 from pfmpi.fem.energy.reading import Balance, Functional
 from pfmpi.fem.energy.samples import Samples
 from pfmpi.fem.pointwise import Pointwise
 from pfmpi.models import Expr
 from pfmpi.models.calculus import PARTIALS, lap, symbol
+
+INDEPENDENT_TERM = 1e-9
+"""Of a sampled term; a smaller part outside the span of the others is round-off."""
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,6 @@ from scipy.sparse.csgraph import connected_components
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
 from pfmpi.core.stack import Comm
-from pfmpi.core.tolerances.characteristics import GRAZING_SPEED, NO_COMPONENT, NO_DIFFUSION
 from pfmpi.fem.faults.integrands import NORMAL, unknown
 from pfmpi.fem.faults.terms import visited_parameters
 from pfmpi.fem.faults.wall_patches import WallPatch
@@ -30,6 +29,15 @@ from pfmpi.fem.pointwise import Pointwise
 from pfmpi.fem.specification import Specification
 from pfmpi.models import Expr
 from pfmpi.symbolic.analysis import COORDINATES
+
+GRAZING_SPEED = 1e-4
+"""Of the speed; a slower crossing may come from the few digits of a mesh file's coordinates."""
+
+NO_DIFFUSION = 1e-12
+"""Of the diffusion along the axes; the square of the error in a facet's normal."""
+
+NO_COMPONENT = 1e-6
+"""Of the terms that make it up; a repeated speed errs by the square root of round-off."""
 
 _SIZES = (1.0, -1.0, *(sign * 1e3**power for power in range(-4, 5) for sign in (1, -1)))
 """Of the trial values for what is not yet known, such as a field on a wall that leaves it free."""

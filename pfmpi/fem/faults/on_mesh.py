@@ -7,7 +7,6 @@ from ufl.algorithms.analysis import extract_type
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
-from pfmpi.core.tolerances.geometry import BESIDE_POLE
 from pfmpi.fem.faults.characteristics import refuse_unsuited_walls
 from pfmpi.fem.faults.integrands import integrands, unknown
 from pfmpi.fem.faults.odd_orders import refuse_odd_orders
@@ -24,6 +23,9 @@ from pfmpi.fem.meshes.data import BOUNDARY
 from pfmpi.fem.specification import Specification
 from pfmpi.models import Expr
 from pfmpi.models.calculus import REDUCTIONS, integral, symbol
+
+BESIDE_POLE = 1e-6
+"""Of a cell; this near a side, a term that is infinite there outweighs all that are not."""
 
 
 def check_on_mesh(spec: Specification, space: FormSpace, forms: WeakForms) -> None:

@@ -9,7 +9,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
 from pfmpi.core.stack import MPI
 from pfmpi.core.system import Space
-from pfmpi.core.tolerances.geometry import SAME_COORDINATE
+from pfmpi.core.tolerances import SAME_COORDINATE
 from pfmpi.fem.faults.terms import varied_parameters
 from pfmpi.fem.pointwise import Pointwise
 from pfmpi.fem.specification import Specification

@@ -8,7 +8,6 @@ import numpy as np
 import sympy
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.characteristics import TRUE_CORNER
 from pfmpi.fem.box.equations import BoxEquations
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.faults.integrands import unknown
@@ -18,6 +17,9 @@ from pfmpi.fem.meshes.data import BOUNDARY
 from pfmpi.fem.meshes.shapes import BOX_SIDES
 from pfmpi.models import Expr
 from pfmpi.symbolic.statement import Statement
+
+TRUE_CORNER = 0.25
+"""In radians; a facet that departs further from its neighbours meets them in a true corner."""
 
 
 @dataclass(frozen=True)

@@ -15,12 +15,14 @@ from sympy.utilities.iterables import multiset_partitions
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Inverse, Operator
 from pfmpi.core.system import Direction, RateBounds
-from pfmpi.core.tolerances.solves import MASS_SHARE, MASS_TOLERANCE
 from pfmpi.core.vectors import norm
 from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.forms.wrapped import Wrapped
-from pfmpi.fem.lagrange.matrices import Gram
+from pfmpi.fem.lagrange.matrices import MASS_TOLERANCE, Gram
 from pfmpi.fem.lagrange.space import FormSpace
+
+MASS_SHARE = 1e-2
+"""Of the error that a product may have; derivatives amplify what the mass solve leaves."""
 
 type _Completion = Callable[[Callable[[Array], Array], Array, float], Array]
 

@@ -10,7 +10,7 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator
 from pfmpi.core.stack import PETSc
-from pfmpi.core.tolerances.rates import REGULARISATION
+from pfmpi.core.tolerances import REGULARISATION
 from pfmpi.fem.lagrange.matrices import Product
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.linalg.direct import Factorisers

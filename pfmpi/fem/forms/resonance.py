@@ -17,12 +17,17 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import PETSc
-from pfmpi.core.tolerances.solves import COARSE_SHIFT, STALE_FACTORS
 from pfmpi.core.vectors import norm
 from pfmpi.fem.forms.jacobian import FormJacobian
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.linalg.direct import Factoriser
 from pfmpi.linalg.preconditioners.coarse import CoarseSpace, galerkin, product, side_by_side
+
+COARSE_SHIFT = 1e-4
+"""A rate, added to a coarse Jacobian; keeps its inverse from magnifying a rough product's error."""
+
+STALE_FACTORS = 0.4
+"""Of a coarse Jacobian's slowest rates; up to this change, its old factors cost few iterations."""
 
 _KEPT = 2  # one for Newton's method, and one for an eigensolver's shift
 

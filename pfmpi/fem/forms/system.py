@@ -15,7 +15,6 @@ from pfmpi.core.errors import InputError
 from pfmpi.core.scales import Setting
 from pfmpi.core.stack import PETSc
 from pfmpi.core.system import Direction, RateBounds
-from pfmpi.core.tolerances.round_off import IDENTITY_MASS
 from pfmpi.core.vectors import norm
 from pfmpi.fem.constrained import FieldSystem
 from pfmpi.fem.forms.dirichlet import Dirichlet
@@ -31,6 +30,9 @@ from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.fem.pointwise import Pointwise
 from pfmpi.models.calculus import symbol
 from pfmpi.symbolic.statement import Statement
+
+IDENTITY_MASS = 1e-12
+"""Absolute, on noise of order one; the round-off of one product with the mass matrix."""
 
 
 class FormSystem(FieldSystem):

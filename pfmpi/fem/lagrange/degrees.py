@@ -9,7 +9,7 @@ import scipy.sparse
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import PETSc
-from pfmpi.core.tolerances.geometry import ON_SIDE
+from pfmpi.core.tolerances import ON_SIDE
 from pfmpi.fem.lagrange.layout import Layout
 from pfmpi.fem.lagrange.regions import Region
 from pfmpi.fem.lagrange.space import FormSpace

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
-from pfmpi.core.tolerances.geometry import PERIODIC_MATCH
+from pfmpi.core.tolerances import PERIODIC_MATCH
 from pfmpi.fem.lagrange.exchange import Exchange
 from pfmpi.fem.meshes import Geometry
 from pfmpi.fem.meshes.data import GENERIC_DIRECTION, Join

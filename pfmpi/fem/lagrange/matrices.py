@@ -13,10 +13,12 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import PETSc
-from pfmpi.core.tolerances.solves import MASS_TOLERANCE
 from pfmpi.fem.lagrange.layout import Layout
 from pfmpi.linalg.direct import Factorisers
 from pfmpi.linalg.shells import reason_name, wrap
+
+MASS_TOLERANCE = 1e-14
+"""Relative residual; a solve with the mass is part of G, so it must reach round-off."""
 
 
 class Assembler:

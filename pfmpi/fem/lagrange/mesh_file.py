@@ -10,7 +10,7 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import Comm
-from pfmpi.core.tolerances.geometry import PERIODIC_MATCH
+from pfmpi.core.tolerances import PERIODIC_MATCH
 from pfmpi.fem.lagrange.layout import VARIANT, Layout
 from pfmpi.fem.lagrange.moving_mesh import MovingMesh
 from pfmpi.fem.meshes.rows import in_order, positions_in_order

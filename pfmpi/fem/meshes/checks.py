@@ -6,10 +6,15 @@ import scipy.sparse
 import scipy.spatial
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.geometry import FLATTEST_CELL, TANGLED
-from pfmpi.core.tolerances.mesh_files import BESIDE_EDGE, WRITTEN_COORDINATE
+from pfmpi.core.tolerances import BESIDE_EDGE, WRITTEN_COORDINATE
 from pfmpi.fem.meshes.data import MeshData
 from pfmpi.fem.meshes.patches import coincident
+
+FLATTEST_CELL = 1e-9
+"""A cell's volume over a cube of its longest side; far thinner than any that is meant."""
+
+TANGLED = 1e-6
+"""Of a cell's Jacobian; a corner may flatten to zero, so only a clear reversal is refused."""
 
 
 def check_mesh(data: MeshData) -> None:

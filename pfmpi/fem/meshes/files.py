@@ -9,7 +9,6 @@ from pfmpi.config.jobfile.companions import XDMF_SUFFIXES
 from pfmpi.core.errors import InputError
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import Comm
-from pfmpi.core.tolerances.geometry import ON_SPHERE
 from pfmpi.fem.meshes.checks import check_mesh
 from pfmpi.fem.meshes.data import MeshData
 from pfmpi.fem.meshes.formats.abaqus import read_abaqus
@@ -20,6 +19,9 @@ from pfmpi.fem.meshes.formats.medit import read_medit
 from pfmpi.fem.meshes.formats.surfaces import read_obj, read_ply, read_stl
 from pfmpi.fem.meshes.formats.vtk import VTK_SUFFIXES, read_vtk
 from pfmpi.fem.meshes.formats.xdmf import read_xdmf
+
+ON_SPHERE = 1e-6
+"""Of the greatest radius; allows for a mesh file in single precision."""
 
 _READERS = {
     ".msh": read_gmsh,

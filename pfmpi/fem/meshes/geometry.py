@@ -20,12 +20,11 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import InputError, unknown_name
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.stack import Comm
-from pfmpi.core.tolerances.distances import UNSYMMETRIC_SPLITTING
 from pfmpi.fem.meshes.checks import check_cells
 from pfmpi.fem.meshes.data import BOUNDARY, Join, MeshData, locator
 from pfmpi.fem.meshes.files import MeshSource
 from pfmpi.fem.meshes.periods import box_periods, drifts, with_box_joins
-from pfmpi.fem.meshes.rotations import rotations, splitting
+from pfmpi.fem.meshes.rotations import UNSYMMETRIC_SPLITTING, rotations, splitting
 from pfmpi.fem.meshes.rows import bounding_box, fetched, scattered
 from pfmpi.fem.meshes.shapes import BOX_SIDES, shape_mesh, shape_points
 

@@ -7,9 +7,12 @@ import scipy.linalg
 
 from pfmpi.config.options.domain import Box
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.geometry import ALONG_WALL, PERIODIC_MATCH
+from pfmpi.core.tolerances import PERIODIC_MATCH
 from pfmpi.fem.meshes.data import Join, MeshData
 from pfmpi.fem.meshes.shapes import BOX_SIDES
+
+ALONG_WALL = 1e-6
+"""The rms tilt of a wall against a shift that keeps it in place; a plane's is round-off."""
 
 
 def with_box_joins(box: Box, data: MeshData) -> MeshData:

@@ -14,8 +14,11 @@ from pfmpi.config.options.domain import (
 )
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
-from pfmpi.core.tolerances.distances import SYMMETRIC_SPLITTING, UNSYMMETRIC_SPLITTING
+from pfmpi.core.tolerances import SYMMETRIC_SPLITTING
 from pfmpi.fem.meshes.files import MeshSource
+
+UNSYMMETRIC_SPLITTING = 1e-3
+"""The same on a mesh that lacks it, where the whole error of the discretisation shows."""
 
 
 def rotations(shape: Shape, file: MeshSource | None) -> dict[str, Array]:

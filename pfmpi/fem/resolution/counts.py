@@ -7,9 +7,11 @@ from functools import cache
 import numpy as np
 
 from pfmpi.config.options.domain import Box, MeshFile, Shape
-from pfmpi.core.tolerances.resolution import WAVE_NUMBER_ERROR
 from pfmpi.fem.adaptation.sizing import phase_for
 from pfmpi.fem.box.axis import Axis, build_axis
+
+WAVE_NUMBER_ERROR = 0.1
+"""Relative; elements that misplace a wave by more also change the order of its neighbours."""
 
 _TRIAL_CELLS = 12
 _HARMONICS = 3.5  # of a wave, that a series needs for the pattern which grows from it

@@ -16,7 +16,6 @@ from pfmpi.core.resolution import Scrutiny
 from pfmpi.core.scales import Scales
 from pfmpi.core.stack import Comm
 from pfmpi.core.state import State
-from pfmpi.core.tolerances.resolution import GUESS_RESOLVED
 from pfmpi.fem.adaptation.adapter import profiles_of
 from pfmpi.fem.adaptation.graded import largest_phases
 from pfmpi.fem.adaptation.sizing import phase_for
@@ -26,6 +25,9 @@ from pfmpi.fem.problem import Discretisation
 from pfmpi.fem.resolution.counts import rounded
 from pfmpi.fem.specification import Specification
 from pfmpi.fem.transfer import state_of_other_run
+
+GUESS_RESOLVED = 1e-2
+"""A guess's interpolation error on a chosen grid; Newton's method needs only its outline."""
 
 DEGREE = 8
 _FEWEST_NODES = 16  # along the longest side

@@ -13,8 +13,7 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import EigenError
 from pfmpi.core.state import State
 from pfmpi.core.system import TIME, Space, System
-from pfmpi.core.tolerances.resolution import FLOQUET_GROWTH, NARROWEST_RANGE, RATE_MISPLACED
-from pfmpi.core.tolerances.states import SMALLEST_STATE, UNIFORM
+from pfmpi.core.tolerances import SMALLEST_STATE, UNIFORM
 from pfmpi.core.vectors import extremes, norm, total
 from pfmpi.fem.adaptation.adapter import interpolation_error
 from pfmpi.fem.box.space import BoxSpace
@@ -26,6 +25,15 @@ from pfmpi.fem.specification import Specification
 from pfmpi.solvers.stability import steady_spectrum
 from pfmpi.symbolic.analysis import COORDINATES
 from pfmpi.symmetry.phase import pinned
+
+RATE_MISPLACED = 0.1
+"""Of the fastest local growth; a grid that is merely inaccurate moves a rate by far less."""
+
+FLOQUET_GROWTH = 0.02
+"""A wave's growth over a period; a smaller one may be the error of freezing the snapshots."""
+
+NARROWEST_RANGE = 1e-4
+"""The least change of the rates over a range that counts; tighter grids would meet round-off."""
 
 _KEPT_NODES = 50_000  # the finer systems of a larger grid are made anew, to save their memory
 _FLOQUET_WAVES = 100

@@ -21,7 +21,6 @@ import numpy as np
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.scales import Setting
-from pfmpi.core.tolerances.resolution import ESTIMATE_TOLERANCE
 from pfmpi.core.vectors import norm
 from pfmpi.fem.box.axis import Axis, build_axis, spectral_axis
 from pfmpi.fem.box.build import bare_system
@@ -33,6 +32,9 @@ from pfmpi.linalg.preconditioners.bases import Basis, NodalBasis
 from pfmpi.linalg.preconditioners.pencils import Transform
 from pfmpi.linalg.waves import Waves
 from pfmpi.store.geometry.box import StoredAxis
+
+ESTIMATE_TOLERANCE = 0.03
+"""Relative residual of the solve for an error, of which only the first digit matters."""
 
 
 class _Interpolation(Basis):

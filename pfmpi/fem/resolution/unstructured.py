@@ -12,14 +12,20 @@ from pfmpi.config.options.domain import Shape
 from pfmpi.core.arrays import Parameters
 from pfmpi.core.resolution import Scrutiny
 from pfmpi.core.state import State
-from pfmpi.core.tolerances.resolution import INACCURATE, NOT_HELD
 from pfmpi.core.vectors import total
 from pfmpi.fem.adaptation.adapter import profiles_of
 from pfmpi.fem.adaptation.simplices import survey
 from pfmpi.fem.adaptation.sizing import error_of, phase_for
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.fem.resolution.counts import finer_key, greatest_phase, growth_for_error
-from pfmpi.fem.resolution.verdict import UNDER_RESOLVED, across_range, refusal, settings_of
+from pfmpi.fem.resolution.verdict import (
+    INACCURATE,
+    NOT_HELD,
+    UNDER_RESOLVED,
+    across_range,
+    refusal,
+    settings_of,
+)
 
 
 def mesh_warnings(domain: Shape, state: State, scrutiny: Scrutiny) -> list[str]:

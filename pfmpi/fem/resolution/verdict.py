@@ -17,15 +17,7 @@ from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.resolution import CoarseGrid, Range, Scrutiny
 from pfmpi.core.state import UNRESOLVED, BranchEvent, State
 from pfmpi.core.system import System
-from pfmpi.core.tolerances.resolution import (
-    ADVISED,
-    EVENT_MISPLACED,
-    INACCURATE,
-    NARROWEST_RANGE,
-    NOT_HELD,
-    RESOLVED,
-)
-from pfmpi.core.tolerances.states import SOLVER_NOISE
+from pfmpi.core.tolerances import SOLVER_NOISE
 from pfmpi.core.vectors import norm
 from pfmpi.fem.box.space import BoxSpace
 from pfmpi.fem.resolution.counts import (
@@ -36,6 +28,7 @@ from pfmpi.fem.resolution.counts import (
     rounded,
 )
 from pfmpi.fem.resolution.survey import (
+    NARROWEST_RANGE,
     Survey,
     critical_rate,
     critical_slope,
@@ -43,6 +36,21 @@ from pfmpi.fem.resolution.survey import (
     sweep_of,
 )
 from pfmpi.fem.specification import Specification
+
+NOT_HELD = 0.06
+"""A state's estimated error over its variation; beyond it, folds move by 5% of the range."""
+
+INACCURATE = 3e-3
+"""The same; beyond it, Swift-Hohenberg folds are off by more than about 1e-3 of the range."""
+
+RESOLVED = 3e-5
+"""The same, on a grid that refines itself. Folds err by less than this share of the range."""
+
+ADVISED = 3e-4
+"""A state's error on the grid that a refusal names; well clear of INACCURATE."""
+
+EVENT_MISPLACED = 0.06
+"""Of the range; an event that a finer grid moves so far is not merely inaccurate."""
 
 _RANGE_SAMPLES = 9
 _SNAPSHOTS = 3  # of an orbit

@@ -15,8 +15,10 @@ import scipy.optimize
 import scipy.special
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.solves import BALANCED
 from pfmpi.fem.scaling.terms import Term
+
+BALANCED = 1e-8
+"""For the logarithms of the scales; far below the step to which they are rounded."""
 
 _COUPLING, _FORCING, _INERTIA, _TIE_BREAK = 0.25, 0.1, 0.1, 1e-3  # weights; other terms have 1
 _IDLE_WAVE = 0.02  # times those, for a wave that the states need not have

@@ -11,8 +11,7 @@ from pfmpi.config.options.start import Start
 from pfmpi.core.ranks import on_leader
 from pfmpi.core.scales import Scales
 from pfmpi.core.system import Space
-from pfmpi.core.tolerances.round_off import SAME_COEFFICIENT
-from pfmpi.core.tolerances.states import OVERSIZED
+from pfmpi.core.tolerances import OVERSIZED, SAME_COEFFICIENT
 from pfmpi.core.vectors import extremes
 from pfmpi.fem.pointwise import Pointwise
 from pfmpi.fem.scaling.balance import Balance, wave_numbers

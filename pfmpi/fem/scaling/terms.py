@@ -9,11 +9,13 @@ import numpy as np
 import sympy
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.round_off import CANCELLED
 from pfmpi.fem.pointwise import Pointwise
 from pfmpi.fem.scaling.integrands import Integrands
 from pfmpi.models import Expr
 from pfmpi.models.calculus import symbol
+
+CANCELLED = 1e-10
+"""Of the terms that make it up; a smaller residual is that of an exact solution."""
 
 _HIGHEST_DEGREE = 3
 _AMPLITUDES = np.geomspace(1e-30, 1e30, 961)

@@ -17,9 +17,12 @@ import scipy.linalg
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm
 from pfmpi.core.system import LinearMap
-from pfmpi.core.tolerances.round_off import DEPENDENT, SAME_NUMBER, SINGLE_PRECISION
+from pfmpi.core.tolerances import DEPENDENT, SAME_NUMBER
 from pfmpi.core.vectors import norm, total
 from pfmpi.linalg.eigen.spectrum import Spectrum, gaussian, real_span
+
+SINGLE_PRECISION = 5e-7
+"""Of an operator's size; what a product in single precision leaves in a residual."""
 
 _SAME_MODE = 0.7  # the least cosine between two directions that are interpolated
 _POWER_STEPS = 3

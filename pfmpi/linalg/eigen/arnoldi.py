@@ -20,14 +20,21 @@ import scipy.linalg
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm
 from pfmpi.core.system import LinearMap
-from pfmpi.core.tolerances.rates import INFINITE_RATE, SMALLEST_SHIFT
-from pfmpi.core.tolerances.round_off import EXHAUSTED, OVERFLOWED, SAME_NUMBER, SINGULAR_CORNER
-from pfmpi.core.tolerances.solves import LINEAR_TOLERANCE, POLISH_TOLERANCE
+from pfmpi.core.tolerances import (
+    INFINITE_RATE,
+    OVERFLOWED,
+    POLISH_TOLERANCE,
+    SAME_NUMBER,
+    SINGULAR_CORNER,
+)
 from pfmpi.core.vectors import norm, orthonormal, total
-from pfmpi.linalg.eigen.pencil import Pencil
+from pfmpi.linalg.eigen.pencil import SMALLEST_SHIFT, Pencil
 from pfmpi.linalg.eigen.search import Undecided
 from pfmpi.linalg.eigen.spectrum import check_finite
-from pfmpi.linalg.krylov import solve
+from pfmpi.linalg.krylov import LINEAR_TOLERANCE, solve
+
+EXHAUSTED = 1e-12
+"""Of a product's length; if no more of it is new, the Krylov space is invariant."""
 
 _BASIS_BYTES = 2**32  # over all ranks; but never fewer steps than _FEWEST_STEPS
 _FIRST_ROOM, _FEWEST_STEPS, _MOST_STEPS = 96, 300, 1500

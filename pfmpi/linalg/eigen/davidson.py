@@ -12,12 +12,14 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.tolerances.round_off import DEPENDENT, TINY
-from pfmpi.core.tolerances.solves import CLUSTER_RATE_ERROR
+from pfmpi.core.tolerances import DEPENDENT, TINY
 from pfmpi.core.vectors import total
 from pfmpi.linalg.eigen.pencil import Pencil
 from pfmpi.linalg.eigen.search import Errors
 from pfmpi.linalg.eigen.spectrum import check_finite, real_span
+
+CLUSTER_RATE_ERROR = 1e-2
+"""Relative, of a stable rate that converges slowly; far below its distance from a certificate."""
 
 _ITERATIONS, _PATIENCE, _LEAST_ROOM, _SPARE = 1000, 300, 24, 3
 _ONE = np.ones((1, 1))

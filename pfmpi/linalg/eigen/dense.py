@@ -12,8 +12,7 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError, NumericalError
 from pfmpi.core.stack import Comm
-from pfmpi.core.tolerances.rates import INFINITE_RATE, OSCILLATING
-from pfmpi.core.tolerances.round_off import SELF_ADJOINT
+from pfmpi.core.tolerances import INFINITE_RATE, OSCILLATING, SELF_ADJOINT
 from pfmpi.core.vectors import total
 from pfmpi.linalg.eigen.pencil import Pencil
 from pfmpi.linalg.eigen.spectrum import Request, Spectrum, check_finite, paired

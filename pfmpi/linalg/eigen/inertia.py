@@ -8,7 +8,7 @@ are subtracted. Borders add the signs of their Schur complement (Haynsworth).
 import numpy as np
 
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.tolerances.rates import INFINITE_RATE
+from pfmpi.core.tolerances import INFINITE_RATE
 from pfmpi.core.vectors import total
 from pfmpi.linalg.eigen.pencil import Pencil, border_scales
 

@@ -13,7 +13,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, Operator
 from pfmpi.core.stack import SLEPc
 from pfmpi.core.system import LinearMap
-from pfmpi.core.tolerances.rates import OSCILLATING, REGULARISATION
+from pfmpi.core.tolerances import OSCILLATING, REGULARISATION
 from pfmpi.core.vectors import norm, orthonormal, total
 from pfmpi.linalg.eigen.pencil import Pencil
 from pfmpi.linalg.eigen.spectrum import Spectrum, real_span, unit_rows

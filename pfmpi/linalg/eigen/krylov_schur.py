@@ -13,10 +13,9 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.stack import Comm, SLEPc
 from pfmpi.core.system import LinearMap
-from pfmpi.core.tolerances.rates import RANKED_SHARE
 from pfmpi.linalg.eigen.arnoldi import Exterior, missing_modes
 from pfmpi.linalg.eigen.search import Undecided, attempt_risk
-from pfmpi.linalg.eigen.spectrum import Request, gaussian, real_span
+from pfmpi.linalg.eigen.spectrum import RANKED_SHARE, Request, gaussian, real_span
 from pfmpi.linalg.krylov import restart_length
 from pfmpi.linalg.shells import (
     Callback,

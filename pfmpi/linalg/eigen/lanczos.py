@@ -22,12 +22,14 @@ import scipy.linalg
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.tolerances.round_off import TINY
-from pfmpi.core.tolerances.solves import SPARE_RATE_ERROR
+from pfmpi.core.tolerances import TINY
 from pfmpi.core.vectors import dot, total
 from pfmpi.linalg.eigen.search import Errors, Search, Undecided
 from pfmpi.linalg.eigen.spectrum import Spectrum, check_finite, gaussian, unit_rows
 from pfmpi.linalg.eigen.symmetric import Reduced
+
+SPARE_RATE_ERROR = 0.1
+"""Relative, of the rates beyond those that are wanted; their modes only hasten the others."""
 
 _ITERATIONS, _LANCZOS_STEPS = 1000, 20_000
 _BLOCKS = 4  # in the search space: the modes, their last change, and two rounds of corrections

@@ -5,11 +5,10 @@ No certificate can separate such a spectrum from the unstable half-plane.
 
 import numpy as np
 
-from pfmpi.core.tolerances.rates import SMALLEST_SHIFT
-from pfmpi.core.tolerances.solves import RESOLVENT_SHARE
+from pfmpi.core.tolerances import RESOLVENT_SHARE
 from pfmpi.linalg.eigen.dense import whole_spectrum
 from pfmpi.linalg.eigen.krylov_schur import dominant_subspace
-from pfmpi.linalg.eigen.pencil import Pencil
+from pfmpi.linalg.eigen.pencil import SMALLEST_SHIFT, Pencil
 from pfmpi.linalg.eigen.routes import COVER, DENSE, SMALL
 from pfmpi.linalg.eigen.spectrum import Request, Spectrum, gaussian, unit_rows
 

@@ -9,10 +9,12 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Bordered, Operator
 from pfmpi.core.stack import Comm
 from pfmpi.core.system import LinearMap
-from pfmpi.core.tolerances.rates import SMALLEST_SHIFT
 from pfmpi.core.vectors import holds_tail, total
 from pfmpi.linalg.eigen.spectrum import check_finite
 from pfmpi.linalg.krylov import solve
+
+SMALLEST_SHIFT = 0.02
+"""Keeps a shifted inverse regular at a zero rate, yet near enough to tell slow modes apart."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,11 +18,9 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import InputError
-from pfmpi.core.tolerances.rates import LOCATED_RATE, REGULARISATION
-from pfmpi.core.tolerances.round_off import SINGLE_PRECISION
-from pfmpi.core.tolerances.solves import CROSSING_RATE_ERROR
+from pfmpi.core.tolerances import LOCATED_RATE, REGULARISATION
 from pfmpi.core.vectors import orthonormal
-from pfmpi.linalg.eigen.along import MovingBasis
+from pfmpi.linalg.eigen.along import SINGLE_PRECISION, MovingBasis
 from pfmpi.linalg.eigen.dense import dense_spectrum
 from pfmpi.linalg.eigen.lanczos import LanczosSearch
 from pfmpi.linalg.eigen.pencil import Pencil, regular_shift
@@ -30,6 +28,9 @@ from pfmpi.linalg.eigen.search import Search, certified_spectrum, sharpened_spec
 from pfmpi.linalg.eigen.shift_invert import InertiaSearch, ShiftInvertSearch
 from pfmpi.linalg.eigen.spectrum import Request, Spectrum
 from pfmpi.linalg.eigen.symmetric import Reduced, symmetric_form
+
+CROSSING_RATE_ERROR = 3e-3
+"""Relative, of a rate while its zero is sought; each trial still gains over two digits."""
 
 DENSE, FACTORS, LANCZOS, COVER = "dense", "block, factors", "block, Lanczos", "shift-invert"
 

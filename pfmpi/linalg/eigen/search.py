@@ -13,8 +13,10 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
-from pfmpi.core.tolerances.solves import MISSED_MODE_RISK
 from pfmpi.linalg.eigen.spectrum import Request, Spectrum
+
+MISSED_MODE_RISK = 1e-6
+"""The greatest probability that a certificate from noise passes although a mode is missing."""
 
 _IDLE_ATTEMPTS = 3  # certificates in a row that fail, and lead to no new mode
 

@@ -8,8 +8,7 @@ the unstable half-plane by Arnoldi's process.
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.rates import INFINITE_RATE, OSCILLATING
-from pfmpi.core.tolerances.solves import PROBE_TOLERANCE, RESOLVENT_SHARE
+from pfmpi.core.tolerances import INFINITE_RATE, OSCILLATING, RESOLVENT_SHARE
 from pfmpi.core.vectors import orthonormal
 from pfmpi.linalg.eigen.arnoldi import HalfPlane, missing_modes
 from pfmpi.linalg.eigen.davidson import SearchSpace
@@ -19,6 +18,9 @@ from pfmpi.linalg.eigen.pencil import Pencil, regular_shift
 from pfmpi.linalg.eigen.search import Errors, Search
 from pfmpi.linalg.eigen.spectrum import Spectrum, gaussian, paired, real_span
 from pfmpi.linalg.krylov import solve
+
+PROBE_TOLERANCE = 1e-3
+"""Relative, in the search for a missed eigenvalue, which needs only its rough size."""
 
 _SPARE = 4
 

@@ -9,15 +9,17 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.stack import Comm
-from pfmpi.core.tolerances.rates import (
-    NEAR_EVENT,
-    NEARLY_UNSTABLE,
-    NEUTRAL,
-    OSCILLATING,
-    RANKED_SHARE,
-)
-from pfmpi.core.tolerances.solves import COUNTING_TOLERANCE, RATE_ERROR
+from pfmpi.core.tolerances import COUNTING_TOLERANCE, NEARLY_UNSTABLE, NEUTRAL, OSCILLATING
 from pfmpi.core.vectors import total
+
+NEAR_EVENT = 1e-2
+"""The nearer to zero a rate is than this, the more digits of it are computed."""
+
+RANKED_SHARE = 0.02
+"""Of the last rate that is asked for; a mode that is lower by less may hide in its cluster."""
+
+RATE_ERROR = 1e-3
+"""Relative, of a tracked rate that is far from zero; it only steers the steps."""
 
 
 @dataclass(frozen=True)

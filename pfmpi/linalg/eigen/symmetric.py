@@ -11,7 +11,7 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Bordered, SymmetricForm
 from pfmpi.core.system import LinearMap
-from pfmpi.core.tolerances.round_off import SINGULAR_CORNER
+from pfmpi.core.tolerances import SINGULAR_CORNER
 from pfmpi.core.vectors import holds_tail, orthonormal, total
 from pfmpi.linalg.eigen.pencil import Pencil, border_scales
 

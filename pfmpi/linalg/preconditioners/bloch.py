@@ -20,8 +20,10 @@ import numpy as np
 import scipy.fft
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.round_off import EQUAL_CELLS
 from pfmpi.linalg.preconditioners.bases import Basis
+
+EQUAL_CELLS = 1e-10
+"""Of a product's greatest entry; the widths of 10^5 equal cells differ by a tenth of it."""
 
 _ROOT_HALF = math.sqrt(0.5)
 _FUNCTIONS = {"cos": (scipy.fft.dct, scipy.fft.idct), "sin": (scipy.fft.dst, scipy.fft.idst)}

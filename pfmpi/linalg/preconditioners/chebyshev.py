@@ -12,7 +12,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm
-from pfmpi.core.tolerances.round_off import LANCZOS_BREAKDOWN
+from pfmpi.core.tolerances import LANCZOS_BREAKDOWN
 from pfmpi.core.vectors import dot, norm
 
 _LANCZOS_STEPS = 8

@@ -14,12 +14,14 @@ import numpy as np
 import scipy.sparse
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.round_off import EQUAL_EIGENVALUES
-from pfmpi.core.tolerances.solves import COARSE_GRID_LOSS
+from pfmpi.core.tolerances import EQUAL_EIGENVALUES
 from pfmpi.linalg.preconditioners.bases import Basis, DenseBasis, NodalBasis, as_basis
 from pfmpi.linalg.preconditioners.bloch import bloch_basis
 from pfmpi.linalg.preconditioners.pencils import LONG_AXIS, Pencils, Transform
 from pfmpi.linalg.preconditioners.selection import Selection
+
+COARSE_GRID_LOSS = 0.1
+"""Of the squared norm of the modes' products. Orszag's rule drops a twelfth, the shortest waves."""
 
 _KEPT_SUBSETS = 6
 

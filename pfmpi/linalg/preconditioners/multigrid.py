@@ -19,11 +19,13 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import PETSc
-from pfmpi.core.tolerances.solves import RITZ_TOLERANCE
 from pfmpi.linalg.preconditioners.chebyshev import Chebyshev
 from pfmpi.linalg.preconditioners.coarse import galerkin
 from pfmpi.linalg.set_up import set_up
 from pfmpi.linalg.shells import default_options, wrap
+
+RITZ_TOLERANCE = 1e-10
+"""Relative residual; so tight that a solve which is run for its Ritz values does not end early."""
 
 _DEFAULTS = {
     "pc_gamg_threshold": "0.02",

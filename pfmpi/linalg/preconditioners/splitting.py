@@ -8,7 +8,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm
-from pfmpi.core.tolerances.rates import SMALLEST_MARGIN
+from pfmpi.core.tolerances import SMALLEST_MARGIN
 from pfmpi.core.vectors import extremes
 from pfmpi.linalg.preconditioners.modes import Modes
 

@@ -12,9 +12,11 @@ import scipy.sparse
 from numpy.polynomial import legendre
 
 from pfmpi.core.arrays import Array, Parameters
-from pfmpi.core.tolerances.geometry import INSIDE_BOX
 from pfmpi.store.geometry.base import Lattice, StoredMesh, Values, apply, columns_used
 from pfmpi.store.geometry.reference import CUBES, lattice
+
+INSIDE_BOX = 1e-9
+"""Of a box's longest side; keeps a point on the boundary inside, despite round-off."""
 
 _WEIGHTS = 10**6  # of an interpolation, that are held at once
 

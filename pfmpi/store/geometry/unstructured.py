@@ -10,9 +10,18 @@ import scipy.sparse
 from scipy.spatial import KDTree
 
 from pfmpi.core.arrays import Array, Parameters
-from pfmpi.core.tolerances.geometry import LIKELY_CELL, ON_SIDE, PROJECTED, SKIN
+from pfmpi.core.tolerances import ON_SIDE
 from pfmpi.store.geometry.base import Lattice, StoredMesh, Values
 from pfmpi.store.geometry.reference import CELL_DIMENSIONS, CUBES, lattice, lattice_index
+
+SKIN = 0.02
+"""Of a cell's radius; a point this far off is on the mesh, which only approximates a curve."""
+
+LIKELY_CELL = 0.25
+"""In the reference cell; an affine guess may miss a curved cell by this much."""
+
+PROJECTED = 1e-12
+"""In the reference cell; a smaller Newton update of a point's place is round-off."""
 
 _NEWTON_STEPS = 6
 _CHUNK = 20_000

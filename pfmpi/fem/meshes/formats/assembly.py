@@ -7,12 +7,14 @@ import basix
 import numpy as np
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.geometry import FLAT_MESH
 from pfmpi.fem.meshes.data import MeshData, lagrange, row_numbers, shape_functions
 from pfmpi.fem.meshes.formats.elements import DIMENSIONS, Elements, Listing, node_count
 from pfmpi.fem.meshes.formats.links import joined
 from pfmpi.fem.meshes.formats.pieces import welded
 from pfmpi.fem.meshes.formats.uniform import uniform
+
+FLAT_MESH = 1e-12
+"""Of the greatest coordinate; only round-off may lift a flat mesh out of its plane."""
 
 _PARTS = {1: ("curves", "Curve"), 2: ("faces", "Surface"), 3: ("volumes", "Volume")}
 _KEPT_WALLS = (

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.geometry import PERIODIC_MATCH
+from pfmpi.core.tolerances import PERIODIC_MATCH
 from pfmpi.fem.meshes.data import GENERIC_DIRECTION, Join, MeshData
 from pfmpi.fem.meshes.formats.elements import Link
 

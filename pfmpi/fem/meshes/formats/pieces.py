@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 from scipy.spatial import KDTree
 
-from pfmpi.core.tolerances.mesh_files import BESIDE_EDGE, WRITTEN_COORDINATE
+from pfmpi.core.tolerances import BESIDE_EDGE, WRITTEN_COORDINATE
 from pfmpi.fem.meshes.formats.elements import Listing, node_count
 
 

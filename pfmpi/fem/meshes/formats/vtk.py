@@ -14,7 +14,7 @@ from scipy.spatial import KDTree
 from pfmpi.config.jobfile.companions import companion_names
 from pfmpi.config.jobfile.inputs import data_file
 from pfmpi.core.arrays import Array
-from pfmpi.core.tolerances.geometry import ON_SIDE
+from pfmpi.core.tolerances import ON_SIDE
 from pfmpi.fem.meshes.data import lagrange, shape_functions
 from pfmpi.fem.meshes.formats.elements import (
     Elements,
