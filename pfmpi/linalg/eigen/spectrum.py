@@ -12,6 +12,9 @@ from pfmpi.core.stack import Comm
 from pfmpi.core.tolerances import COUNTING_TOLERANCE, NEARLY_UNSTABLE, NEUTRAL, OSCILLATING
 from pfmpi.core.vectors import total
 
+RANKED_ERROR = 1e-6
+"""Of the rates that a start prints; about what round-off leaves in single precision."""
+
 NEAR_EVENT = 1e-2
 """The nearer to zero a rate is than this, the more digits of it are computed."""
 
@@ -108,10 +111,11 @@ class Request:
     def allowed(self, values: Array) -> Array:
         """The error of each of these sorted rates. Those near zero need the most digits."""
         distances = np.abs(values.real)
-        if self.ranked:
-            distances[: self.critical(values) + self.ranked] = 0.0
         relative = RATE_ERROR * np.minimum(distances / NEAR_EVENT, 1)
-        return np.maximum(self.tolerance, relative * distances)
+        errors = np.maximum(self.tolerance, relative * distances)
+        if self.ranked:
+            errors[: self.critical(values) + self.ranked] = min(self.tolerance, RANKED_ERROR)
+        return errors
 
 
 def paired(comm: Comm, values: Array, vectors: Array, least: Array | float) -> Spectrum:
