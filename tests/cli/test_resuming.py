@@ -45,7 +45,7 @@ def test_a_truncated_file_is_computed_again(pattern, job_file, finished, undistu
     assert run_job(load_job(job_file), finished)
     printed = capsys.readouterr().out
     assert f"warning: {damaged.relative_to(finished)}" in printed
-    assert "zero 1: lam" not in printed and "zero-1a" not in printed
+    assert "zero 1: lam" not in printed and "\nzero-1a" not in printed
     assert damaged.stat().st_size > 0.9 * size
     assert_same_graph(finished, undisturbed)
 
