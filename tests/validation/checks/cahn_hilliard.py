@@ -1,7 +1,7 @@
 """Branch points of the uniform state in closed form: 3 m^2 = 1 - eps k^2.
 
-Patterns are compared with cosine collocation. The functionalised equation has only the tutorial's
-figures.
+Patterns are compared with cosine collocation. The functionalised equation has the tutorial's
+figures, and collocation for its pearls.
 """
 
 import numpy as np
@@ -9,10 +9,14 @@ import scipy.fft
 import scipy.ndimage
 from validation.collocated import same_crossing, same_fold
 from validation.collocation import cahn_hilliard
+from validation.pearled_channel import loss_of_stability
 from validation.reference import about, close, crossings, equal, everywhere, holds, reference
 
 SPOT_TOLERANCE = 5e-4
 """The job's mesh moves the spots' loss of stability by 3e-4. A finer one must do as usual."""
+
+PINNING = 3e-3
+"""The grid pins the pearls, which moves their loss of stability by 2e-3."""
 
 PEARLS = 21  # half waves along the straight channel
 
@@ -108,7 +112,8 @@ def pearls(run):
     yield equal("unstable modes of the first pearls", run.rows("pearls")[1]["unstable"], 0)
     found = run.values("branch_point", "m", "pearls")
     yield equal("their branch points", len(found), 1)
-    yield about("they are last stable at", found[-1], -0.9, 0.2)
+    expected = loss_of_stability(run.solution("pearls/branch_point-1"), PEARLS, (64, 9))
+    yield close("they are last stable at", found[-1], expected, PINNING)
 
 
 def pearled_meander(run):
