@@ -214,7 +214,9 @@ class Stepper:
     def advance(self, stop: float) -> None:
         """One step, which ends at `stop` at the latest. Raises NumericalError."""
         self._count += 1
-        tolerance = min(self._tolerance, LOOSEST_STEP / self._count**_TIGHTENING)
+        tolerance = self._tolerance
+        if not self._system.self_adjoint:  # or else it has no oscillation to lose
+            tolerance = min(tolerance, LOOSEST_STEP / self._count**_TIGHTENING)
         self._stages.begin(self.u, {**self._p, TIME: self.time}, tolerance)
         for retry in range(_RETRIES + 1):
             try:
