@@ -118,8 +118,10 @@ class _Stages:
         self._shift, self._length = shift, ts.getTimeStep()
         self._shifted = ShiftedJacobian(self._jacobian, shift)
         self._solved: list[tuple[Array, Array]] = []
-        response = self._shifted.solve(self._round_off, NOISE_TOLERANCE)
-        self._noise = NOISE_MARGIN * (self._size(response) + self._size(self._last_bits))
+        self._noise = NOISE_MARGIN * self._size(self._last_bits)
+        # J only damps what round-off does, so this bounds it until a solve has measured it.
+        weighed = norm(self._comm, self._shifted.weights * self._round_off)
+        self._unmeasured = NOISE_MARGIN * max(weighed / shift, norm(self._comm, self._round_off))
 
     def residual(self, _ts: Any, _time: float, state: Any, rate: Any, result: Any) -> None:
         system, comm = self._system, self._comm
@@ -134,6 +136,9 @@ class _Stages:
         stage = self._stage(load)
         # The last stage lies at the step's end, and so sets the tolerance that TS reads.
         moved = max(self._moved, min(self._moved * BRIEF / self._length, 1.0))
+        if 0 < self._tolerance * moved < self._unmeasured:
+            response = self._shifted.solve(self._round_off, NOISE_TOLERANCE)
+            self._noise, self._unmeasured = self._noise + NOISE_MARGIN * self._size(response), 0.0
         entry = (self._tolerance * moved + self._noise) / np.sqrt(self.allowed.getSize())
         self.allowed.array_w[:] = np.where(self._dynamic, entry, HUGE)
         return join_tail(self._comm, stage, [clock / self._shift])
