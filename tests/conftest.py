@@ -19,7 +19,8 @@ _RANKS = MPI.COMM_WORLD.size
 def _own_state_folder(tmp_path_factory):
     """The models that tests run must not become models that the developer has run."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        home = MPI.COMM_WORLD.bcast(tmp_path_factory.mktemp("state"))  # as ranks share a home
+        patch.setenv("XDG_STATE_HOME", str(home))
         yield
 
 
