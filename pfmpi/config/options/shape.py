@@ -29,8 +29,7 @@ class Shape(Section):
 
     assembly: Literal["auto", "dolfinx", "kronecker"] = "auto"
     """What makes the matrices: DOLFINx, or on a box Kronecker products of those of its axes. "auto"
-    takes these where DOLFINx would rule the time or the memory. Results agree to round-off. On
-    other solids it refuses a degree of 7 or 8 where each Jacobian would take minutes."""
+    takes these where DOLFINx would rule the time or the memory. Results agree to round-off."""
 
     @property
     def extent(self) -> tuple[int, int] | None:
