@@ -75,3 +75,8 @@ def orthonormal_mixtures(
         count = int((squares > least * squares.max(initial=0.0)).sum())
     kept = slice(len(vectors) - count, None)
     return (axes[:, kept] / np.sqrt(squares[kept])).T
+
+
+def without(comm: Comm, vectors: Array, modes: Array) -> Array:
+    """A vector, or rows of them, less the parts along these orthonormal rows. Collective."""
+    return vectors - total(comm, vectors @ modes.T) @ modes

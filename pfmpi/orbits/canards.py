@@ -11,9 +11,9 @@ from pfmpi.config.options.continuation import Stability
 from pfmpi.core.arrays import Array
 from pfmpi.core.state import State
 from pfmpi.core.tolerances import FINE_TOLERANCE
-from pfmpi.core.vectors import dot, norm, unit
+from pfmpi.core.vectors import dot, norm, unit, without
 from pfmpi.orbits.floquet import floquet_spectrum, neutral_bases
-from pfmpi.orbits.flow import LinearFlow, without
+from pfmpi.orbits.flow import LinearFlow
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.orbits.time_mesh import STAGES
 

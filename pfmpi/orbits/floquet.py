@@ -17,12 +17,12 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm
 from pfmpi.core.system import LinearMap
 from pfmpi.core.tolerances import FINE_TOLERANCE, INNER_SHARE, LOCATING_TOLERANCE, SWAMPING, TINY
-from pfmpi.core.vectors import dot, norm, total, unit
+from pfmpi.core.vectors import dot, norm, total, unit, without
 from pfmpi.linalg.eigen.dense import whole_space
 from pfmpi.linalg.eigen.krylov_schur import dominant_subspace
 from pfmpi.linalg.eigen.routes import DENSE
 from pfmpi.linalg.eigen.spectrum import Request, Spectrum, gaussian
-from pfmpi.orbits.flow import LinearFlow, without
+from pfmpi.orbits.flow import LinearFlow
 from pfmpi.orbits.time_mesh import STAGES
 
 REAL_MULTIPLIER = 1e-3

@@ -12,10 +12,9 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.operators import Inverse, Operator
-from pfmpi.core.stack import Comm
 from pfmpi.core.system import System
 from pfmpi.core.tolerances import TINY
-from pfmpi.core.vectors import norm, total
+from pfmpi.core.vectors import norm, total, without
 from pfmpi.linalg.krylov import solve
 from pfmpi.orbits.interval import Interval
 from pfmpi.orbits.time_mesh import STAGES, TimeMesh
@@ -93,11 +92,6 @@ class LinearFlow(Operator):
         if not np.isfinite(matrix).all():
             raise NumericalError("a direct solve gave values that are not finite")
         return matrix
-
-
-def without(comm: Comm, vectors: Array, modes: Array) -> Array:
-    """A vector, or rows of them, less the parts along these orthonormal rows. Collective."""
-    return vectors - total(comm, vectors @ modes.T) @ modes
 
 
 class _Scales:

@@ -57,6 +57,12 @@ class BoxEquations:
     def has_transport(self) -> bool:
         return bool(self.transport) or any(one != 0 for one in self.conditions)
 
+    def has_coordinate(self, axis: int) -> bool:
+        """Whether a term or a wall's condition holds this axis's coordinate."""
+        model, walls = self.pointwise, (one.expression for one in (*self.dirichlet, *self.influx))
+        terms = sympy.Tuple(*model.reactions, *model.potentials, *self.transport.values(), *walls)
+        return bool(terms.has(COORDINATES[axis]))
+
     @property
     def symmetric(self) -> bool:
         """Whether the Jacobian is, as far as its pointwise part can tell."""

@@ -1,23 +1,18 @@
 """The axes along which a solution in a box continues, periodically or by mirrors, to all space."""
 
-import sympy
-
 from pfmpi.config.options.box import Box
 from pfmpi.fem.specification import Specification
-from pfmpi.symbolic.analysis import COORDINATES
 
 
 def closed_axes(spec: Specification) -> dict[int, str]:
     """Return, by its number, why a solution on a box's grid cannot be continued along an axis."""
     box, equations, causes = spec.job.domain, spec.on_box, {}
     assert isinstance(box, Box) and equations is not None
-    model, walls = equations.pointwise, (*equations.dirichlet, *equations.influx)
-    terms = sympy.Tuple(*model.reactions, *model.potentials, *equations.transport.values())
-    terms += sympy.Tuple(*(wall.expression for wall in walls))
-    for axis, (kind, x) in enumerate(zip(box.boundaries, COORDINATES, strict=False)):
+    walls = (*equations.dirichlet, *equations.influx)
+    for axis, kind in enumerate(box.boundaries):
         if kind == "dirichlet" or any(wall.side[0] == axis for wall in walls):
             causes[axis] = "its sides are walls, and not mirrors"
-        elif kind != "periodic" and terms.has(x):
+        elif kind != "periodic" and equations.has_coordinate(axis):
             causes[axis] = "the equations vary along it, so its sides are no mirrors"
     return causes
 

@@ -237,6 +237,11 @@ class BoxSpace(Space):
                 image += factor * self._multiply(part.mult, fields, len(fields))
         return image
 
+    def minus_laplacian_by_modes(self, fields: Array, stretch: Stretch = None) -> Array:
+        """The same product through the modes, which needs no matrix."""
+        modes = self.modes(frozenset(), stretch)
+        return np.array([modes.backward(modes.eigenvalues * modes.forward(one)) for one in fields])
+
     def apply_powers(
         self, coefficients: Array, fields: Array, free: Array | None, stretch: Stretch
     ) -> Array:

@@ -55,8 +55,7 @@ class SpectralSpace(BoxSpace):
         return kronecker_sum(self.pencils, factors)
 
     def minus_laplacian(self, fields: Array, stretch: Stretch = None) -> Array:
-        modes = self.modes(frozenset(), stretch)
-        return np.array([modes.backward(modes.eigenvalues * modes.forward(one)) for one in fields])
+        return self.minus_laplacian_by_modes(fields, stretch)
 
     def apply_powers(
         self, coefficients: Array, fields: Array, free: Array | None, stretch: Stretch

@@ -6,7 +6,6 @@ from dataclasses import replace
 from operator import itemgetter
 
 import numpy as np
-import sympy
 
 from pfmpi.config.options.continuation import Stability
 from pfmpi.core.arrays import Array, Parameters
@@ -23,7 +22,6 @@ from pfmpi.fem.resolution.counts import wave_spacing
 from pfmpi.fem.resolution.two_grid import TwoGrids, dynamic_norm, estimating_system
 from pfmpi.fem.specification import Specification
 from pfmpi.solvers.stability import steady_spectrum
-from pfmpi.symbolic.analysis import COORDINATES
 from pfmpi.symmetry.phase import pinned
 
 RATE_MISPLACED = 0.1
@@ -48,15 +46,13 @@ class Survey:
         self.space, self._equations = system.space, spec.on_box
         self._system = estimating_system(spec.on_box, system.space, system.setting)
         self._kept: dict[int, TwoGrids] = {}
-        model = spec.on_box.pointwise
-        self._masses = np.array(model.mass)
-        walls = [wall.expression for wall in (*spec.on_box.dirichlet, *spec.on_box.influx)]
+        self._masses = np.array(spec.on_box.pointwise.mass)
+        walls = (*spec.on_box.dirichlet, *spec.on_box.influx)
         self._has_walls = bool(walls) or "dirichlet" in spec.on_box.boundaries
-        terms = sympy.Tuple(
-            *model.reactions, *model.potentials, *spec.on_box.transport.values(), *walls
-        )
         fed = {wall.side[0] for wall in spec.on_box.influx}
-        self.varies = [terms.has(COORDINATES[n]) or n in fed for n in range(self.space.dimension)]
+        self.varies = [
+            spec.on_box.has_coordinate(n) or n in fed for n in range(self.space.dimension)
+        ]
         """For each axis, whether the equations hold its coordinate, or a flux through its sides."""
 
     def grids(self, parts: Sequence[int]) -> TwoGrids:

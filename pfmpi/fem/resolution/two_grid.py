@@ -69,8 +69,7 @@ class _ModalSpace(BoxSpace):
     """Its Laplacian acts on the modes, since a matrix would cost more than all its few products."""
 
     def minus_laplacian(self, fields: Array, stretch: Stretch = None) -> Array:
-        modes = self.modes(frozenset(), stretch)
-        return np.array([modes.backward(modes.eigenvalues * modes.forward(one)) for one in fields])
+        return self.minus_laplacian_by_modes(fields, stretch)
 
 
 @dataclass(frozen=True)

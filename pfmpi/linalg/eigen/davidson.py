@@ -13,7 +13,7 @@ import numpy as np
 from pfmpi.core.arrays import Array
 from pfmpi.core.errors import NumericalError
 from pfmpi.core.tolerances import DEPENDENT, TINY
-from pfmpi.core.vectors import total
+from pfmpi.core.vectors import total, without
 from pfmpi.linalg.eigen.pencil import Pencil
 from pfmpi.linalg.eigen.search import Errors
 from pfmpi.linalg.eigen.spectrum import check_finite, real_span
@@ -73,7 +73,7 @@ class SearchSpace:
         check_finite(lengths)
         rows = rows[lengths > 0] / lengths[lengths > 0, None]
         for _ in range(2):
-            rows = rows - total(self._comm, rows @ basis.T) @ basis
+            rows = without(self._comm, rows, basis)
             gram = total(self._comm, rows @ rows.T)
             squares, mixtures = (
                 (gram[0], _ONE) if len(rows) == 1 else self._agreed(np.linalg.eigh, gram)
