@@ -84,7 +84,9 @@ class Point:
         if self.spectrum is None:
             return self
         none = self.spectrum.vectors[:0].copy()
-        return replace(self, spectrum=replace(self.spectrum, vectors=none, spare=None))
+        return replace(
+            self, spectrum=replace(self.spectrum, vectors=none, spare=None, operator=None)
+        )
 
 
 @dataclass(frozen=True)

@@ -61,6 +61,8 @@ class Space(ABC):
     """The number of a vector's entries on this rank."""
     nodes: int
     """The number of nodes in the whole mesh."""
+    volume: float = 1.0
+    """The size of the first field's domain."""
     dimension: int
     """The dimension of the space in which the mesh lies."""
     is_surface: bool = False

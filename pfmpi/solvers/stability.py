@@ -103,14 +103,20 @@ def steady_spectrum(
         route = previous.method if previous else None
         route = route or choose_route(pencil, options.method, lambda: bounds().waves)
         found = least_stable(route, pencil, request, previous, lambda: expected_rates(bounds()))
+        # Such a Jacobian is costly to assemble and holds no factors. Phase conditions move on.
+        if system.method in ("multigrid", "fieldsplit") and not pencil.pins:
+            found = replace(found, operator=replace(pencil))
         if precise or np.abs(found.values.real).min() <= COUNTING_MARGIN * COUNTING_TOLERANCE:
             return sharpened(pencil, exact, found)
         return found
 
 
 def _guards(system: System) -> int:
-    """Choose the number of guards. A large mesh's rates lie closer together, so it needs more."""
-    by_size = round(math.log2(max(system.space.nodes / _NODES_FOR_ONE_GUARD, 1.0)))
+    """Choose the number of guards. A large domain's rates lie closer together, so it needs more.
+    Nodes beyond those that resolve the model's length add no slow mode."""
+    space = system.space
+    resolving = space.volume * (2 / system.scales.length) ** (space.dimension - space.is_surface)
+    by_size = round(math.log2(max(min(space.nodes, resolving) / _NODES_FOR_ONE_GUARD, 1.0)))
     return max(by_size, _GUARD)
 
 

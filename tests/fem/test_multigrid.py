@@ -57,11 +57,11 @@ def test_the_correction_halves_the_iterations(monkeypatch, cells, limit):
 
 def test_coarse_factors_are_kept_while_they_fit(monkeypatch):
     system, u, p = hexagon(4)
-    assert system.jacobian(u, p).inverse
+    system.jacobian(u, p).inverse.solve(u)
     calls, factor = [], Factoriser.factor
     monkeypatch.setattr(Factoriser, "factor", lambda *a, **k: calls.append(1) or factor(*a, **k))
     for lam, count in ((-0.11, 0), (-0.5, 1), (-0.1, 1)):
-        assert system.jacobian(u, p | {"lam": lam}).inverse
+        system.jacobian(u, p | {"lam": lam}).inverse.solve(u)
         assert len(calls) == count
 
 
@@ -95,5 +95,5 @@ def test_a_fourth_order_solve_needs_no_mass_solve_and_minds_no_refinement(monkey
         jacobian = system.jacobian(u, state.parameters).shifted(2.0)
         counts.append(max(iterations(system, one) for one in (jacobian, jacobian.transposed())))
     assert counts[1] <= min(counts[0] + 4, 25)
-    monkeypatch.setattr("pfmpi.fem.lagrange.matrices.Gram.solve", None)
+    monkeypatch.setattr("pfmpi.fem.lagrange.gram.Gram.solve", None)
     assert norm(system.comm, solve(jacobian, system.mass(u), tolerance=1e-5)) > 0

@@ -33,7 +33,7 @@ def spectrum(space, count):
         rows = scipy.sparse.csr_array(matrix.getValuesCSR()[::-1], (space.size, len(free)))
         return np.vstack(space.comm.allgather(rows.toarray()))[free][:, free]
 
-    pair = dense(space.stiffness()), dense(space.gram.matrix)
+    pair = dense(space.stiffness[0].matrix), dense(space.gram.blocks[0].matrix)
     return scipy.linalg.eigvalsh(*pair, subset_by_index=(0, count - 1))
 
 

@@ -34,7 +34,7 @@ class RevolvedSystem(FormSystem):
         super().__init__(equations, space, "direct", setting)
         self._section, self._sphere = section, space.geometry.sphere
         self._linearised = sum(map(self._azimuthal, section.fluxes), self._linearised)
-        anywhere = Reach.ANY_POINT
+        self._assembled, anywhere = self._linearised, Reach.ANY_POINT
         self._couplings += [(f.term.field, anywhere, f.field, anywhere) for f in section.fluxes]
         self._methods: dict[bytes, EnergyMethod] = {}
         self._varies = any(
@@ -78,7 +78,7 @@ class RevolvedSystem(FormSystem):
     def _doubtful(self, u: Array, p: Parameters, frame: Array) -> list[int] | None:
         kappas = [angular_eigenvalue(self._sphere, n) for n in range(1, self._highest + 1)]
         jacobians = [self.jacobian(u, {**p, ANGULAR: one}) for one in (0.0, kappas[-1])]
-        turning = [jacobians[0].mass.matMult(self._mixing(-frame))] if frame.any() else []
+        turning = [jacobians[0].mass.matrix.matMult(self._mixing(-frame))] if frame.any() else []
         (rows, columns, values), (_, _, last) = (
             _entries(one.matrix, *turning) for one in jacobians
         )

@@ -16,10 +16,9 @@ from pfmpi.constraints.constrained import FieldSystem
 from pfmpi.core.arrays import Array, Parameters
 from pfmpi.core.operators import Inverse, Operator, ShellInverse
 from pfmpi.core.system import Direction, RateBounds
-from pfmpi.core.tolerances import TINY
 from pfmpi.core.vectors import norm
 from pfmpi.fem.forms.wrapped import Wrapped
-from pfmpi.fem.lagrange.matrices import MASS_TOLERANCE, Gram
+from pfmpi.fem.lagrange.gram import MASS_TOLERANCE, Gram
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.linalg.algebra import Sandwiched, Shell
 from pfmpi.linalg.eigen.spectrum import gaussian
@@ -27,7 +26,6 @@ from pfmpi.linalg.eigen.spectrum import gaussian
 MASS_SHARE = 1e-2
 """A mass solve may leave this share of the error allowed in a product; derivatives amplify it."""
 
-_NEAR = 10  # a hidden field is corrected if it is so many times its defect
 _SHORT_WAVE_GAIN = 2  # of `M^-1` on the shortest waves, over that on noise
 
 type _Completion = Callable[[Callable[[Array], Array], Array, float], Array]
@@ -42,7 +40,7 @@ class Condensed(Wrapped):
 
     def __init__(self, inner: FieldSystem, space: FormSpace, gram: Gram, depth: int) -> None:
         super().__init__(inner, space)
-        self._gram, self._depth = gram.trailing(space.size), depth
+        self._gram, self._depth = Gram(gram.blocks[len(space.fields) :]), depth
         self._last: tuple[Array, Parameters] | None = None
 
     def _completed(
@@ -57,31 +55,23 @@ class Condensed(Wrapped):
             whole[self.size :] += self._gram.solve(rows(whole)[self.size :], tolerance)
         return whole
 
-    def _settled(self, u: Array, p: Parameters, near: Array) -> Array:
-        """Append its w to a state, by correcting that of one `near` it."""
-        whole, size = np.concatenate([u, near[self.size :]]), self.size
-        known = norm(self.comm, whole[size:])
-        for _ in range(self._depth):
-            defect = self.inner.residual(whole, p)[size:]
-            gain = known / max(norm(self.comm, defect), TINY)
-            if known and not gain > _NEAR:  # its round-off could swamp a much smaller w
-                return self._settled(u, p, self.space.padded(u))
-            whole[size:] += self._gram.solve(defect, min(max(gain, 1) * MASS_TOLERANCE, MASS_SHARE))
-        return whole
-
     def _state(self, u: Array, p: Parameters) -> Array:
         """Return a state with its w. The last is kept, since Newton's method asks for it often."""
         last = self._last
         same = last is not None and last[1] == p and np.array_equal(last[0][: self.size], u)
         if last is None or self.comm.allreduce(int(not same)):
-            last = self._settled(u, p, last[0] if last else self.space.padded(u)), dict(p)
+            last = self._completed(lambda whole: self.inner.residual(whole, p), u), dict(p)
         self._last = last
         return last[0]
 
     def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
         state = self._state(u, p)
 
+        in_parameters = cache(partial(self.inner.derivative, state, p))
+
         def at(*along: Direction) -> Array:
+            if len(names := [one for one in along if isinstance(one, str)]) == len(along):
+                return in_parameters(*names)
             return self.inner.derivative(state, p, *along)
 
         @cache

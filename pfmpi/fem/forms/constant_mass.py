@@ -14,7 +14,7 @@ from pfmpi.core.system import Direction
 from pfmpi.fem.forms.system import FormSystem
 from pfmpi.fem.forms.wrapped import Wrapped, splits
 from pfmpi.fem.lagrange.derivatives import Derivatives
-from pfmpi.fem.lagrange.matrices import Gram
+from pfmpi.fem.lagrange.gram import Gram
 from pfmpi.linalg.algebra import Sandwiched, Shell
 
 

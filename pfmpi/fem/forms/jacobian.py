@@ -12,19 +12,22 @@ from pfmpi.core.operators import Inverse, Operator, Solver
 from pfmpi.core.stack import PETSc
 from pfmpi.core.tolerances import REGULARISATION
 from pfmpi.fem.forms.levels import Levelled, Levels
+from pfmpi.fem.lagrange.blocks import Blocks
 from pfmpi.fem.lagrange.matrices import Product
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.linalg.direct import Factorisers
+from pfmpi.linalg.preconditioners.coarse import diagonal
 from pfmpi.linalg.shells import wrap
 
 
 @dataclass(frozen=True, eq=False)
 class FormJacobian(Operator):
     space: FormSpace
-    unshifted: Any
-    """The PETSc matrix J. All its shifts share it, since on a large mesh it rules the memory."""
-    mass: Any
-    """Its sparsity pattern lies within that of J."""
+    varying: Any
+    """The PETSc matrix that was assembled for it. All its shifts share that."""
+    constant: Blocks
+    """The rest of J. A direct solver's Jacobians have none."""
+    mass: Blocks
     coefficients: Callable[[], Array]
     """The `Waves.integrals` of the Jacobian before any shift or transposition."""
     solver: Solver["FormJacobian"]
@@ -46,13 +49,18 @@ class FormJacobian(Operator):
             self.__dict__["row_weights"] = np.where(self.constraints, self.shift, 1.0)
 
     @cached_property
-    def _products(self) -> tuple[Product, Product]:
-        return Product(self.unshifted), Product(self.mass)
+    def _product(self) -> Product:
+        return Product(self.varying)
+
+    @cached_property
+    def blocks(self) -> Blocks:
+        """All but the `varying` matrix and the `levels`."""
+        return self.constant.plus(self.shift, self.mass) if self.shift else self.constant
 
     def apply(self, vector: Array) -> Array:
-        image = self._products[0](vector)
-        if self.shift:
-            image += self.shift * self._products[1](vector)
+        image = self._product(vector)
+        if self.blocks.factors:
+            image += self.blocks(vector)
         return image + self.levels(vector) if self.levels else image
 
     def build_inverse(self) -> Inverse:
@@ -61,10 +69,13 @@ class FormJacobian(Operator):
     @property
     def matrix(self) -> Any:
         """The PETSc matrix `J + s M`, with a node pinned for each level. It is made at each use."""
-        if not (self.shift or self.levels):
-            return self.unshifted
-        matrix = self.unshifted.duplicate(copy=True)
-        matrix.axpy(self.shift, self.mass, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        if not self.solver.factors:
+            matrix = self.blocks.added_to(self.varying)
+        elif self.shift or self.levels:  # the pattern then holds that of the mass
+            matrix = self.varying.duplicate(copy=True)
+            matrix.axpy(self.shift, self.mass.matrix, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        else:
+            return self.varying
         if self.levels:
             matrix.setDiagonal(wrap(self.comm, self.levels.pins.sum(axis=0)), PETSc.InsertMode.ADD)
         return matrix
@@ -76,7 +87,7 @@ class FormJacobian(Operator):
         if self.levels:
             return None
         starts, columns, values = self.matrix.getValuesCSR()
-        rows = np.repeat(np.arange(*self.unshifted.getOwnershipRange()), np.diff(starts))
+        rows = np.repeat(np.arange(*self.varying.getOwnershipRange()), np.diff(starts))
         return rows, columns, values
 
     def shifted(self, shift: float) -> "FormJacobian":
@@ -85,14 +96,19 @@ class FormJacobian(Operator):
     def moving(self, velocity: Mapping[str, float]) -> "FormJacobian | None":
         if self.advection is None or self.is_transposed:
             return None
-        matrix = self.unshifted.duplicate(copy=True)
+        matrix = self.varying.duplicate(copy=True)
         for name, speed in velocity.items():
             matrix.axpy(-speed, self.advection(name), PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
-        return replace(self, unshifted=matrix)
+        return replace(self, varying=matrix)
 
     def transposed(self) -> "FormJacobian":
-        matrix, mass = (one.transpose(PETSc.Mat()) for one in (self.unshifted, self.mass))
-        return replace(self, unshifted=matrix, mass=mass, is_transposed=not self.is_transposed)
+        return replace(
+            self,
+            varying=self.varying.transpose(PETSc.Mat()),
+            constant=self.constant.transposed,
+            mass=self.mass.transposed,
+            is_transposed=not self.is_transposed,
+        )
 
 
 class Direct:
@@ -101,7 +117,7 @@ class Direct:
     factors = True
 
     def __init__(self, space: FormSpace) -> None:
-        self._factorisers = Factorisers(space.comm, space.gram.matrix)
+        self._factorisers = Factorisers(space.comm, diagonal(space.comm, space.scale))
 
     def __call__(self, jacobian: FormJacobian) -> Inverse:
         exact = jacobian.shift != 0.0

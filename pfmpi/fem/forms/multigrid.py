@@ -8,44 +8,37 @@ An equation of fourth order on simplices also gets a preconditioner for its syst
 That takes one cycle a field, where the square needs several, and no solve with the mass.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache, cached_property, partial
 
 import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Inverse, ShellInverse
-from pfmpi.core.stack import PETSc
-from pfmpi.core.system import LinearMap
 from pfmpi.core.vectors import allreduce
 from pfmpi.equations.form import Hidden
 from pfmpi.fem.forms.dirichlet import Dirichlet
 from pfmpi.fem.forms.jacobian import FormJacobian
-from pfmpi.fem.forms.resonance import CoarseJacobians, Factors
+from pfmpi.fem.forms.leading import (
+    Block,
+    Group,
+    MixedBlock,
+    by_blocks,
+    corrected,
+    positive,
+    two_level,
+)
+from pfmpi.fem.forms.resonance import CoarseJacobians
 from pfmpi.fem.lagrange.degrees import prolongations
-from pfmpi.fem.lagrange.matrices import Product
+from pfmpi.fem.lagrange.matrices import Product, restricted
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.linalg.preconditioners.coarse import CoarseSpace, chained, diagonal
-from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles, diagonal_unmixing, rounded
+from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles
 
 # A coarse Jacobian of this size, by dimension, is factored in the time of a few iterations.
 _COARSE_UNKNOWNS = {1: 10**6, 2: 100_000, 3: 25_000}
 _COARSENING = 30  # on large meshes it may have this share of the unknowns
-
-
-@dataclass(frozen=True)
-class _Group:
-    """Fields that have the same free nodes. Their coupling to other groups is left out."""
-
-    fields: list[int]
-    unknowns: Array
-    """The free unknowns, with a row for each field."""
-    cycles: HelmholtzCycles
-    gram: Product
-    volume: float
-    smallest_shift: float
-    coarse: Callable[[], CoarseSpace]
 
 
 class Multigrid:
@@ -67,16 +60,11 @@ class Multigrid:
 
     def _home(self, field: str) -> object:
         """Return a key that fields with the same free nodes share."""
-        layout = self._space.layout
-        return (
-            layout.domains[field],
-            layout.degrees[field],
-            frozenset(self._dirichlet.regions[field]),
-        )
+        return self._space.home(field), frozenset(self._dirichlet.regions[field])
 
     @cached_property
-    def _groups(self) -> list[_Group]:
-        space, layout, stiffness = self._space, self._space.layout, self._space.stiffness()
+    def _groups(self) -> list[Group]:
+        space, layout = self._space, self._space.layout
         members: dict[object, list[str]] = {}
         for field in space.fields:
             if field not in [one.name for one in self._hidden]:
@@ -87,16 +75,15 @@ class Multigrid:
             free = np.array(
                 [one.start + np.flatnonzero(~self._dirichlet.held[one]) for one in parts]
             )
-            rows = (layout.first + free[0]).astype(PETSc.IntType)
-            chosen = PETSc.IS().createGeneral(rows, comm=space.comm)
+            numbers = [space.fields.index(field) for field in fields]
             diffusion, gram = (
-                one.createSubMatrix(chosen, chosen) for one in (stiffness, space.gram.matrix)
+                restricted(one[numbers[0]].matrix, ~self._dirichlet.held[parts[0]])
+                for one in (space.stiffness, space.gram.blocks)
             )
             lower, points = prolongations(space, fields[0], self._dirichlet.regions[fields[0]])
             cycles = HelmholtzCycles(diffusion, gram, space.scale[free[0]], lower)
             volume = space.volumes[fields[0]]
             dimension = layout.mesh.topology.dim - layout.domains[fields[0]].is_boundary
-            numbers = [space.fields.index(field) for field in fields]
             longest_wave = np.pi**2 / volume ** (2 / dimension)
             lowering = chained(lower) if lower else diagonal(space.comm, space.scale[free[0]])
             unknowns = space.comm.allreduce(space.size)
@@ -104,9 +91,7 @@ class Multigrid:
             coarse = cache(
                 partial(CoarseSpace, diffusion, gram, lowering, points, longest_wave, limit)
             )
-            groups.append(
-                _Group(numbers, free, cycles, Product(gram), volume, longest_wave, coarse)
-            )
+            groups.append(Group(numbers, free, cycles, Product(gram), volume, longest_wave, coarse))
         return groups
 
     @cached_property
@@ -121,7 +106,8 @@ class Multigrid:
             return None
         free = ~self._dirichlet.held
         rows = [one.start + np.flatnonzero(free[one]) for one in layout.slices.values()]
-        return CoarseJacobians(space, [groups[home].coarse() for home in homes], rows)
+        spaces = [groups[home].coarse() for home in homes]
+        return CoarseJacobians(space, spaces, rows, len(self._hidden))
 
     def __call__(self, jacobian: FormJacobian) -> Inverse:
         fields, cells = self._space.fields, jacobian.coefficients()
@@ -141,24 +127,28 @@ class Multigrid:
             typical = np.copysign(np.sqrt(squares[own] / group.volume), reaction[own])
             powers = np.array([typical, *(matrix[own] / group.volume for matrix in higher)])
             blocks.append(
-                _Block(group, powers.transpose(0, 2, 1) if jacobian.is_transposed else powers)
+                Block(group, powers.transpose(0, 2, 1) if jacobian.is_transposed else powers)
             )
-        solve = partial(_by_blocks, blocks)
-        with_hidden = None
-        if coarse := self._coarse:
-            factors = coarse.factors(jacobian)
-            solve = partial(_corrected, blocks, coarse, factors)
-            means = (reaction.T, second.T) if jacobian.is_transposed else (reaction, second)
-            if mixed := self._mixed_blocks(blocks, coarse.rows, *means):
-                # A copy, so that the Jacobian and its inverse form no cycle.
-                with_hidden = partial(_two_level, mixed, coarse, factors, replace(jacobian).apply)
-        inverse = ShellInverse(solve, partial(_by_blocks, blocks, definite=True))
-        inverse.with_hidden = with_hidden
+        if not (coarse := self._coarse):
+            return ShellInverse(
+                partial(by_blocks, blocks), partial(by_blocks, blocks, definite=True)
+            )
+        jacobian = replace(jacobian)  # a copy, so that it and its inverse form no cycle
+        factors = cache(partial(coarse.factors, jacobian))
+        inverse = ShellInverse(
+            lambda rhs: corrected(blocks, coarse, factors(), rhs),
+            lambda rhs: positive(blocks, coarse, factors(), rhs),
+        )
+        means = (reaction.T, second.T) if jacobian.is_transposed else (reaction, second)
+        if mixed := self._mixed_blocks(blocks, coarse.rows, *means):
+            inverse.with_hidden = lambda rhs: two_level(
+                mixed, coarse, factors(), jacobian.apply, rhs
+            )
         return inverse
 
     def _mixed_blocks(
-        self, blocks: "list[_Block]", rows: Sequence[Array], reaction: Array, second: Array
-    ) -> "list[_MixedBlock]":
+        self, blocks: list[Block], rows: Sequence[Array], reaction: Array, second: Array
+    ) -> list[MixedBlock]:
         """Make one for each group, if every hidden field is a second derivative within its field's
         walls, and the matrices of the leading terms are regular."""
         fields = self._space.fields
@@ -176,7 +166,7 @@ class Multigrid:
                 return []
             sources = [*range(len(own)), *(own.index(one.field) for one in hidden)]
             mixed.append(
-                _MixedBlock(
+                MixedBlock(
                     block.group,
                     np.array([rows[number] for number in numbers]),
                     np.linalg.inv(leading / block.group.volume),
@@ -185,113 +175,3 @@ class Multigrid:
                 )
             )
         return mixed
-
-
-class _Block:
-    """It inverts `leading @ diag((A + shifts[j]) ** orders[j])`, where A is minus the Laplacian."""
-
-    def __init__(self, group: _Group, powers: Array) -> None:
-        self.group, count = group, len(group.fields)
-        present = np.abs(powers).max(axis=1) > 0
-        self._orders = [int(np.flatnonzero(column).max(initial=0)) for column in present.T]
-        leading = np.array([powers[order, :, j] for j, order in enumerate(self._orders)]).T
-        if np.linalg.matrix_rank(leading) < count:
-            sizes = np.abs(leading).max(axis=0)
-            leading = np.diag(np.where(sizes > 0, sizes, 1.0))
-        self._leading, self._unmix = leading, np.linalg.inv(leading)
-        relative = np.abs((self._unmix @ powers[0]).diagonal())
-        self.shifts = np.maximum(
-            relative ** (1 / np.maximum(self._orders, 1)), group.smallest_shift
-        )
-
-    def solve(self, rhs: Array, precise: bool = False, definite: bool = False) -> Array:
-        unmix = diagonal_unmixing(self._leading) if definite else self._unmix
-        fields, cycles = unmix @ rhs, self.group.cycles
-        for field, order, shift in zip(fields, self._orders, self.shifts, strict=True):
-            for repeat in range(order):
-                source = self.group.gram(field) if repeat else field
-                field[:] = cycles.solve(shift, source, order, precise and repeat > 0)
-        return fields
-
-    def apply_coarsely(self, parts: Sequence[Array]) -> Array:
-        """Apply the operator that it inverts to its own fields' parts of a coarse vector."""
-        space, images = self.group.coarse(), []
-        for number, order, shift in zip(self.group.fields, self._orders, self.shifts, strict=True):
-            image = (
-                space.helmholtz(rounded(shift), parts[number])
-                if order
-                else space.mass(parts[number])
-            )
-            for _ in range(order - 1):
-                image = space.helmholtz(rounded(shift), space.mass_inverse.solve(image))
-            images.append(image)
-        return self._leading @ np.array(images)
-
-    def lifted(self, products: Array) -> Array:
-        """Turn a coarse function's products with the coarse basis into those with the fine one."""
-        space = self.group.coarse()
-        return self.group.gram(space.extend(space.mass_inverse.solve(products)))
-
-
-@dataclass(frozen=True)
-class _MixedBlock:
-    """It inverts `leading @ (A + lower)` for a group's fields and then its hidden ones, by block
-    substitution. Shifts take the place of the diagonal, so each field needs one cycle."""
-
-    group: _Group
-    unknowns: Array
-    unmix: Array
-    """The inverse of `leading`."""
-    lower: Array
-    shifts: Array
-
-    def solve(self, rhs: Array) -> Array:
-        fields, own, cycles = self.unmix @ rhs, len(self.group.fields), self.group.cycles
-        for number in range(own, len(fields)):
-            fields[number] = cycles.solve(self.shifts[number], fields[number], 1)
-            fields[:own] -= np.outer(self.lower[:own, number], self.group.gram(fields[number]))
-        for number in range(own):
-            fields[number] = cycles.solve(self.shifts[number], fields[number], 1)
-        return fields
-
-
-def _two_level(
-    blocks: list[_MixedBlock],
-    coarse: CoarseJacobians,
-    factors: Factors,
-    apply: LinearMap,
-    rhs: Array,
-) -> Array:
-    """Solve in the coarse space, and invert the leading terms on the residual of that."""
-    solution, pairs = np.zeros_like(rhs), list(zip(coarse.spaces, coarse.rows, strict=True))
-    parts = coarse.solve(factors.inverse, [one.restrict(rhs[rows]) for one, rows in pairs])
-    for (space, rows), part in zip(pairs, parts, strict=True):
-        solution[rows] = space.extend(part)
-    rest = rhs - apply(solution)
-    for block in blocks:
-        rest[block.unknowns] = block.solve(rest[block.unknowns])
-    return solution + rest
-
-
-def _by_blocks(blocks: list[_Block], rhs: Array, definite: bool = False) -> Array:
-    """Invert the leading terms of each group of fields."""
-    solution = rhs.copy()
-    for block in blocks:
-        unknowns = block.group.unknowns
-        solution[unknowns] = block.solve(rhs[unknowns], definite=definite)
-    return solution
-
-
-def _corrected(
-    blocks: list[_Block], coarse: CoarseJacobians, factors: Factors, rhs: Array
-) -> Array:
-    """Invert the leading terms after the coarse correction that `resonance` describes."""
-    solution = rhs.copy()
-    given = [one.restrict(rhs[rows]) for one, rows in zip(coarse.spaces, coarse.rows, strict=True)]
-    parts = coarse.solve(factors.inverse, given)
-    for block in blocks:
-        group = block.group
-        extra = block.apply_coarsely(parts) - [given[number] for number in group.fields]
-        amplified = rhs[group.unknowns] + [block.lifted(one) for one in extra]
-        solution[group.unknowns] = block.solve(amplified, precise=True)
-    return solution

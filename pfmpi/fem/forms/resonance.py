@@ -9,8 +9,10 @@ matrix M and the Galerkin matrices `J_c = Z^T J Z`, `L_c` and `M_c`, the precond
 of `J_c` are kept from step to step for as long as they fit.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -19,9 +21,11 @@ from pfmpi.core.operators import Inverse
 from pfmpi.core.stack import PETSc
 from pfmpi.core.vectors import norm
 from pfmpi.fem.forms.jacobian import FormJacobian
+from pfmpi.fem.lagrange.blocks import Blocks
+from pfmpi.fem.lagrange.matrices import Product
 from pfmpi.fem.lagrange.space import FormSpace
-from pfmpi.linalg.direct import Factoriser
-from pfmpi.linalg.preconditioners.coarse import CoarseSpace, galerkin, product, side_by_side
+from pfmpi.linalg.direct import Factorisers
+from pfmpi.linalg.preconditioners.coarse import CoarseSpace, diagonal, galerkin, side_by_side
 
 COARSE_SHIFT = 1e-4
 """This rate is added to a coarse Jacobian, or its inverse would magnify a product's error."""
@@ -29,7 +33,7 @@ COARSE_SHIFT = 1e-4
 STALE_FACTORS = 0.4
 """Old factors cost few iterations until the slowest coarse rates change by this share."""
 
-_KEPT = 2  # one for Newton's method, and one for an eigensolver's shift
+_KEPT = 3  # for Newton's method, an eigensolver's shift, and that of a step's model
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +45,24 @@ class Factors:
     """A mixture of the waves that `J_c^-1` amplifies most."""
     image: Array
     """The product of `J_c` with that mixture."""
+    is_definite: bool
+    """Whether `J_c` is symmetric and positive definite, once any hidden fields are eliminated."""
 
 
 class CoarseJacobians:
-    """`spaces` and `rows` give each field's coarse space and its free unknowns. Collective."""
+    """`spaces` and `rows` give each field's coarse space and its free unknowns. The last few are
+    `hidden`. Collective."""
 
     def __init__(
-        self, space: FormSpace, spaces: Sequence[CoarseSpace], rows: Sequence[Array]
+        self, space: FormSpace, spaces: Sequence[CoarseSpace], rows: Sequence[Array], hidden: int
     ) -> None:
         self._space, self.spaces, self.rows = space, spaces, rows
         self._ends = np.cumsum([one.size for one in spaces])[:-1]
-        self._factoriser = Factoriser(space.comm, symmetric=False)
+        size, shown = sum(one.size for one in spaces), len(spaces) - hidden
+        self._slices = [slice(*one) for one in itertools.pairwise([0, *self._ends, size])]
+        self._factorisers = Factorisers(space.comm, diagonal(space.comm, np.ones(size)))
+        self._hidden_size = space.comm.allreduce(sum(one.size for one in spaces[shown:]))
+        self._projections = WeakKeyDictionary[Product, dict[tuple[CoarseSpace, ...], Product]]()
         self._kept: list[Factors] = []
 
     def factors(self, jacobian: FormJacobian) -> Factors:
@@ -67,25 +78,46 @@ class CoarseJacobians:
         wave, comm = np.zeros(self._space.size), self._space.comm
         for space, rows, part in zip(self.spaces, self.rows, factors.slow, strict=True):
             wave[rows] = space.extend(part)
-        image = jacobian.apply(wave) + COARSE_SHIFT * product(jacobian.mass, wave)
+        image = jacobian.apply(wave) + COARSE_SHIFT * jacobian.mass(wave)
         parts = [
             one.restrict(image[rows]) for one, rows in zip(self.spaces, self.rows, strict=True)
         ]
         change = norm(comm, np.concatenate(parts) - factors.image)
         return change <= STALE_FACTORS * norm(comm, factors.image)
 
+    def _projected(self, blocks: Blocks) -> Blocks:
+        """Return their Galerkin matrix, with a symmetric pattern."""
+        factors = {key[::-1]: 0.0 for key in blocks.factors} | dict(blocks.factors)
+        coarse = {(i, self._projection(i, one, j), j): c for (i, one, j), c in factors.items()}
+        return Blocks(blocks.comm, self._slices, coarse)
+
+    def _projection(self, row: int, block: Product, column: int) -> Product:
+        known = self._projections.setdefault(block, {})
+        if (key := (self.spaces[row], self.spaces[column])) not in known:
+            matrix, parts = block.matrix, [*self._space.layout.slices.values()]
+            stages = []
+            for number in (row, column):
+                part, (first, *others) = parts[number], self.spaces[number].stages
+                rows = self.rows[number] - part.start
+                stages.append([side_by_side([first], [rows], part.stop - part.start), *others])
+            for left, right in zip(*stages, strict=True):
+                matrix = left.transposeMatMult(matrix.matMult(right)).copy()
+            known[key] = Product(matrix)
+        return known[key]
+
     def _factor(self, jacobian: FormJacobian) -> Factors:
-        matrix, mass, rows, size = jacobian.matrix, jacobian.mass, self.rows, self._space.size
+        matrix, rows, size = jacobian.varying, self.rows, self._space.size
         for stages in zip(*(one.stages for one in self.spaces), strict=True):
-            basis = side_by_side(stages, rows, size)
-            matrix, mass = galerkin(matrix, basis), galerkin(mass, basis)
+            matrix = galerkin(matrix, side_by_side(stages, rows, size))
             widths = [one.getLocalSize()[1] for one in stages]
             rows, size = np.split(np.arange(sum(widths)), np.cumsum(widths)[:-1]), sum(widths)
-        matrix.axpy(COARSE_SHIFT, mass, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        matrix = self._projected(jacobian.blocks.plus(COARSE_SHIFT, jacobian.mass)).added_to(matrix)
         PETSc.garbage_cleanup(self._space.comm)
-        inverse = self._factoriser.factor(matrix, exact=False)
+        inverse, mass = self._factorisers.factor(matrix, exact=True), self._projected(jacobian.mass)
         wave = np.random.default_rng(self._space.comm.rank).standard_normal(size)
         for _ in range(2):
-            image = product(mass, wave)
+            image = mass(wave)
             wave = inverse.solve(image)
-        return Factors(inverse, np.split(wave, self._ends), image)
+        # The hidden fields' own block is minus their Gram matrix (Haynsworth).
+        is_definite = inverse.exact and inverse.negative_pivots == self._hidden_size
+        return Factors(inverse, np.split(wave, self._ends), image, is_definite)

@@ -31,6 +31,7 @@ from pfmpi.equations.form import Pair
 from pfmpi.fem.forms.dirichlet import Dirichlet
 from pfmpi.fem.forms.jacobian import FormJacobian
 from pfmpi.fem.lagrange.degrees import prolongations
+from pfmpi.fem.lagrange.matrices import restricted
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles
 from pfmpi.linalg.shells import Callback, precondition_with, wrap
@@ -89,18 +90,23 @@ class SaddlePoint:
 
     def _build_laplacians(self, jacobian: FormJacobian) -> dict[str, "_Laplacian"]:
         """Return each field's Laplacian. Fields with the same free nodes share one."""
-        space, layout, stiffness = self._space, self._space.layout, self._space.stiffness()
+        space, layout = self._space, self._space.layout
         shared: dict[object, _Laplacian] = {}
         found = {}
-        for field in space.fields:
+        for field, block, gram in zip(
+            space.fields, space.stiffness, space.gram.blocks, strict=True
+        ):
             walls, pair = self._dirichlet.regions[field], self._pairs.get(field)
-            key = layout.degrees[field], layout.domains[field], frozenset(walls), pair
-            if key not in shared:
+            if (key := (space.home(field), frozenset(walls), pair)) not in shared:
+                stiffness, part = block.matrix, layout.slices[field]
                 if pair and pair.is_viscous:
-                    openings = wrap(space.comm, self._openings(jacobian, pair))
+                    stiffness = stiffness.copy()
+                    openings = wrap(space.comm, self._openings(jacobian, pair)[part])
                     stiffness.setDiagonal(openings, PETSc.InsertMode.ADD)
+                free = ~self._dirichlet.held[part]
+                matrices = restricted(stiffness, free), restricted(gram.matrix, free)
                 lower = prolongations(space, field, walls)[0]
-                shared[key] = _Laplacian(space, stiffness, self._free[field], lower)
+                shared[key] = _Laplacian(space, *matrices, space.scale[part][free], lower)
             found[field] = shared[key]
         return found
 
@@ -115,23 +121,23 @@ class SaddlePoint:
         factor = sums[1][i, j] @ sums[1][j, i] / sums[3][i, i] ** 2
         constant = space.vector({pair.scalar: 1.0})
         moving = space.vector(dict.fromkeys(pair.components, 1.0)) > 0
-        pushed = moving * jacobian.apply(constant) / space.gram.matrix.getDiagonal().array_r
+        masses = np.concatenate(
+            [one.matrix.getDiagonal().array_r.copy() for one in space.gram.blocks]
+        )
+        pushed = moving * jacobian.apply(constant) / masses
         return np.asarray((constant > 0) * np.abs(jacobian.apply(pushed) / factor) / space.scale)
 
 
 class _Laplacian:
     """Minus the Laplacian and the mass matrix on one field's free unknowns."""
 
-    def __init__(self, space: FormSpace, stiffness: Any, free: Array, lower: list[Any]) -> None:
-        self._comm = comm = space.comm
-        rows = (space.layout.first + free).astype(PETSc.IntType)
-        chosen = PETSc.IS().createGeneral(rows, comm=comm)
-        own, self._mass = (
-            m.createSubMatrix(chosen, chosen) for m in (stiffness, space.gram.matrix)
-        )
-        self._cycles = HelmholtzCycles(own, self._mass, space.scale[free], lower)
+    def __init__(
+        self, space: FormSpace, stiffness: Any, mass: Any, constant: Array, lower: list[Any]
+    ) -> None:
+        self._comm, self._mass = space.comm, mass
+        self._cycles = HelmholtzCycles(stiffness, mass, constant, lower)
         self._longest = (np.pi / np.ptp(space.geometry.bounds, axis=0).max()) ** 2
-        self._shortest = (own.getDiagonal() / self._mass.getDiagonal()).max()[1]
+        self._shortest = (stiffness.getDiagonal() / mass.getDiagonal()).max()[1]
         """These are about the squared wave numbers of the longest and the shortest wave."""
 
     def solve(self, sigma: float, nu: float, rhs: Array) -> Array:

@@ -6,7 +6,7 @@ G is the sum of the form's terms, and M the Gram matrix of the basis times each 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from pfmpi.core.trial import trial
 from pfmpi.core.vectors import norm
 from pfmpi.equations.form import Form
 from pfmpi.equations.pointwise import Pointwise
+from pfmpi.fem.forms.constant_terms import ConstantTerms
 from pfmpi.fem.forms.dirichlet import Dirichlet
 from pfmpi.fem.forms.galerkin import Galerkin
 from pfmpi.fem.forms.jacobian import Direct, FormJacobian
@@ -30,8 +31,10 @@ from pfmpi.fem.forms.measures import FormMeasures
 from pfmpi.fem.forms.multigrid import Multigrid
 from pfmpi.fem.forms.saddle_point import SaddlePoint
 from pfmpi.fem.forms.waves import Waves
+from pfmpi.fem.lagrange.blocks import Blocks
 from pfmpi.fem.lagrange.derivatives import Derivatives, along
-from pfmpi.fem.lagrange.matrices import Assembler, Gram, Product, scaled
+from pfmpi.fem.lagrange.gram import Gram
+from pfmpi.fem.lagrange.matrices import Assembler, scaled
 from pfmpi.fem.lagrange.nodal import Nodal
 from pfmpi.fem.lagrange.space import FormSpace
 
@@ -81,15 +84,24 @@ class FormSystem(FieldSystem):
         masses = scales.masses(form.names, form.masses)
         self._masses = np.concatenate([masses, np.zeros(len(hidden))])
         self._row_masses = np.repeat(self._masses, sizes) * ~self.dirichlet.held
+        masks = (~self.dirichlet.held, ~self.dirichlet.fixed) if self.dirichlet.any else None
+        self._blocks = partial(Blocks, self.comm, [*space.layout.slices.values()], masks=masks)
         self._matrices = lru_cache(3)(self._mass_and_projection)
         self._advections = cache(self._advection) if method == "direct" else None
-        self._mass = Product(self._matrices(space.gram)[0])
+        self._mass = self._matrices(space.gram)[0]
         probe = space.leading(len(form.fields)).random(0)
         self.unit_mass = (
             norm(self.comm, self.mass(space.padded(probe))[: len(probe)] - probe) < IDENTITY_MASS
         )
         self._measures = FormMeasures(form, space, nodal, self.project)
-        self._couplings = [*equations.couplings(), *space.couplings]
+        self._assembled, self._couplings = (
+            self._linearised,
+            [*equations.couplings(), *space.couplings],
+        )
+        self._constant: ConstantTerms | None = None
+        self._last: tuple[Array, Parameters, Any] | None = None
+        if method != "direct" and not moving_mesh.reference:
+            self._take_constant_terms(form)
         self.solver: Any
         if method == "direct":
             self.solver = Direct(space)
@@ -106,6 +118,15 @@ class FormSystem(FieldSystem):
         if form.has_pressure:
             self._take_constraints(form)
 
+    def _take_constant_terms(self, form: Form) -> None:
+        """Leave them out of the assembled matrix."""
+        space, symbols = self.space, self.space.symbols
+        self._constant = ConstantTerms(form, space, self._factors)
+        rest = Galerkin(self._constant.rest, space)
+        self._assembled = along(rest.residual, symbols.state, symbols.trial)
+        self._residual = Derivatives(rest.residual, symbols, space.moving_mesh, linear=True)
+        self._couplings = [*rest.couplings()]
+
     def _take_constraints(self, form: Form) -> None:
         """Mark the constraints' rows, and hold at zero the mean of each pressure whose constant
         changes no equation."""
@@ -117,8 +138,8 @@ class FormSystem(FieldSystem):
         self._constraints = space.vector(dict.fromkeys(pressures, 1.0)) > 0
         self.setting = replace(setting, levelled=held)
 
-    def _mass_and_projection(self, gram: Gram) -> tuple[Any, Gram]:
-        mass = scaled(gram.matrix, self._row_masses, ~self.dirichlet.fixed)
+    def _mass_and_projection(self, gram: Gram) -> tuple[Blocks, Gram]:
+        mass = self._blocks({(i, gram.blocks[i], i): c for i, c in enumerate(self._masses) if c})
         return mass, gram.without(self.dirichlet.held) if self.dirichlet.any else gram
 
     def _advection(self, name: str) -> Any:
@@ -151,6 +172,13 @@ class FormSystem(FieldSystem):
     def derivative(self, u: Array, p: Parameters, *directions: Direction) -> Array:
         with self._at(u, p):
             result = self._rows * self._residual(self._nodal(directions, self._columns))
+        vectors = [one for one in directions if not isinstance(one, str)]
+        if self._constant and len(vectors) < 2:
+            factors = self._constant.at(p, *(one for one in directions if isinstance(one, str)))
+            walls, source = self.dirichlet, vectors[0] if vectors else u
+            on_walls = 0.0 if vectors else walls.fixed_values / self._unscale
+            blocks = self._blocks(factors, masks=None)
+            result += ~walls.held * blocks(~walls.fixed * source + on_walls)
         if self.dirichlet.any:
             unscale = self._unscale
             defects = self.dirichlet.derivative(u * unscale, p, self._nodal(directions, unscale))
@@ -162,15 +190,26 @@ class FormSystem(FieldSystem):
 
     @cached_property
     def _assembler(self) -> Assembler:
-        return Assembler(self.space.layout, self._linearised, self._couplings)
+        return Assembler(self.space.layout, self._assembled, self._couplings)
+
+    def _matrix(self, u: Array, p: Parameters) -> Any:
+        """Assemble the Jacobian's matrix. The last is kept, since a point's tangent and its rates
+        both need it."""
+        last = self._last
+        if self.comm.allreduce(int(not (last and last[1] == p and np.array_equal(last[0], u)))):
+            assembler, self._last = self._assembler, None
+            with self._at(u, p):
+                matrix = assembler(self._rows, self._columns)
+            if self.dirichlet.any:
+                rows = self.dirichlet.matrix(u * self._unscale, p, self._unscale)
+                matrix.axpy(1.0, rows, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+            self._last = u, p, matrix
+        assert self._last is not None
+        return self._last[2]
 
     def jacobian(self, u: Array, p: Parameters) -> FormJacobian:
-        assembler, u, p = self._assembler, u.copy(), dict(p)
-        with self._at(u, p):
-            matrix = assembler(self._rows, self._columns)
-        if self.dirichlet.any:
-            rows = self.dirichlet.matrix(u * self._unscale, p, self._unscale)
-            matrix.axpy(1.0, rows, PETSc.Mat.Structure.SUBSET_NONZERO_PATTERN)
+        u, p = u.copy(), dict(p)
+        matrix = self._matrix(u, p)
 
         @cache
         def coefficients() -> Array:
@@ -179,7 +218,8 @@ class FormSystem(FieldSystem):
 
         mass = self._matrices(self.space.gram_at(p))[0]
         solving = self.solver, self._advections, self._levels, self._constraints
-        return FormJacobian(self.space, matrix, mass, coefficients, *solving)
+        constant = self._blocks(self._constant.at(p) if self._constant else {})
+        return FormJacobian(self.space, matrix, constant, mass, coefficients, *solving)
 
     def mass(self, vector: Array) -> Array:
         return self._mass(vector)

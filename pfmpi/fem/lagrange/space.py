@@ -2,7 +2,7 @@
 
 import copy
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -11,17 +11,27 @@ import numpy as np
 import ufl
 
 from pfmpi.core.arrays import Array, Parameters
+from pfmpi.core.stack import PETSc
 from pfmpi.core.system import LinearMap, Space
 from pfmpi.core.vectors import allreduce, dot
 from pfmpi.fem.lagrange.derivatives import assemble_vector
+from pfmpi.fem.lagrange.gram import Gram, GramBlock
 from pfmpi.fem.lagrange.layout import Layout
-from pfmpi.fem.lagrange.matrices import Assembler, Gram, Product, scaled
+from pfmpi.fem.lagrange.matrices import Assembler, Product, scale, scaled
 from pfmpi.fem.lagrange.mesh_file import write_mesh_file
 from pfmpi.fem.lagrange.moving_mesh import MovingMesh
 from pfmpi.fem.lagrange.sparsity import Coupling, Reach
 from pfmpi.fem.lagrange.symbols import Symbols
 from pfmpi.symmetry.mesh import MeshSymmetries
 from pfmpi.symmetry.periodic import PeriodicSymmetries, SignSymmetries
+
+type _Integrand = Callable[[Any, Any], Any]
+"""It gets a field and its test function, each as a function of the axis of a derivative, or of
+None."""
+
+
+def _values(u: Any, test: Any) -> Any:
+    return u(None) * test(None)
 
 
 class FormSpace(Space):
@@ -48,11 +58,12 @@ class FormSpace(Space):
         self.nodes = self.comm.allreduce(int(inhabited.sum()))
         self.symbols, self.moving_mesh = Symbols(layout), MovingMesh(self.geometry)
         self.stored_indices = layout.stored_indices
-        self.gram_form = self._fieldwise(lambda u, test: u(None) * test(None))
-        self.gram_assembler = Assembler(
-            layout, self.linearised(self.gram_form), self._diagonal(Reach.VALUE)
-        )
-        unscaled = self.gram_assembler.once()
+        self.gram_form = self._fieldwise(_values)
+        firsts: dict[object, str] = {}
+        self._models = {one: firsts.setdefault(self.home(one), one) for one in self.fields}
+        """For each field, the first that has its nodes. Only that one's matrices are made."""
+        self._gram_assembler = self._model_assembler(_values, Reach.VALUE)
+        unscaled = self._gram_assembler.once()
         diagonal = unscaled.getDiagonal().array_r.copy()
         integrals = Product(unscaled)(np.ones(self.size))
         self.scale = np.empty(self.size)
@@ -60,14 +71,37 @@ class FormSpace(Space):
         weights."""
         self.volumes: dict[str, float] = {}
         """The size of each field's domain."""
-        for field, part in layout.slices.items():
+        for field, model in self._models.items():
+            part, own = layout.slices[model], layout.slices[field]
             weight, volume = allreduce(self.comm, [diagonal[part].sum(), integrals[part].sum()])
-            self.scale[part], self.volumes[field] = np.sqrt(diagonal[part] / weight), float(volume)
+            self.scale[own], self.volumes[field] = np.sqrt(diagonal[part] / weight), float(volume)
         self.volume = self.volumes[self.fields[0]]
         self.row_factors = 1 / (self.volume * self.scale)
         """The factors that take an assembled linear form to a vector."""
-        self.gram = Gram(scaled(unscaled, self.row_factors, 1 / self.scale))
+        self.gram = Gram(self._blocks(unscaled, GramBlock))
         self._moved_gram = lru_cache(2)(self._assemble_gram)
+
+    def home(self, field: str) -> object:
+        """Return a key that fields with the same nodes share."""
+        return self.layout.domains[field], self.layout.degrees[field]
+
+    def _model_assembler(self, integrand: _Integrand, reach: Reach) -> Assembler:
+        fields = [*dict.fromkeys(self._models.values())]
+        form = self.linearised(self._fieldwise(integrand, fields))
+        return Assembler(self.layout, form, [(one, reach, one, reach) for one in fields])
+
+    def _blocks[T](self, unscaled: Any, kind: Callable[[Any], T]) -> list[T]:
+        """Return each field's block of a matrix that a model's assembler has made."""
+        blocks = {}
+        for field in dict.fromkeys(self._models.values()):
+            part = self.layout.slices[field]
+            first, count = self.layout.first + part.start, part.stop - part.start
+            rows = PETSc.IS().createStride(count, first, 1, self.comm)
+            block = unscaled.createSubMatrix(rows, rows)
+            scale(block, self.row_factors[part], 1 / self.scale[part])
+            blocks[field] = kind(block)
+        unscaled.destroy()
+        return [blocks[one] for one in self._models.values()]
 
     def leading(self, count: int) -> "FormSpace":
         """Return the space of the first few fields."""
@@ -154,8 +188,9 @@ class FormSpace(Space):
 
     def integral(self, field: str, left: Array, right: Array, p: Parameters) -> float:
         """Integrate the product of two functions that are given at a field's nodes."""
-        vectors = (self.padded(self.vector({field: one})) for one in (left, right))
-        return self.volume * dot(self.comm, next(vectors), self.gram_at(p)(next(vectors)))
+        factors = self.scale[self.layout.slices[field]]
+        block = self.gram_at(p).blocks[self.layout.fields.index(field)]
+        return self.volume * dot(self.comm, factors * left, block(factors * right))
 
     def gram_at(self, p: Parameters) -> Gram:
         offsets = self.moving_mesh.offsets(p)
@@ -165,21 +200,19 @@ class FormSpace(Space):
 
     def _assemble_gram(self, lengths: tuple[float, ...]) -> Gram:
         with self.moving_mesh.moved(dict(zip(self.moving_mesh.reference, lengths, strict=True))):
-            return Gram(scaled(self.gram_assembler.once(), self.row_factors, 1 / self.scale))
+            return Gram(self._blocks(self._gram_assembler.once(), GramBlock))
 
-    def stiffness(self) -> Any:
-        """Return minus the Laplacian of each field, as a new PETSc matrix."""
-        form = self.linearised(self._diffusion_form())
-        assembler = Assembler(self.layout, form, self._diagonal(Reach.GRADIENT))
-        return scaled(assembler.once(), self.row_factors, 1 / self.scale)
+    @cached_property
+    def stiffness(self) -> list[Product]:
+        """Minus the Laplacian of each field."""
+        return self._blocks(self._model_assembler(self._slopes, Reach.GRADIENT).once(), Product)
 
-    def _diffusion_form(self) -> Any:
-        axes = range(self.dimension)
-        return self._fieldwise(lambda u, test: sum(u(a) * test(a) for a in axes))
+    def _slopes(self, u: Any, test: Any) -> Any:
+        return sum(u(axis) * test(axis) for axis in range(self.dimension))
 
     @cached_property
     def _diffusion(self) -> Any:
-        return self.layout.regions.compile(self._diffusion_form())
+        return self.layout.regions.compile(self._fieldwise(self._slopes))
 
     @cached_property
     def _advection(self) -> Any:
@@ -202,23 +235,19 @@ class FormSpace(Space):
             form -= ufl.dot(spin * u, test) * layout.regions.measure(layout.domains[components[0]])
         return form, (drift, spin)
 
-    def _diagonal(self, reach: Reach) -> list[Coupling]:
-        return [(field, reach, field, reach) for field in self.layout.fields]
-
     @property
     def couplings(self) -> list[Coupling]:
         """Those of the mass matrix and of the generators, for which a Jacobian leaves room."""
         pairs = (pair for one in self.vectors.values() for pair in itertools.combinations(one, 2))
         turns = [(a, Reach.VALUE, b, Reach.VALUE) for a, b in pairs]
-        return self._diagonal(Reach.GRADIENT) + turns
+        return [(one, Reach.GRADIENT, one, Reach.GRADIENT) for one in self.layout.fields] + turns
 
-    def _fieldwise(self, integrand: Callable[[Any, Any], Any]) -> Any:
-        """Return the sum of one integral for each field. The integrand gets the field and its test
-        function, each as a function of the axis of a derivative, or of None."""
-        symbols, form = self.symbols, ufl.Form([])
-        for field, region in self.layout.domains.items():
+    def _fieldwise(self, integrand: _Integrand, fields: Sequence[str] = ()) -> Any:
+        """Return the sum of one integral for each of some fields, or of all."""
+        symbols, layout, form = self.symbols, self.layout, ufl.Form([])
+        for field in fields or layout.fields:
             u, test = (partial(symbols.jet, one, field) for one in (symbols.state, symbols.test))
-            form += integrand(u, test) * self.layout.regions.measure(region)
+            form += integrand(u, test) * layout.regions.measure(layout.domains[field])
         return form
 
     def linearised(self, form: Any) -> Any:

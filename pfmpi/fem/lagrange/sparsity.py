@@ -24,6 +24,8 @@ from pfmpi.store.geometry.unstructured import ON_SIDE
 class Reach(IntEnum):
     """What an integral takes of a basis function. Each includes those before it."""
 
+    NODE = -1
+    """It meets only itself, as on a matrix's diagonal."""
     VALUE = 0
     GRADIENT = 1
     ANY_POINT = 2
@@ -35,12 +37,12 @@ type Coupling = tuple[str, Reach, str, Reach]
 
 
 class Sparsity:
-    """The symmetric pattern that holds some couplings. Collective."""
+    """The symmetric pattern that holds the diagonal and some couplings. Collective."""
 
     def __init__(self, layout: Layout, couplings: Iterable[Coupling]) -> None:
         self._layout = layout
         self._blocks: dict[tuple[str, str], tuple[Reach, Reach]] = {}
-        for one in couplings:
+        for one in (*couplings, *((f, Reach.NODE, f, Reach.NODE) for f in layout.fields)):
             for row, test, column, trial in (one, (*one[2:], *one[:2])):
                 known = self._blocks.get((row, column), (test, trial))
                 self._blocks[row, column] = max(known[0], test), max(known[1], trial)
@@ -113,6 +115,8 @@ def _supports(layout: Layout, reach: Reach, highest: int) -> Array:
     for the facets too. Quadrature at the nodes takes those of the `highest` degree."""
     cell = layout.mesh.basix_cell().name
     element, points = lagrange(cell, layout.geometry.degree), lagrange(cell, highest).points
+    if reach == Reach.NODE:
+        return np.eye(element.dim, dtype=bool)
     if not layout.regions.at_nodes:
         return np.ones((1, element.dim), bool)
     table = element.tabulate(int(reach > Reach.VALUE), points)[..., 0]

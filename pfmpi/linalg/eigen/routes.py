@@ -23,7 +23,7 @@ from pfmpi.core.vectors import agreed, orthonormal
 from pfmpi.linalg.eigen.along import SINGLE_PRECISION, MovingBasis
 from pfmpi.linalg.eigen.dense import dense_spectrum
 from pfmpi.linalg.eigen.lanczos import LanczosSearch
-from pfmpi.linalg.eigen.pencil import Pencil, regular_shift
+from pfmpi.linalg.eigen.pencil import SMALLEST_SHIFT, Pencil, regular_shift
 from pfmpi.linalg.eigen.search import Search, certified_spectrum, sharpened_spectrum
 from pfmpi.linalg.eigen.shift_invert import InertiaSearch, ShiftInvertSearch
 from pfmpi.linalg.eigen.spectrum import Request, Spectrum
@@ -54,7 +54,7 @@ def choose_route(pencil: Pencil, method: str, has_waves: Callable[[], bool]) -> 
     if method == "block" and not pencil.self_adjoint:
         raise InputError("stability.method = 'block' needs a gradient system")
     if method != "shift-invert" and pencil.self_adjoint:
-        if pencil.shifted(regular_shift(np.zeros(0))).pde_block.inverse.negative_pivots is not None:
+        if pencil.shifted(SMALLEST_SHIFT).pde_block.inverse.negative_pivots is not None:
             return FACTORS
         if pencil.definite_mass and symmetric_form(pencil):
             return LANCZOS
@@ -68,7 +68,9 @@ def least_stable(
     if route == DENSE:
         return replace(dense_spectrum(pencil, request), method=route)
     if previous:
-        expected = partial(_carried, pencil, previous)
+        expected = (
+            partial(_widened, previous) if route == LANCZOS else partial(_carried, pencil, previous)
+        )
     search = _search(route, pencil, request.tolerance, expected)
     return replace(certified_spectrum(search, request, previous), method=route)
 
@@ -87,9 +89,14 @@ def _carried(pencil: Pencil, previous: Spectrum) -> Array:
     return np.asarray(agreed(pencil.comm, np.linalg.eigvals(pencil.projected(rows))))
 
 
+def _widened(previous: Spectrum) -> Array:
+    """Allow for a step's change of the rates, where a misjudged one costs only iterations."""
+    return previous.values - max(previous.values.real.max(), 0.0) / 2
+
+
 def _search(route: str, pencil: Pencil, tolerance: float, expected: Expected) -> Search:
     if route == LANCZOS:
-        form = symmetric_form(pencil)
+        form = symmetric_form(pencil, lambda: regular_shift(expected()), tolerance)
         assert form is not None
         is_rough = SINGLE_PRECISION * form.single_scale <= tolerance
         return LanczosSearch(Reduced(pencil, form, np.float32 if is_rough else np.float64))

@@ -4,6 +4,7 @@ Scalars without mass are eliminated where their corner is regular, as global mea
 borders are constraints, which are projected out. Scalars with a mass stay, at the vector's end.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,19 +13,20 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.operators import Bordered, SymmetricForm
 from pfmpi.core.system import LinearMap
 from pfmpi.core.vectors import allreduce, holds_tail, orthonormal
-from pfmpi.linalg.eigen.pencil import SINGULAR_CORNER, Pencil, border_scales
+from pfmpi.linalg.eigen.pencil import SINGULAR_CORNER, SMALLEST_SHIFT, Pencil, border_scales
 
 
 class NodalForm(SymmetricForm):
     """A pencil's symmetric PDE block in its own unknowns, of which those on walls are zero."""
 
-    def __init__(self, pencil: Pencil, definite: LinearMap) -> None:
+    def __init__(self, pencil: Pencil, definite: LinearMap, tolerance: float) -> None:
+        self._tolerance = tolerance
         self._block, self._definite = pencil.jacobian.pde_block, definite
         self._pencil, self.size = pencil, self._block.size
         self._free = pencil.dynamic[: self.size]
 
     def apply(self, vector: Array) -> Array:
-        return self._block.apply(vector) * self._free
+        return self._block.apply_roughly(vector, self._tolerance) * self._free
 
     def mass(self, rows: Array) -> Array:
         padded = np.pad(rows, ((0, 0), (0, self._pencil.jacobian.size - self.size)))
@@ -41,12 +43,17 @@ class NodalForm(SymmetricForm):
         return vector
 
 
-def symmetric_form(pencil: Pencil) -> SymmetricForm | None:
-    """Return a self-adjoint pencil's PDE block, if it has a positive definite preconditioner."""
-    block = pencil.jacobian.pde_block
-    if form := block.symmetric_form:
+def symmetric_form(
+    pencil: Pencil, shift: Callable[[], float] = lambda: SMALLEST_SHIFT, tolerance: float = 0.0
+) -> SymmetricForm | None:
+    """Return a self-adjoint pencil's PDE block, if it has a positive definite preconditioner.
+
+    `J + shift M` is expected to be definite, and rates are sought to the `tolerance`.
+    """
+    if form := pencil.jacobian.pde_block.symmetric_form:
         return form
-    return NodalForm(pencil, definite) if (definite := block.inverse.definite) else None
+    definite = pencil.shifted(shift()).pde_block.inverse.definite
+    return NodalForm(pencil, definite, tolerance) if definite else None
 
 
 class Reduced:

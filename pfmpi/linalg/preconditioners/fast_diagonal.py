@@ -86,4 +86,4 @@ class FastDiagonal(Inverse):
         change = self.splitting.remainder(solution)
         if slow_part is not None:
             change -= slow_part
-        return solution.astype(float, copy=False).ravel(), rhs + change.ravel()
+        return solution.astype(rhs.dtype, copy=False).ravel(), rhs + change.ravel()

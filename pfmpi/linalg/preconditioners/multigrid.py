@@ -103,6 +103,7 @@ def _cycle(matrix: Any, constant: Array, prolongations: Sequence[Any]) -> Any:
     pc.setType("mg")
     pc.setMGLevels(2)
     pc.setMGInterpolation(1, prolongation)
+    pc.getMGSmootherUp(1)  # with one of its own, the first smoother knows that it starts from zero
     below = _cycle(coarse, np.ones(coarse.getLocalSize()[0]), lower)
     pc.getMGCoarseSolve().setPC(below)
     return _set_up(pc, "multigrid_degree_", _DEGREE_DEFAULTS)
