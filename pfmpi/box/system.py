@@ -192,7 +192,7 @@ class BoxSystem(FieldSystem):
         return self.jacobian(u, p)
 
     def mass(self, vector: Array) -> Array:
-        weighed = self._masses[:, None] * self.space.split(vector)
+        weighed = self._masses.astype(vector.dtype)[:, None] * self.space.split(vector)
         return (weighed * self._walls.free if self._walls else weighed).ravel()
 
     def conditions(self, u: Array, p: Parameters, *directions: Direction) -> Array:

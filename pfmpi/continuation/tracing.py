@@ -62,6 +62,7 @@ def trace(
         given, step=number, step_size=length, parameter_scale=scale, interpolated=False
     )
     curve = Curve(family, options.parameter, scale, state.parameters)
+    del family  # one of orbits holds whole orbits, and each step makes its own
     before, point = None, curve.with_spectrum(_loaded(curve, state), None)
     first = point if number == 0 else _first_point(curve, origin, state)
     rules = step_rules(origin, point, rules)
@@ -73,7 +74,7 @@ def trace(
             curve, before, point = moved.curve, None, moved.point
             first = _first_point(curve, origin, state, moved.keeps_origin)
         curve = replace(curve, family=curve.family.recentred(*curve.unpack(point.x)))
-        search = Search(options, detectors)
+        moved, search = replace(moved, curve=curve), Search(options, detectors)
         if first is not None and number >= _STEPS_BEFORE_CLOSING:
             reach = origin.stepping.step_size or FIRST_STEP
             first = _aligned(curve, first, point)

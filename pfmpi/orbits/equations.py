@@ -81,11 +81,12 @@ class OrbitEquations(Equations):
 
     def _refer(self, values: Array, velocities: Array) -> None:
         """Set up the phase conditions for a reference orbit with these velocities."""
-        self.velocities, self._reference = velocities, self.scaled(values)
+        self.velocities = velocities
         rows = np.reshape([self.times_mass(one) for one in velocities], (self.count, values.size))
         lengths = np.sqrt(allreduce(self.comm, (rows**2).sum(axis=1)))
         self._idle = lengths == 0  # a steady state has no phase, so its frequency is held
         self._rows = rows / np.maximum(lengths, TINY)[:, None]
+        self._phases = allreduce(self.comm, self._rows @ self.scaled(values))
 
     def velocities_at(self, u: Array) -> Array:
         """Return an orbit's neutral modes at the nodes, with the reference's for any that
@@ -162,7 +163,7 @@ class OrbitEquations(Equations):
             head += self.scaled(np.array([self.frame.term(forces, row) for row in orbit.values]))
         else:
             head += forces @ self._rows[int(self.autonomous) :]
-        offsets = allreduce(self.comm, self._rows @ (u[: len(head)] - self._reference))
+        offsets = allreduce(self.comm, self._rows @ u[: len(head)]) - self._phases
         return join_tail(self.comm, head, offsets)
 
     def flow(self, u: Array, p: Parameters) -> LinearFlow:

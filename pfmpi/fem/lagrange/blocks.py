@@ -9,11 +9,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm, PETSc
 from pfmpi.fem.lagrange.matrices import Product, scaled
+from pfmpi.linalg.preconditioners.coarse import diagonal
 
 type Block = tuple[int, Product, int]
 """The number of a row of blocks, a matrix, and the number of a column."""
@@ -61,33 +61,25 @@ class Blocks:
     @cached_property
     def matrix(self) -> Any:
         """It as one PETSc matrix."""
-        matrix = self._assembled([])
+        matrix = self._joined()
         return scaled(matrix, *self.masks) if self.masks else matrix
 
     def added_to(self, matrix: Any) -> Any:
         """Return the sum with a PETSc matrix. Its pattern holds both of theirs, even their
         zeros."""
-        return replace(self, factors={})._assembled([matrix, replace(self).matrix])
+        total = replace(self).matrix
+        total.axpy(1.0, matrix, PETSc.Mat.Structure.DIFFERENT)
+        return total
 
-    def _assembled(self, others: list[Any]) -> Any:
-        ranks = np.array(self.comm.allgather([(one.start, one.stop) for one in self.slices]))
-        sizes = ranks[:, -1, 1]
-        firsts = ranks[..., 0] + (sizes.cumsum() - sizes)[:, None]
-        parts = [_entries(one) for one in others] + [(np.zeros(0), *np.zeros((2, 0), int))]
+    def _joined(self) -> Any:
+        count = len(self.slices)
+        grid: list[list[Any]] = [[None] * count for _ in range(count)]
+        for i, part in enumerate(self.slices):
+            grid[i][i] = diagonal(self.comm, np.zeros(part.stop - part.start))
         for (row, block, column), factor in self.factors.items():
-            values, rows, columns = _entries(block.matrix)
-            ranges = block.matrix.getOwnershipRangesColumn()
-            owners = np.searchsorted(ranges, columns, side="right") - 1
-            columns = columns + (firsts[:, column] - ranges[:-1])[owners]
-            parts.append((factor * values, rows + self.slices[row].start, columns))
-        values, *places = map(np.concatenate, zip(*parts, strict=True))
-        size = self.slices[-1].stop
-        own = scipy.sparse.csr_array((values, places), shape=(size, sizes.sum()))
-        csr = own.indptr.astype(PETSc.IntType), own.indices.astype(PETSc.IntType), own.data
-        return PETSc.Mat().createAIJ(((size, PETSc.DETERMINE),) * 2, csr=csr, comm=self.comm)
-
-
-def _entries(matrix: Any) -> tuple[Array, Array, Array]:
-    """List the values, local rows and global columns of this rank's part of a PETSc matrix."""
-    starts, columns, values = matrix.getValuesCSR()
-    return values, np.arange(len(starts) - 1).repeat(np.diff(starts)), columns
+            term = block.matrix.copy()
+            term.scale(factor)
+            if grid[row][column] is not None:
+                term.axpy(1.0, grid[row][column], PETSc.Mat.Structure.UNKNOWN)
+            grid[row][column] = term
+        return PETSc.Mat().createNest(grid, comm=self.comm).convert("aij", PETSc.Mat())

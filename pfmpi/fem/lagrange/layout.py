@@ -62,10 +62,10 @@ class Layout:
         identified = identified_nodes(geometry, self.functions, self.coordinates)
         self._nodes = Exchange(self.comm, owned, identified)
         self._masks: dict[MeshPart, Array] = {}
-        self.nodes = {
-            field: np.flatnonzero(self.of(field).mask(one)) for field, one in domains.items()
-        }
-        """The local node of each unknown."""
+        self._turns = np.full(len(self.coordinates), len(regions.turns))
+        np.minimum.at(self._turns, self.functions.dofmap.list, regions.turns[:, None])
+        self.nodes = {field: self.of(field)._nodes_in(one) for field, one in domains.items()}
+        """The local node of each unknown. They come in the order of their first cells."""
         ends = np.cumsum([0, *map(len, self.nodes.values())]).tolist()
         self.slices = {field: slice(*ends[i : i + 2]) for i, field in enumerate(domains)}
         self.size = ends[-1]
@@ -83,6 +83,10 @@ class Layout:
         local degrees of freedom, or -1."""
         self._present = np.flatnonzero(self.numbers >= 0)
         self._unknowns = Exchange(self.comm, self.size, self.numbers[self._present])
+
+    def _nodes_in(self, region: MeshPart) -> Array:
+        nodes = np.flatnonzero(self.mask(region))
+        return nodes[np.argsort(self._turns[nodes], kind="stable")]
 
     def _product_space(self) -> tuple[Any, Array]:
         if not self._others:

@@ -61,7 +61,7 @@ class FastDiagonal(Inverse):
     def _divided(self, fields: Array) -> Array:
         """Multiply the fields by `P^-1`."""
         modes, divide = self.splitting.constant.modes, self.splitting.constant.inverse_symbols
-        return each_field(modes.backward, divide(each_field(modes.forward, fields)))
+        return each_field(modes.backward, divide([*map(modes.forward, fields)]))
 
     def solve(self, rhs: Array) -> Array:
         return self._solve(self._fields(rhs, False), rough=False)

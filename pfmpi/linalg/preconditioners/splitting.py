@@ -68,8 +68,8 @@ class Blocks:
             self._copies[kind] = self.entries.astype(kind)
         return self._copies[kind]
 
-    def __call__(self, fields: Array) -> Array:
-        return multiply_blocks(self.cast(fields.dtype), fields)
+    def __call__(self, fields: Array | Sequence[Array]) -> Array:
+        return multiply_blocks(self.cast(fields[0].dtype), fields)
 
 
 class ConstantOperator:

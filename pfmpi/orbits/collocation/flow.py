@@ -21,7 +21,7 @@ from pfmpi.orbits.collocation.time_mesh import STAGES, TimeMesh
 
 _LARGEST_GROWTH = 1e3
 """The preconditioner's march restarts once a perturbation has grown by this factor."""
-_SWEEPS = 3
+_SWEEPS = 2
 """So many Richardson iterations on each interval divide those of GMRES by about as much."""
 
 
@@ -61,10 +61,10 @@ class LinearFlow(Operator):
         if interval.inverse.exact or not interval.inverse.cheap:
             return 1
         system = interval.system
-        noise = np.concatenate([system.pack(system.space.random(i), {}) for i in range(STAGES)])
+        noise = np.array([system.pack(system.space.random(i), {}) for i in range(STAGES)])
         first, last = (
-            norm(self.comm, noise - _swept(interval, noise, 0.0, count)[1])
-            for count in (1, _SWEEPS)
+            norm(self.comm, (noise - interval.step(noise, 0 * noise[0], 0.0, count)[1]).ravel())
+            for count in (_SWEEPS, 2 * _SWEEPS)
         )
         return _SWEEPS if last < first / 2 else 1
 
@@ -78,8 +78,8 @@ class LinearFlow(Operator):
             if growth > _LARGEST_GROWTH:
                 found.add(number)
                 growth = 1.0
-            later = interval.inverse.solve_roughly(-interval.inflow(probe))
-            later = later.reshape(interval.shape)[-1]
+            later = interval.step(np.zeros(interval.shape), probe, ROUGH_TOLERANCE, 1)[0][-1]
+            later = later.astype(float)
             length = max(norm(self.comm, later), TINY)
             growth = max(growth * length / max(norm(self.comm, probe), TINY), 1.0)
             probe = later / length
@@ -133,16 +133,6 @@ class _QuadratureScaling:
         return (np.reshape(stages, self.shape) * self.roots).ravel()
 
 
-def _swept(interval: Interval, rhs: Array, error: float, sweeps: int) -> tuple[Array, Array]:
-    """Take Richardson iterations with an interval's inverse. Return the result and its image."""
-    solution, image = interval.inverse.solve_and_apply(interval, rhs, error)
-    for _ in range(sweeps - 1):
-        change, more = interval.inverse.solve_and_apply(interval, rhs - image, error)
-        solution += change
-        image += more
-    return solution, image
-
-
 class _ForwardSubstitution(Inverse):
     """This preconditioner marches once through the period, and starts from zero at each of the
     `restarts`, as in multiple shooting.
@@ -162,25 +152,28 @@ class _ForwardSubstitution(Inverse):
         self._sweeps, self.cheap = sweeps, sweeps > 1
 
     def solve(self, rhs: Array) -> Array:
-        return self._march(rhs, error=0.0)[0]
+        return self._march(rhs, 0.0).ravel()
 
     def estimate(self, rhs: Array) -> Array:
-        return self._march(rhs, ROUGH_TOLERANCE)[0]
+        return self._march(rhs, ROUGH_TOLERANCE).ravel()
 
     def solve_and_apply(self, operator: Operator, rhs: Array, error: float) -> tuple[Array, Array]:
-        return self._march(rhs, error)
-
-    def _march(self, rhs: Array, error: float) -> tuple[Array, Array]:
-        roots, intervals = self._scales.roots, self._intervals
-        parts, ends = rhs.reshape(self._scales.shape), list[Array]()
-        solutions, images = np.empty_like(parts), np.empty_like(parts)
-        for k, interval in enumerate(intervals):
-            inflow = 0.0 if k in self._restarts else interval.inflow(ends[-1])
-            rest = (parts[k] / roots[k]).ravel() - inflow
-            solution, image = _swept(interval, rest, error, self._sweeps)
-            np.multiply(solution.reshape(interval.shape), roots[k], out=solutions[k])
-            np.multiply((image + inflow).reshape(interval.shape), roots[k], out=images[k])
-            ends.append(solution.reshape(interval.shape)[-1].copy())
+        images, roots = np.empty(self._scales.shape), self._scales.roots
+        solutions = self._march(rhs, error, images)
         for k in self._restarts:
-            images[k] += roots[k] * intervals[k].inflow(ends[k - 1]).reshape(intervals[k].shape)
+            inflow = self._intervals[k].inflow(solutions[k - 1, -1] / roots[k - 1, -1])
+            images[k] += roots[k] * inflow.reshape(STAGES, -1)
         return solutions.ravel(), images.ravel()
+
+    def _march(self, rhs: Array, error: float, images: Array | None = None) -> Array:
+        """Return the stages, and write their `images` as if the stretches were not joined."""
+        roots, intervals = self._scales.roots, self._intervals
+        parts = rhs.reshape(self._scales.shape)
+        solutions, rest = np.empty_like(parts), np.zeros(parts.shape[2])
+        for k, interval in enumerate(intervals):
+            start = rest if k in self._restarts else solutions[k - 1, -1] / roots[k - 1, -1]
+            solution, image = interval.step(parts[k] / roots[k], start, error, self._sweeps)
+            np.multiply(solution, roots[k], out=solutions[k])
+            if images is not None:
+                np.multiply(image, roots[k], out=images[k])
+        return solutions

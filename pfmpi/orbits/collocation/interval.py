@@ -2,10 +2,11 @@
 
     sum_j D_ij M v_j / h + J_i v_i = b_i        for the five stages i
 
-Small systems are factored whole. Large ones are preconditioned with a triangular factor of D.
+Small systems are factored whole. Large ones are preconditioned with a triangular matrix for D.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import scipy.linalg
@@ -39,7 +40,8 @@ def _lower_factor(matrix: Array) -> Array:
     return np.tril(lower)
 
 
-_LOWER = _lower_factor(DERIVATIVE)
+_LOWER = np.tril(np.linalg.inv(_lower_factor(np.linalg.inv(DERIVATIVE))))
+"""This stands for D: the inverse of the Butcher matrix's factor (van der Houwen and de Swart)."""
 
 
 class Interval(Operator):
@@ -65,6 +67,13 @@ class Interval(Operator):
         stages = self.inverse.solve_each(inflows.reshape(len(masses), self.size))
         return stages[:, self.size - self.system.size :]
 
+    def step(self, rhs: Array, start: Array, error: float, sweeps: int) -> tuple[Array, Array]:
+        """Approximate the stages that follow from `start` under the force `rhs`, and return the
+        force that they do follow from. Both have a row for each stage."""
+        if isinstance(self.inverse, _StageByStage):
+            return self.inverse.swept(rhs, self.system.mass(start), error, sweeps)
+        return self.inverse.solve(rhs.ravel() - self.inflow(start)).reshape(self.shape), rhs
+
     def apply(self, vector: Array) -> Array:
         stages = vector.reshape(self.shape)
         image = DERIVATIVE / self.duration @ [self.system.mass(stage) for stage in stages]
@@ -80,34 +89,65 @@ class Interval(Operator):
 
 
 class _StageByStage(Inverse):
-    """This preconditioner replaces DERIVATIVE by its lower triangular factor, so that each stage
+    """This preconditioner replaces DERIVATIVE by a lower triangular matrix, so that each stage
     needs only the inverse of its own shifted Jacobian.
 
-    The error of that is nilpotent for stiff modes, so the iterations do not grow with the mesh.
+    The error of that vanishes for stiff modes, so the iterations do not grow with the mesh.
     """
 
     def __init__(self, interval: Interval) -> None:
         self._mass, self._shape = interval.system.mass, interval.shape
-        self._lower = _LOWER / interval.duration
+        self._lower, self._inflow = _LOWER / interval.duration, INFLOW / interval.duration
         shifts = self._lower.diagonal()
         self._coupling = DERIVATIVE / interval.duration - np.diag(shifts)
-        self._stages = [one.shifted(s) for one, s in zip(interval.jacobians, shifts, strict=True)]
-        self.cheap = all(one.pde_block.inverse.cheap for one in self._stages)
+        stages = [one.shifted(s) for one, s in zip(interval.jacobians, shifts, strict=True)]
+        self.cheap = all(one.pde_block.inverse.cheap for one in stages)
+        self._is_single = all(one.inverse.knows_product for one in stages)
+        # An inverse that knows its product needs no operator, so the shifted one can be freed.
+        self._stages = [
+            partial(one.inverse.solve_and_apply, jacobian if self._is_single else one)
+            for one, jacobian in zip(stages, interval.jacobians, strict=True)
+        ]
 
     def solve(self, rhs: Array) -> Array:
-        return self._substitute(rhs, error=0.0)[0]
+        return self._substitute(rhs.reshape(self._shape), 0.0, lags=False)[0].ravel()
 
     def solve_and_apply(self, operator: Operator, rhs: Array, error: float) -> tuple[Array, Array]:
-        return self._substitute(rhs, error)
-
-    def _substitute(self, rhs: Array, error: float) -> tuple[Array, Array]:
-        solution, image, masses = np.empty((3, *self._shape))
-        for i, (stage, part) in enumerate(zip(self._stages, rhs.reshape(self._shape), strict=True)):
-            rest = part - np.dot(self._lower[i, :i], masses[:i])
-            solution[i], image[i] = stage.inverse.solve_and_apply(stage, rest, error)
-            masses[i] = self._mass(solution[i])
-        image += self._coupling @ masses
+        solution, image = self._substitute(rhs.reshape(self._shape), error, lags=False)
         return solution.ravel(), image.ravel()
+
+    def swept(self, rhs: Array, mass: Array, error: float, sweeps: int) -> tuple[Array, Array]:
+        """Take Richardson iterations for `Interval.step`, given M times the start.
+
+        As in spectral deferred correction, the first approximates only the change from the start.
+        """
+        kind = np.float32 if error and self._is_single else float
+        rhs, mass = rhs.astype(kind, copy=False), mass.astype(kind, copy=False)
+        held, inflow = (
+            one.astype(kind)[:, None] for one in (self._lower.sum(axis=1), self._inflow)
+        )
+        solution, image = self._substitute(rhs + held * mass, error, lags=sweeps > 1)
+        image += inflow * mass
+        for _ in range(sweeps - 1):
+            change, more = self._substitute(rhs - image, error, lags=True)
+            solution += change
+            image += more
+        return solution, image
+
+    def _substitute(self, rhs: Array, error: float, lags: bool) -> tuple[Array, Array]:
+        """Solve stage by stage, in the precision of `rhs`. If it `lags`, what one stage's inverse
+        has missed is a forecast for the next, since the solution is smooth in time."""
+        lower, coupling = (one.astype(rhs.dtype) for one in (self._lower, self._coupling))
+        (solution, image, masses), missed = np.empty((3, *self._shape), rhs.dtype), None
+        for i, stage in enumerate(self._stages):
+            rest = rhs[i] - np.dot(lower[i, :i], masses[:i]) if i else rhs[i]
+            if missed is not None:
+                rest -= missed
+            solution[i], image[i] = stage(rest, error)
+            missed = image[i] - rest if lags else None
+            masses[i] = self._mass(solution[i])
+        image += coupling @ masses
+        return solution, image
 
 
 class _Dense(Inverse):

@@ -87,8 +87,10 @@ class TimeMesh:
     def slopes(self, values: Array) -> Array:
         """Return the derivative with respect to the phase at each node."""
         stages = self.by_interval(values)
-        rises = stages - np.roll(stages[:, -1:], 1, axis=0)
-        return (DERIVATIVE @ rises / self.widths[:, None, None]).reshape(values.shape)
+        slopes = np.empty_like(stages)
+        for k, width in enumerate(self.widths):
+            np.dot(DERIVATIVE / width, stages[k] - stages[k - 1, -1], out=slopes[k])
+        return slopes.reshape(values.shape)
 
     def at(self, values: Array, phases: Array) -> Array:
         """Interpolate the values at any phases, and return a row for each."""
