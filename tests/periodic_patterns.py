@@ -22,12 +22,14 @@ def periodic_pattern(comm, model, parameters, domain, start, axes="xy"):
 
 
 def check_curvatures(pattern, bands):
-    """Hold them against the rates of two long waves, by Richardson's extrapolation."""
+    """Hold them against the rates of three long waves, by Richardson's extrapolation."""
     neutral = NeutralModes(pattern, Invariances.of(pattern).broken_by(pattern))
     assert len(neutral.vectors) == bands
     direction, rates = np.array([0.8, 0.6]), BlochRates(bands)
-    centre = rates(pattern, 1e-7 * direction).real
-    near, far = ((rates(pattern, q * direction).real - centre) / q**2 for q in (0.002, 0.004))
+    # Not q = 0, where a conserved mean makes the rates defective and round-off splits them.
+    lengths = 0.002 * 2.0 ** np.arange(3)
+    rises = np.diff([rates(pattern, q * direction).real for q in lengths], axis=0)
+    near, far = rises / np.diff(lengths**2)[:, None]
     found = LongWaves(neutral, np.eye(2)).curvatures(direction)
     assert found == pytest.approx((4 * near - far) / 3, rel=1e-4)
 

@@ -17,7 +17,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm
 from pfmpi.core.system import LinearMap
 from pfmpi.core.tolerances import FINE_TOLERANCE, INNER_SHARE, LOCATING_TOLERANCE, TINY
-from pfmpi.core.vectors import allreduce, dot, norm, unit, without
+from pfmpi.core.vectors import DEPENDENT, allreduce, dot, norm, unit, without
 from pfmpi.linalg.eigen.dense import whole_space
 from pfmpi.linalg.eigen.krylov_schur import dominant_subspace
 from pfmpi.linalg.eigen.routes import DENSE
@@ -100,7 +100,8 @@ class Monodromy:
         rows = self._without_neutral(rows)
         images = np.reshape([*map(self.evolve, rows[first:])], rows[first:].shape)
         gram, products = (allreduce(self.comm, rows @ one.T) for one in (rows, images))
-        return np.linalg.solve(gram, products).T
+        # Some mixture of the rows may be a neutral mode, and then gets the multiplier zero.
+        return np.asarray(np.linalg.lstsq(gram, products, DEPENDENT**2)[0].T)
 
     def eigenvalues(self, rates: Array) -> Array:
         return multipliers(rates, self.period)

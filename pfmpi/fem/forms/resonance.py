@@ -63,13 +63,18 @@ class CoarseJacobians:
         self._factorisers = Factorisers(space.comm, diagonal(space.comm, np.ones(size)))
         self._hidden_size = space.comm.allreduce(sum(one.size for one in spaces[shown:]))
         self._projections = WeakKeyDictionary[Product, dict[tuple[CoarseSpace, ...], Product]]()
-        self._kept: list[Factors] = []
+        self._kept: dict[tuple[float, bool], Factors] = {}
+        """The factors by the shift and the transposition that they last served, oldest first."""
 
     def factors(self, jacobian: FormJacobian) -> Factors:
-        fitting = next((one for one in self._kept if self._fits(one, jacobian)), None)
-        self._kept = [one for one in self._kept if one is not fitting][: _KEPT - 1]
-        self._kept.insert(0, fitting or self._factor(jacobian))
-        return self._kept[0]
+        key, kept = (jacobian.shift, jacobian.is_transposed), self._kept
+        fitting = next((one for one in reversed(kept.values()) if self._fits(one, jacobian)), None)
+        others = [(at, one) for at, one in kept.items() if at != key and one is not fitting]
+        kept.clear()  # so that new factors can take the room of stale ones
+        kept.update(others[1 - _KEPT :])
+        del others
+        kept[key] = fitting or self._factor(jacobian)
+        return kept[key]
 
     def solve(self, inverse: Inverse, parts: Sequence[Array]) -> list[Array]:
         return np.split(inverse.solve(np.concatenate(parts)), self._ends)
