@@ -80,6 +80,8 @@ class Setting:
     """These of the `sides` are solved for, by the condition of zero stress."""
     is_saddle_point: bool = False
     """Some field is tied to the divergence of others, as a pressure is."""
+    pressures: tuple[str, ...] = ()
+    """These fields are the multipliers of constraints, so the others determine them."""
     levelled: tuple[str, ...] = ()
     """The walls leave the constant in these pressures open, so their means are held at zero."""
 

@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
+import scipy.linalg
 from problems import make_job, make_state
 
-from pfmpi.core.vectors import norm
+from pfmpi.core.vectors import allreduce, norm
 from pfmpi.core.workspace import workspace
 from pfmpi.fem.forms import multigrid
 from pfmpi.fem.lagrange.degrees import prolongations
 from pfmpi.linalg.direct import Factoriser
+from pfmpi.linalg.eigen.dense import whole_space
 from pfmpi.linalg.krylov import solve
 from pfmpi.linalg.preconditioners.coarse import chained, product
 
@@ -60,9 +62,37 @@ def test_coarse_factors_are_kept_while_they_fit(monkeypatch):
     system.jacobian(u, p).inverse.solve(u)
     calls, factor = [], Factoriser.factor
     monkeypatch.setattr(Factoriser, "factor", lambda *a, **k: calls.append(1) or factor(*a, **k))
-    for lam, count in ((-0.11, 0), (-0.5, 1), (-0.1, 1)):
-        system.jacobian(u, p | {"lam": lam}).inverse.solve(u)
+    # Each shift keeps its own, and stale ones give way.
+    for lam, shift, count in (
+        (-0.11, 0, 0),
+        (-0.1, 1, 1),
+        (-0.1, 0, 1),
+        (-0.5, 0, 2),
+        (-0.1, 0, 3),
+    ):
+        system.jacobian(u, p | {"lam": lam}).shifted(shift).inverse.solve(u)
         assert len(calls) == count
+
+
+@pytest.mark.ranks(2)
+@pytest.mark.parametrize("model", ["swift-hohenberg", "allen-cahn"])
+def test_the_eigensolvers_preconditioner_is_definite_and_knows_the_slow_waves(model):
+    """The dense product of the two has eigenvalues near one, although J's least is 0.01."""
+    domain = {"shape": "hexagon", "side": 6, "cells": 6, "degree": 2}
+    job = make_job(model, domain=domain, parameters={"lam": -0.01}, solver={"method": "multigrid"})
+    state = make_state(job)[1]
+    system, comm = state.system, state.system.comm
+    jacobian, rows = (
+        system.jacobian(state.fields["u"], state.parameters),
+        whole_space(comm, system.size),
+    )
+    matrix, inverse = (
+        allreduce(comm, rows @ np.array([*map(one, rows)]).T)
+        for one in (jacobian.apply, jacobian.inverse.definite)
+    )
+    assert np.abs(inverse - inverse.T).max() < 1e-9 * np.abs(inverse).max()
+    values = scipy.linalg.eigvalsh(matrix, np.linalg.inv(inverse))
+    assert 0.2 < values[0] < values[-1] < 5
 
 
 @pytest.mark.parametrize(

@@ -39,6 +39,17 @@ class Blocked(Channel):
         return super().dirichlet(y) | {"right": {"u": 0}}
 
 
+class Cavity(Model):
+    fields, vector_fields, mass = ("u", "p"), ("u",), (1, 0)
+    parameters = {"Re": 10.0}
+
+    def rates(self, u, p, Re):
+        return lap(u) / Re - dot(u, grad(u)) - grad(p), -div(u)
+
+    def dirichlet(self):
+        return {"top": {"u": (1, 0)}} | {side: {"u": 0} for side in ("bottom", "left", "right")}
+
+
 class FirstOrder(Model):
     fields, mass = ("u", "w"), (1, 0)
     parameters = {"lam": 0.0}

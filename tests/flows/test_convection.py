@@ -40,6 +40,28 @@ def test_rolls_leave_the_conducting_state_at_the_published_onset(shared_path):
     assert rolls["nusselt"][-1] > 1 and np.abs(rolls["drift_x"]).max() < 1e-6
 
 
+@pytest.mark.parametrize(
+    ("reynolds", "cells", "least", "error"),
+    [(100, 6, -0.21404, 2e-5), pytest.param(1000, 32, -0.3886, 1e-4, marks=pytest.mark.slow)],
+)
+def test_a_driven_cavity_has_the_published_return_flow(reynolds, cells, least, error, shared_path):
+    """The least u on the centre line is that of Botella and Peyret, Computers & Fluids 27 (1998).
+
+    The pressure is many scales large, and would make a hundred steps of these.
+    """
+    job = make_job(
+        f"{Path(__file__).parent / 'flow_models.py'}:Cavity",
+        size=[1, 1],
+        cells=[cells] * 2,
+        continuation={"parameter": "Re", "range": [10, reynolds], "max_steps": 50},
+        stability={"enabled": reynolds == 100},
+    )
+    assert [one["end"] for one in run(job, shared_path)["branches"]] == ["range"]
+    line = np.column_stack([np.full(2001, 0.5), np.linspace(0, 1, 2001)])
+    flow = open_run(shared_path).solution("main/end").evaluate(line, "u_x")
+    assert flow.min() == pytest.approx(least, abs=error)
+
+
 @pytest.mark.ranks(2)
 def test_the_jacobian_holds_every_entry_of_the_derivative(comm):
     """Its pattern is sparser than the cells', and entries outside it would be dropped."""

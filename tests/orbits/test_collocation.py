@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import scipy.integrate
@@ -10,7 +12,7 @@ from pfmpi.core.vectors import norm
 from pfmpi.graph.kinds import solver_options
 from pfmpi.orbits.collocation.time_mesh import TimeMesh
 from pfmpi.orbits.equations import OrbitEquations
-from pfmpi.orbits.floquet import floquet_spectrum, multipliers
+from pfmpi.orbits.floquet import Monodromy, floquet_spectrum, multipliers, neutral_bases
 from pfmpi.orbits.orbit import Orbit
 from pfmpi.orbits.seeds.recurrence import guess_orbit
 from pfmpi.orbits.seeds.starts import polish_orbit
@@ -63,6 +65,30 @@ def test_derivatives_and_the_preconditioner_are_consistent(method, comm):
     flow = equations.flow(u, p)
     solution, image = flow.inverse.solve_and_apply(flow, first[: flow.size], 0.0)
     assert norm(comm, flow.apply(solution) - image) < 1e-10
+
+
+@pytest.mark.ranks(2)
+def test_a_swept_march_knows_its_image_and_gains_on_a_plain_one(comm, monkeypatch):
+    """The orbit varies in space, so that the stages' inverses are not exact."""
+    equations, u, p = circle(comm, 10, solver={"method": "fast-diagonal"}, size=[6], cells=[4])
+    orbit, x = equations.orbit(u), equations.system.space.points("u")[0]
+    uneven = replace(orbit, values=orbit.values * np.tile(1 + np.cos(np.pi * x / 6), 2))
+    flow = equations.flow(equations.vector(uneven), p)
+    rhs = equations.scaled(uneven.values)
+    solution, image = flow.inverse.solve_and_apply(flow, rhs, 1e-5)  # in single precision
+    assert norm(comm, flow.apply(solution) - image) < 1e-4 * norm(comm, rhs)
+    later = slice(flow.intervals[0].size, None)
+    monkeypatch.setattr(flow.inverse, "_sweeps", 1)
+    single = flow.inverse.solve_and_apply(flow, rhs, 0.0)[1]
+    assert norm(comm, (image - rhs)[later]) < norm(comm, (single - rhs)[later]) / 5
+
+
+def test_a_neutral_mode_among_the_rows_of_a_projection_gets_the_multiplier_zero(comm):
+    equations, u, p = circle(comm, 6, size=[1], cells=[1], domain={"degree": 1})
+    neutral = neutral_bases(comm, equations.velocities_at(u))
+    monodromy = Monodromy(equations.flow(u, p), neutral, "dense", 1e-9)
+    found = np.sort(np.abs(np.linalg.eigvals(monodromy.projected(monodromy.identity))))
+    assert found[0] < 1e-12 and found[-1] == pytest.approx(np.exp(-np.pi / 2), rel=1e-5)
 
 
 @pytest.mark.parametrize(

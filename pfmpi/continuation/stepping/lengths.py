@@ -19,7 +19,7 @@ SHORTEST_STEP = 1e-7
 class LongestStep(Rule):
     """A step changes the fields by at most `max_step_size` of their scales, and the parameter by at
     most that share of its range. A field that is many scales from both zero and its start may
-    instead change by a share of its own size."""
+    instead change by a share of its own size. A pressure only follows the flow, and is free."""
 
     def __init__(self, origin: State) -> None:
         self._first_sizes = _field_sizes(origin.system.space, origin.fields["u"])
@@ -32,7 +32,8 @@ class LongestStep(Rule):
         )
         leeway = np.maximum(1.0, 2 * np.minimum(np.abs(sizes - self._first_sizes), sizes) - 3)
         rest = leeway.max() ** -2  # scalars, and an orbit's other times, go with the largest
-        of_fields = math.sqrt(rest + shares**2 @ (leeway**-2 - rest))
+        leeway[np.isin(family.system.space.fields, family.system.setting.pressures)] = np.inf
+        of_fields = math.sqrt(max(rest + shares**2 @ (leeway**-2 - rest), 0.0))
         of_range = abs(point.slope) * start.curve.scale / (options.range[1] - options.range[0])
         return min(length, options.max_step_size / max(of_fields, of_range))
 

@@ -136,7 +136,7 @@ class FormSystem(FieldSystem):
         held = tuple(one for one in pressures if ignores_level(self, at, space.vector({one: 1.0})))
         self._levels = Levels(space, held) if held else None
         self._constraints = space.vector(dict.fromkeys(pressures, 1.0)) > 0
-        self.setting = replace(setting, levelled=held)
+        self.setting = replace(setting, pressures=pressures, levelled=held)
 
     def _mass_and_projection(self, gram: Gram) -> tuple[Blocks, Gram]:
         mass = self._blocks({(i, gram.blocks[i], i): c for i, c in enumerate(self._masses) if c})
