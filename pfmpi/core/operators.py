@@ -282,8 +282,8 @@ class Bordered(Operator):
     @cached_property
     def schur_estimate(self) -> Array:
         """Invert the borders' Schur complement, as accurately as a preconditioner needs."""
-        responses = np.array([*map(self.block.inverse.estimate, self.columns)])
-        return regular_inverse(self.corner - allreduce(self.comm, self.rows @ responses.T))
+        products = [self.rows @ self.block.inverse.estimate(one) for one in self.columns]
+        return regular_inverse(self.corner - allreduce(self.comm, np.transpose(products).copy()))
 
     def apply(self, vector: Array) -> Array:
         head, scalars = split_tail(self.comm, vector, len(self.corner))

@@ -44,6 +44,10 @@ class FieldSplit:
         pc.setFieldSplitSchurFactType(PETSc.PC.FieldSplitSchurFactType.UPPER)
         pc.setFieldSplitSchurPreType(PETSc.PC.FieldSplitSchurPreType.USER, self._schur_inverse)
 
+    def unload(self) -> None:
+        """Let go of the last operator's rows."""
+        self._rows.function = None
+
     def load(self, operator: Bordered) -> None:
         """Copy the borders in place. The field split refers to these blocks, so it needs no new
         set-up."""

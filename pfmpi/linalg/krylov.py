@@ -191,6 +191,8 @@ class _Gmres:
         finally:
             self._product.function, inverse.block, inverse.expects_product = None, None, bool
             inverse.allowed_error = float
+            if bordered:
+                self._split.unload()
         tally = workspace(comm).tally
         tally.solves += 1
         tally.iterations += ksp.getIterationNumber()

@@ -100,6 +100,18 @@ def wrap(comm: Comm, array: Array) -> Any:
 
 
 @contextmanager
+def wrapped(comm: Comm, *arrays: Array) -> Iterator[list[Any]]:
+    """Lend PETSc vectors that share these arrays' memory. Collective.
+
+    On several ranks, a vector that is only dropped holds its array until `garbage_cleanup`.
+    """
+    vectors = [wrap(comm, array) for array in arrays]
+    yield vectors
+    for vector in vectors:
+        vector.destroy()
+
+
+@contextmanager
 def sharing(vectors: Sequence[Any], arrays: Sequence[Array]) -> Iterator[None]:
     """Meanwhile the PETSc vectors use these arrays' memory, which saves copying them."""
     for vector, array in zip(vectors, arrays, strict=True):

@@ -18,7 +18,7 @@ from pfmpi.core.group import Group, GroupAction
 from pfmpi.core.stack import Comm, PETSc
 from pfmpi.core.system import Space
 from pfmpi.core.vectors import allreduce
-from pfmpi.linalg.shells import wrap
+from pfmpi.linalg.shells import wrap, wrapped
 
 TINY_PIVOT = 1e-200
 """A smaller squared length is no pivot, since dividing by it risks overflow."""
@@ -48,8 +48,8 @@ class _Permutation:
         if self._comm.size == 1:
             return values[self._sources]
         moved = np.empty(len(values))
-        ends = (np.require(values, float, ["C", "W"]), moved)
-        self._scatter.scatter(*(wrap(self._comm, one) for one in ends))
+        with wrapped(self._comm, np.require(values, float, ["C", "W"]), moved) as ends:
+            self._scatter.scatter(*ends)
         return moved
 
 

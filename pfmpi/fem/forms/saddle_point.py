@@ -34,7 +34,7 @@ from pfmpi.fem.lagrange.degrees import prolongations
 from pfmpi.fem.lagrange.matrices import restricted
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles
-from pfmpi.linalg.shells import Callback, precondition_with, wrap
+from pfmpi.linalg.shells import Callback, precondition_with, wrap, wrapped
 
 _SWEEPS = 2  # of symmetric Gauss-Seidel on a mass matrix, whose condition no refinement changes
 
@@ -146,7 +146,8 @@ class _Laplacian:
             return self._cycles.solve(max(abs(sigma / nu), self._longest), rhs, 1) / nu
         solution, kinds = np.zeros_like(rhs), PETSc.Mat.SORType
         kind = kinds.LOCAL_SYMMETRIC_SWEEP | kinds.ZERO_INITIAL_GUESS
-        self._mass.SOR(wrap(self._comm, rhs), wrap(self._comm, solution), 1.0, kind, its=_SWEEPS)
+        with wrapped(self._comm, rhs, solution) as ends:
+            self._mass.SOR(*ends, 1.0, kind, its=_SWEEPS)
         return solution / (sigma or 1.0)
 
 

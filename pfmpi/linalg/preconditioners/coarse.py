@@ -16,7 +16,7 @@ from pfmpi.core.stack import Comm, PETSc
 from pfmpi.core.vectors import dot, norm
 from pfmpi.linalg.direct import Factoriser
 from pfmpi.linalg.set_up import set_up
-from pfmpi.linalg.shells import default_options, wrap
+from pfmpi.linalg.shells import default_options, wrap, wrapped
 
 
 class CoarseSpace:
@@ -68,7 +68,8 @@ def galerkin(matrix: Any, basis: Any) -> Any:
 def product(matrix: Any, vector: Array, transposed: bool = False) -> Array:
     comm, result = matrix.getComm().tompi4py(), np.empty(matrix.getLocalSize()[transposed])
     multiply = matrix.multTranspose if transposed else matrix.mult
-    multiply(wrap(comm, np.require(vector, float, ["C", "W"])), wrap(comm, result))
+    with wrapped(comm, np.require(vector, float, ["C", "W"]), result) as ends:
+        multiply(*ends)
     return result
 
 

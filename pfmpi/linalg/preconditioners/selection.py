@@ -4,7 +4,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm, PETSc
-from pfmpi.linalg.shells import wrap
+from pfmpi.linalg.shells import wrap, wrapped
 
 
 class Selection:
@@ -36,9 +36,8 @@ class Selection:
 
     def _moved(self, values: Array, size: int, mode: str) -> Array:
         moved = np.empty(size)
-        self._scatter.scatter(
-            *(wrap(self._comm, one) for one in (values.astype(float), moved)), mode=mode
-        )
+        with wrapped(self._comm, values.astype(float), moved) as ends:
+            self._scatter.scatter(*ends, mode=mode)
         return moved.astype(values.dtype)
 
 
