@@ -1,6 +1,6 @@
 """A step of a convection roll in a cube, by the field split and by MUMPS, on one and two ranks.
 
-The large sizes are 10^6 unknowns, a tenth of that, and 200,000, which is also factored.
+The large sizes are 10^6 unknowns, a tenth of that, and 285,000, which is also factored.
 """
 
 import tempfile
@@ -10,7 +10,7 @@ from _steps import LARGE, figure, measure
 
 JOB = "convection/cube"
 # Cells along an edge, each with 32 unknowns of velocity and temperature and one of pressure.
-LARGEST, TENTH, FACTORED = (31, 14, 18) if LARGE else (10, 4, 7)
+LARGEST, TENTH, FACTORED = (31, 14, 20) if LARGE else (10, 4, 7)
 STEP = {
     "parameters.Ra": 5000,
     "continuation.range": [3000, 6000],

@@ -33,12 +33,12 @@ with tempfile.TemporaryDirectory() as folder:
         "continuation.range": [10.2, 10.3],
         "continuation.max_steps": 2,
     }
-    run = measure(JOB, out / "fine", settings, ranks=2)
-    last = open_run(out / "fine").solution("cubes/end")
+    small = measure(JOB, out / "small", settings | {"domain": CUBE | {"cells": [4] * 3}})
+    one, two = (measure(JOB, out / f"fine-{n}", settings, ranks=n) for n in (1, 2))
+    last = open_run(out / "fine-2").solution("cubes/end")
     assert np.ptp(last.values()) > 0.1, "the orbit is not a pattern"
-intervals = run.steps[-1]["intervals"]
-figure(
-    f"{run.nodes:,} nodes, {intervals} time intervals, two ranks: a step", f"{run.seconds:.0f} s"
-)
-figure("iterations a solve: mean, most", f"{run.iterations:.1f}, {run.longest}")
-figure("period, peak memory", f"{last.measures['period']:.4f}, {run.peak / 1e9:.1f} GB")
+for run, ranks in ((small, "one rank"), (one, "one rank"), (two, "two ranks")):
+    label = f"{run.nodes:,} nodes, {run.steps[-1]['intervals']} time intervals, {ranks}"
+    figure(f"{label}: a step, peak memory", f"{run.seconds:.1f} s, {run.peak / 1e9:.1f} GB")
+figure("iterations a solve: mean, most", f"{two.iterations:.1f}, {two.longest}")
+figure("period", f"{last.measures['period']:.4f}")

@@ -26,9 +26,13 @@ _UNKNOWNS_A_RANK, _ASSEMBLED_UNKNOWNS_A_RANK = 20_000, 5_000
 _FEWEST_STATES = 3  # a branch's seed, its first step and its last
 _END_NODES = {"neumann": 1, "dirichlet": -1, "periodic": 0}
 _ASSEMBLED_ENTRY = 35  # bytes for each entry of a cell's matrix, in all the matrices together
-_SPLIT_ENTRY = 80  # the same for each entry of a flow's Jacobian on hexahedra
-_BOX_ENTRY = 30  # the same on a box, where they are freed before the first step
-_ORBIT_UNKNOWN = 900  # bytes at each of an orbit's times
+_SHARED_PAIR, _FIELDS_PAIR = 50, 20  # with multigrid on simplices, for each two nodes of a cell
+_SHIFTED_HIERARCHIES = 1.8  # an eigensolver's shifts multiply those
+_SPLIT_ENTRY = 70  # bytes for each entry of a flow's Jacobian on hexahedra
+_BOX_ENTRY = (
+    30  # for each entry of a cell's matrix on a box, where they are freed before the first step
+)
+_ORBIT_UNKNOWN = 550  # bytes at each of an orbit's times
 _STAGES, _FEWEST_INTERVALS = 5, 4  # of an orbit's time mesh
 
 
@@ -179,6 +183,9 @@ def _assembled(spec: Specification) -> Estimate:
     method = suitable_method(job.solver.method, spec.form, count.dimension, nodes * solved)
     entries = float(count.cells * (count.nodes_a_cell * solved) ** 2)
     solver = _ASSEMBLED_ENTRY * entries
+    if method == "multigrid" and count.simplices:
+        solver = entries / solved**2 * (_SHARED_PAIR + _FIELDS_PAIR * fields**2)
+        solver *= _SHIFTED_HIERARCHIES if job.stability.enabled else 1
     if spec.form.pairs and count.dimension == 3 and not count.simplices:
         # At the nodes' own quadrature, a row reaches only the three planes through its node.
         reach = (count.degree + 2) ** 3 - (count.degree + 1) ** 3
