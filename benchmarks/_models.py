@@ -1,7 +1,8 @@
-"""The main job's equation with walls and as a weak form, and two more models."""
+"""The main job's equation with walls and as a weak form, and some more models."""
 
 from ufl import grad, inner
 
+import pfmpi
 from pfmpi import Model, lap
 from pfmpi.models.swift_hohenberg import SwiftHohenberg
 
@@ -51,3 +52,14 @@ class Barkley(Model):
 
     def rates(self, u, v, eps):
         return lap(u) + u * (1 - u) * (u - (v + 0.02) / 0.8) / eps, 0.1 * lap(v) + u - v
+
+
+class Cavity(Model):
+    fields, vector_fields, mass = ("u", "p"), ("u",), (1, 0)
+    parameters = {"Re": 10.0}
+
+    def rates(self, u, p, Re):
+        return lap(u) / Re - pfmpi.dot(u, pfmpi.grad(u)) - pfmpi.grad(p), -pfmpi.div(u)
+
+    def dirichlet(self):
+        return {"top": {"u": (1, 0)}} | {side: {"u": 0} for side in ("bottom", "left", "right")}
