@@ -22,16 +22,16 @@ def periodic_pattern(comm, model, parameters, domain, start, axes="xy"):
 
 
 def check_curvatures(pattern, bands):
-    """Hold them against the rates of three long waves, by Richardson's extrapolation."""
+    """Hold them against the rates of four long waves, by a cubic in q^2."""
     neutral = NeutralModes(pattern, Invariances.of(pattern).broken_by(pattern))
     assert len(neutral.vectors) == bands
     direction, rates = np.array([0.8, 0.6]), BlochRates(bands)
     # Not q = 0, where a conserved mean makes the rates defective and round-off splits them.
-    lengths = 0.002 * 2.0 ** np.arange(3)
-    rises = np.diff([rates(pattern, q * direction).real for q in lengths], axis=0)
-    near, far = rises / np.diff(lengths**2)[:, None]
+    lengths = 0.002 * np.arange(1, 5)
+    sampled = [rates(pattern, q * direction).real for q in lengths]
+    expected = np.polynomial.polynomial.polyfit(lengths**2, sampled, 3)[1]
     found = LongWaves(neutral, np.eye(2)).curvatures(direction)
-    assert found == pytest.approx((4 * near - far) / 3, rel=1e-4)
+    assert found == pytest.approx(expected, rel=1e-4)
 
 
 def with_curve(model, parameters, domain, start, continuation, curve, source="main/bloch-1"):
