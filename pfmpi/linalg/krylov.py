@@ -26,6 +26,7 @@ from pfmpi.linalg.shells import (
     Callback,
     borrowed,
     callback_errors,
+    called_back,
     default_options,
     reason_name,
     shell_matrix,
@@ -102,6 +103,7 @@ class _BlockInverse:
         self.allowed_error: Callable[[], float] = float
         self._image: Array | None = None
 
+    @called_back
     def apply(self, _pc: Any, source: Any, target: Any) -> None:
         assert self.block is not None
         inverse, rhs = self.block.inverse, source.array_r

@@ -1,9 +1,10 @@
 """PETSc objects around Python functions on NumPy vectors, and their reuse.
 
-Nothing here is destroyed by hand: petsc4py queues a parallel object when its last reference
+Solvers are not destroyed by hand: petsc4py queues a parallel object when its last reference
 goes, and `borrowed` frees the queue collectively.
 """
 
+import gc
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -17,12 +18,35 @@ _IDLE_LIMIT = 12
 _LARGE = 500_000  # entries on a rank from which an idle Krylov basis is not worth its memory
 
 
+_paused_collections: list[Callable[[], None]] = []
+
+
+def called_back[**P, T](function: Callable[P, T]) -> Callable[P, T]:
+    """Prepare a function that PETSc calls within `callback_errors`.
+
+    petsc4py runs Python code while the function's exception is pending, and a garbage collection
+    there would discard it. So collections pause until it has arrived.
+    """
+
+    def call(*arguments: P.args, **keywords: P.kwargs) -> T:
+        try:
+            return function(*arguments, **keywords)
+        except BaseException:
+            if gc.isenabled():
+                gc.disable()
+                _paused_collections.append(gc.enable)
+            raise
+
+    return call
+
+
 class Callback:
     """The context of a Python matrix or preconditioner. `function` may be replaced at any time."""
 
     def __init__(self, function: Callable[[Array], Array] | None = None) -> None:
         self.function = function
 
+    @called_back
     def mult(self, _owner: Any, source: Any, target: Any) -> None:
         assert self.function is not None
         target.array_w[:] = self.function(source.array_r)
@@ -139,6 +163,9 @@ def callback_errors() -> Iterator[None]:
         if isinstance(cause, PfmpiError):
             raise cause from None
         raise
+    finally:
+        while _paused_collections:
+            _paused_collections.pop()()
 
 
 def solve_eigenproblem(eps: Any, callback: DeferredFailure, failure: str) -> None:

@@ -17,7 +17,14 @@ from pfmpi.core.system import NonlinearProblem
 from pfmpi.core.tolerances import NEWTON_TOLERANCE, ROUGH_TOLERANCE
 from pfmpi.core.vectors import norm
 from pfmpi.linalg.krylov import solve
-from pfmpi.linalg.shells import Callback, borrowed, precondition_with, reason_name, shell_matrix
+from pfmpi.linalg.shells import (
+    Callback,
+    borrowed,
+    called_back,
+    precondition_with,
+    reason_name,
+    shell_matrix,
+)
 
 NEARLY_SOLVED = 1e3
 """Within this multiple of Newton's tolerance, round-off may rule the residual and the updates."""
@@ -153,9 +160,9 @@ class _Snes:
         # SNES keeps these callbacks, so they must not keep it, or a solve's vectors, alive.
         self._current: list[_Iteration] = []
         current = self._current
-        snes.setFunction(lambda *args: current[0].residual(*args), self._residual)
-        snes.setJacobian(lambda *args: current[0].linearise(*args), self._matrix)
-        snes.setConvergenceTest(lambda *args: current[0].verdict(*args))
+        snes.setFunction(called_back(lambda *args: current[0].residual(*args)), self._residual)
+        snes.setJacobian(called_back(lambda *args: current[0].linearise(*args)), self._matrix)
+        snes.setConvergenceTest(called_back(lambda *args: current[0].verdict(*args)))
         self._product.function = lambda vector: current[0].jacobian.apply(vector)
         self._update.function = lambda rhs: current[0].update(rhs)
         snes.setFromOptions()

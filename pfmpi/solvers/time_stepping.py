@@ -30,6 +30,7 @@ from pfmpi.linalg.eigen.pencil import has_mass
 from pfmpi.linalg.shells import (
     Callback,
     callback_errors,
+    called_back,
     default_options,
     precondition_with,
     reason_name,
@@ -217,9 +218,9 @@ class Stepper:
         ts = PETSc.TS().create(comm)
         ts.setOptionsPrefix(_PREFIX)
         ts.setType("rosw")
-        ts.setIFunction(stages.residual, stages.allowed.duplicate())
+        ts.setIFunction(called_back(stages.residual), stages.allowed.duplicate())
         matrix = shell_matrix(comm, stages.allowed.getLocalSize(), Callback())
-        ts.setIJacobian(stages.linearise, matrix)
+        ts.setIJacobian(called_back(stages.linearise), matrix)
         precondition_with(ts.getSNES().getKSP(), Callback(stages.solve))
         ts.setExactFinalTime(PETSc.TS.ExactFinalTime.STEPOVER)
         ts.setTolerances(0.0, stages.allowed)

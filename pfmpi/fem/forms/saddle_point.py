@@ -34,7 +34,7 @@ from pfmpi.fem.lagrange.degrees import prolongations
 from pfmpi.fem.lagrange.matrices import restricted
 from pfmpi.fem.lagrange.space import FormSpace
 from pfmpi.linalg.preconditioners.multigrid import HelmholtzCycles
-from pfmpi.linalg.shells import Callback, precondition_with, wrap, wrapped
+from pfmpi.linalg.shells import Callback, callback_errors, precondition_with, wrap, wrapped
 
 _SWEEPS = 2  # of symmetric Gauss-Seidel on a mass matrix, whose condition no refinement changes
 
@@ -207,7 +207,8 @@ class _SchurSplit:
             callback.function = partial(self._block, function, row, column)
         self._rhs.array_w[:] = rhs[self._order]
         try:
-            self._pc.apply(self._rhs, self._solution)
+            with callback_errors():
+                self._pc.apply(self._rhs, self._solution)
         finally:
             for callback, *_ in loaded:
                 callback.function = None
