@@ -145,7 +145,7 @@ def test_the_memory_that_slurm_grants(own, files, variables, tmp_path, monkeypat
 
 @pytest.mark.ranks(2)
 def test_orbits_and_adaptation_count_towards_the_memory(comm, tmp_path, monkeypatch):
-    """At 900 bytes for each unknown and each of 20 to 500 times, against 2 GB."""
+    """At 550 bytes for each unknown and each of 20 to 500 times, against 2 GB."""
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "2000")
 
     def warnings(**sections):
@@ -154,7 +154,7 @@ def test_orbits_and_adaptation_count_towards_the_memory(comm, tmp_path, monkeypa
 
     assert warnings(graph={"depth": 0}) == []
     (line,) = warnings()
-    assert re.search("orbits.max_intervals = 100 needs about 9[34] GB", line)
+    assert re.search("orbits.max_intervals = 100 needs about 5[78] GB", line)
     (line,) = warnings(graph={"depth": 0}, adaptation={"enabled": True})
     assert "adaptation.max_nodes = 2060820 needs" in line
     with pytest.raises(InputError, match="cannot fit"):
