@@ -64,8 +64,6 @@ class Measured:
     steps: list[dict]
     peak: float
     """The most resident bytes of each rank, summed."""
-    busiest: float
-    """The most of any one rank."""
     estimate: float
     kernel_share: float | None
     complete: bool
@@ -189,7 +187,7 @@ def _work(path, out, settings, stop_after, profile, count):
         share = _kernel_share(profiler) if profile else None
         expected = estimate(specify(check_job(job), MPI.COMM_SELF)).memory(comm.size)
         outcome = (complete, status["events"], status["branches"][0]["steps"], grid, traffic)
-        found = Measured(status["nodes"], steps, sum(peaks), max(peaks), expected, share, *outcome)
+        found = Measured(status["nodes"], steps, sum(peaks), expected, share, *outcome)
         print(json.dumps(vars(found)))
 
 

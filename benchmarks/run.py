@@ -4,7 +4,7 @@
 
 A benchmark is a script that prints lines of the form `label | measured`. The machine
 should be idle; the table says where the host of a virtual one withheld its processors. `--large`
-adds the meshes of 10^7 nodes, which need 12 GB and about two hours.
+adds the meshes of 10^7 nodes, which need 12 GB and over an hour.
 """
 
 import argparse

@@ -29,9 +29,7 @@ _ASSEMBLED_ENTRY = 35  # bytes for each entry of a cell's matrix, in all the mat
 _SHARED_PAIR, _FIELDS_PAIR = 50, 20  # with multigrid on simplices, for each two nodes of a cell
 _SHIFTED_HIERARCHIES = 1.8  # an eigensolver's shifts multiply those
 _SPLIT_ENTRY = 70  # bytes for each entry of a flow's Jacobian on hexahedra
-_BOX_ENTRY = (
-    30  # for each entry of a cell's matrix on a box, where they are freed before the first step
-)
+_BOX_ENTRY = 30  # for each entry of a cell's matrix on a box, freed before the first step
 _ORBIT_UNKNOWN = 550  # bytes at each of an orbit's times
 _STAGES, _FEWEST_INTERVALS = 5, 4  # of an orbit's time mesh
 

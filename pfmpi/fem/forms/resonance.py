@@ -69,10 +69,11 @@ class CoarseJacobians:
     def factors(self, jacobian: FormJacobian) -> Factors:
         key, kept = (jacobian.shift, jacobian.is_transposed), self._kept
         fitting = next((one for one in reversed(kept.values()) if self._fits(one, jacobian)), None)
-        others = [(at, one) for at, one in kept.items() if at != key and one is not fitting]
-        kept.clear()  # so that new factors can take the room of stale ones
-        kept.update(others[1 - _KEPT :])
-        del others
+        # Stale factors go first, so that new ones can take their room.
+        for at in [at for at, one in kept.items() if at == key or one is fitting]:
+            del kept[at]
+        if len(kept) == _KEPT:
+            del kept[next(iter(kept))]
         kept[key] = fitting or self._factor(jacobian)
         return kept[key]
 

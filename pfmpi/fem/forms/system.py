@@ -94,10 +94,8 @@ class FormSystem(FieldSystem):
             norm(self.comm, self.mass(space.padded(probe))[: len(probe)] - probe) < IDENTITY_MASS
         )
         self._measures = FormMeasures(form, space, nodal, self.project)
-        self._assembled, self._couplings = (
-            self._linearised,
-            [*equations.couplings(), *space.couplings],
-        )
+        self._assembled = self._linearised
+        self._couplings = [*equations.couplings(), *space.couplings]
         self._constant: ConstantTerms | None = None
         self._last: tuple[Array, Parameters, Any] | None = None
         if method != "direct" and not moving_mesh.reference:

@@ -12,7 +12,7 @@ import numpy as np
 
 from pfmpi.core.arrays import Array
 from pfmpi.core.stack import Comm, PETSc
-from pfmpi.fem.lagrange.matrices import Product, scaled
+from pfmpi.fem.lagrange.matrices import Product, scale
 from pfmpi.linalg.preconditioners.coarse import diagonal
 
 type Block = tuple[int, Product, int]
@@ -61,13 +61,12 @@ class Blocks:
     @cached_property
     def matrix(self) -> Any:
         """It as one PETSc matrix."""
-        matrix = self._joined()
-        return scaled(matrix, *self.masks) if self.masks else matrix
+        return self._joined()
 
     def added_to(self, matrix: Any) -> Any:
         """Return the sum with a PETSc matrix. Its pattern holds both of theirs, even their
         zeros."""
-        total = replace(self).matrix
+        total = self._joined()
         total.axpy(1.0, matrix, PETSc.Mat.Structure.DIFFERENT)
         return total
 
@@ -82,4 +81,7 @@ class Blocks:
             if grid[row][column] is not None:
                 term.axpy(1.0, grid[row][column], PETSc.Mat.Structure.UNKNOWN)
             grid[row][column] = term
-        return PETSc.Mat().createNest(grid, comm=self.comm).convert("aij", PETSc.Mat())
+        matrix = PETSc.Mat().createNest(grid, comm=self.comm).convert("aij", PETSc.Mat())
+        if self.masks:
+            scale(matrix, *self.masks)
+        return matrix

@@ -13,7 +13,7 @@ from pfmpi.core.arrays import Array
 from pfmpi.core.stack import PETSc
 from pfmpi.fem.lagrange.layout import Layout
 from pfmpi.fem.lagrange.sparsity import Coupling, Sparsity
-from pfmpi.linalg.shells import wrap
+from pfmpi.linalg.shells import wrapped
 
 
 class Assembler:
@@ -80,7 +80,8 @@ def _add(matrix: Any, *forms: Any) -> None:
 
 def scale(matrix: Any, row_factors: Array, column_factors: Array) -> None:
     comm = matrix.getComm().tompi4py()
-    matrix.diagonalScale(*(wrap(comm, np.array(v, float)) for v in (row_factors, column_factors)))
+    with wrapped(comm, np.array(row_factors, float), np.array(column_factors, float)) as factors:
+        matrix.diagonalScale(*factors)
 
 
 def scaled(matrix: Any, row_factors: Array, column_factors: Array) -> Any:
